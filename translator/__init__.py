@@ -1,0 +1,1 @@
+"""Turn wearable-sensor recordings of sign language into text."""
