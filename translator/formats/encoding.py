@@ -1,0 +1,155 @@
+"""Bytes to text, however the file was saved: gzip, byte-order marks, UTF-16, Windows code page, line ends."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+from translator.errors import InputError
+
+MAX_LINE = 1_000_000  # characters in one line of a recording
+BATCH_LINES = 4096
+_BATCH_CHARACTERS = 1 << 23
+_BLOCK_BYTES = 1 << 18
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SIGNATURES = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"TDSm": "a TDMS file",
+    b"\x89HDF": "an HDF5 file",
+    b"%PDF-": "a PDF document",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x1f\x8b": "gzipped twice",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f\uffff]")
+# As on Windows, the five bytes that cp1252 leaves undefined stand for themselves.
+_CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive lines of a file, without their line ends."""
+
+    first: int  # the number of the first line, from 1
+    lines: list[str]
+
+    def numbered(self) -> Iterator[tuple[int, str]]:
+        return enumerate(self.lines, self.first)
+
+    def after(self, count: int) -> Batch:
+        return Batch(self.first + count, self.lines[count:])
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A whole text file, with `\\n` for every line end."""
+    return _repaired("".join(_blocks(Path(path))))
+
+
+def read_batches(path: str | os.PathLike[str]) -> Iterator[Batch]:
+    """A text file's lines, a few thousand at a time, in memory that does not grow with the file."""
+    first, size, unfinished = 1, 0, ""
+    lines: list[str] = []
+    for block in _blocks(Path(path)):
+        text = unfinished + block
+        *whole, unfinished = text.split("\n")
+        # A block is shorter than the limit, so only a line that began in an earlier one can pass it.
+        if len(whole[0] if whole else unfinished) > MAX_LINE:
+            cause = f"the line is longer than {MAX_LINE:,} characters. A recording has one frame a line."
+            raise InputError.at(path, cause, first + len(lines))
+        lines += whole if text.isascii() else map(_repaired, whole)
+        size += len(block)
+        while len(lines) >= BATCH_LINES or (lines and size > _BATCH_CHARACTERS):
+            batch, lines, size = Batch(first, lines[:BATCH_LINES]), lines[BATCH_LINES:], 0
+            first += len(batch.lines)
+            yield batch
+    if unfinished:
+        lines.append(_repaired(unfinished))
+    if lines:
+        yield Batch(first, lines)
+
+
+def _blocks(path: Path) -> Iterator[str]:
+    """The text piece by piece. Bytes that are not UTF-8 are left as surrogates for `_repaired`."""
+    pieces = _bytes(path)
+    head = next(pieces, b"")
+    encoding = _encoding(path, head)
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
+    try:
+        for piece in chain([head], pieces):
+            block = decoder.decode(piece)
+            if "\0" in block:
+                raise InputError.at(path, "the text is broken by zero bytes. Was the recording interrupted?")
+            yield block
+        yield decoder.decode(b"", final=True)
+    except UnicodeError:
+        cause = f"the {encoding.upper()} text is damaged or cut short. Save it again as UTF-8."
+        raise InputError.at(path, cause) from None
+
+
+def _bytes(path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            while piece := stream.read(_BLOCK_BYTES):
+                yield piece
+    except FileNotFoundError:
+        raise InputError.at(path, "no such file.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError.at(path, "the gzip data is damaged or cut short. Copy the file again.") from None
+    except OSError as error:
+        cause = "this is a folder, not a file." if os.path.isdir(path) else f"{error.strerror}."  # noqa: PTH112
+        raise InputError.at(path, cause) from None
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for signature, kind in _SIGNATURES.items():
+        if head.startswith(signature):
+            raise InputError.at(
+                path, f"this is {kind}, not text. Unpack it, or save it as CSV or plain text."
+            )
+    head = head[:2048]
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in head:
+        # Without a mark, UTF-16 shows in the zero half of each digit, space and line end.
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) > 4 * min(even, odd) and even + odd > len(head) / 50:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    text = head.decode(encoding, "replace")
+    if len(_CONTROL.findall(text)) > len(text) / 50 + 1:
+        raise InputError.at(path, "this is binary data, not text. Export it as CSV or plain text.")
+    return encoding
+
+
+def _repaired(text: str) -> str:
+    """Reads the lines that are not UTF-8 as cp1252, and drops byte-order and DOS end-of-file marks."""
+    if not text.isascii():
+        text = text.replace("\ufeff", "")
+        if _UNDECODED.search(text):
+            text = "\n".join(
+                _as_cp1252(line) if _UNDECODED.search(line) else line for line in text.split("\n")
+            )
+    return text.removesuffix("\x1a")
+
+
+def _as_cp1252(line: str) -> str:
+    return line.encode("utf-8", "surrogateescape").decode("latin-1").translate(_CP1252)

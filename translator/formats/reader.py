@@ -1,0 +1,104 @@
+"""Any recording file to a Signal, whole or in chunks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from translator.errors import InputError, some
+from translator.formats.bvh import read_bvh
+from translator.formats.screening import screened
+from translator.formats.table import read_table
+from translator.signal import Signal, concatenate
+
+# A format yields at least one frame, in chunks of equal channels and rate. An empty chunk may carry warnings.
+FORMATS: dict[str, Callable[[Path], Iterator[Signal]]] = {
+    ".bvh": read_bvh,
+    ".csv": read_table,
+    ".tsv": read_table,
+    ".txt": read_table,
+    ".dat": read_table,
+    "": read_table,
+}
+
+_NOT_READ = {
+    ".lvm": "LabVIEW .lvm files",
+    ".tdms": "LabVIEW TDMS files",
+    ".npy": "NumPy arrays",
+    ".npz": "NumPy archives",
+    ".mat": "MATLAB files",
+    ".xlsx": "Excel workbooks",
+    ".xls": "Excel workbooks",
+}
+
+
+def read(path: str | os.PathLike[str]) -> Signal:
+    """A BVH file or a table, plain or gzipped."""
+    return concatenate(list(read_chunks(path)))
+
+
+def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
+    """`read` a few thousand frames at a time. A warning rides on the chunk that was at hand when it was found."""
+    path = Path(path)
+    held: Signal | None = None  # kept back, so that the last warnings have frames to ride on
+    warnings: tuple[str, ...] = ()
+    frames = 0
+    for chunk in screened(path, _format(path)(path)):
+        warnings += chunk.warnings
+        if len(chunk):
+            if held is not None:
+                yield held
+            start = frames / chunk.rate if chunk.rate else 0.0
+            held, warnings = replace(chunk, start=start, source=str(path), warnings=warnings), ()
+            frames += len(chunk)
+    if held is not None:
+        yield replace(held, warnings=held.warnings + warnings) if warnings else held
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    """Whether the name is one that `read` takes. The file is not opened."""
+    return _parts(path)[1] in FORMATS and not Path(path).name.startswith(".")
+
+
+def stem(path: str | os.PathLike[str]) -> str:
+    """`session` for session.bvh.gz."""
+    return _parts(path)[0]
+
+
+def companion(path: str | os.PathLike[str], stream: str) -> Path | None:
+    """The file of another stream beside a recording: session.emg.csv for session.bvh and `emg`."""
+    folder, base = Path(path).parent, f"{stem(path)}.{stream}"
+    found: list[Path] = []
+    for ending in (extension + packing for extension in FORMATS if extension for packing in ("", ".gz")):
+        # Where the file system ignores case, the two spellings are one file.
+        spellings = [folder / (base + spelled) for spelled in (ending, ending.upper())]
+        found += [candidate for candidate in spellings if candidate.is_file()][:1]
+    if len(found) > 1:
+        names = some(candidate.name for candidate in found)
+        raise InputError.at(path, f"several files could be its {stream} stream: {names}. Keep one of them.")
+    return found[0] if found else None
+
+
+def _parts(path: str | os.PathLike[str]) -> tuple[str, str]:
+    """The stem, and the extension in lower case. `take.2` has a dot, but no extension."""
+    name = Path(path).name
+    unpacked = Path(name[:-3] if name.lower().endswith(".gz") else name)
+    if unpacked.suffix[1:].isdigit():
+        return unpacked.name, ""
+    return unpacked.stem, unpacked.suffix.lower()
+
+
+def _format(path: Path) -> Callable[[Path], Iterator[Signal]]:
+    extension = _parts(path)[1]
+    if extension in FORMATS:
+        return FORMATS[extension]
+    if not path.is_file():
+        raise InputError.at(path, "this is a folder, not a file." if path.is_dir() else "no such file.")
+    if extension in _NOT_READ:
+        raise InputError.at(path, f"{_NOT_READ[extension]} cannot be read. Export the data as CSV.")
+    known = ", ".join(filter(None, FORMATS))
+    raise InputError.at(
+        path, f"{extension} is not a recording's extension. These are: {known}, also with .gz."
+    )
