@@ -1,0 +1,171 @@
+"""From a manifest's row to its signals, on one clock and cut to the row's span."""
+
+from __future__ import annotations
+
+import os
+import threading
+from bisect import bisect_right
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from translator.corpora.manifest import Utterance
+from translator.errors import InputError, located
+from translator.formats.reader import read, read_chunks
+from translator.signal import Recording, Signal, concatenate
+
+_KEPT_BYTES = 256 << 20  # of frames from the files that spans were last cut from
+_KEPT_FILES = 64
+_OVERRUN = 0.5  # seconds by which a span may outlast its file before that is worth a warning
+
+
+def load_recording(utterance: Utterance, rates: Mapping[str, float | None]) -> Recording:
+    """All of the row's streams. `rates` gives the rate of a stream whose file states none."""
+    streams = {}
+    for stream, path in utterance.files.items():
+        if _is_span(utterance):
+            streams[stream] = concatenate(list(_span(utterance, stream, rates.get(stream))))
+        else:
+            signal = read(path)
+            start = utterance.offsets.get(stream, 0.0)
+            streams[stream] = replace(signal, rate=signal.rate or rates.get(stream), start=start)
+    return Recording(streams, id=utterance.id, hand=utterance.hand)
+
+
+def open_streams(utterance: Utterance, rates: Mapping[str, float | None]) -> dict[str, Iterator[Signal]]:
+    """The frames of `load_recording` in chunks, in memory that does not grow with the files' length."""
+    chunks = _span if _is_span(utterance) else _whole
+    return {stream: chunks(utterance, stream, rates.get(stream)) for stream in utterance.files}
+
+
+def _is_span(utterance: Utterance) -> bool:
+    return bool(utterance.start) or utterance.end is not None
+
+
+def _whole(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
+    frames = 0
+    for chunk in read_chunks(utterance.files[stream]):
+        rate = chunk.rate or rate
+        yield replace(
+            chunk, rate=rate, start=utterance.offsets.get(stream, 0.0) + (frames / rate if rate else 0)
+        )
+        frames += len(chunk)
+
+
+def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
+    """The frames nearest to the span's start and end bound it."""
+    path = Path(utterance.files[stream])
+    tape = _shelf.tape(path)
+    rate = tape.rate() or rate
+    if not rate:
+        cause = f"no rate is stated, so '{utterance.id}' cannot be cut by start and end."
+        raise InputError.at(path, f"{cause} Give the stream '{stream}' a rate in the recipe.")
+    offset = utterance.offsets.get(stream, 0.0)
+    lead = offset - (utterance.start or 0.0)  # above zero where the stream begins within the span
+    first = max(0, round(-lead * rate))
+    stop = None if utterance.end is None else round((utterance.end - offset) * rate)
+    frames = 0
+    held = None  # the last chunk waits, to carry the warning of a file that ends early
+    for chunk in tape.frames(first, stop):
+        if held is not None:
+            yield held
+        held = replace(chunk, rate=rate, start=max(0.0, lead) + frames / rate)
+        frames += len(chunk)
+    if held is None:
+        span = f"{utterance.start or 0:g} s to " + ("the end" if stop is None else f"{utterance.end:g} s")
+        known = f" The file ends at {offset + tape.length / rate:g} s." if tape.length is not None else ""
+        raise InputError.at(path, f"no frames lie in '{utterance.id}', {span}.{known} Are those seconds?")
+    if stop is not None and stop - first - frames > _OVERRUN * rate:
+        ends = offset + (first + frames) / rate
+        cause = f"the file ends at {ends:g} s, but '{utterance.id}' runs to {utterance.end:g} s."
+        held = replace(held, warnings=(*held.warnings, located(path, cause)))
+    yield held
+
+
+class _Tape:
+    """A file that is read only as far as asked, and rewound only for chunks that are no longer kept."""
+
+    def __init__(self, path: Path) -> None:
+        self.length: int | None = None  # frames, once the end has been seen
+        self.kept_bytes = 0
+        self._path = path
+        self._rate: float | None = None
+        self._ends: list[int] = []  # for each chunk seen so far, the frames up to its end
+        self._kept: OrderedDict[int, Signal] = OrderedDict()
+        self._reader: Iterator[tuple[int, Signal]] | None = None
+        self._next = 0
+
+    def rate(self) -> float | None:
+        if not self._ends:
+            self._chunk(0)
+        return self._rate
+
+    def frames(self, first: int, stop: int | None) -> Iterator[Signal]:
+        for index in count(bisect_right(self._ends, first)):
+            begin = self._ends[index - 1] if index else 0
+            if (stop is not None and begin >= stop) or (chunk := self._chunk(index)) is None:
+                return
+            values = chunk.values[max(0, first - begin) : None if stop is None else stop - begin]
+            if len(values):
+                yield replace(chunk, values=values.copy())
+
+    def drop_oldest(self) -> None:
+        self.kept_bytes -= self._kept.popitem(last=False)[1].values.nbytes
+
+    def _chunk(self, index: int) -> Signal | None:
+        with _shelf.lock:
+            if index in self._kept:
+                return self._kept[index]
+            if self.length is not None and index >= len(self._ends):
+                return None
+            # Taken while in use, so that a reader that fails is not mistaken later for one that has ended.
+            reader, self._reader = self._reader, None
+            if reader is None or index < self._next:
+                reader = enumerate(read_chunks(self._path))
+            for position, chunk in reader:
+                self._keep(position, chunk)
+                if position == index:
+                    self._reader, self._next = reader, index + 1
+                    return chunk
+            self.length = self._ends[-1] if self._ends else 0
+            return None
+
+    def _keep(self, index: int, chunk: Signal) -> None:
+        if index == len(self._ends):
+            self._ends.append(len(chunk) + (self._ends[-1] if self._ends else 0))
+            self._rate = self._rate or chunk.rate
+        if index not in self._kept:
+            self._kept[index] = chunk
+            self.kept_bytes += chunk.values.nbytes
+            _shelf.trim(self)
+
+
+class _Shelf:
+    """The tapes last used, so that a long file is not read anew for each of its rows."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._tapes: OrderedDict[tuple[object, ...], _Tape] = OrderedDict()
+
+    def tape(self, path: Path) -> _Tape:
+        if not path.is_file():
+            raise InputError.at(path, "no such file.")
+        status = path.stat()
+        # A forked process must not share its parent's open files.
+        key = (os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size)
+        with self.lock:
+            self._tapes[key] = self._tapes.pop(key, None) or _Tape(path)
+            if len(self._tapes) > _KEPT_FILES:
+                self._tapes.popitem(last=False)
+            return self._tapes[key]
+
+    def trim(self, growing: _Tape) -> None:
+        tapes = [*(tape for tape in self._tapes.values() if tape is not growing), growing]
+        for tape in tapes:
+            while tape.kept_bytes and sum(each.kept_bytes for each in tapes) > _KEPT_BYTES:
+                tape.drop_oldest()
+
+
+_shelf = _Shelf()

@@ -1,0 +1,264 @@
+"""Manifests: one row an utterance, with its text and a file for each stream."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from translator import storage
+from translator.corpora import manifest_cells as cells
+from translator.corpora.manifest_table import (
+    Problem,
+    Row,
+    Table,
+    as_spreadsheet_text,
+    column_key,
+    format_record,
+    parse_table,
+)
+from translator.errors import InputError, located, some, suggestion
+from translator.formats.encoding import read_text
+from translator.formats.reader import is_recording, stem
+
+_log = logging.getLogger(__name__)
+
+_LABELS = ("signer", "gloss", "expression", "session")
+COLUMNS = ("id", "text", *_LABELS, "hand", "start", "end", "split", "simulated")
+
+
+@dataclass(frozen=True)
+class Utterance:
+    id: str
+    files: Mapping[str, Path]  # by stream; a stream that this row lacks is left out
+    text: str | None = None  # None where the manifest has no text column; empty for rest
+    signer: str = ""
+    gloss: str = ""
+    expression: str = ""
+    hand: str = "right"
+    start: float | None = None  # seconds on the clock that the streams share
+    end: float | None = None
+    offsets: Mapping[str, float] = field(default_factory=dict)  # by stream: the time of its first frame
+    session: str = ""
+    split: str = ""  # train, valid, test or empty
+    simulated: bool = False
+    line: int | None = field(default=None, compare=False)
+    extra: Mapping[str, str] = field(default_factory=dict)  # the filled cells of all other columns
+
+
+@dataclass(frozen=True)
+class Manifest:
+    path: Path
+    utterances: tuple[Utterance, ...]
+    streams: tuple[str, ...]
+
+
+def read_manifest(
+    path: str | os.PathLike[str],
+    streams: Iterable[str] | None = None,
+    *,
+    need_text: bool = True,
+    check_files: bool = True,
+) -> Manifest:
+    """Reads and checks a manifest. One InputError lists all of its problems.
+
+    `streams` names the columns to take files from; by default, each column that holds recordings' names.
+    Without `check_files`, files need not exist and rows need not name any.
+    """
+    path = Path(path)
+    wanted = None if streams is None else tuple(streams)
+    table = parse_table(read_text(path), {*COLUMNS, *map(column_key, wanted or ())})
+    if not table.rows and not table.problems:
+        raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
+    found = _stream_columns(table, path.parent)
+    wanted = found if wanted is None else wanted
+    missing = _missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
+    reader = _RowReader(path.parent, table, wanted, found, check_files)
+    utterances = tuple(map(reader.read, table.rows))
+    problems = sorted([*table.problems, *reader.problems, *_doubled_ids(utterances)], key=lambda p: p[0])
+    if missing or problems:
+        raise InputError.listing(path, [*missing, *(f"line {line}: {cause}" for line, cause in problems)])
+    for line, cause in table.warnings:
+        _log.warning("%s", located(path, cause, line))
+    return Manifest(path, utterances, wanted)
+
+
+def is_manifest(path: str | os.PathLike[str]) -> bool:
+    """Tells a manifest from a recording by the first rows alone."""
+    path = Path(path)
+    if path.suffix.lower() in (".bvh", ".gz") or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(1 << 14)
+    # The names and extensions that matter are ASCII, in any encoding once its zero bytes are gone.
+    table = parse_table(head.replace(b"\0", b"").decode("ascii", errors="ignore"), COLUMNS)
+    if _stream_columns(table, path.parent):
+        return True
+    others = [key for key in table.columns if key not in COLUMNS]
+    measured = any(
+        re.fullmatch(r"[-+.,\deE]+", row.cells.get(key, "")) for row in table.rows for key in others
+    )
+    return {"id", "text"} <= set(table.columns) and not measured
+
+
+def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]) -> None:
+    storage.write_text(Path(path), format_manifest(Path(path), utterances))
+
+
+def format_manifest(path: Path, utterances: Iterable[Utterance]) -> str:
+    """What `write_manifest` writes: CSV, or by extension TSV or JSON Lines, without unused columns."""
+    utterances = list(utterances)
+    rows = [_cells_of(utterance, path.parent) for utterance in utterances]
+    leading = [key for key in ("id", "signer", "text") if key == "id" or any(key in row for row in rows)]
+    streams = (stream for utterance in utterances for stream in utterance.files)
+    columns = list(dict.fromkeys([*leading, *streams, *(key for row in rows for key in row)]))
+    suffix = path.suffix.lower()
+    if suffix in (".jsonl", ".ndjson", ".json"):
+        objects = ({key: row[key] for key in columns if key in row} for row in rows)
+        return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in objects)
+    records = [columns, *([_as_cell(row.get(key, "")) for key in columns] for row in rows)]
+    text = "".join(format_record(record, "\t" if suffix == ".tsv" else ",") for record in records)
+    return text if text.isascii() else "\ufeff" + text  # without the mark, Excel garbles UTF-8
+
+
+def _cells_of(utterance: Utterance, folder: Path) -> dict[str, Any]:
+    row: dict[str, Any] = {"id": utterance.id}
+    for key in COLUMNS[1:]:
+        if (value := getattr(utterance, key)) != getattr(Utterance, key):
+            row[key] = value
+    row |= {stream: _relative(Path(file), folder) for stream, file in utterance.files.items()}
+    row |= {f"{stream}_offset": offset for stream, offset in utterance.offsets.items()}
+    return row | {key: cell for key, cell in utterance.extra.items() if key not in row}
+
+
+def _as_cell(value: Any) -> str:
+    return as_spreadsheet_text(value.strip()) if isinstance(value, str) else str(value).lower()
+
+
+def _relative(file: Path, folder: Path) -> str:
+    if file.is_relative_to(folder) and ".." not in file.parts and file.is_absolute() == folder.is_absolute():
+        return file.relative_to(folder).as_posix()
+    try:
+        # `..` is followed from where the folder really is, so links are resolved first.
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return file.resolve().as_posix()
+
+
+def _stream_columns(table: Table, folder: Path) -> tuple[str, ...]:
+    def names_recording(cell: str) -> bool:
+        if "\0" in cell or not is_recording(cell):
+            return False
+        # Any word could be a name without an extension, so such a file has to exist.
+        return stem(cell) != Path(cell).name or os.path.isfile(cells.parse_path(cell, folder))  # noqa: PTH113
+
+    def holds_recordings(key: str) -> bool:
+        filled = [row.cells[key] for row in table.rows if row.cells.get(key)][:50]
+        return 2 * sum(map(names_recording, filled)) >= len(filled) > 0
+
+    return tuple(key for key in table.columns if key not in COLUMNS and holds_recordings(key))
+
+
+def _missing_columns(
+    table: Table, wanted: Sequence[str], found: Sequence[str], need_text: bool, need_files: bool
+) -> list[str]:
+    needed = [*(["text"] if need_text else []), *map(column_key, wanted)]
+    spare = [key for key in table.columns if key not in needed and key not in COLUMNS]
+    listed = f"The columns are {some(table.columns, 12)}."
+    problems = [
+        f"no '{key}' column. {listed}{suggestion(key, spare)}" for key in needed if key not in table.columns
+    ]
+    if need_files and not wanted and not found and table.rows:
+        problems.append(f"no column holds names of recordings (BVH files or tables). {listed}")
+    return problems
+
+
+def _doubled_ids(utterances: Iterable[Utterance]) -> list[Problem]:
+    first: dict[str, int | None] = {}
+    return [
+        (u.line or 0, f"the id '{u.id}' is also on line {first[u.id]}. Give each row an id of its own.")
+        for u in utterances
+        if u.id and first.setdefault(u.id, u.line) != u.line
+    ]
+
+
+class _RowReader:
+    """Turns a table's rows into utterances, and gathers what is wrong with them."""
+
+    def __init__(
+        self, folder: Path, table: Table, wanted: Sequence[str], found: Sequence[str], check_files: bool
+    ) -> None:
+        self.problems: list[Problem] = []
+        self._folder, self._columns, self._check_files = folder, table.columns, check_files
+        self._streams = {name: column_key(name) for name in wanted if column_key(name) in table.columns}
+        self._found = found
+        streams = {*self._streams.values(), *found}
+        self._taken = {*COLUMNS, *streams, *(f"{key}_offset" for key in streams)}
+        self._seconds = partial(cells.parse_seconds, decimal_comma=table.delimiter == ";")
+
+    def read(self, row: Row) -> Utterance:
+        start, end = self._span(row)
+        offsets = {
+            name: self._parse(row, f"{key}_offset", self._seconds) for name, key in self._streams.items()
+        }
+        return Utterance(
+            id=self._id(row, start),
+            files=self._files(row),
+            text=row.cells.get("text", "") if "text" in self._columns else None,
+            signer=row.cells.get("signer", ""),
+            gloss=row.cells.get("gloss", ""),
+            expression=row.cells.get("expression", ""),
+            hand=self._parse(row, "hand", cells.parse_hand),
+            start=start,
+            end=end,
+            offsets={name: offset for name, offset in offsets.items() if offset is not None},
+            session=row.cells.get("session", ""),
+            split=self._parse(row, "split", cells.parse_split),
+            simulated=self._parse(row, "simulated", cells.parse_flag),
+            line=row.line,
+            extra={key: cell for key, cell in row.cells.items() if cell and key not in self._taken},
+        )
+
+    def _parse(self, row: Row, key: str, parser: Callable[[str], Any]) -> Any:
+        try:
+            return parser(row.cells.get(key, ""))
+        except ValueError as error:
+            self.problems.append((row.line, f"{key} {row.cells[key]!r} {error}"))
+            return None
+
+    def _id(self, row: Row, start: float | None) -> str:
+        """Without an id column, a row is named for its first file, whichever streams were asked for."""
+        if "id" in self._columns:
+            name = row.cells.get("id", "")
+            if not name or re.search(r"[\t\r\n]", name):
+                self.problems.append((row.line, "the id must be filled in, without a tab or line break."))
+            return name
+        names = (row.cells[key].replace("\\", "/") for key in self._found if row.cells.get(key))
+        file = Path(next(names, f"line{row.line}"))
+        return (file.parent / stem(file)).as_posix() + ("" if start is None else f"@{start:.10g}")
+
+    def _span(self, row: Row) -> tuple[float | None, float | None]:
+        start, end = (self._parse(row, key, self._seconds) for key in ("start", "end"))
+        if start is not None and start < 0:
+            self.problems.append((row.line, f"start {start:g} is before the recording begins, at 0."))
+        elif end is not None and end <= (start or 0):
+            self.problems.append((row.line, f"end {end:g} is not after start {start or 0:g}."))
+        return start, end
+
+    def _files(self, row: Row) -> dict[str, Path]:
+        filled = {name: key for name, key in self._streams.items() if row.cells.get(key)}
+        if self._check_files and self._streams and not filled:
+            self.problems.append((row.line, f"no file is named under {' or '.join(self._streams)}."))
+        return {name: self._parse(row, key, self._file) for name, key in filled.items()}
+
+    def _file(self, cell: str) -> Path:
+        file = cells.parse_path(cell, self._folder)
+        if self._check_files and not os.path.isfile(file):  # noqa: PTH113 (Path.is_file fails on long names)
+            raise ValueError(f"is not a file. Paths start from the manifest's folder, {self._folder}/.")
+        return file

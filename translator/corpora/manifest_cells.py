@@ -1,0 +1,75 @@
+"""What one cell of a manifest means. Each parser raises ValueError with a cause for the user."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+_SPLITS = {
+    "": "",
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("valid", "val", "validation", "dev", "development"), "valid"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+_HANDS = {"": "right", "right": "right", "r": "right", "left": "left", "l": "left"}
+_FLAGS = dict.fromkeys(("", "false", "no", "0"), False) | dict.fromkeys(("true", "yes", "1"), True)
+
+
+def parse_split(cell: str) -> str:
+    if cell.lower() not in _SPLITS:
+        raise ValueError("is not train, valid or test.")
+    return _SPLITS[cell.lower()]
+
+
+def parse_hand(cell: str) -> str:
+    if cell.lower() not in _HANDS:
+        raise ValueError("is not left or right.")
+    return _HANDS[cell.lower()]
+
+
+def parse_flag(cell: str) -> bool:
+    if cell.lower() not in _FLAGS:
+        raise ValueError("is not true or false.")
+    return _FLAGS[cell.lower()]
+
+
+def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
+    """`1.5`, `1,5`, `1.5 s` or `00:00:01.500`. `decimal_comma`: the file is known to write them."""
+    if not cell:
+        return None
+    number = re.sub(r"\s*s$", "", cell).replace("\u2212", "-")
+    if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", number):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number) and not decimal_comma:
+        raise ValueError(
+            f"could be {number.replace(',', '.')} or {number.replace(',', '')}. Write one of those."
+        )
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+\.\d+", number):
+        number = number.replace(",", "")
+    elif re.fullmatch(r"[+-]?[1-9]\d{0,2}([.\s]\d{3})+,\d+", number):
+        number = re.sub(r"[.\s]", "", number)
+    try:
+        seconds = float(number.replace(",", "."))
+    except ValueError:
+        seconds = math.nan
+    if not math.isfinite(seconds):
+        raise ValueError("is not a time. Write seconds, as 12.5, or hours:minutes:seconds.")
+    return seconds
+
+
+def parse_path(cell: str, folder: Path) -> Path:
+    """A path typed on any system. The spelling that names a file wins."""
+    if "\0" in cell:
+        raise ValueError("is not a path.")
+    portable = cell.replace("\\", "/")
+    if portable == cell and cell.isascii() and not cell.startswith("~"):
+        return folder / cell
+    # macOS stores the accents of a file's name apart from their letters.
+    spellings = [portable, cell, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD"))]
+    paths = [folder / spelling for spelling in spellings]
+    if portable.startswith("~/"):
+        paths.insert(0, Path(portable).expanduser())
+    return next(filter(os.path.isfile, paths), paths[0])

@@ -1,0 +1,167 @@
+"""A manifest's text as named cells, however it was saved: CSV, TSV or JSON Lines."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+_DELIMITERS = "\t,;|"
+_TITLE_ROWS = 30  # how far down the header may stand
+_LINE_BREAK = re.compile(r"\r\n|\r|\n")
+# A spreadsheet runs a cell that begins with one of these signs, unless an apostrophe leads it.
+_FORMULA = re.compile(r"'*[=+@-]")
+
+Problem = tuple[int, str]  # a line and a cause
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]  # by `column_key`, without surrounding white space
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[str, ...] = ()
+    rows: list[Row] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    delimiter: str = ""  # empty for JSON Lines
+
+
+def column_key(name: str) -> str:
+    """`EMG Offset`, `emg-offset` and `emg_offset` are one column."""
+    return re.sub(r"[\s_-]+", "_", name.strip("#\ufeff \t\u00a0").strip()).lower()
+
+
+def parse_table(text: str, known: Collection[str]) -> Table:
+    """The header is the first row that names a `known` column, or else the first row."""
+    if text.lstrip().startswith(("{", "[")):
+        return _parse_json_lines(text)
+    delimiter, header_line = _find_header(text, known)
+    records = (record for record in split_records(text, delimiter) if record[0] >= header_line)
+    _, header = next(records, (0, []))
+    return _name_cells(header_line, header, list(records), delimiter)
+
+
+def split_records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line and cells of each row that is not empty.
+
+    A quote counts only where it encloses a whole cell. The csv module would drop the quotes of a typed
+    `"hello" she said`, and swallow the rows that follow a quote left open.
+    """
+    sep = re.escape(delimiter)
+    cell = re.compile(rf'(?: *"((?:[^"]++|"")*+)" *|([^{sep}\r\n]*+))({sep}|\r\n|\r|\n|\Z)')
+    line = first_line = 1
+    cells: list[str] = []
+    for match in cell.finditer(text):
+        quoted, bare, ending = match.groups()
+        cells.append(bare if quoted is None else quoted.replace('""', '"'))
+        line += len(_LINE_BREAK.findall(quoted)) if quoted else 0
+        if ending != delimiter:
+            if any(map(str.strip, cells)):
+                yield first_line, cells
+            cells = []
+            line = first_line = line + 1
+
+
+def format_record(cells: Iterable[str], delimiter: str) -> str:
+    """One row, which `split_records` and spreadsheets read back."""
+    quoted = ('"' + c.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]', c) else c for c in cells)
+    return delimiter.join(quoted) + "\n"
+
+
+def as_spreadsheet_text(cell: str) -> str:
+    """Guards a cell that a spreadsheet would run as a formula. `parse_table` takes the guard off again."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
+    candidates = []
+    for delimiter in _DELIMITERS:
+        for line, cells in islice(split_records(text[: 1 << 16], delimiter), _TITLE_ROWS):
+            if re.match(r"sep=.?$", cells[0].strip()):  # Excel's hint
+                continue
+            named = len({column_key(cell) for cell in cells}.intersection(known))
+            candidates.append((named, -line, len(cells), delimiter))
+    _, line, _, delimiter = max(candidates, key=lambda candidate: candidate[:3], default=(0, -1, 0, ","))
+    return delimiter, -line
+
+
+def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]]], delimiter: str) -> Table:
+    keys = [column_key(name) for name in header]
+    table = Table(tuple(dict.fromkeys(filter(None, keys))), delimiter=delimiter)
+    table.problems.extend(
+        (line, f"the column '{key}' appears twice. Rename or remove one.")
+        for key in table.columns
+        if keys.count(key) > 1
+    )
+    while keys and not keys[-1]:
+        keys.pop()
+    for line, cells in records:
+        if [column_key(cell) for cell in cells[: len(keys)]] == keys:
+            continue  # the header again, where manifests were joined
+        if cells[0].lstrip().startswith("#") and sum(map(bool, cells)) == 1:
+            continue
+        if cause := _misfit(cells, keys, len(header), delimiter):
+            table.problems.append((line, cause))
+            continue
+        if any(_LINE_BREAK.search(cell) and cell.count(delimiter) >= len(keys) - 1 > 0 for cell in cells):
+            table.warnings.append((line, "a quoted cell runs over what look like several rows."))
+        padded = [*map(_plain, cells), *[""] * len(keys)]
+        table.rows.append(Row(line, {key: cell for key, cell in zip(keys, padded, strict=False) if key}))
+    return table
+
+
+def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: str) -> str:
+    """Why a row's cells may stand under the wrong names, if they may."""
+    counts = f"{len(cells)} cells, but the header has {len(keys)}."
+    after_text = cells[keys.index("text") + 1 :] if "text" in keys else []
+    prose = len(cells) > width and bool(after_text) and re.match(r" \S", after_text[0]) is not None
+    if prose or any(map(str.strip, cells[len(keys) :])):
+        return f"{counts} Put double quotes around a cell that holds {delimiter!r}."
+    # Editors strip the tabs at a line's end, so there a short row is ordinary.
+    if len(cells) < len(keys) and (delimiter != "\t" or len(cells) == 1):
+        return f"{counts} Keep the {delimiter!r} of an empty cell."
+    return ""
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _parse_json_lines(text: str) -> Table:
+    rows, problems = [], []
+    for line, content in enumerate(_LINE_BREAK.split(text), 1):
+        if not content.strip():
+            continue
+        try:
+            rows.append(Row(line, _json_cells(content.strip().lstrip("\ufeff"))))
+        except (ValueError, RecursionError) as error:
+            cause = (
+                f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
+            )
+            problems.append((line, f"{cause}. JSON Lines has one whole object on each line."))
+            if not rows and content.lstrip().startswith(("[", "{")) and not content.rstrip().endswith("}"):
+                break  # one JSON document over many lines, each of which would fail alike
+    return Table(tuple(dict.fromkeys(key for row in rows for key in row.cells)), rows, problems)
+
+
+def _json_cells(content: str) -> dict[str, str]:
+    # Numbers stay as written, so that an id of 1.10 is not 1.1. Objects stay pairs, so that no key is lost.
+    pairs = json.loads(content, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
+    if not isinstance(pairs, tuple):
+        raise ValueError("this is not an object")
+    cells: dict[str, str] = {}
+    for name, value in pairs:
+        key = column_key(name)
+        if key in cells:
+            raise ValueError(f"the key '{key}' appears twice")
+        if isinstance(value, list) and all(isinstance(word, str) for word in value):
+            value = " ".join(value)
+        cells[key] = "" if value is None else value.strip() if isinstance(value, str) else json.dumps(value)
+    return cells
