@@ -1,0 +1,191 @@
+"""Recipe files: finding them, `extends`, overrides, and errors that name the key."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from translator.errors import InputError, suggestion
+from translator.formats.encoding import read_text
+from translator.recipe import Recipe, StreamSettings
+from translator.storage import bundled
+
+Tree = dict[str, Any]
+LARGEST_RECIPE = 1_000_000  # bytes
+_PATH_KEYS = (("manifest",), ("data",), ("decoding", "lm"), ("decoding", "lexicon"))
+
+
+def built_in_recipes() -> list[str]:
+    return sorted(path.stem for path in bundled("recipes").glob("*.yaml"))
+
+
+def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """A path, else a built-in recipe, as `asl40` or as `recipes/asl40.yaml`."""
+    given = Path(name).expanduser()
+    for path in (folder / given, folder / f"{given}.yaml"):
+        if path.is_file():
+            return path
+    known = built_in_recipes()
+    if given.parent in (Path(), Path("recipes")) and given.name.removesuffix(".yaml") in known:
+        return bundled("recipes") / f"{given.stem}.yaml"
+    hint = suggestion(given.stem, known)
+    raise InputError.at(folder / given, f"no such recipe.{hint} The built-in ones are {', '.join(known)}.")
+
+
+def read_recipe(path: Path, overrides: Mapping[str, Any] | None = None) -> Recipe:
+    """`overrides` maps dotted keys to values; paths among them are relative to the working folder."""
+    tree = _read_tree(path, ())
+    for key, value in (overrides or {}).items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        tree = _merged(tree, _spelled_out(value, Path()))
+    if isinstance(tree.get("streams"), dict):
+        tree["streams"] = {name: stream or {} for name, stream in tree["streams"].items()}
+    try:
+        recipe = Recipe.model_validate(tree)
+    except ValidationError as error:
+        problems = list(dict.fromkeys(_problem(detail) for detail in error.errors()))
+        if len(problems) == 1:
+            raise InputError.at(path, problems[0]) from None
+        raise InputError.listing(path, problems) from None
+    if not (recipe.manifest or recipe.corpus or recipe.data):
+        raise InputError.at(path, "no data is named. Add `manifest: manifest.csv`, or a `corpus`.")
+    return recipe
+
+
+def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    """`KEY=VALUE` arguments, each value read as YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: expected KEY=VALUE, as in training.epochs=10.")
+        is_path = tuple(key.strip().split(".")) in _PATH_KEYS and value not in ("", "null")
+        overrides[key.strip()] = value if is_path else _parse(value, f"--set {key}")
+    return overrides
+
+
+def as_yaml(recipe: Recipe) -> str:
+    return yaml.safe_dump(recipe.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+
+
+def disagreements(asked: Recipe, filled_in: Recipe) -> list[str]:
+    """The keys that `asked` sets to something else than `filled_in` has."""
+    mine, theirs = dict(_leaves(asked.model_dump())), dict(_leaves(filled_in.model_dump()))
+    keys = [key for key, value in mine.items() if value is not None and value != theirs.get(key)]
+    return keys if list(asked.streams) == list(filled_in.streams) else ["streams"]
+
+
+def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, which plain YAML drops without a word."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is given twice", key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _parse(text: str, source: str | Path) -> Any:
+    try:
+        return yaml.load(text.replace("\u00a0", " ").expandtabs(2), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark and isinstance(source, Path) else None
+        hint = " Put a pattern that starts with * in quotes." if "alias" in str(error) else ""
+        raise InputError.at(source, f"not valid YAML: {error.problem}.{hint}", line) from None
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        raise InputError.at(source, f"not valid YAML: {str(error).splitlines()[0]}.") from None
+
+
+def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
+    if path.resolve() in children:
+        raise InputError.at(path, "the recipe extends itself, directly or through another.")
+    if path.stat().st_size > LARGEST_RECIPE:
+        raise InputError.at(path, "over 1 MB, so this is no recipe.")
+    tree = _parse(read_text(path), path)
+    if not isinstance(tree, dict):
+        raise InputError.at(path, "a recipe is YAML with keys such as `manifest`, `streams` and `units`.")
+    tree = _spelled_out(tree, path.parent)
+    if (parent := tree.pop("extends", None)) is None:
+        return tree
+    base = find_recipe(str(parent), path.parent)
+    if base.resolve() == path.resolve() and str(parent) in built_in_recipes():
+        base = bundled("recipes") / f"{parent}.yaml"  # a user's asl40.yaml that extends the built-in one
+    return _merged(_read_tree(base, (*children, path.resolve())), tree)
+
+
+def _spelled_out(tree: Tree, folder: Path) -> Tree:
+    """Short forms written in full and paths made absolute, so that trees can be merged."""
+    if isinstance(tree.get("protocol"), str):
+        tree["protocol"] = {"kind": tree["protocol"]}
+    streams = tree.get("streams")
+    if isinstance(streams, str | list):
+        tree["streams"] = {str(name): {} for name in ([streams] if isinstance(streams, str) else streams)}
+    for *parents, key in _PATH_KEYS:
+        branch = tree.get(parents[0]) if parents else tree
+        if isinstance(branch, dict) and isinstance(branch.get(key), str | Path):
+            written = Path(str(branch[key]).replace("\\", "/")).expanduser()
+            branch[key] = str((folder / written).resolve())
+    if tree.get("corpus") and "manifest" not in tree:
+        tree["manifest"] = None  # so that it replaces an inherited manifest
+    return tree
+
+
+def _merged(base: Tree, changes: Tree) -> Tree:
+    """`null` takes an inherited key away: a setting gets its default, a stream is left out."""
+    tree = dict(base)
+    for key, value in changes.items():
+        if value is None and key in base:
+            del tree[key]
+        elif isinstance(value, dict) and isinstance(base.get(key), dict):
+            tree[key] = _merged(base[key], value)
+        else:
+            tree[key] = value
+    return tree
+
+
+def _problem(detail: Mapping[str, Any]) -> str:
+    place = [str(part) for part in detail["loc"]]
+    if place[:1] == ["streams"]:
+        place = place[:3]  # what follows names the members of a union
+    key = ".".join(place)
+    if detail["type"] == "extra_forbidden":
+        return f"unknown key '{key}'.{_nearest_key(place)}"
+    if detail["type"] == "missing" and key == "streams":
+        return "`streams` is missing. It names the manifest's file columns, as in `streams: {glove: {}}`."
+    message = detail["msg"].removeprefix("Value error, ")
+    if detail["type"] == "model_type":
+        message = "expected a group of settings"
+    given = f", not {detail['input']!r}" if isinstance(detail["input"], str | int | float) else ""
+    return f"{key}: {message[0].lower()}{message[1:]}{given}."
+
+
+def _nearest_key(place: Sequence[str]) -> str:
+    if place[0] == "streams":
+        return suggestion(place[-1], StreamSettings.model_fields)
+    sections = {
+        name: list(field.annotation.model_fields)
+        for name, field in Recipe.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+    }
+    siblings = sections[place[0]] if len(place) > 1 else [*Recipe.model_fields, "extends"]
+    elsewhere = [f"{name}.{place[-1]}" for name, keys in sections.items() if place[-1] in keys]
+    if elsewhere:
+        return f" Did you mean '{elsewhere[0]}'?"
+    return suggestion(place[-1], siblings) or f" The keys here are {', '.join(siblings)}."

@@ -1,0 +1,108 @@
+"""Finds a model's inputs among a signal's channels, by name, mirrored for a left-handed signer."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from translator.errors import InputError, some, suggestion
+from translator.features.operations import Samples
+from translator.features.rotations import joint_features, root_features
+from translator.features.specification import StreamFeatures
+from translator.signal import Signal, numbered_channels
+
+_SIDE = re.compile(r"Left|Right|LEFT|RIGHT|left|right|(?<![A-Za-z])[LRlr](?![a-z])")
+_SIDES = {"Left": "Right", "LEFT": "RIGHT", "left": "right", "L": "R", "l": "r"}
+_SIDES |= {right: left for left, right in _SIDES.items()}
+
+
+def other_side(name: str) -> str:
+    return _SIDE.sub(lambda match: _SIDES[match[0]], name)
+
+
+class Binding:
+    """Turns chunks of one signal into the stream's `features`, a column each."""
+
+    def __init__(self, stream: StreamFeatures, signal: Signal, left_handed: bool) -> None:
+        self.stream = stream
+        names = _names(stream, signal)
+        index = {name: column for column, name in enumerate(names)}
+        joints = _located(stream.joints, list(signal.rotation_orders), left_handed, signal, "joint")
+        columns = _located(stream.columns, names, left_handed, signal, "channel")
+
+        self.columns = [index[name] for name in columns]
+        self.signs = np.array([-1 if left_handed and c in stream.mirror else 1 for c in stream.columns])
+        self.mirrored = bool(joints or stream.mirror) or columns != list(stream.columns)
+        self.left_handed = left_handed
+        # Joints that share a rotation order are turned together.
+        self.groups: dict[tuple[str, bool], dict[str, list[int]]] = defaultdict(dict)
+        for joint, found in zip(stream.joints, joints, strict=True):
+            order = signal.rotation_orders[found]
+            self.groups[order, joint == stream.root][joint] = [index[f"{found}.{a}rotation"] for a in order]
+        angles = [column for group in self.groups.values() for axes in group.values() for column in axes]
+        self.used = [*angles, *self.columns]  # of the signal's columns
+
+        made = [
+            name
+            for group in self.groups.values()
+            for names_of_part in zip(*map(stream.features_of, group), strict=True)
+            for name in names_of_part
+        ]
+        position = {name: column for column, name in enumerate([*made, *stream.columns])}
+        self.order = [position[name] for name in stream.features]
+
+    def __call__(self, values: Samples) -> Samples:
+        parts: list[Samples] = []
+        for (order, is_root), group in self.groups.items():
+            degrees = values[:, np.array(list(group.values()))].transpose(2, 1, 0)  # (axes, joints, frames)
+            degrees = np.where(np.isfinite(degrees), degrees, np.nan)
+            if self.left_handed:  # the reflection in the plane between left and right
+                degrees = degrees * np.array([1 if axis == "X" else -1 for axis in order])[:, None, None]
+            features = (root_features if is_root else joint_features)(degrees, order)
+            parts.append(features.reshape(-1, len(values)))
+        if self.columns:
+            parts.append((values[:, self.columns] * self.signs).T.astype(np.float64))
+        return np.ascontiguousarray(np.concatenate(parts)[self.order].T)
+
+
+def _names(stream: StreamFeatures, signal: Signal) -> Sequence[str]:
+    """Where either side has no header, columns are known by position, so their number must agree."""
+    if stream.joints or (signal.named and stream.layout != numbered_channels(len(stream.layout))):
+        return signal.channels
+    if len(signal.channels) != len(stream.layout):
+        raise InputError.at(
+            signal.source or stream.name,
+            f"{len(signal.channels)} columns, but the stream '{stream.name}' has {len(stream.layout)}. "
+            "Without a header on both sides, columns are matched by position.",
+        )
+    return stream.layout
+
+
+def _located(
+    wanted: Sequence[str], present: Sequence[str], left_handed: bool, signal: Signal, kind: str
+) -> list[str]:
+    def plain(name: str) -> str:
+        return re.sub(r"[\s_]+", "", name.rpartition(":")[2].casefold())
+
+    exact = set(present)
+    alike = defaultdict(list)
+    for name in present:
+        alike[plain(name)].append(name)
+    own = {plain(name) for name in wanted}
+
+    def find(name: str) -> str | None:
+        if name in exact:
+            return name
+        # Another case or rig prefix is the same channel, unless that would make two of ours one.
+        candidates = alike[plain(name)] if len(own) == len(wanted) else []
+        return candidates[0] if len(candidates) == 1 else None
+
+    found = [(find(other_side(name)) if left_handed else None) or find(name) for name in wanted]
+    if missing := [name for name, match in zip(wanted, found, strict=True) if match is None]:
+        hint = suggestion(missing[0], exact - set(found)) or f" It has {some(present) or 'none'}."
+        plural = "s" if len(missing) > 1 else ""
+        raise InputError.at(signal.source, f"lacks the {kind}{plural} {some(missing)}.{hint}")
+    return [name for name in found if name]
