@@ -1,0 +1,1 @@
+"""Simulated signers, written as ordinary BVH and CSV files."""
