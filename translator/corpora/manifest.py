@@ -29,8 +29,20 @@ from translator.formats.reader import is_recording, stem
 
 _log = logging.getLogger(__name__)
 
-_LABELS = ("signer", "gloss", "expression", "session")
-COLUMNS = ("id", "text", *_LABELS, "hand", "start", "end", "split", "simulated")
+COLUMNS = (
+    "id",
+    "text",
+    "signer",
+    "gloss",
+    "expression",
+    "session",
+    "hand",
+    "start",
+    "end",
+    "split",
+    "simulated",
+)
+_HEAD = 1 << 13  # characters that are enough to tell what a file is
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,7 @@ class Manifest:
     path: Path
     utterances: tuple[Utterance, ...]
     streams: tuple[str, ...]
+    columns: tuple[str, ...] = ()  # all that the file has, in lower case
 
 
 def read_manifest(
@@ -71,9 +84,20 @@ def read_manifest(
     `streams` names the columns to take files from; by default, each column that holds recordings' names.
     Without `check_files`, files need not exist and rows need not name any.
     """
-    path = Path(path)
+    return parse_manifest(Path(path), read_text(path), streams, need_text=need_text, check_files=check_files)
+
+
+def parse_manifest(
+    path: Path,
+    text: str,
+    streams: Iterable[str] | None = None,
+    *,
+    need_text: bool = True,
+    check_files: bool = True,
+) -> Manifest:
+    """`read_manifest` for a text that is already in hand."""
     wanted = None if streams is None else tuple(streams)
-    table = parse_table(read_text(path), {*COLUMNS, *map(column_key, wanted or ())})
+    table = parse_table(text, {*COLUMNS, *map(column_key, wanted or ())})
     if not table.rows and not table.problems:
         raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
     found = _stream_columns(table, path.parent)
@@ -86,7 +110,7 @@ def read_manifest(
         raise InputError.listing(path, [*missing, *(f"line {line}: {cause}" for line, cause in problems)])
     for line, cause in table.warnings:
         _log.warning("%s", located(path, cause, line))
-    return Manifest(path, utterances, wanted)
+    return Manifest(path, utterances, wanted, table.columns)
 
 
 def is_manifest(path: str | os.PathLike[str]) -> bool:
@@ -95,7 +119,7 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     if path.suffix.lower() in (".bvh", ".gz") or not path.is_file():
         return False
     with path.open("rb") as file:
-        head = file.read(1 << 14)
+        head = file.read(_HEAD)
     # The names and extensions that matter are ASCII, in any encoding once its zero bytes are gone.
     table = parse_table(head.replace(b"\0", b"").decode("ascii", errors="ignore"), COLUMNS)
     if _stream_columns(table, path.parent):
@@ -105,6 +129,19 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
         re.fullmatch(r"[-+.,\deE]+", row.cells.get(key, "")) for row in table.rows for key in others
     )
     return {"id", "text"} <= set(table.columns) and not measured
+
+
+def has_manifest_header(text: str) -> bool:
+    """Tells a manifest from lines of sentences, which may well hold the word `text` or a comma."""
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return True
+    table = parse_table(text[:_HEAD], COLUMNS)
+    known = set(table.columns).intersection(COLUMNS)
+    if len(table.columns) < 2 or not known & {"id", "text"}:
+        return False
+    if table.delimiter == "\t" and (len(table.columns) > 2 or table.columns[0] == "id"):
+        return True
+    return {"id", "text"} <= known or {"signer", "text"} <= known or bool(_stream_columns(table, Path()))
 
 
 def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]) -> None:

@@ -1,0 +1,45 @@
+"""`translate prepare`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from translator.errors import some
+
+_log = logging.getLogger(__name__)
+
+
+def command(
+    corpus: Annotated[str, typer.Argument(help="penslr, fingerspeller, or folder for your own files.")],
+    out: Annotated[
+        Path, typer.Option(metavar="MANIFEST", help="The manifest to write: .csv, .tsv or .jsonl.")
+    ],
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Where the files are. Default: the current folder.")
+    ] = None,
+    pattern: Annotated[
+        str | None, typer.Option(help="How your files are named, as '{signer}/{text}_{take}'.")
+    ] = None,
+    stream: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Your files' stream. Default: motion for BVH, else sensors."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist and differ.")] = False,
+) -> None:
+    """Make a manifest of a public corpus, or of a folder of your own recordings."""
+    from translator.corpora.importers import CORPORA, prepare
+
+    if folder is None and corpus not in (*CORPORA, "folder") and Path(corpus).is_dir():
+        corpus, folder = "folder", Path(corpus)
+    manifest = prepare(corpus, folder or Path(), out, pattern=pattern, stream=stream, force=force)
+    signers = sorted({utterance.signer for utterance in manifest.utterances} - {""})
+    texts = sorted({repr(utterance.text) for utterance in manifest.utterances})
+    print(f"manifest    {manifest.path}")
+    print(f"utterances  {len(manifest.utterances)}")
+    print(f"streams     {', '.join(manifest.streams)}")
+    print(f"signers     {some(signers) or 'none named'}")
+    print(f"texts       {some(texts)}")
+    if corpus == "folder" and pattern is None:
+        _log.info("If the signers or texts are wrong, say how the files are named with --pattern.")

@@ -1,0 +1,146 @@
+"""The two sides of a scoring: read from lines of text, and paired without guessing."""
+
+from __future__ import annotations
+
+import logging
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from translator.errors import InputError, some
+
+_log = logging.getLogger(__name__)
+
+_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+
+
+@dataclass(frozen=True)
+class Sentence:
+    text: str
+    id: str = ""  # empty in a file of plain lines
+    signer: str = ""
+
+
+@dataclass(frozen=True)
+class Side:
+    source: str
+    sentences: Sequence[Sentence]
+
+    @property
+    def has_ids(self) -> bool:
+        return bool(self.sentences) and bool(self.sentences[0].id)
+
+
+def parse_lines(source: str, text: str) -> Side:
+    """`id<TAB>text` lines, or else one sentence a line."""
+    lines = text.removesuffix("\n").split("\n") if text else []
+    filled = [line for line in lines if line.strip()]
+    all_empty = bool(filled) and all(re.fullmatch(r" *\S+ *\t\s*", line) for line in filled)
+    if not all_empty and not any("\t" in line.strip() for line in filled):
+        return Side(source, [Sentence(line.strip()) for line in lines])
+    sentences, problems = [], []
+    first_lines: dict[str, int] = {}
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        name, *texts = (cell.strip() for cell in line.rstrip().split("\t"))
+        sentence = _unquoted(name, texts[-1] if texts else "")
+        # An editor may have stripped the tab of an empty hypothesis, which leaves the id alone.
+        if not name or ("\t" not in line and " " in name):
+            problems.append(f"line {number}: other lines are id<TAB>text, but this one has no id and tab.")
+        elif any(texts[:-1]):
+            problems.append(f"line {number}: {len(texts) + 1} columns. Keep id and text, or add a header.")
+        elif (first := first_lines.setdefault(sentence.id, number)) != number:
+            problems.append(f"line {number}: the id '{sentence.id}' is also on line {first}. Keep one.")
+        sentences.append(sentence)
+    if problems:
+        raise InputError.listing(source, problems)
+    return Side(source, sentences)
+
+
+def pair(reference: Side, hypothesis: Side, *, subset: bool = False) -> list[tuple[Sentence, Sentence]]:
+    """By id where both sides have ids, else by position. `subset` lets the hypothesis leave ids out."""
+    reference, hypothesis = _with_ids_of(hypothesis, reference), _with_ids_of(reference, hypothesis)
+    if reference.has_ids and hypothesis.has_ids:
+        return _by_id(reference, hypothesis, subset)
+    if subset:
+        plain = hypothesis if reference.has_ids else reference
+        raise InputError.at(
+            plain.source, "--subset needs ids on both sides: id<TAB>text lines or a manifest."
+        )
+    if not reference.sentences and not hypothesis.sentences:
+        raise InputError.at(reference.source, "both files are empty, so there is nothing to score.")
+    if _hide_ids(reference, hypothesis):
+        _log.warning("The lines seem to hold ids, which are scored as words. Write them as id<TAB>text.")
+    return _by_position(reference, hypothesis)
+
+
+def _unquoted(name: str, text: str) -> Sentence:
+    """Undoes a spreadsheet's quoting: of every cell, or of a text that holds a comma or a quote."""
+    quoted_name, quoted_text = _QUOTED.fullmatch(name), _QUOTED.fullmatch(text)
+    if quoted_text and (quoted_name or re.search('[,;"]', quoted_text[1])):
+        text = quoted_text[1].replace('""', '"')
+    return Sentence(text, quoted_name[1] if quoted_name else name)
+
+
+def _with_ids_of(other: Side, side: Side) -> Side:
+    """Lines that all begin with the other side's ids have ids, though a space follows them and not a tab."""
+    if side.has_ids or not other.has_ids:
+        return side
+    ids = {sentence.id for sentence in other.sentences}
+    lines = [sentence.text.partition(" ") for sentence in side.sentences]
+    # Where rows are named for their sign, a line that is an id may just be the right word.
+    named_for_text = any(sentence.text.partition(" ")[0] in ids for sentence in other.sentences)
+    if named_for_text or 2 * sum(name in ids for name, _, _ in lines) <= sum(
+        bool(name) for name, _, _ in lines
+    ):
+        return side
+    return parse_lines(side.source, "\n".join(f"{name}\t{text}" for name, _, text in lines))
+
+
+def _hide_ids(reference: Side, hypothesis: Side) -> bool:
+    """Whether both sides look like Kaldi's `utt1 text` or sclite's `text (utt1)`."""
+    for form in (r"^(\S*\d\S*)", r"\((\S+)\)$"):
+        found = [
+            [re.search(form, s.text) for s in side.sentences if s.text] for side in (reference, hypothesis)
+        ]
+        ours, theirs = ({match[1] for match in matches if match} for matches in found)
+        if ours == theirs and len(ours) == len(found[0]) == len(found[1]) > 1:
+            return True
+    return False
+
+
+def _by_id(reference: Side, hypothesis: Side, subset: bool) -> list[tuple[Sentence, Sentence]]:
+    expected, given = (_index(side) for side in (reference, hypothesis))
+    problems = []
+    if extra := [name for name in given if name not in expected]:
+        problems.append(f"ids that {reference.source} lacks: {some(extra)}.")
+    if not subset and (missing := [name for name in expected if name not in given]):
+        advice = "Give each a line (id<TAB> if nothing was decoded), or score the others with --subset."
+        problems.append(f"no line for {some(missing)}. {advice}")
+    if problems:
+        raise InputError.listing(hypothesis.source, problems)
+    return [(sentence, given[name]) for name, sentence in expected.items() if name in given]
+
+
+def _index(side: Side) -> dict[str, Sentence]:
+    index = {unicodedata.normalize("NFC", sentence.id): sentence for sentence in side.sentences}
+    if len(index) < len(side.sentences):
+        raise InputError.at(side.source, "two ids differ only in how an accent is encoded. Rename one.")
+    return index
+
+
+def _by_position(reference: Side, hypothesis: Side) -> list[tuple[Sentence, Sentence]]:
+    sides = [
+        side if side.sentences else replace(side, sentences=[Sentence("")])
+        for side in (reference, hypothesis)
+    ]
+    count = min(len(side.sentences) for side in sides)
+    # Blank lines at a file's end are empty sentences only as far as the other file goes.
+    if any(sentence.text or sentence.id for side in sides for sentence in side.sentences[count:]):
+        counts = (
+            f"{len(hypothesis.sentences)} sentences, but {reference.source} has {len(reference.sentences)}."
+        )
+        raise InputError.at(hypothesis.source, f"{counts} Give one line for each, or ids on both sides.")
+    return list(zip(sides[0].sentences, sides[1].sentences, strict=False))
