@@ -1,0 +1,38 @@
+"""The LSTM encoder, one way or both."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor, nn
+
+
+class LstmEncoder(nn.Module):
+    def __init__(self, width: int, layers: int, bidirectional: bool, dropout: float) -> None:
+        super().__init__()
+        hidden = width // 2 if bidirectional else width
+
+        def stack(count: int) -> nn.ModuleList:
+            return nn.ModuleList(nn.LSTM(width, hidden, batch_first=True) for _ in range(count))
+
+        self.forwards, self.backwards = stack(layers), stack(layers if bidirectional else 0)
+        self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(layers))
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        """The output, and that of a middle layer, each `(batch, time, width)`."""
+        # Each utterance is reversed within its own length: packed sequences are several times slower on a CPU.
+        times = torch.arange(frames.shape[1], device=frames.device)
+        backwards = torch.where(times < lengths[:, None], lengths[:, None] - 1 - times, times)[..., None]
+
+        def reverse(values: Tensor) -> Tensor:
+            return values.gather(1, backwards.expand(-1, -1, values.shape[2]))
+
+        middle = frames
+        for number, norm in enumerate(self.norms):
+            change = self.forwards[number](frames)[0]
+            if self.backwards:
+                change = torch.cat([change, reverse(self.backwards[number](reverse(frames))[0])], dim=2)
+            frames = norm(frames + self.dropout(change))
+            if number == (len(self.norms) - 1) // 2:
+                middle = frames
+        return frames, middle

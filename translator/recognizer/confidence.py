@@ -1,0 +1,57 @@
+"""Turns the evidence for a word into the probability that it is right."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit, softmax
+
+_SURE = 1e-4
+_PRIOR_STRENGTH = 2.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    token: float  # the CTC probability of the word's weakest token
+    agreement: float  # the share of the n-best list's probability that has the word at this place
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """A logistic model over the log odds of the evidence."""
+
+    weights: tuple[float, ...] = (0.3, 0.5, 0.0)
+
+    def __call__(self, evidence: Sequence[Evidence]) -> list[float]:
+        return expit(_design(evidence) @ self.weights).tolist()
+
+    @classmethod
+    def fit(cls, evidence: Sequence[Evidence], right: Sequence[bool]) -> Confidence:
+        """Drawn toward the default, since a good model leaves few errors to learn from."""
+        from scipy.optimize import minimize
+
+        design, signs, prior = _design(evidence), np.where(right, 1.0, -1.0), np.array(cls().weights)
+
+        def loss(weights: NDArray[np.float64]) -> float:
+            misfit = np.logaddexp(0, -signs * (design @ weights)).sum()
+            return float(misfit + _PRIOR_STRENGTH * ((weights - prior) ** 2 @ [1, 1, 0.1]))
+
+        return cls(tuple(minimize(loss, prior, bounds=[(0, None), (0, None), (None, None)]).x.tolist()))
+
+
+def agreements(sentences: Sequence[Sequence[str]], scores: Sequence[float]) -> list[float]:
+    """For each word of the first sentence, the share of all sentences' probability that has it too."""
+    shares = np.zeros(len(sentences[0]))
+    for sentence, probability in zip(sentences, softmax(scores), strict=True):
+        for first, _, size in SequenceMatcher(None, sentences[0], sentence, False).get_matching_blocks():
+            shares[first : first + size] += probability
+    return shares.tolist()
+
+
+def _design(evidence: Sequence[Evidence]) -> NDArray[np.float64]:
+    probabilities = np.array([(word.token, word.agreement) for word in evidence]).reshape(-1, 2)
+    return np.column_stack([logit(np.clip(probabilities, _SURE, 1 - _SURE)), np.ones(len(evidence))])
