@@ -8,13 +8,15 @@ from functools import cache, lru_cache
 import numpy as np
 
 from translator.corpora.simulator import arm, tables
-from translator.corpora.simulator.pose import FINGERS, HANDS, POSITION, WIDTH, generator, spread
+from translator.corpora.simulator.pose import FINGERS, HANDS, POSITION, WEAK, WIDTH, generator, spread
 from translator.corpora.simulator.tables import Array, Movement, Target
 
 # Standard deviations, in cm and degrees. They set how much harder an unseen signer is than a seen one.
-_HABIT = spread(position=2.5, swivel=8, wrist=8, fingers=5)  # in all that a signer does
-_ACCENT = spread(position=3.5, swivel=8, wrist=13, fingers=5)  # in one sign
-_HANDSHAPE_ACCENT = 6.0
+_HABIT = spread(position=3.5, swivel=10, wrist=12, fingers=8)  # in all that a signer does
+_ACCENT = spread(position=5.5, swivel=12, wrist=22, fingers=8)  # in one sign
+_HANDSHAPE_ACCENT = 8.0
+# The shares of signs that a signer knows with another handshape, and makes without the mirroring hand.
+_OTHER_HANDSHAPE, _ONE_HANDED = 0.3, 0.3
 _SIGNING_SPACE = np.array([-10.0, -8.0, 20.0])  # the point that a signer's reach is scaled about
 
 
@@ -82,8 +84,19 @@ def as_signed(sign: Movement, signer: Signer) -> Array:
         hands += signer.generator("spelling").normal(size=(2, WIDTH)) * _ACCENT / 2
         return poses
     hands += rng.normal(size=(2, WIDTH)) * _ACCENT + rng.normal(size=hands.shape) * _ACCENT / 3
+    if rng.random() < _OTHER_HANDSHAPE:
+        other = rng.choice(np.array(list(tables.handshapes().values())))
+        hands[:, : 1 + sign.symmetric, FINGERS] += other - tables.handshapes()[sign.strong[0].handshape]
+    if sign.symmetric and rng.random() < _ONE_HANDED:
+        hands[:, WEAK] = np.nan
     repeats = sign.repeats + (rng.choice([-1, 0, 0, 1]) if sign.repeats > 1 else 0)
     return np.tile(poses, (repeats, 1, 1))
+
+
+@lru_cache(maxsize=4096)
+def dwell(gloss: str, signer: Signer) -> float:
+    """How many times the usual time this signer spends on a sign."""
+    return signer.generator("dwell", gloss).lognormal(0, 0.1 if is_letter(gloss) else 0.3)
 
 
 def is_letter(gloss: str) -> bool:

@@ -44,9 +44,9 @@ class Suit:
         self._size = signer.size
         self._heading = rng.uniform(-180, 180)
         # Sensors on the upper arm, forearm and hand sit a little askew: by build, and anew each time.
-        askew = signer.generator("suit").normal(0, 5, (6, 3)) + rng.normal(0, 2, (6, 3))
+        askew = signer.generator("suit").normal(0, 9, (6, 3)) + rng.normal(0, 2.5, (6, 3))
         self._askew = Rotation.from_rotvec(askew, degrees=True).as_matrix().reshape(3, 2, 3, 3)
-        self._finger_gain = signer.generator("gloves").normal(1, 0.07, (2, 13)) + rng.normal(0, 0.03, (2, 13))
+        self._finger_gain = signer.generator("gloves").normal(1, 0.12, (2, 13)) + rng.normal(0, 0.03, (2, 13))
         self._sway = Wobble(rng, 3 * WIDTH, (0.1, 1.2))
         self._drift = Wobble(rng, len(_MEASURED), (0.002, 0.05))
 
