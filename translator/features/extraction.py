@@ -87,6 +87,7 @@ class Extraction:
         hand: str = "right",
         without: Collection[str] = (),
         stretch: Mapping[str, float] | None = None,
+        source: str = "",
     ) -> None:
         if hand not in ("left", "right"):
             raise InputError(f"hand is 'left' or 'right', not {hand!r}.")
@@ -96,6 +97,8 @@ class Extraction:
         self.tracks: dict[str, _Track] = {}
         self.origin: float | None = None  # the time of frame 0
         self.warnings: list[str] = []
+        self.source = source
+        self._do_without(without)
 
     def push(self, chunks: Mapping[str, Signal]) -> Frames:
         for name, chunk in chunks.items():
@@ -109,6 +112,8 @@ class Extraction:
 
     def finish(self) -> Frames:
         self._advance(ending=True)
+        if self.tracks:
+            self._do_without([name for name in self.expected if name not in self.tracks])
         if self.origin is None:
             return self._joined(0)
         count = len(self.tracks[self.pipeline.streams[0].name].frames)
@@ -118,6 +123,17 @@ class Extraction:
                 cause = f"ends {abs(excess):.1f} s {'after' if excess > 0 else 'before'} the first stream."
                 self.warnings.append(located(track.source, f"{cause} Are its rate and offset right?"))
         return self._joined(count)
+
+    def _do_without(self, names: Collection[str]) -> None:
+        for name in names:
+            lacks = f"the model expects the stream '{name}', and got none"
+            if name == self.pipeline.streams[0].name:
+                raise InputError.at(self.source, f"{lacks}. It sets the clock, so it is always needed.")
+            where = f"A file's is looked for beside it, as NAME.{name}.csv."
+            if not self.streams[name].optional:
+                cause = f"{lacks}. It was trained without stream dropout, so it cannot do without. {where}"
+                raise InputError.at(self.source, cause)
+            self.warnings.append(located(self.source, f"{lacks}: going on without it. {where}"))
 
     def _check(self, name: str, chunk: Signal) -> None:
         if name not in self.expected:
@@ -182,6 +198,7 @@ def stretch_factors(pipeline: Pipeline, signals: Mapping[str, Signal]) -> dict[s
 def extract(pipeline: Pipeline, recording: Recording) -> tuple[Frames, list[str]]:
     """A whole recording's frames, and its warnings."""
     without = [stream.name for stream in pipeline.streams if stream.name not in recording.streams]
-    extraction = Extraction(pipeline, recording.hand, without, stretch_factors(pipeline, recording.streams))
+    stretch = stretch_factors(pipeline, recording.streams)
+    extraction = Extraction(pipeline, recording.hand, without, stretch, recording.id)
     frames = np.concatenate([extraction.push(recording.streams), extraction.finish()])
     return frames, extraction.warnings

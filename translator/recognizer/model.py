@@ -1,0 +1,90 @@
+"""All that was learnt in training, and its place in the model file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from translator.errors import InputError
+from translator.features.operations import tuples
+from translator.features.specification import Pipeline, Scaling
+from translator.modelfile import ModelFile, read_model, write_model
+from translator.models.network import Network, Shape
+from translator.recipe import Recipe
+from translator.recognizer.confidence import Confidence
+from translator.recognizer.familiarity import Familiarity
+from translator.recognizer.language import Language
+from translator.search.endpointing import EndpointRules
+from translator.text.tokenizer import Tokenizer
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    recipe: Recipe
+    pipeline: Pipeline
+    scaling: Scaling
+    tokenizer: Tokenizer
+    network: Network  # on the CPU, in evaluation mode
+    endpoints: EndpointRules
+    familiarity: Familiarity
+    confidence: Confidence = field(default_factory=Confidence)
+    language: Language = field(default_factory=Language)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def save(self, path: Path) -> None:
+        weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
+        weights |= {f"familiarity.{name}": value for name, value in asdict(self.familiarity).items()}
+        # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
+        weights |= {
+            f"text.{name}": np.frombuffer(text.encode(), np.uint8) for name, text in self.language.texts.items()
+        }
+        parts = {
+            "recipe": self.recipe.model_dump(mode="json"),
+            "features": {**self.pipeline.to_json(), "scaling": asdict(self.scaling)},
+            "tokenizer": self.tokenizer.to_json(),
+            "network": asdict(self.network.shape),
+            "endpoints": asdict(self.endpoints),
+            "confidence": asdict(self.confidence),
+            "search": self.language.weights_to_json(),
+            "provenance": dict(self.provenance),
+        }
+        write_model(path, ModelFile({name: value.copy(order="C") for name, value in weights.items()}, parts))
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Model:
+        file = read_model(path)
+        try:
+            return cls._rebuilt(file)
+        except (KeyError, TypeError, ValueError, RuntimeError) as error:
+            cause = f"the model is damaged, or needs a newer release ({str(error).splitlines()[0]})."
+            raise InputError.at(path, cause) from None
+
+    @classmethod
+    def _rebuilt(cls, file: ModelFile) -> Model:
+        def tensors(prefix: str) -> dict[str, Any]:
+            return {n.removeprefix(prefix): v for n, v in file.weights.items() if n.startswith(prefix)}
+
+        parts = file.parts
+        recipe = Recipe.model_validate(parts["recipe"])
+        with torch.random.fork_rng(devices=[]):  # loading leaves a caller's random numbers as they were
+            network = Network(recipe.model, Shape(**tuples(parts["network"])))
+        network.load_state_dict({name: torch.tensor(value) for name, value in tensors("network.").items()})
+        texts = {name: value.tobytes().decode() for name, value in tensors("text.").items()}
+        return cls(
+            recipe=recipe,
+            pipeline=Pipeline.from_json(parts["features"]),
+            scaling=Scaling(**tuples(parts["features"]["scaling"])),
+            tokenizer=Tokenizer.from_json(parts["tokenizer"]),
+            network=network.eval(),
+            endpoints=EndpointRules(**parts["endpoints"]),
+            familiarity=Familiarity(**tensors("familiarity.")),
+            confidence=Confidence(**tuples(parts["confidence"])),
+            language=Language.from_stored(texts, parts["search"]),
+            provenance=parts["provenance"],
+        )

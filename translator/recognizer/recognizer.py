@@ -1,0 +1,137 @@
+"""A loaded model, ready to decode files, signals and live streams."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from translator.corpora.loading import open_streams
+from translator.corpora.manifest import Utterance
+from translator.errors import InputError, some, suggestion
+from translator.features.extraction import Extraction, stretch_factors
+from translator.formats.reader import companion, stem
+from translator.recipe import WIDEST_BEAM
+from translator.recognizer.model import Model
+from translator.recognizer.reading import Reader
+from translator.recognizer.stream import Stream
+from translator.signal import Recording, Signal, concatenate
+from translator.transcript import Event, Transcript
+
+File = str | os.PathLike[str]
+
+
+class Recognizer:
+    """Read-only, so one serves any number of streams and threads. Get one from `translator.load`."""
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        beam: int | None = None,
+        nbest: int = 0,
+        lexicon: File | None = None,
+        lm: File | None = None,
+        hotwords: File | None = None,
+    ) -> None:
+        width = max(model.recipe.decoding.beam, nbest) if beam is None else beam
+        if not 1 <= width <= WIDEST_BEAM or nbest < 0:
+            raise InputError(f"The beam is from 1 to {WIDEST_BEAM} wide, and so is an n-best list.")
+        self._model = model
+        self._streams = {stream.name: stream for stream in model.pipeline.streams}
+        scorers = model.language.scorers(model.tokenizer, lexicon=lexicon, lm=lm, hotwords=hotwords)
+        self._reader = Reader(model, width, scorers, nbest)
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        """The names of the streams that the model takes. The first sets the clock."""
+        return tuple(self._streams)
+
+    def stream(self, *, hand: str = "right", without: Collection[str] = ()) -> Stream:
+        """A Stream waits for all of the model's streams, but for those named in `without`."""
+        without = [without] if isinstance(without, str) else list(without)
+        self._check_names(without)
+        if stretched := [n for n, s in self._streams.items() if s.align == "stretch" and n not in without]:
+            raise InputError(
+                f"This model stretches '{stretched[0]}' to the length of the whole recording, so it cannot "
+                f"stream. Use `transcribe`, or train with `streams.{stretched[0]}.align: clock`."
+            )
+        return Stream(self._reader, Extraction(self._model.pipeline, hand, without), partials=True)
+
+    def transcribe(
+        self,
+        source: File | Signal | Recording | Mapping[str, Signal] | Utterance,
+        *,
+        streams: Mapping[str, File] | None = None,
+        offsets: Mapping[str, float] | None = None,
+        rates: Mapping[str, float] | None = None,
+        hand: str | None = None,
+    ) -> Transcript:
+        """Decodes a whole recording. A file's other streams are found beside it, or named in `streams`.
+
+        `offsets` are the seconds at which streams start, and `rates` are for input that states none.
+        """
+        streams, offsets, rates = streams or {}, offsets or {}, rates or {}
+        self._check_names([*streams, *offsets, *rates])
+        rates = {name: rates.get(name, stream.rate) for name, stream in self._streams.items()}
+        if isinstance(source, str | os.PathLike):
+            source = self._utterance(Path(source), streams)
+        elif streams:
+            raise InputError("`streams` names files, so it goes with a file, not with signals.")
+        if isinstance(source, Utterance):
+            stated = {name: stream.offset for name, stream in self._streams.items() if stream.offset}
+            chunks = open_streams(replace(source, offsets={**stated, **source.offsets, **offsets}), rates)
+            place = str(next(iter(source.files.values()), source.id))
+            return self._decode(chunks, source.id, place, hand or source.hand)
+        if not isinstance(source, Recording):
+            source = Recording(source if isinstance(source, Mapping) else {self.streams[0]: source})
+        self._check_names(source.streams)
+        chunks = {}
+        for name, signal in source.streams.items():
+            if not isinstance(signal, Signal):
+                raise InputError(f"Expected a file or a Signal, not a {type(signal).__name__}.")
+            start = offsets.get(name, signal.start or self._streams[name].offset)
+            chunks[name] = iter([replace(signal, rate=signal.rate or rates[name], start=start)])
+        return self._decode(chunks, source.id, source.id, hand or source.hand)
+
+    def _check_names(self, names: Collection[str]) -> None:
+        for name in names:
+            if name not in self._streams:
+                hint = suggestion(name, self._streams)
+                raise InputError(f"The model has no stream '{name}', only {some(self._streams)}.{hint}")
+
+    def _utterance(self, path: Path, named: Mapping[str, File]) -> Utterance:
+        first, *others = self._streams
+        if first in named:
+            raise InputError.at(path, f"this input is the stream '{first}'; only the others can be named.")
+        if not path.exists():
+            raise InputError.at(path, "no such file.")
+        files = {name: Path(named[name]) if name in named else companion(path, name) for name in others}
+        return Utterance(stem(path), {first: path, **{name: file for name, file in files.items() if file}})
+
+    def _decode(self, chunks: Mapping[str, Iterator[Signal]], name: str, place: str, hand: str) -> Transcript:
+        pipeline, stretch = self._model.pipeline, {}
+        if any(self._streams[stream].align == "stretch" for stream in chunks):
+            whole = {stream: concatenate(list(parts)) for stream, parts in chunks.items()}
+            stretch = stretch_factors(pipeline, whole)
+            chunks = {stream: iter([signal]) for stream, signal in whole.items()}
+        without = [stream for stream in self._streams if stream not in chunks]
+        stream = Stream(self._reader, Extraction(pipeline, hand, without, stretch, place), partials=False)
+        events: list[Event] = []
+        for stream_name, chunk in _in_step(chunks):
+            events += stream.feed({stream_name: chunk})
+        events += stream.finish()
+        return Transcript(name, tuple(event.segment for event in events), stream.warnings)
+
+
+def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Signal]]:
+    """Always the next chunk of the stream that is furthest behind, so that none piles up."""
+    reached = dict.fromkeys(chunks, -float("inf"))
+    while reached:
+        name = min(reached, key=reached.__getitem__)
+        if (chunk := next(chunks[name], None)) is None:
+            del reached[name]
+        else:
+            reached[name] = chunk.start + (chunk.duration or 0)
+            yield name, chunk

@@ -1,0 +1,87 @@
+"""One user's decoding state."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+
+from translator.errors import InputError
+from translator.features.extraction import Extraction
+from translator.features.specification import Frames
+from translator.recognizer.familiarity import FamiliarityWatch
+from translator.recognizer.reading import Reader
+from translator.recognizer.segmenting import Passage, Segmenter
+from translator.signal import Signal
+from translator.transcript import Event, Segment
+
+_log = logging.getLogger(__name__)
+
+
+class Stream:
+    """Takes chunks of any size. How the input is cut never changes the final results.
+
+    Get one from `Recognizer.stream`. It is for one recording and one thread.
+    """
+
+    def __init__(self, reader: Reader, extraction: Extraction, partials: bool) -> None:
+        self._reader, self._extraction, self._partials = reader, extraction, partials
+        self._segmenter = Segmenter(reader.model)
+        self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
+        self._shown: Segment | None = None  # the partial result that the caller has
+        self._logged = 0
+        self._finished = False
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was wrong with the input so far. Each is also logged."""
+        return tuple(self._extraction.warnings)
+
+    def feed(self, chunks: Mapping[str, Signal] | Signal) -> list[Event]:
+        """The next frames of any of the streams, by name. A bare Signal is of the first stream."""
+        if self._finished:
+            raise InputError("This stream is finished. Get a new one from `Recognizer.stream`.")
+        if not isinstance(chunks, Mapping):
+            chunks = {self._extraction.expected[0]: chunks}
+        events = self._finals(self._advance(self._extraction.push(chunks)))
+        self._log_warnings()
+        return events + self._partial()
+
+    def finish(self) -> list[Event]:
+        """Ends the input, and gives the results that were still open."""
+        if self._finished:
+            return []
+        self._finished = True
+        passages = self._advance(self._extraction.finish())
+        events = self._finals([*passages, *self._segmenter.finish()])
+        sources = {name: track.source for name, track in self._extraction.tracks.items()}
+        self._extraction.warnings += self._watch.warnings(sources)
+        self._log_warnings()
+        return events + self._partial()
+
+    def _advance(self, frames: Frames) -> list[Passage]:
+        if not len(frames):
+            return []
+        standardized = self._reader.model.scaling.standardized(frames)
+        self._watch.push(standardized)
+        return self._segmenter.push(standardized)
+
+    def _finals(self, passages: Sequence[Passage]) -> list[Event]:
+        readings = (self._reader.final(passage, self._extraction.origin or 0.0) for passage in passages)
+        events = [Event(True, reading.segment) for reading in readings if reading]
+        if events:
+            self._shown = None
+        return events
+
+    def _partial(self) -> list[Event]:
+        passage = self._segmenter.so_far() if self._partials else None
+        reading = self._reader.partial(passage, self._extraction.origin or 0.0) if passage else None
+        shown, self._shown = self._shown, reading.segment if reading else None
+        if self._shown:
+            return [] if shown and shown.text == self._shown.text else [Event(False, self._shown)]
+        # What looked like a sign was none: an empty partial takes it back.
+        return [Event(False, Segment(shown.end, shown.end, "", 0.0, ()))] if shown else []
+
+    def _log_warnings(self) -> None:
+        for warning in self._extraction.warnings[self._logged :]:
+            _log.warning("%s", warning)
+        self._logged = len(self._extraction.warnings)
