@@ -63,9 +63,10 @@ class _Statements:
         return chain([self._batch.after(self.line - self._batch.first + 1)], self._batches)
 
     def _split(self) -> Iterator[str]:
-        for self._batch in self._batches:
-            for self.line, text in self._batch.numbered():
-                text = text.strip()
+        for batch in self._batches:
+            self._batch = batch
+            for line, padded in batch.numbered():
+                self.line, text = line, padded.strip()
                 if text.startswith(_COMMENTS):
                     continue
                 if len(text) > 1 and ("{" in text or "}" in text):

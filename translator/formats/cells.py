@@ -49,6 +49,10 @@ def is_time(cell: str) -> bool:
     return _TIME.fullmatch(cell) is not None
 
 
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell)
+
+
 def reads_either_way(cell: str) -> bool:
     return _EITHER_WAY.fullmatch(cell.replace("−", "-")) is not None
 

@@ -3,33 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from translator.errors import InputError
-from translator.formats import cells
-from translator.formats.encoding import read_text
-from translator.formats.rates import snapped
-from translator.signal import Signal, numbered_channels
+from translator.errors import InputError, located
+from translator.formats.clock import Clock, stated_unit
+from translator.formats.columns import Kind
+from translator.formats.encoding import Batch, read_batches
+from translator.formats.layout import Layout, find_layout
+from translator.formats.roles import assign_roles
+from translator.formats.rows import RowParser, Rows
+from translator.formats.separators import with_whole_cells
+from translator.signal import Signal
 
 
 def read_table(path: Path) -> Iterator[Signal]:
-    lines = [line for line in read_text(path).split("\n") if line.strip() and not line.startswith(";")]
-    if not lines:
-        raise InputError.at(path, "the file is empty.")
-    separator = next((mark for mark in "\t;," if mark in lines[0]), None)
-    names = tuple(cell.strip() for cell in lines[0].split(separator))
-    named = not all(cells.is_number(name) or cells.is_gap(name) for name in names)
-    try:
-        rows = [
-            [cells.number(c.strip(), cells.Mark.BOTH) for c in row.split(separator)] for row in lines[named:]
-        ]
-        values = np.array(rows).reshape(len(rows), len(names))
-    except ValueError as error:
-        raise InputError.at(path, f"not a table of numbers: {error}") from None
-    if named and names[0].lower() in ("time", "t", "timestamp") and len(values) > 1:
-        rate = (len(values) - 1) / (values[-1, 0] - values[0, 0])
-        yield Signal(names[1:], values[:, 1:], snapped(rate, 0.999 * rate, 1.001 * rate))
-    else:
-        yield Signal(names if named else numbered_channels(len(names)), values)
+    batches = with_whole_cells(read_batches(path))
+    head = next(batches, Batch(1, []))
+    layout = find_layout(path, head)
+    parser = RowParser(path, layout)
+    parsed = (
+        rows
+        for rows in map(parser.parse, chain([head.after(layout.header.first_row - 1)], batches))
+        if len(rows.values)
+    )
+    first = next(parsed, None)
+    if first is None:
+        raise InputError.at(path, "no complete row of numbers. A recording has one row a frame.")
+    roles = assign_roles(path, layout, first.without_blanks().values)
+    clock = None if roles.clock is None else _clock(path, layout, roles.clock, first.without_blanks())
+    rate = clock.rate if clock else None
+
+    warnings = layout.header.warnings + roles.warnings
+    blank_line = None
+    for rows in chain([first], parsed):
+        if clock:
+            rows = rows.without_blanks()  # the clock tells whether a frame is missing there
+            clock.follow(rows.values[:, roles.clock], rows.lines)
+        blank_line = blank_line or next(iter(rows.blank), None)
+        yield Signal(roles.channels, rows.values.take(roles.positions, axis=1), rate, warnings=warnings)
+        warnings = ()
+
+    late = parser.warnings() + (clock.warnings() if clock else [])
+    if blank_line:
+        late.append(located(path, "rows of separators only were read as frames without values.", blank_line))
+    if late:
+        yield Signal(roles.channels, np.empty((0, len(roles.channels))), rate, warnings=tuple(late))
+
+
+def _clock(path: Path, layout: Layout, index: int, rows: Rows) -> Clock:
+    column = layout.columns[index]
+    name = column.name or f"number {index + 1}"
+    unit = stated_unit(column.name, column.unit)
+    return Clock(path, name, rows.values[:, index], unit, of_day=column.kind is Kind.TIMES)

@@ -1,0 +1,129 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from translator.errors import InputError
+from translator.formats.reader import read
+
+STEPS = np.arange(300)
+
+
+@pytest.fixture
+def timed(tmp_path):
+    def written(name, times, separator=","):
+        lines = [f"{name}{separator}a"] if name else []
+        lines += [f"{time}{separator}{row * 7 % 11}" for row, time in enumerate(times)]
+        (tmp_path / "take.csv").write_text("\n".join(lines), encoding="utf-8")
+        return read(tmp_path / "take.csv")
+
+    return written
+
+
+def moments(spelling, start=datetime(2024, 2, 1, 23, 59, 59, tzinfo=UTC)):
+    return [(start + timedelta(milliseconds=10 * n)).strftime(spelling) for n in range(300)]
+
+
+CLOCKS = {
+    "seconds": ("time", STEPS / 100, 100),
+    "t": ("t", STEPS / 1000, 1000),
+    "rounded seconds": ("Time (s)", np.round(STEPS / 60, 3), 60),
+    "coarsely rounded seconds": ("time", np.round(STEPS / 120, 2), 120),
+    "three rows": ("time", [0, 0.017, 0.033], 60),
+    "an odd rate": ("time", STEPS / 148.148, 148.148),
+    "stated milliseconds": ("time_ms", STEPS, 1000),
+    "camel case": ("timeStampMs", STEPS * 100, 10),
+    "stated microseconds": ("Time [µs]", STEPS * 500, 2000),
+    "slow seconds": ("time_s", STEPS * 2, 0.5),
+    "Arduino": ("millis", 81234 + STEPS * 20, 50),
+    "plain milliseconds": ("timestamp", np.round(STEPS * 1000 / 60).astype(int), 60),
+    "Unix seconds": ("timestamp", 1.7e9 + STEPS / 100, 100),
+    "Unix whole seconds": ("timestamp", 1_700_000_000 + (np.arange(900) + 30) // 50, 50),
+    "Unix milliseconds": ("timestamp", 1_700_000_000_000 + STEPS, 1000),
+    "Unix nanoseconds": ("timestamp", 1_700_000_000 * 10**9 + STEPS * 4_000_000, 250),
+    "Myo's equal pairs": ("timestamp", 1_500_000_000 * 10**6 + STEPS // 2 * 10_000, 200),
+    "bursts": ("time", STEPS // 10 / 10 + STEPS % 10 * 1e-5, pytest.approx(100, rel=0.04)),
+    "jitter": ("time", STEPS / 100 + np.random.default_rng(0).uniform(0, 0.006, 300), 100),
+    "missing stamps": ("time", ["" if n % 7 == 3 else n / 100 for n in STEPS], 100),
+    "ISO past midnight": ("time", moments("%Y-%m-%dT%H:%M:%S.%f%z"), 100),
+    "date and time under any name": ("when", moments("%d/%m/%Y %H:%M:%S.%f"), 100),
+    "twelve hours": ("time", moments("%m/%d/%Y %I:%M:%S.%f %p"), 100),
+    "minutes and seconds": ("time", moments("%M:%S.%f", datetime(2024, 1, 1, 0, 0, 58)), 100),
+}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_time_column_gives_the_rate_and_is_no_channel(timed, clock):
+    name, times, rate = CLOCKS[clock]
+    signal = timed(name, times)
+    assert (signal.rate, signal.channels, len(signal)) == (rate, ("a",), len(times))
+    assert (signal.start, signal.warnings) == (0, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "times"), [("Time (s)", STEPS / 100), ("time", moments("%Y-%m-%d %H:%M:%S.%f"))]
+)
+def test_a_clock_may_hold_a_space_between_spaces(timed, name, times):
+    signal = timed(name, times, " ")
+    assert (signal.rate, signal.channels) == (100, ("a",))
+
+
+@pytest.mark.parametrize(
+    ("times", "rate", "told"),
+    [
+        (STEPS * 0.5, 2, "read as seconds"),
+        (STEPS * 100, 10, "read as milliseconds"),
+        (2_000_000_000 + STEPS * 5000, 200, "read as microseconds"),
+        (STEPS, None, "may only count"),
+        (STEPS * 0, None, "does not rise"),
+    ],
+)
+def test_a_doubtful_unit_is_never_guessed_silently(timed, times, rate, told):
+    signal = timed("time", times)
+    assert (signal.rate, signal.channels) == (rate, ("a",))
+    assert told in signal.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("shift", "told"), [(2, "on by 2.01 s"), (0.01, "on by 0.02 s"), (-1, "back by 0.99 s")]
+)
+@pytest.mark.parametrize("row", [100, 4095, 5000])
+def test_a_jump_keeps_the_rows_and_the_rate(timed, shift, told, row):
+    steps = np.arange(6000)
+    signal = timed("time", steps / 100 + shift * (steps >= row))
+    assert (len(signal), signal.rate) == (6000, 100)
+    assert f"line {row + 2}: the time jumps {told}." in signal.warnings[0]
+
+
+def test_a_rate_that_changes_later_is_reported(timed):
+    signal = timed("time", np.concatenate([np.arange(5000) / 100, 50 + np.arange(5000) / 200]))
+    assert "the rate changes" in signal.warnings[0]
+
+
+def test_newest_first_is_refused(timed):
+    with pytest.raises(InputError, match="runs backwards"):
+        timed("time", -STEPS / 100)
+
+
+@pytest.mark.parametrize(
+    ("times", "rate"),
+    [(STEPS / 100, 100), (5000 + STEPS * 20, 50), (1.7e9 + STEPS[:5] / 50, 50), (STEPS, None)],
+)
+def test_an_unnamed_first_column_that_only_rises_is_a_clock(timed, times, rate):
+    signal = timed("", times)
+    assert (signal.rate, signal.channels) == (rate, ("column1",))
+    assert "read as a clock" in signal.warnings[0]
+
+
+def test_a_finger_that_slowly_bends_is_no_clock(timed):
+    assert timed("", np.round(500 + 300 * np.tanh((STEPS - 150) / 40))).channels == ("column1", "column2")
+
+
+def test_other_names_with_time_in_them_are_channels(timed):
+    assert timed("contact_time", STEPS / 100).channels == ("contact_time", "a")
+
+
+def test_the_units_row_gives_the_unit(tmp_path):
+    (tmp_path / "take.csv").write_text("time,emg\nms,mV\n0,5\n1,3\n2,4\n")
+    signal = read(tmp_path / "take.csv")
+    assert (signal.rate, signal.channels, signal.warnings) == (1000, ("emg",), ())

@@ -1,0 +1,108 @@
+"""What a table's first lines say about it: its separator, its header, and what each column holds."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
+from pathlib import Path
+
+from translator.errors import InputError
+from translator.formats import cells
+from translator.formats.channels import MAX_CHANNELS, check_count
+from translator.formats.columns import Column, Kind, has_value, kind_of
+from translator.formats.encoding import Batch
+from translator.formats.header import Body, Header, find_header, misfit
+from translator.formats.separators import STATED, guess, is_comment, split
+
+_SAMPLE_ROWS = 12
+_VALUE = re.compile(r"""(?:^|[\s,;|"'])[+−-]?[.,]?\d[\d.:eE+-]*(?:$|[\s,;|"'])""")
+_NOTES = re.compile(r"(?:comment|note|remark|label|marker|event|annotation)s?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header: Header
+    columns: tuple[Column, ...]
+
+
+def find_layout(path: Path, batch: Batch) -> Layout:
+    """`batch` holds the file's first lines."""
+    sample = _sample(path, batch.lines)
+    if len(sample[-1]) > 2 * MAX_CHANNELS:  # before any work that grows with the width
+        check_count(path, len(re.findall(r"[^\s,;|]+", sample[-1])) // 3)
+    separator = _separator(batch.lines, sample)
+    rows = [row for row in (split(line, separator) for line in sample) if has_value(row)]
+    if not rows:
+        raise _no_numbers(path, sample[-1])
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda width: (widths[width], width))
+    body = Body([row for row in rows if len(row) == width], separator)
+    check_count(path, len(body.filled) - 2)  # an index and a time column may come on top
+
+    header = find_header(path, batch, body)
+    described = islice(zip_longest(header.names, body.kinds, header.units), max(len(header.names), width))
+    columns = [Column(name or "", kind or Kind.EMPTY, unit or "") for name, kind, unit in described]
+    check_count(path, sum(bool(column.name) for column in columns) - 2, header.line)
+    columns = _with_sparse_columns(columns, batch.after(header.first_row - 1).lines, separator)
+    if any(column.kind is Kind.NUMBERS for column in columns[max(widths) :]):
+        raise misfit(path, len(header.names), body, header.line)
+    if all(column.kind in (Kind.TEXT, Kind.EMPTY) for column in columns):
+        raise _no_numbers(path, sample[-1])
+    return Layout(separator, header, tuple(columns))
+
+
+def _sample(path: Path, lines: Sequence[str]) -> list[str]:
+    """Rows of values, from the later lines if there are enough: titles and settings are least likely there."""
+    spread = lines[len(lines) // 2 :: max(1, len(lines) // (2 * _SAMPLE_ROWS))]
+    for candidates in (spread, lines):
+        found = (line for line in reversed(candidates) if _VALUE.search(line) and not is_comment(line))
+        sample = list(islice(found, _SAMPLE_ROWS + 1))[::-1]
+        if len(sample) >= _SAMPLE_ROWS // 2:
+            return sample
+    if not sample:
+        raise _no_numbers(path, next((line for line in reversed(lines) if line.strip()), ""))
+    return sample
+
+
+def _no_numbers(path: Path, line: str) -> InputError:
+    if not line:
+        return InputError.at(path, "the file is empty.")
+    cause = f"no rows of numbers, only lines such as {cells.quoted(line)}. A recording has one row a frame."
+    return InputError.at(path, cause)
+
+
+def _separator(lines: Sequence[str], sample: Sequence[str]) -> str:
+    if stated := STATED.fullmatch(lines[0]):
+        return stated[1]
+    above = ""
+    for line in lines:
+        if line.strip() and not is_comment(line):
+            if line == sample[0] or cells.is_number(line.strip()):
+                return guess(sample, above or line.strip())
+            above = line
+    return guess(sample, above)
+
+
+def _with_sparse_columns(columns: list[Column], lines: Sequence[str], separator: str) -> list[Column]:
+    """A column that is empty in the sample may be a sparse channel, a dead one, notes, or nothing."""
+    empty = [index for index, column in enumerate(columns) if column.kind is Kind.EMPTY]
+    trailing = separator * len(empty)
+    only_trailing = empty[:1] == [len(columns) - len(empty)] and all(
+        line.endswith(trailing) for line in lines
+    )
+    found: dict[int, list[str]] = {index: [] for index in empty}
+    if empty and not only_trailing:
+        for row in filter(has_value, (split(line, separator) for line in lines if not is_comment(line))):
+            for index, cell in enumerate(row):
+                if cell and index in found:
+                    found[index].append(cell)
+    for index, seen in found.items():
+        column, kind = columns[index], kind_of(seen[:50])
+        if kind is Kind.EMPTY and column.name:
+            kind = Kind.TEXT if _NOTES.fullmatch(column.name) else Kind.NUMBERS
+        columns[index] = replace(column, kind=kind)
+    return columns

@@ -1,0 +1,115 @@
+"""Which of a table's columns are channels, and which one is its clock."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from translator.errors import InputError, located, some
+from translator.formats.channels import check_count, distinct
+from translator.formats.clock import is_time_name, pace_of, within_days
+from translator.formats.columns import Column, Kind
+from translator.formats.layout import Layout
+from translator.signal import numbered_channels
+
+_INDEX_NAME = re.compile(
+    r"|#|unnamed: \d+|level_0|i|n|id|no\.?|nr\.?|idx|index|count(?:er)?"
+    r"|(?:row|frame|sample|packet|seq|sequence)s?[ _.]?(?:#|no\.?|nr|num|number|id|index|idx|count|counter)?",
+    re.IGNORECASE,
+)
+_SHORT_NAME = re.compile(r"[A-Za-z]{1,2}|T\W*°.*")  # T may be a thumb or a temperature, and MS a muscle
+_EVIDENCE = 20  # rows before an unnamed column that keeps rising is taken for a clock
+
+
+@dataclass(frozen=True)
+class Roles:
+    channels: tuple[str, ...]
+    positions: list[int]  # the channels' columns
+    clock: int | None
+    warnings: tuple[str, ...]
+
+
+def assign_roles(path: Path, layout: Layout, values: NDArray[np.float64]) -> Roles:
+    """`values` are the first rows, (rows, the layout's columns)."""
+    columns = layout.columns
+    clocks = [index for index, column in enumerate(columns) if _is_clock(column, values[:, index])]
+    numeric = [index for index, column in enumerate(columns) if column.kind is Kind.NUMBERS]
+    positions = [index for index in numeric if index not in clocks]
+    causes = []
+    if layout.header.names:
+        positions = [i for i in positions if not (i < 3 and _is_index(columns[i].name, values[:, i], i))]
+    elif positions[:1] == [0] and _rises_alone(values[:, positions]):
+        clocks.append(positions.pop(0))
+        cause = "the first column rises steadily, so it was read as a clock, not as a channel."
+        causes.append(f"{cause} A header row would say which it is.")
+    if not positions:
+        raise InputError.at(path, "no column holds a sensor's values; there are only times, counts or text.")
+    check_count(path, len(positions))
+
+    if text := [
+        column.name or f"number {i + 1}" for i, column in enumerate(columns) if column.kind is Kind.TEXT
+    ]:
+        causes.append(f"columns that hold text are not channels: {some(text)}.")
+    given = [columns[index].name for index in positions]
+    channels = _names(given)
+    if renamed := [
+        new for new, old in zip(channels, given, strict=True) if new != old and given.count(old) > 1
+    ]:
+        causes += [f"columns share a name; the later ones are read as {some(renamed)}."] if any(given) else []
+    clock = max(clocks, key=lambda index: _fineness(columns[index], values[:, index]), default=None)
+    return Roles(channels, positions, clock, tuple(located(path, cause) for cause in causes))
+
+
+def _names(given: list[str]) -> tuple[str, ...]:
+    numbered = numbered_channels(len(given))
+    if given == [str(position) for position in range(len(given))]:
+        return numbered
+    return tuple(distinct([name or number for name, number in zip(given, numbered, strict=True)]))
+
+
+def _is_clock(column: Column, ticks: NDArray[np.float64]) -> bool:
+    if column.kind is not Kind.NUMBERS:
+        return column.kind is Kind.TIMES
+    if not is_time_name(column.name):
+        return False
+    if not _SHORT_NAME.fullmatch(column.name) or len(ticks) == 1:
+        return True
+    pace = pace_of(ticks)
+    if pace is None:
+        return False
+    rising = np.diff(ticks) > 0
+    return bool(rising.mean() > 0.9 if column.name[0].isupper() else pace.even or rising.sum() >= _EVIDENCE)
+
+
+def _is_index(name: str, counts: NDArray[np.float64], position: int) -> bool:
+    """`index` is also a finger, so the values must agree with the name."""
+    if not _INDEX_NAME.fullmatch(name):
+        return False
+    if position == 0 and (not name or name.lower().startswith("unnamed")):
+        return bool(
+            (counts == np.round(counts)).all() and (np.diff(counts) > 0).sum() >= 0.9 * (len(counts) - 1)
+        )
+    return len(counts) > 1 and bool((np.diff(counts) == 1).mean() >= 0.9)
+
+
+def _rises_alone(values: NDArray[np.float64]) -> bool:
+    """Whether the first column, unlike the next ones, rises as only a clock or a counter does."""
+    if values.shape[1] < 2 or len(values) < 2:
+        return False
+    first = values[:, 0]
+    if (np.diff(first) < 0).mean() > 0.01 or (pace := pace_of(first)) is None:
+        return False
+    if first[0] > 9e8:  # a Unix time
+        return True
+    others = np.diff(values[:, 1:], axis=0)
+    return pace.even and len(np.unique(first)) >= _EVIDENCE and not (others > 0).all()
+
+
+def _fineness(column: Column, ticks: NDArray[np.float64]) -> tuple[bool, bool]:
+    """Of several time columns, the first that runs, and best one that ticks on every row."""
+    pace = pace_of(within_days(ticks) if column.kind is Kind.TIMES else ticks)
+    return pace is not None, bool((np.diff(ticks) != 0).all())
