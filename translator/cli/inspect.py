@@ -1,0 +1,165 @@
+"""`translate inspect`."""
+
+from __future__ import annotations
+
+import csv
+import json
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from translator.errors import InputError, some
+
+if TYPE_CHECKING:
+    from translator.corpora.checks import Finding
+    from translator.signal import Signal
+
+_log = logging.getLogger(__name__)
+
+_MOST_NAMES = 24
+_MOST_OF_A_KIND = 10
+_UNITS = {"rate": " Hz", "frame_rate": " Hz", "duration": " s", "shortest": " s", "longest": " s"}
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, a manifest or a model.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    table: Annotated[
+        Path | None,
+        typer.Option("--csv", metavar="FILE", help="Write a recording's values as they were read."),
+    ] = None,
+) -> None:
+    """What a recording, a manifest or a model holds, and what is wrong with it."""
+    from translator.corpora.manifest import is_manifest
+
+    kind = (
+        "model" if path.suffix.lower() == ".safetensors" else "manifest" if is_manifest(path) else "recording"
+    )
+    if table and kind != "recording":
+        raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
+    if kind == "model":
+        from translator.modelfile import read_model
+
+        facts = read_model(path).summary()
+    else:
+        facts = _manifest(path) if kind == "manifest" else _recording(path, table)
+    facts = {"kind": kind, **facts}
+    print(json.dumps(facts, ensure_ascii=False) if as_json else "\n".join(_lines(facts)))
+    if facts.get("unreadable"):
+        raise typer.Exit(2)
+
+
+def _recording(path: Path, table: Path | None) -> dict[str, Any]:
+    from translator.corpora.survey import Survey
+    from translator.formats.reader import read_chunks
+    from translator.storage import replacing
+
+    if table is None:
+        survey = Survey(read_chunks(path))
+    elif table.exists() and (not table.is_file() or (path.exists() and table.samefile(path))):
+        raise InputError.at(table, "--csv needs the name of a file other than the recording.")
+    else:
+        with replacing(table) as temporary:
+            survey = Survey(_written(read_chunks(path), temporary))
+    spikes = survey.spikes()
+    found = [survey.gap_warning(), survey.spike_warning(spikes) if spikes else None]
+    warnings = [*survey.warnings, *filter(None, found)]
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return {
+        "frames": survey.frames,
+        "rate": survey.rate,
+        "duration": survey.duration,
+        "channels": list(survey.channels),
+        "constant": survey.extent.constant(survey.channels),
+        "gaps": {
+            name: int(count) for name, count in zip(survey.channels, survey.missing, strict=True) if count
+        },
+        "spikes": len(spikes),
+        "warnings": warnings,
+    }
+
+
+def _written(chunks: Iterable[Signal], path: Path) -> Iterator[Signal]:
+    from translator.corpora.manifest_table import as_spreadsheet_text
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, chunk in enumerate(chunks):
+            if number == 0:
+                writer.writerow(map(as_spreadsheet_text, chunk.channels))
+            writer.writerows(chunk.values.tolist())
+            yield chunk
+
+
+def _manifest(path: Path) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from translator.corpora.checks import check_corpus
+    from translator.corpora.manifest import read_manifest
+    from translator.text.words import split_words
+
+    manifest = read_manifest(path, need_text=False, check_files=False)
+    check = check_corpus(manifest)
+    _log_findings(check.findings)
+    rows, durations = manifest.utterances, list(check.durations.values())
+    words = Counter(word for row in rows for word in split_words(row.text or ""))
+    return {
+        "utterances": len(rows),
+        "simulated": any(row.simulated for row in rows),
+        "signers": dict(Counter(row.signer for row in rows if row.signer)),
+        "splits": dict(Counter(row.split for row in rows if row.split)),
+        "texts": len({row.text for row in rows if row.text}),
+        "words": words.total(),
+        "vocabulary": dict(words.most_common()),
+        "duration": sum(durations) if durations else None,
+        "shortest": min(durations, default=None),
+        "longest": max(durations, default=None),
+        "streams": {name: asdict(summary) for name, summary in check.streams.items()},
+        "unreadable": list(dict.fromkeys(f.ids[0] for f in check.findings if f.kind == "unreadable")),
+        "warnings": list(dict.fromkeys(finding.message for finding in check.findings)),
+    }
+
+
+def _log_findings(findings: Iterable[Finding]) -> None:
+    """A fault that every file shares must not bury the others."""
+    kinds: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for finding in findings:
+        wording = (
+            re.sub(r"[\d.,]+", "", finding.message.partition(": ")[2]) if finding.kind == "reading" else ""
+        )
+        kinds[finding.kind, wording][finding.message] = None
+    for (kind, _), messages in kinds.items():
+        level = logging.ERROR if kind == "unreadable" else logging.WARNING
+        for message in list(messages)[:_MOST_OF_A_KIND]:
+            _log.log(level, "%s", message)
+        if len(messages) > _MOST_OF_A_KIND:
+            _log.log(level, "and %d more of this kind; --json lists all.", len(messages) - _MOST_OF_A_KIND)
+
+
+def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
+    width = max(map(len, facts))
+    for key, value in facts.items():
+        if key == "warnings" or (isinstance(value, (list, tuple, dict)) and not value):
+            continue
+        if isinstance(value, dict) and not all(isinstance(count, int) for count in value.values()):
+            yield indent + key
+            yield from _lines(value, indent + "  ")
+        else:
+            yield f"{indent}{key.replace('_', ' '):{width}}  {_shown(value, _UNITS.get(key, ''))}"
+
+
+def _shown(value: Any, unit: str = "") -> str:
+    if isinstance(value, dict):
+        value = [f"{name} ({_shown(count)})" for name, count in value.items()]
+    if isinstance(value, (list, tuple)):
+        return f"{len(value)}: {some(map(_shown, value), _MOST_NAMES)}"
+    if value is None or isinstance(value, bool):
+        return {None: "unknown", True: "yes", False: "no"}[value]
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return (text if text.isprintable() else repr(text)) + unit
