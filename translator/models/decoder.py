@@ -27,7 +27,7 @@ class SentenceDecoder(nn.Module):
     """Predicts each next token from the encoder's output, the memory, and the tokens before it."""
 
     def forward(self, memory: Tensor, lengths: Tensor, previous: Tensor) -> Tensor:
-        """Logits `(batch, tokens, vocabulary)` for `previous` `(batch, tokens)`, which begins with BOUNDARY."""
+        """Logits `(batch, tokens, vocabulary)` for `previous` `(batch, tokens)`, led by BOUNDARY."""
         return self.step(self.start(memory, lengths), previous)[0]
 
     def start(self, memory: Tensor, lengths: Tensor) -> DecoderState:
@@ -41,7 +41,7 @@ class SentenceDecoder(nn.Module):
         return self._read(memory, lengths, frames < lengths[:, None])
 
     def step(self, state: DecoderState, previous: Tensor) -> tuple[Tensor, DecoderState]:
-        """Takes further tokens `(rows, tokens)`; gives the logits after each, and the state after the last."""
+        """Takes further tokens `(rows, tokens)`; gives the logits after each, and the new state."""
         raise NotImplementedError
 
     def _read(self, memory: Tensor, lengths: Tensor, valid: Tensor) -> DecoderState:
@@ -54,9 +54,9 @@ def split_heads(values: Tensor, heads: int) -> Tensor:
     return values.unflatten(-1, (heads, -1)).transpose(1, 2)
 
 
-def attend(queries: Tensor, keys: Tensor, values: Tensor, valid: Tensor) -> Tensor:
+def attend(queries: Tensor, keys: Tensor, values: Tensor, bias: Tensor) -> Tensor:
     """Attention of `(rows, tokens, width)` to a memory split into heads, which is not copied for each row."""
     batch, heads = keys.shape[:2]
     grouped = split_heads(queries.reshape(batch, -1, queries.shape[-1]), heads)
-    context = functional.scaled_dot_product_attention(grouped, keys, values, valid[:, None, None])
+    context = functional.scaled_dot_product_attention(grouped, keys, values, bias)
     return context.transpose(1, 2).reshape(queries.shape)

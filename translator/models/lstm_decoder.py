@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from translator.models.decoder import DecoderState, SentenceDecoder, attend, split_heads
-from translator.models.positions import progress
+from translator.models.positions import Pace, progress, with_end
 
 _HEADS = 4
 _PROGRESS_WIDTH = 16
@@ -39,16 +39,18 @@ class LstmDecoder(SentenceDecoder):
             summary = memory[torch.arange(len(memory), device=memory.device), lengths - 1]
         else:
             summary = memory.sum(dim=1) / lengths[:, None]
-            source = (*self.attention.keys_and_values(memory, lengths), valid)
+            source = self.attention.read(memory, lengths, valid)
         hidden, cell = self.bridge(summary).unflatten(-1, (2, self.lstm.num_layers, -1)).unbind(dim=1)
-        return DecoderState(source, (hidden.tanh(), cell))
+        return DecoderState(source, (hidden.tanh(), cell, torch.zeros_like(lengths)))
 
     def step(self, state: DecoderState, previous: Tensor) -> tuple[Tensor, DecoderState]:
-        before = tuple(part.transpose(0, 1).contiguous() for part in state.history)
+        *recurrent, done = state.history
+        written = done[:, None] + torch.arange(previous.shape[1], device=previous.device)
+        before = tuple(part.transpose(0, 1).contiguous() for part in recurrent)
         outputs, after = self.lstm(self.dropout(self.embedding(previous)), before)
         if self.attention is not None:
-            outputs = self.attention(outputs, *state.source)
-        history = tuple(part.transpose(0, 1) for part in after)
+            outputs = self.attention(outputs, written, *state.source)
+        history = (*(part.transpose(0, 1) for part in after), done + previous.shape[1])
         return self.output(self.dropout(outputs)), DecoderState(state.source, history)
 
 
@@ -59,14 +61,17 @@ class _Attention(nn.Module):
         self.key = nn.Linear(memory_width, width, bias=False)
         self.value = nn.Linear(memory_width, width)
         self.position = nn.Linear(_PROGRESS_WIDTH, width, bias=False)
+        self.pace = Pace(memory_width, self.heads)
         self.query = nn.Linear(width, width)
         self.merge = nn.Linear(2 * width, width)
 
-    def keys_and_values(self, memory: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+    def read(self, memory: Tensor, lengths: Tensor, valid: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         position = self.position(progress(lengths, memory.shape[1], _PROGRESS_WIDTH))
-        keys, values = self.key(memory) + position, self.value(memory)
-        return split_heads(keys, self.heads), split_heads(values, self.heads)
+        keys, values = with_end(self.key(memory) + position), with_end(self.value(memory))
+        return split_heads(keys, self.heads), split_heads(values, self.heads), self.pace.places(memory, valid)
 
-    def forward(self, outputs: Tensor, keys: Tensor, values: Tensor, valid: Tensor) -> Tensor:
-        context = attend(self.query(outputs), keys, values, valid)
+    def forward(
+        self, outputs: Tensor, written: Tensor, keys: Tensor, values: Tensor, places: Tensor
+    ) -> Tensor:
+        context = attend(self.query(outputs), keys, values, self.pace.bias(places, written))
         return self.merge(torch.cat([outputs, context], dim=-1)).tanh()

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from translator.errors import InputError
 from translator.models.decoder import DecoderState, SentenceDecoder, attend, split_heads
-from translator.models.positions import progress, sinusoids
+from translator.models.positions import Pace, progress, sinusoids, with_end
 
 _PROGRESS_WIDTH = 16
 
@@ -26,27 +26,31 @@ class TransformerDecoder(SentenceDecoder):
         self.embedding = nn.Embedding(vocabulary, width)
         self.bridge = nn.Linear(memory_width, width)
         self.position = nn.Linear(_PROGRESS_WIDTH, width, bias=False)
+        self.pace = Pace(memory_width, heads)
         self.layers = nn.ModuleList(_Layer(width, heads, dropout) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
         self.dropout = nn.Dropout(dropout)
         self.output = nn.Linear(width, vocabulary)
 
     def _read(self, memory: Tensor, lengths: Tensor, valid: Tensor) -> DecoderState:
-        memory = self.bridge(memory) + self.position(progress(lengths, memory.shape[1], _PROGRESS_WIDTH))
+        places = self.pace.places(memory, valid)
+        position = self.position(progress(lengths, memory.shape[1], _PROGRESS_WIDTH))
+        memory = with_end(self.bridge(memory) + position)
         projected = [layer.get_submodule("memory_key_value")(memory) for layer in self.layers]
         source = [split_heads(keys_and_values, 2 * self.heads) for keys_and_values in projected]
         # Here and in the history, a layer's keys and values are one tensor: (rows, 2 * heads, time, ...).
-        return DecoderState((valid, *source), tuple(part[:, :, :0] for part in source))
+        return DecoderState((places, *source), tuple(part[:, :, :0] for part in source))
 
     def step(self, state: DecoderState, previous: Tensor) -> tuple[Tensor, DecoderState]:
-        valid, *source = state.source
+        places, *source = state.source
         done = state.history[0].shape[2]
         positions = torch.arange(done + previous.shape[1], device=previous.device)
         causal = positions <= positions[done:, None]
+        bias = self.pace.bias(places, positions[done:].expand_as(previous))
         embedded = self.embedding(previous) + sinusoids(positions[done:], self.embedding.embedding_dim)
         outputs, history = self.dropout(embedded), []
         for layer, memory, past in zip(self.layers, source, state.history, strict=True):
-            outputs, cache = layer(outputs, past, causal, memory, valid)
+            outputs, cache = layer(outputs, past, causal, memory, bias)
             history.append(cache)
         return self.output(self.norm(outputs)), DecoderState(state.source, tuple(history))
 
@@ -68,7 +72,7 @@ class _Layer(nn.Module):
         self.dropout = nn.Dropout(dropout)
 
     def forward(
-        self, tokens: Tensor, past: Tensor, causal: Tensor, memory: Tensor, valid: Tensor
+        self, tokens: Tensor, past: Tensor, causal: Tensor, memory: Tensor, bias: Tensor
     ) -> tuple[Tensor, Tensor]:
         projected = split_heads(self.token_query_key_value(self.token_norm(tokens)), 3 * self.heads)
         cache = torch.cat([past, projected[:, self.heads :]], dim=2)
@@ -77,7 +81,7 @@ class _Layer(nn.Module):
         tokens = tokens + self.dropout(self.token_output(context.transpose(1, 2).flatten(2)))
 
         keys, values = memory.chunk(2, dim=1)
-        context = attend(self.memory_query(self.memory_norm(tokens)), keys, values, valid)
+        context = attend(self.memory_query(self.memory_norm(tokens)), keys, values, bias)
         tokens = tokens + self.dropout(self.memory_output(context))
 
         expanded = self.expand(self.feed_forward_norm(tokens)).relu()

@@ -31,7 +31,7 @@ def frames_needed(tokens: Sequence[int]) -> int:
 def align(log_probs: NDArray[np.floating], tokens: Sequence[int]) -> list[TokenSpan]:
     """One span a token, on the likeliest path through `(time, vocabulary)` that spells the tokens.
 
-    A sentence decoder can write more tokens than the frames hold. They are then spread evenly, and may overlap.
+    A sentence decoder can write more tokens than the frames hold. These are spread evenly, and may overlap.
     """
     frames, count = len(log_probs), len(tokens)
     if not frames or not count:
