@@ -14,6 +14,7 @@ WRIST_LIMITS = np.array([[-100.0, -40.0, -70.0], [95.0, 25.0, 75.0]])
 _DOWN, _FORWARD = np.array([0.0, -1.0, 0.0]), np.array([0.0, 0.0, 1.0])
 _SWIVELS = np.arange(0.0, 95.0, 5.0)
 _EASY_SWIVEL = 20.0
+_SOFTNESS = 2.0  # cm
 
 
 def rotation(axis: str, degrees: Array) -> Array:
@@ -42,7 +43,9 @@ def reach(wrist: Array, swivel: Array) -> tuple[Array, Array]:
     line = wrist - SHOULDER
     distance = np.linalg.norm(line, axis=-1, keepdims=True)
     line = line / distance
-    distance = np.clip(distance, 14.0, UPPER_ARM + FOREARM - 0.05)
+    # Near full reach a millimetre is several degrees of elbow, so the limit is soft or the elbow would snap.
+    longest = UPPER_ARM + FOREARM - 0.01
+    distance = np.maximum(longest - _SOFTNESS * np.logaddexp(0, (longest - distance) / _SOFTNESS), 14.0)
     # The elbow hangs below an arm that points forward; carry that direction along to where the arm points.
     hanging = _DOWN + line[..., 1:2] / (1 + line[..., 2:]) * (line + _FORWARD)
     lift = np.radians(swivel)[..., None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from translator.corpora.simulator import sentences
+from translator.corpora.simulator import grammar, sentences
 from translator.corpora.simulator.sentences import Sentence
 from translator.errors import InputError, suggestion
 
@@ -23,6 +23,8 @@ TASKS = {
     "asl40": Task(sentences.thesis_sentences, 2400, first_signer_share=4),
     "toy": Task(sentences.toy_sentences, 150, seconds=(2, 3.5)),
     "fingerspelling60": Task(sentences.thesis_words, 3600, seconds=(1, 10), idle_share=0),
+    "asl300": Task(grammar.grammar_sentences, 3000),
+    "names": Task(grammar.name_sentences, 2100),
 }
 
 
