@@ -41,7 +41,8 @@ def open_streams(utterance: Utterance, rates: Mapping[str, float | None]) -> dic
 
 
 def _is_span(utterance: Utterance) -> bool:
-    return bool(utterance.start) or utterance.end is not None
+    begins_early = utterance.start is not None and any(offset < 0 for offset in utterance.offsets.values())
+    return bool(utterance.start) or utterance.end is not None or begins_early
 
 
 def _whole(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
@@ -156,7 +157,8 @@ class _Shelf:
         # A forked process must not share its parent's open files.
         key = (os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size)
         with self.lock:
-            self._tapes[key] = self._tapes.pop(key, None) or _Tape(path)
+            self._tapes.setdefault(key, _Tape(path))
+            self._tapes.move_to_end(key)
             if len(self._tapes) > _KEPT_FILES:
                 self._tapes.popitem(last=False)
             return self._tapes[key]

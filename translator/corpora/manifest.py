@@ -9,11 +9,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from translator import storage
 from translator.corpora import manifest_cells as cells
+from translator.corpora.manifest_columns import COLUMNS, doubtful_columns, missing_columns, stream_columns
 from translator.corpora.manifest_table import (
     Problem,
     Row,
@@ -21,27 +23,16 @@ from translator.corpora.manifest_table import (
     as_spreadsheet_text,
     column_key,
     format_record,
+    is_json,
     parse_table,
 )
-from translator.errors import InputError, located, some, suggestion
-from translator.formats.encoding import read_text
-from translator.formats.reader import is_recording, stem
+from translator.errors import InputError, located, some
+from translator.formats.encoding import read_batches, read_text
+from translator.formats.reader import stem
+from translator.text.words import normalize
 
 _log = logging.getLogger(__name__)
 
-COLUMNS = (
-    "id",
-    "text",
-    "signer",
-    "gloss",
-    "expression",
-    "session",
-    "hand",
-    "start",
-    "end",
-    "split",
-    "simulated",
-)
 _HEAD = 1 << 13  # characters that are enough to tell what a file is
 
 
@@ -100,40 +91,50 @@ def parse_manifest(
     table = parse_table(text, {*COLUMNS, *map(column_key, wanted or ())})
     if not table.rows and not table.problems:
         raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
-    found = _stream_columns(table, path.parent)
+    found = stream_columns(table, path.parent)
     wanted = found if wanted is None else wanted
-    missing = _missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
+    missing = missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
     reader = _RowReader(path.parent, table, wanted, found, check_files)
     utterances = tuple(map(reader.read, table.rows))
-    problems = sorted([*table.problems, *reader.problems, *_doubled_ids(utterances)], key=lambda p: p[0])
+    problems = [*table.problems, *reader.problems, *_doubled_ids(utterances)]
+    if need_text and "text" in table.columns:
+        cause = 'no text. Rest is written as "text": "".'
+        problems += [(u.line or 0, cause) for u in utterances if u.text is None]
     if missing or problems:
+        problems.sort(key=lambda problem: problem[0])
         raise InputError.listing(path, [*missing, *(f"line {line}: {cause}" for line, cause in problems)])
     for line, cause in table.warnings:
         _log.warning("%s", located(path, cause, line))
+    for cause in (
+        *doubtful_columns(table, [*found, *map(column_key, wanted)]),
+        *_doubtful_signers(utterances),
+    ):
+        _log.warning("%s", located(path, cause))
     return Manifest(path, utterances, wanted, table.columns)
 
 
 def is_manifest(path: str | os.PathLike[str]) -> bool:
     """Tells a manifest from a recording by the first rows alone."""
     path = Path(path)
-    if path.suffix.lower() in (".bvh", ".gz") or not path.is_file():
+    if ".bvh" in path.name.lower() or not path.is_file():
         return False
-    with path.open("rb") as file:
-        head = file.read(_HEAD)
-    # The names and extensions that matter are ASCII, in any encoding once its zero bytes are gone.
-    table = parse_table(head.replace(b"\0", b"").decode("ascii", errors="ignore"), COLUMNS)
-    if _stream_columns(table, path.parent):
-        return True
-    others = [key for key in table.columns if key not in COLUMNS]
-    measured = any(
-        re.fullmatch(r"[-+.,\deE]+", row.cells.get(key, "")) for row in table.rows for key in others
-    )
-    return {"id", "text"} <= set(table.columns) and not measured
+    try:
+        lines = [line for batch in islice(read_batches(path), 1) for line in batch.lines[:50]]
+    except InputError:
+        return False
+    head = "\n".join(lines)[:_HEAD]
+    table = parse_table(head, COLUMNS)
+    others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
+    measured = any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
+    if stream_columns(table, path.parent):
+        # A recording may name a file too, in its preamble or in a column.
+        return not {"id", "text"}.isdisjoint(table.columns) or not (measured or table.problems)
+    return is_json(head) or ({"id", "text"} <= set(table.columns) and not measured)
 
 
 def has_manifest_header(text: str) -> bool:
     """Tells a manifest from lines of sentences, which may well hold the word `text` or a comma."""
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+    if is_json(text):
         return True
     table = parse_table(text[:_HEAD], COLUMNS)
     known = set(table.columns).intersection(COLUMNS)
@@ -141,7 +142,7 @@ def has_manifest_header(text: str) -> bool:
         return False
     if table.delimiter == "\t" and (len(table.columns) > 2 or table.columns[0] == "id"):
         return True
-    return {"id", "text"} <= known or {"signer", "text"} <= known or bool(_stream_columns(table, Path()))
+    return {"id", "text"} <= known or {"signer", "text"} <= known or bool(stream_columns(table, Path()))
 
 
 def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]) -> None:
@@ -188,40 +189,23 @@ def _relative(file: Path, folder: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _stream_columns(table: Table, folder: Path) -> tuple[str, ...]:
-    def names_recording(cell: str) -> bool:
-        if "\0" in cell or not is_recording(cell):
-            return False
-        # Any word could be a name without an extension, so such a file has to exist.
-        return stem(cell) != Path(cell).name or os.path.isfile(cells.parse_path(cell, folder))  # noqa: PTH113
-
-    def holds_recordings(key: str) -> bool:
-        filled = [row.cells[key] for row in table.rows if row.cells.get(key)][:50]
-        return 2 * sum(map(names_recording, filled)) >= len(filled) > 0
-
-    return tuple(key for key in table.columns if key not in COLUMNS and holds_recordings(key))
-
-
-def _missing_columns(
-    table: Table, wanted: Sequence[str], found: Sequence[str], need_text: bool, need_files: bool
-) -> list[str]:
-    needed = [*(["text"] if need_text else []), *map(column_key, wanted)]
-    spare = [key for key in table.columns if key not in needed and key not in COLUMNS]
-    listed = f"The columns are {some(table.columns, 12)}."
-    problems = [
-        f"no '{key}' column. {listed}{suggestion(key, spare)}" for key in needed if key not in table.columns
-    ]
-    if need_files and not wanted and not found and table.rows:
-        problems.append(f"no column holds names of recordings (BVH files or tables). {listed}")
-    return problems
-
-
 def _doubled_ids(utterances: Iterable[Utterance]) -> list[Problem]:
     first: dict[str, int | None] = {}
     return [
         (u.line or 0, f"the id '{u.id}' is also on line {first[u.id]}. Give each row an id of its own.")
         for u in utterances
         if u.id and first.setdefault(u.id, u.line) != u.line
+    ]
+
+
+def _doubtful_signers(utterances: Iterable[Utterance]) -> list[str]:
+    """One person under two spellings would be tested as unseen by a model that has seen them."""
+    spellings: dict[str, list[str]] = {}
+    for signer in sorted({utterance.signer for utterance in utterances}):
+        spellings.setdefault(signer.casefold(), []).append(signer)
+    doubled = (names for names in spellings.values() if len(names) > 1)
+    return [
+        f"the signers {some(names)} differ only in case, and count as different people." for names in doubled
     ]
 
 
@@ -237,7 +221,10 @@ class _RowReader:
         self._found = found
         streams = {*self._streams.values(), *found}
         self._taken = {*COLUMNS, *streams, *(f"{key}_offset" for key in streams)}
-        self._seconds = partial(cells.parse_seconds, decimal_comma=table.delimiter == ";")
+        timed = [key for key in table.columns if key in ("start", "end") or key.endswith("_offset")]
+        times = (row.cells.get(key, "") for key in timed for row in table.rows)
+        decimal_comma = table.delimiter == ";" or any(map(cells.shows_decimal_comma, times))
+        self._seconds = partial(cells.parse_seconds, decimal_comma=decimal_comma)
 
     def read(self, row: Row) -> Utterance:
         start, end = self._span(row)
@@ -247,15 +234,15 @@ class _RowReader:
         return Utterance(
             id=self._id(row, start),
             files=self._files(row),
-            text=row.cells.get("text", "") if "text" in self._columns else None,
-            signer=row.cells.get("signer", ""),
+            text=row.cells.get("text"),
+            signer=normalize(row.cells.get("signer", "")),
             gloss=row.cells.get("gloss", ""),
-            expression=row.cells.get("expression", ""),
+            expression=normalize(row.cells.get("expression", "")),
             hand=self._parse(row, "hand", cells.parse_hand),
             start=start,
             end=end,
             offsets={name: offset for name, offset in offsets.items() if offset is not None},
-            session=row.cells.get("session", ""),
+            session=normalize(row.cells.get("session", "")),
             split=self._parse(row, "split", cells.parse_split),
             simulated=self._parse(row, "simulated", cells.parse_flag),
             line=row.line,

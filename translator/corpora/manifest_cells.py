@@ -36,11 +36,17 @@ def parse_flag(cell: str) -> bool:
     return _FLAGS[cell.lower()]
 
 
+def shows_decimal_comma(cell: str) -> bool:
+    """Whether the cell's comma cannot be one that groups thousands."""
+    return re.fullmatch(r"[+-]?(0,\d+|\d+,(\d{1,2}|\d{4,}))", cell) is not None
+
+
 def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
     """`1.5`, `1,5`, `1.5 s` or `00:00:01.500`. `decimal_comma`: the file is known to write them."""
     if not cell:
         return None
-    number = re.sub(r"\s*s$", "", cell).replace("\u2212", "-")
+    number = unicodedata.normalize("NFKC", cell).removesuffix("s").strip()
+    number = number.replace("\u2212", "-").replace("\u066b", ".")  # the minus sign; the Arabic decimal mark
     if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", number):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number) and not decimal_comma:
@@ -56,7 +62,7 @@ def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
     except ValueError:
         seconds = math.nan
     if not math.isfinite(seconds):
-        raise ValueError("is not a time. Write seconds, as 12.5, or hours:minutes:seconds.")
+        raise ValueError("is not a time. Write seconds, as 12.5, or hours:minutes:seconds, or nothing.")
     return seconds
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
 _DELIMITERS = "\t,;|"
+_REMARKS = ("#", "//", "```")
 _TITLE_ROWS = 30  # how far down the header may stand
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 # A spreadsheet runs a cell that begins with one of these signs, unless an apostrophe leads it.
@@ -34,12 +36,17 @@ class Table:
 
 def column_key(name: str) -> str:
     """`EMG Offset`, `emg-offset` and `emg_offset` are one column."""
-    return re.sub(r"[\s_-]+", "_", name.strip("#\ufeff \t\u00a0").strip()).lower()
+    return re.sub(r"[\s_-]+", "_", name.strip().lstrip("#").strip()).lower()
+
+
+def is_json(text: str) -> bool:
+    first = (line for line in _LINE_BREAK.split(text[:4096]) if not line.lstrip().startswith(_REMARKS))
+    return re.match(r"""\s*(\[\s*)?\{\s*["']""", " ".join(first)) is not None
 
 
 def parse_table(text: str, known: Collection[str]) -> Table:
     """The header is the first row that names a `known` column, or else the first row."""
-    if text.lstrip().startswith(("{", "[")):
+    if is_json(text):
         return _parse_json_lines(text)
     delimiter, header_line = _find_header(text, known)
     records = (record for record in split_records(text, delimiter) if record[0] >= header_line)
@@ -104,7 +111,7 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
     for line, cells in records:
         if [column_key(cell) for cell in cells[: len(keys)]] == keys:
             continue  # the header again, where manifests were joined
-        if cells[0].lstrip().startswith("#") and sum(map(bool, cells)) == 1:
+        if cells[0].lstrip().startswith(_REMARKS) and sum(map(bool, cells)) == 1:
             continue
         if cause := _misfit(cells, keys, len(header), delimiter):
             table.problems.append((line, cause))
@@ -118,7 +125,7 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
 
 def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: str) -> str:
     """Why a row's cells may stand under the wrong names, if they may."""
-    counts = f"{len(cells)} cells, but the header has {len(keys)}."
+    counts = f"the header has {len(keys)} cells, but this row has {len(cells)}."
     after_text = cells[keys.index("text") + 1 :] if "text" in keys else []
     prose = len(cells) > width and bool(after_text) and re.match(r" \S", after_text[0]) is not None
     if prose or any(map(str.strip, cells[len(keys) :])):
@@ -137,16 +144,16 @@ def _plain(cell: str) -> str:
 def _parse_json_lines(text: str) -> Table:
     rows, problems = [], []
     for line, content in enumerate(_LINE_BREAK.split(text), 1):
-        if not content.strip():
+        if not content.strip() or content.lstrip().startswith(_REMARKS):
             continue
         try:
-            rows.append(Row(line, _json_cells(content.strip().lstrip("\ufeff"))))
+            rows.append(Row(line, _json_cells(content.strip())))
         except (ValueError, RecursionError) as error:
             cause = (
                 f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
             )
             problems.append((line, f"{cause}. JSON Lines has one whole object on each line."))
-            if not rows and content.lstrip().startswith(("[", "{")) and not content.rstrip().endswith("}"):
+            if content.strip() in ("[", "{", "[{"):
                 break  # one JSON document over many lines, each of which would fail alike
     return Table(tuple(dict.fromkeys(key for row in rows for key in row.cells)), rows, problems)
 
@@ -156,12 +163,16 @@ def _json_cells(content: str) -> dict[str, str]:
     pairs = json.loads(content, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
     if not isinstance(pairs, tuple):
         raise ValueError("this is not an object")
-    cells: dict[str, str] = {}
-    for name, value in pairs:
-        key = column_key(name)
-        if key in cells:
-            raise ValueError(f"the key '{key}' appears twice")
-        if isinstance(value, list) and all(isinstance(word, str) for word in value):
-            value = " ".join(value)
-        cells[key] = "" if value is None else value.strip() if isinstance(value, str) else json.dumps(value)
-    return cells
+    keys = [column_key(name) for name, _ in pairs]
+    if doubled := [key for key, count in Counter(keys).items() if count > 1]:
+        raise ValueError(f"the key '{doubled[0]}' appears twice")
+    return {key: _json_text(value) for key, (_, value) in zip(keys, pairs, strict=True) if value is not None}
+
+
+def _json_text(value: object) -> str:
+    if isinstance(value, list) and all(isinstance(word, str) for word in value):
+        value = " ".join(value)
+    text = value if isinstance(value, str) else json.dumps(value)
+    if re.search("[\ud800-\udfff]", text):
+        raise ValueError("an escape stands for half a character")
+    return text.strip()

@@ -85,23 +85,26 @@ def _unquoted(name: str, text: str) -> Sentence:
 
 
 def _with_ids_of(other: Side, side: Side) -> Side:
-    """Lines that all begin with the other side's ids have ids, though a space follows them and not a tab."""
+    """Lines that begin with the other side's ids have ids, though no tab follows them."""
     if side.has_ids or not other.has_ids:
         return side
     ids = {sentence.id for sentence in other.sentences}
-    lines = [sentence.text.partition(" ") for sentence in side.sentences]
-    # Where rows are named for their sign, a line that is an id may just be the right word.
-    named_for_text = any(sentence.text.partition(" ")[0] in ids for sentence in other.sentences)
-    if named_for_text or 2 * sum(name in ids for name, _, _ in lines) <= sum(
-        bool(name) for name, _, _ in lines
-    ):
-        return side
-    return parse_lines(side.source, "\n".join(f"{name}\t{text}" for name, _, text in lines))
+
+    def keyed(sentences: Sequence[Sentence], separator: str) -> bool:
+        heads = [sentence.text.partition(separator)[0].strip('" ') for sentence in sentences if sentence.text]
+        return 2 * sum(head in ids for head in heads) > len(heads)
+
+    for separator in " ,;|":
+        # Where rows are named for their sign, a line that is an id may just be the right word.
+        if keyed(side.sentences, separator) and not keyed(other.sentences, separator):
+            lines = (sentence.text.replace(separator, "\t", 1) for sentence in side.sentences)
+            return parse_lines(side.source, "\n".join(lines))
+    return side
 
 
 def _hide_ids(reference: Side, hypothesis: Side) -> bool:
-    """Whether both sides look like Kaldi's `utt1 text` or sclite's `text (utt1)`."""
-    for form in (r"^(\S*\d\S*)", r"\((\S+)\)$"):
+    """Whether both sides look like `utt1,text`, Kaldi's `utt1 text` or sclite's `text (utt1)`."""
+    for form in (r"^([^\s,;]*\d[^\s,;]*)[\s,;]", r"\((\S+)\)$"):
         found = [
             [re.search(form, s.text) for s in side.sentences if s.text] for side in (reference, hypothesis)
         ]

@@ -109,6 +109,8 @@ def train_tokenizer(kind: str, texts: Iterable[str], size: int | None = None) ->
     if kind == "characters":
         # The space is there even for single words, which training and decoding may join.
         return Tokenizer(kind, (_BLANK_TOKEN, WORD_START, *characters))
+    if "▅" in characters:
+        raise InputError("Subwords cannot hold '▅', which sentencepiece reserves. Take it out of the texts.")
     least = len(characters) + 2
     if size is not None and size < least:
         raise InputError(f"{size} subwords cannot hold the texts' characters. Ask for {least} or more.")

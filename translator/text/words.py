@@ -19,6 +19,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("“”„‟", '"')
     | dict.fromkeys("\u2010\u2011", "-")
 )
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 # Matched against a text's character classes (see `_class_of`), since `re` has no Unicode categories.
 _WORD = re.compile(r"[a0](?:[a0]|-(?=[a0])|(?<=0),(?=0))*|[^ ]")
@@ -28,7 +29,7 @@ _OPENING = frozenset("¿¡#。、，！？；：")
 
 def normalize(text: str) -> str:
     """One spelling for what reads the same: NFC, straight quotes, single spaces. Case is kept."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_PLAIN)).split())
+    return " ".join(unicodedata.normalize("NFC", _TERMINAL_COLOUR.sub("", text).translate(_PLAIN)).split())
 
 
 def split_words(text: str) -> list[str]:

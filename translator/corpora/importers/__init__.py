@@ -45,6 +45,8 @@ def prepare(
         else:
             target = out.parent / f"{corpus}-recordings"
             utterances = CORPORA[corpus](folder, lambda name, content: staged.add(target / name, content))
+        if out.exists() and any(f.exists() and out.samefile(f) for u in utterances for f in u.files.values()):
+            raise InputError.at(out, "this is one of the recordings. Choose another --out.")
         staged.add(out, format_manifest(out, utterances).encode("utf-8"))
         staged.publish()
     return read_manifest(out, dict.fromkeys(name for utterance in utterances for name in utterance.files))

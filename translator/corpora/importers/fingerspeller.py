@@ -46,7 +46,7 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
 
 
 def _members(folder: Path) -> Iterator[tuple[str, re.Match[str], bytes]]:
-    """Each recording and label. A signer's archive is used where there is one, since it is known to be whole."""
+    """Each recording and label. A signer's archive wins over its unpacked copy, as it has a checksum."""
     places = (folder, folder / "data")
     unpacked = {path.parent.name: path.parent for place in places for path in place.glob("p[0-9]*/data")}
     archives = {path.name.split(".")[0]: path for place in places for path in place.glob("p[0-9]*.tar.gz")}

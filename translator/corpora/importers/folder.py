@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from translator.corpora.importers.names import compile_pattern, guess_fields
-from translator.corpora.manifest import COLUMNS, Utterance, is_manifest
+from translator.corpora.manifest import Utterance, is_manifest
 from translator.corpora.manifest_cells import parse_hand, parse_split
+from translator.corpora.manifest_columns import COLUMNS
 from translator.errors import InputError, located, some
 from translator.formats.encoding import read_text
 from translator.formats.reader import is_recording, read_chunks, stem
@@ -19,6 +20,7 @@ from translator.text.words import normalize
 
 _log = logging.getLogger(__name__)
 
+_EXTENSION = re.compile(r"(\.([A-Za-z]+|\*))+$")
 _STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
@@ -26,15 +28,18 @@ def import_folder(folder: Path, pattern: str | None, stream: str | None) -> list
     """`stream` names the main files' stream; `x.emg.csv` beside a main file is its stream `emg`."""
     if stream is not None and not _is_stream_name(stream):
         raise InputError(f"--stream '{stream}' cannot name a column. Use one word, such as glove or motion.")
+    bare = None if pattern is None else _EXTENSION.sub("", pattern)
     expression = None if pattern is None else compile_pattern(pattern)
     recordings, transcripts = _find_files(folder)
-    dots_are_streams = pattern is None or "." not in stem(pattern)
+    dots_are_streams = bare is None or "." not in bare.removeprefix("./")
     utterances, unmatched = [], []
     for name, files in _group(folder, recordings, stream, dots_are_streams).items():
         if expression is None:
             fields = guess_fields(name)
         else:
-            spellings = [name, *(file.relative_to(folder).as_posix() for file in files.values())]
+            spellings = (
+                [name] if bare == pattern else [f.relative_to(folder).as_posix() for f in files.values()]
+            )
             if not (match := next(filter(None, map(expression.fullmatch, spellings)), None)):
                 unmatched.append(name)
                 continue

@@ -19,7 +19,7 @@ _SPLIT_FOLDERS = ("train", "training", "valid", "val", "validation", "dev", "tes
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """`{signer}/{text}_{take}` as an expression with a group for each field. `*` is anything within a name."""
+    """`{signer}/{text}_{take}` as an expression with a group a field. `*` is anything within a name."""
     expression = ""
     for part in re.split(r"(\{[^{}]*\}|\*+)", pattern.replace("\\", "/").removeprefix("./")):
         if part.startswith("{") and part.endswith("}"):
@@ -36,7 +36,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def guess_fields(name: str) -> dict[str, str]:
-    """For `ana/hello_01`, `ana/hello/01`, `hello/01` and `hello_01`, any of them under `train/` or `test/`."""
+    """For `ana/hello_01`, `ana/hello/01`, `hello/01` and `hello_01`, also under `train/` or `test/`."""
     *folders, file = name.split("/")
     fields = {}
     if folders and folders[0].lower() in _SPLIT_FOLDERS:

@@ -45,19 +45,15 @@ def _recordings(path: Path) -> Iterator[list[str]]:
     """The CSV rows of each recording in a file. A `;` closes a recording."""
     rows: list[str] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        values = line.lstrip("; \t").split()
-        if line.lstrip().startswith(";"):
+        values = line.split()
+        if len(values) == 1 and values[0].startswith(";"):  # a few have a stray character after it
             if rows:
                 yield rows
             rows = []
-            # What follows the mark is a stray character, or the next recording's first frame.
-            if len(values) <= 1:
-                continue
-        if not values:
-            continue
-        if len(values) != len(CHANNELS):
+        elif len(values) == len(CHANNELS):
+            rows.append(",".join(values))
+        elif values:
             cause = f"{len(values)} values, but a frame has {len(CHANNELS)}. Download the corpus again."
             raise InputError.at(path, cause, number)
-        rows.append(",".join(values))
     if rows:
         yield rows

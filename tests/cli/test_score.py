@@ -1,0 +1,117 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+MANIFEST = 'id,signer,text,glove\nu1,ana,"hi, you",1.csv\nu2,bo,good day,2.csv\nu3,bo,thanks,3.csv\n'
+REFERENCES = [
+    MANIFEST,
+    MANIFEST.replace("glove", "notes"),
+    "u1\thi, you\nu2\tgood day\nu3\tthanks\n",
+    "hi, you\ngood day\nthanks",
+    "number\tmood\ttext\n1\tx\thi, you\n2\tx\tgood day\n3\tx\tthanks\n",
+]
+
+
+@pytest.fixture
+def run(translate, tmp_path):
+    def run(reference, hypothesis, *options, encoding="utf-8"):
+        (tmp_path / "ref.txt").write_bytes(reference.encode(encoding))
+        (tmp_path / "hyp.txt").write_bytes(hypothesis.encode(encoding))
+        return translate("score", tmp_path / "ref.txt", tmp_path / "hyp.txt", *options)
+
+    return run
+
+
+def counts(outcome):
+    assert outcome.code == 0, outcome.err
+    result = json.loads(outcome.out)
+    return tuple(result[key] for key in ("sentences", "words", "substitutions", "deletions", "insertions"))
+
+
+@pytest.mark.parametrize("reference", REFERENCES)
+@pytest.mark.parametrize("hypothesis", ["hi, me\n\nthanks\n\n\n", "u1\thi, me\nu2\t\nu3\tthanks\n"])
+def test_any_form_goes_with_any_other(run, reference, hypothesis):
+    assert counts(run(reference, hypothesis, "--json")) == (3, 6, 1, 2, 0)
+
+
+@pytest.mark.parametrize(
+    "hypothesis",
+    [
+        "u3\tthanks\n\nu1\thi, me\nu2\t\n",
+        "u3\tthanks\t\r\nu2\r\n u1 \t hi, me \r\n",
+        'u3\tthanks\nu1\t"hi, me"\nu2\t\n',
+        '"u3"\t"thanks"\n"u1"\t"hi, me"\n"u2"\t""\n',
+        "Text\tID\nthanks\tu3\nhi, me\tu1\n\tu2\n",
+        "u3 thanks\nu1 hi, me\nu2\n",
+        'u3,thanks\nu1,"hi, me"\nu2,\n',
+        "u3;thanks\nu1;hi, me\nu2;\n",
+        '{"id": "u3", "text": "thanks", "segments": [{"start": 0}]}\n'
+        '{"id": "u1", "text": "hi, me"}\n{"id": "u2", "text": "", "segments": []}\n',
+    ],
+)
+def test_ids_are_matched_in_any_order_however_they_were_saved(run, hypothesis):
+    assert counts(run(MANIFEST, hypothesis, "--json", encoding="utf-16")) == (3, 6, 1, 2, 0)
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "expected"),
+    [
+        ("", "X Y", (1, 0, 0, 0, 2)),
+        ("\n", "X Y\n", (1, 0, 0, 0, 2)),
+        ("a\nb\n", "a\n\n", (2, 2, 0, 1, 0)),
+        ("u1\ta\nu2\tb\n", "u1\t\nu2\t\n", (2, 2, 0, 2, 0)),
+        ("text\ntext, please\n", "text\ntext please\n", (2, 4, 0, 1, 0)),
+        ("u1\ttext\nu2\tid\n", "u1\ttext\nu2\tid\n", (2, 2, 0, 0, 0)),
+        ("yes\tyes\nno\tno\n", "yes\nyes\n", (2, 2, 1, 0, 0)),
+    ],
+)
+def test_empty_and_confusable_lines_are_sentences(run, reference, hypothesis, expected):
+    assert counts(run(reference, hypothesis, "--json")) == expected
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "message"),
+    [
+        ("u1\ta\nu3\tb\n", "no line for u2"),
+        ("u1\ta\nu2\ta\nu3\ta\nu9\ta\n", "lacks: u9"),
+        ("u1\ta\nu2\ta\nu3\ta\nu1\tb\n", "line 4: the id 'u1' is also on line 1"),
+        ("a\nb\n", "2 sentences, but"),
+        ("a\n\nb\nc\n", "4 sentences, but"),
+        ("u1\ta\ngood day\nu3\ta\n", "line 2: other lines are id<TAB>text"),
+        ("u1\ta\t0.9\n", "line 1: 3 columns"),
+        ("id\toutput\nu1\ta\n", "no 'text' column"),
+    ],
+)
+def test_a_misalignment_is_an_error(run, hypothesis, message):
+    outcome = run(MANIFEST, hypothesis)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "hyp.txt" in outcome.err
+    assert message in outcome.err
+
+
+def test_subset_scores_only_the_hypothesis_ids(run):
+    assert counts(run(MANIFEST, "u2\tgood night\n", "--subset", "--json")) == (1, 2, 1, 0, 0)
+    assert "lacks: u9" in run(MANIFEST, "u9\ta\n", "--subset").err
+    assert "needs ids on both sides" in run(MANIFEST, "a\n", "--subset").err
+
+
+def test_ids_that_would_count_as_words_get_a_warning(run):
+    assert "seem to hold ids" in run("u1 a\nu2 b\n", "u2 b\nu1 a\n").err
+
+
+def test_the_summary_has_rates_and_signers(run):
+    lines = run(
+        MANIFEST, "HI you\ngood night\nthanks\n", "--ignore-case", "--ignore-punctuation"
+    ).out.splitlines()
+    assert lines[0].split()[:2] == ["WER", "20.00%"]
+    assert lines[-1].split() == ["bo", "2", "33.33%", "50.00%", "35.71%"]
+
+
+def test_scoring_imports_nothing_heavy(tmp_path):
+    (tmp_path / "m.csv").write_text(MANIFEST)
+    command = [sys.executable, "-X", "importtime", "-m", "translator", "score", *[tmp_path / "m.csv"] * 2]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "jiwer" in imported
+    assert not {"torch", "scipy", "sentencepiece"} & set(imported)

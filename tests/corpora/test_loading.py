@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+from translator.corpora import loading
+from translator.corpora.loading import load_recording, open_streams
+from translator.corpora.manifest import Utterance
+from translator.errors import InputError
+from translator.signal import concatenate
+
+RATES = {"motion": 999, "emg": 1000}
+
+
+@pytest.fixture
+def files(tmp_path):
+    """20 s of each stream. A value is its frame's number; only the motion states its rate, 50 Hz."""
+    (tmp_path / "a.csv").write_text("time,x\n" + "".join(f"{n / 50},{n}\n" for n in range(1000)))
+    (tmp_path / "a.emg.csv").write_text("cheek\n" + "".join(f"{n}\n" for n in range(20_000)))
+    return {"motion": tmp_path / "a.csv", "emg": tmp_path / "a.emg.csv"}
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    paths, read_chunks = [], loading.read_chunks
+    monkeypatch.setattr(loading, "read_chunks", lambda path: paths.append(path) or read_chunks(path))
+    return paths
+
+
+def outline(signal):
+    assert np.all(np.diff(signal.values[:, 0]) == 1)
+    return signal.values[0, 0], len(signal), signal.start
+
+
+def test_the_files_own_rate_wins_and_the_offset_is_the_start(files):
+    recording = load_recording(Utterance("a", files, hand="left", offsets={"emg": 0.25}), RATES)
+    assert (recording.id, recording.hand) == ("a", "left")
+    assert [(s.rate, s.start) for s in recording.streams.values()] == [(pytest.approx(50), 0), (1000, 0.25)]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "offset", "motion", "emg"),
+    [
+        (None, None, 0.25, (0, 1000, 0), (0, 20_000, 0.25)),
+        (2, 12, 0.25, (100, 500, 0), (1750, 10_000, 0)),
+        (2, 3, -0.25, (100, 50, 0), (2250, 1000, 0)),
+        (0.1, 1, 0.25, (5, 45, 0), (0, 750, 0.15)),
+        (0, None, -0.25, (0, 1000, 0), (250, 19_750, 0)),
+        (19, None, 0, (950, 50, 0), (19_000, 1000, 0)),
+        (None, 4.096, 0, (0, 205, 0), (0, 4096, 0)),
+    ],
+)
+def test_a_span_cuts_all_streams_on_one_clock(files, start, end, offset, motion, emg):
+    row = Utterance("a", files, start=start, end=end, offsets={"emg": offset})
+    whole = load_recording(row, RATES).streams
+    for name, chunks in open_streams(row, RATES).items():
+        chunks, expected = list(chunks), pytest.approx({"motion": motion, "emg": emg}[name])
+        assert outline(whole[name]) == expected
+        assert outline(concatenate(chunks)) == expected
+        assert [c.start for c in chunks[1:]] == pytest.approx([c.start + c.duration for c in chunks[:-1]])
+
+
+def test_a_long_file_is_read_once_for_all_its_rows(files, opened):
+    for start in (3, 17, 0, 9):
+        row = Utterance("a", files, start=start, end=start + 1)
+        assert outline(load_recording(row, RATES).streams["emg"]) == (1000 * start, 1000, 0)
+    assert sorted(opened) == sorted(files.values())
+
+
+def test_a_file_too_large_to_keep_is_read_once_in_order_and_again_to_go_back(files, opened, monkeypatch):
+    monkeypatch.setattr(loading, "_KEPT_BYTES", 70_000)
+    for start, readings in [*((start, 1) for start in range(20)), (2, 2), (18, 2)]:
+        row = Utterance("a", {"emg": files["emg"]}, start=start, end=start + 1)
+        assert outline(load_recording(row, RATES).streams["emg"]) == (1000 * start, 1000, 0)
+        assert len(opened) == readings
+
+
+def test_neither_a_changed_span_nor_a_changed_file_leaves_stale_frames(files):
+    row = Utterance("a", {"emg": files["emg"]}, start=0.001, end=0.003)
+    load_recording(row, RATES).streams["emg"].values[:] = -1
+    assert outline(load_recording(row, RATES).streams["emg"]) == (1, 2, 0)
+    files["emg"].write_text("cheek\n5\n6\n7\n")
+    assert outline(load_recording(row, RATES).streams["emg"]) == (6, 2, 0)
+
+
+def test_a_span_past_the_end_is_reported(files):
+    assert not load_recording(Utterance("a", files, start=19, end=20.01), RATES).streams["emg"].warnings
+    (warning,) = load_recording(Utterance("a", files, start=19, end=25), RATES).streams["emg"].warnings
+    assert "ends at 20 s, but 'a' runs to 25 s" in warning
+    with pytest.raises(InputError, match=r"no frames lie in 'a'.*ends at 20 s"):
+        load_recording(Utterance("a", files, start=1500, end=2500), RATES)
+
+
+def test_only_a_span_needs_a_rate(files):
+    assert load_recording(Utterance("a", files, start=0), {}).streams["emg"].rate is None
+    with pytest.raises(InputError, match="Give the stream 'emg' a rate"):
+        load_recording(Utterance("a", files, start=1), {"emg": None})
+
+
+def test_a_damaged_file_fails_for_every_row_that_reaches_the_damage(files):
+    files["emg"].write_bytes(b"cheek\n" + b"".join(b"%d\n" % n for n in range(100_000)) + b"\0\0\n")
+    for _ in range(2):
+        with pytest.raises(InputError, match="zero bytes"):
+            load_recording(Utterance("a", {"emg": files["emg"]}, start=95), RATES)
