@@ -99,6 +99,7 @@ class TrainingSettings(Settings):
     average: Annotated[int, Field(ge=1, le=50)] = 5
     patience: Annotated[int, Field(ge=1)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|cuda(:\d+)?)$")] = "auto"
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
 
 
 class AugmentationSettings(Settings):

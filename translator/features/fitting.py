@@ -1,0 +1,193 @@
+"""Works out a feature pipeline from a recipe and from training signals."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+import scipy.signal
+
+from translator.errors import InputError, some, suggestion
+from translator.features.binding import Binding
+from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms, Samples
+from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
+from translator.recipe import StreamSettings
+from translator.signal import Signal
+
+_HARMONICS = 3
+_MOST_ROWS = 100_000  # frames that statistics are taken from
+
+
+def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -> StreamFeatures:
+    """With every feature that the recipe selects; `narrowed` takes the useless ones out later."""
+    usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
+    signals = [signal for signal in signals if frozenset(signal.channels) == usual]
+    first = signals[0]
+    if not (rates := [signal.rate for signal in signals if signal.rate]):
+        cause = f"the file has no time column. State its rate in the recipe: `{name}: {{rate: 100}}`."
+        raise InputError.at(first.source, cause)
+    # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
+    plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
+    names = [*first.rotation_orders, *plain]
+    excluded = set(_matching(settings.exclude, names, f"streams.{name}.exclude"))
+    chosen = [n for n in _matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
+    if not chosen:
+        raise InputError(f"streams.{name}.exclude leaves none of the stream's channels.")
+    stream = StreamFeatures(
+        name=name,
+        rate=sorted(rates)[len(rates) // 2],
+        layout=first.channels,
+        joints=tuple(n for n in chosen if n not in plain),
+        root=_root(first),
+        columns=tuple(n for n in chosen if n in plain),
+        features=(),
+        operations=(),
+        mirror=tuple(_matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
+        align=settings.align,
+        offset=settings.offset,
+    )
+    features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
+    stream = replace(stream, features=features)
+    samples = [Binding(stream, signal, False)(signal.values[:20_000]) for signal in signals if len(signal)]
+    return replace(stream, operations=_operations(stream, settings, samples))
+
+
+def _matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
+    found = set()
+    for pattern in patterns:
+        matches = [n for n in names if n == pattern] or [
+            n for n in names if fnmatchcase(n.casefold(), pattern.casefold())
+        ]
+        if not matches:
+            hint = suggestion(pattern, names) or f" The files have {some(names, 12) or 'none'}."
+            raise InputError(f"{key}: no joint or column matches '{pattern}'.{hint}")
+        found.update(matches)
+    return [name for name in names if name in found]
+
+
+def _root(signal: Signal) -> str | None:
+    """The first joint, if it carries the whole body. A table of a few joints may begin with any."""
+    first = next(iter(signal.rotation_orders), "")
+    is_body = f"{first}.Xposition" in signal.channels or any(w in first.lower() for w in ("hip", "root", "pelvis"))
+    return first if first and is_body else None
+
+
+def _operations(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[Operation, ...]:
+    pooled = np.ma.masked_invalid(_thinned(samples))
+    operations: list[Operation] = [Bridge(tuple(pooled.mean(axis=0, dtype=np.float64).filled(0).tolist()))]
+    samples = [operations[0].open(stream.rate).push(part) for part in samples]
+    if emg := _emg_columns(stream, settings, samples):
+        mains = [settings.mains] if settings.mains else [50, 60]
+        notches = tuple(float(hertz * n) for hertz in mains for n in range(1, _HARMONICS + 1))
+        operations += [Filter(emg, settings.band, notches), Rms(emg, settings.envelope)]
+        for operation in operations[1:]:
+            samples = [operation.open(stream.rate).push(part) for part in samples]
+        quiet, typical = np.quantile(_thinned(samples)[:, emg], [0.05, 0.9], axis=0)
+        operations.append(Log(emg, tuple(np.maximum(quiet / 2, typical / 1000 + 1e-30).tolist())))
+    if settings.median:
+        operations.append(Median(settings.median))
+    return tuple(operations)
+
+
+def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[int, ...]:
+    """Unless the recipe says, raw EMG is told by its power above 20 Hz, where no limb moves."""
+    if isinstance(settings.emg, tuple):
+        return tuple(map(stream.features.index, _matching(settings.emg, stream.columns, f"streams.{stream.name}.emg")))
+    columns = [stream.features.index(name) for name in stream.columns]
+    if settings.emg is not None or not columns or stream.rate < 100:
+        return tuple(columns) if settings.emg else ()
+    high_pass = scipy.signal.butter(4, 20, "highpass", fs=stream.rate, output="sos")
+    fast = [scipy.signal.sosfilt(high_pass, part[:, columns] - part[0, columns], axis=0) for part in samples]
+    shares = _thinned(fast).var(axis=0) / np.maximum(_thinned(samples)[:, columns].var(axis=0), 1e-30)
+    # A recipe's nominal rate can make short takes of ordinary motion look fast.
+    telling = stream.rate >= 150 and np.median([len(part) for part in samples]) >= 150
+    return tuple(
+        column
+        for column, share in zip(columns, shares, strict=True)
+        if (share > 0.02 and "emg" in f"{stream.name} {stream.features[column]}".lower()) or (telling and share > 0.5)
+    )
+
+
+def _thinned(parts: Sequence[Samples]) -> Samples:
+    stride = 1 + sum(map(len, parts)) // _MOST_ROWS
+    return np.concatenate([part[::stride] for part in parts])
+
+
+def informative(pipeline: Pipeline, utterances: Sequence[Frames]) -> list[int]:
+    """The features that change, without those that only repeat another, as a hinge's sine and cosine do."""
+    highest = np.fmax.reduce([np.fmax.reduce(frames) for frames in utterances])
+    lowest = np.fmin.reduce([np.fmin.reduce(frames) for frames in utterances])
+    rows = np.nan_to_num(_thinned(utterances)[::10])
+    kept: list[int] = []
+    for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
+        own: dict[str, list[int]] = {}
+        for column, feature in enumerate(stream.features, span.start):
+            is_joint = feature not in stream.columns
+            if not highest[column] - lowest[column] > (1e-4 if is_joint else 1e-6 * abs(highest[column])):
+                continue
+            siblings = own.setdefault(stream.channel_of(feature), [])
+            differences = (rows[:, column] + sign * rows[:, other] for other in siblings for sign in (1, -1))
+            if all(np.abs(difference).max() > 1e-4 for difference in differences):
+                siblings.append(column)
+        if not own:
+            raise InputError(f"No channel of the stream '{stream.name}' ever changes. Leave it out of the recipe.")
+        kept += [column for columns in own.values() for column in columns]
+    return kept
+
+
+def narrowed(pipeline: Pipeline, kept: Collection[int]) -> Pipeline:
+    """The pipeline that computes these columns of `pipeline`'s frames, and needs no other channel."""
+    streams = []
+    for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
+        own = [column - span.start for column in sorted(kept) if span.start <= column < span.stop]
+        features = tuple(stream.features[column] for column in own)
+        channels = set(map(stream.channel_of, features))
+        operations = (_narrowed_operation(operation, own) for operation in stream.operations)
+        streams.append(
+            replace(
+                stream,
+                joints=tuple(joint for joint in stream.joints if joint in channels),
+                columns=tuple(column for column in stream.columns if column in channels),
+                features=features,
+                operations=tuple(operation for operation in operations if operation),
+            )
+        )
+    return replace(pipeline, streams=tuple(streams))
+
+
+def _narrowed_operation(operation: Operation, kept: list[int]) -> Operation | None:
+    if isinstance(operation, Bridge):
+        return Bridge(tuple(operation.fill[column] for column in kept))
+    if isinstance(operation, Median):
+        return operation
+    places = [place for place, column in enumerate(operation.columns) if column in kept]
+    columns = tuple(kept.index(operation.columns[place]) for place in places)
+    if isinstance(operation, Log) and columns:
+        return Log(columns, tuple(operation.floors[place] for place in places))
+    return replace(operation, columns=columns) if columns else None
+
+
+def fit_scaling(pipeline: Pipeline, utterances: Sequence[Frames], differences: bool) -> Scaling:
+    utterances = utterances[:: 1 + sum(map(len, utterances)) // (3 * _MOST_ROWS)]
+    mean, deviation = _moments(np.concatenate(utterances))
+    # A joint that hardly turns would otherwise have its noise raised to the size of a sign.
+    is_joint = [feature not in stream.columns for stream in pipeline.streams for feature in stream.features]
+    deviation = np.where(is_joint, np.maximum(deviation, 0.05), deviation)
+    changes = [np.diff(frames, axis=0, prepend=frames[:1]) / deviation for frames in utterances]
+    step = np.maximum(_moments(np.concatenate(changes))[1], 0.1)
+    return Scaling(tuple(mean.tolist()), tuple(deviation.tolist()), tuple(step.tolist()), differences)
+
+
+def _moments(rows: Samples) -> tuple[Samples, Samples]:
+    """Each column's mean and deviation, which a few spikes do not sway."""
+    moments = []
+    for column in rows.T:
+        values = column[~np.isnan(column)].astype(np.float64)
+        if not len(values):
+            values = np.zeros(1)
+        tamed = np.clip(values, *np.quantile(values, [0.002, 0.998]))
+        moments.append((tamed.mean(), tamed.std() or values.std() or 1.0))
+    return np.array(moments)[:, 0], np.array(moments)[:, 1]

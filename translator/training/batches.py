@@ -1,0 +1,69 @@
+"""Batches of utterances of about the same length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from translator.features.specification import Scaling
+from translator.training.augmentation import Augmenter
+from translator.training.dataset import Example
+
+_POOL = 24  # batches that are augmented, then sorted by length, together
+_TIME_STEP = 8  # lengths are rounded up to this, since the CPU kernels are compiled anew for each shape
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    tokens: Tensor  # (batch, longest + 1), padded with the blank, which also ends a sentence
+    lengths: Tensor
+    known: Tensor  # (batch,): 1 where the utterance has such a target
+
+    @classmethod
+    def of(cls, sequences: Sequence[tuple[int, ...] | None], device: torch.device) -> Targets:
+        lengths = [len(sequence or ()) for sequence in sequences]
+        tokens = [[*(each or ()), *[0] * (max(lengths) + 1 - len(each or ()))] for each in sequences]
+        known = [float(sequence is not None) for sequence in sequences]
+        return cls(*(torch.tensor(part, device=device) for part in (tokens, lengths, known)))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    inputs: Tensor  # (batch, time, features)
+    lengths: Tensor
+    text: Targets
+    glosses: Targets
+
+    @classmethod
+    def of(cls, examples: Sequence[Example], scaling: Scaling, device: torch.device) -> Batch:
+        lengths = [len(example.frames) for example in examples]
+        inputs = np.zeros((len(examples), -(-max(lengths) // _TIME_STEP) * _TIME_STEP, scaling.width), np.float32)
+        for row, example in zip(inputs, examples, strict=True):
+            row[: len(example.frames)] = scaling.inputs(example.frames)
+        return cls(
+            torch.from_numpy(inputs).to(device),
+            torch.tensor(lengths, device=device),
+            Targets.of([example.tokens for example in examples], device),
+            Targets.of([example.glosses for example in examples], device),
+        )
+
+
+def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:
+    ordered = sorted(examples, key=lambda example: len(example.frames))
+    parts = np.array_split(np.arange(len(ordered)), max(1, -(-len(ordered) // size)))
+    return [[ordered[index] for index in part] for part in parts if len(part)]
+
+
+def epoch_batches(augmenter: Augmenter, size: int, rng: np.random.Generator) -> Iterator[tuple[float, list[Example]]]:
+    """Each batch, with the share of the epoch that is done before it."""
+    groups = augmenter.groups(rng)
+    done = 0
+    for pool in np.array_split(np.arange(len(groups)), -(-len(groups) // (_POOL * size))):
+        batches = by_length([augmenter(groups[index], rng) for index in pool], size)
+        for index in rng.permutation(len(batches)):
+            yield done / len(groups), batches[index]
+            done += len(batches[index])

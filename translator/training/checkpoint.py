@@ -1,0 +1,71 @@
+"""What a run needs to go on after the epoch it last finished. Safetensors, so nothing is unpickled."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import safetensors
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from translator.errors import InputError
+from translator.storage import write_bytes
+
+FORMAT_VERSION = 1
+Weights = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Epoch:
+    number: int  # from 1
+    train_loss: float  # nats a token
+    valid_loss: float
+    valid_errors: float  # a token
+
+
+@dataclass
+class TrainingState:
+    """Random numbers are drawn afresh from the seed and the epoch's number, so they need no place here."""
+
+    module: nn.Module
+    optimizer: torch.optim.Optimizer
+    fingerprint: int  # of the data
+    history: list[Epoch] = field(default_factory=list)
+    best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
+
+    def save(self, path: Path) -> None:
+        groups = {"module": self.module.state_dict(), **{f"best{n}": weights for n, weights in self.best.items()}}
+        groups |= {f"optimizer{n}": moments for n, moments in self.optimizer.state_dict()["state"].items()}
+        tensors = {
+            f"{group}/{name}": value.detach().cpu().clone(memory_format=torch.contiguous_format)
+            for group, members in groups.items()
+            for name, value in members.items()
+        }
+        history = [asdict(epoch) for epoch in self.history]
+        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "history": history}
+        write_bytes(path, safetensors.torch.save(tensors, {"translator.checkpoint": json.dumps(header)}))
+
+    def restore(self, path: Path) -> None:
+        groups: dict[str, Weights] = {}
+        try:
+            with safetensors.safe_open(path, "pt") as file:
+                header = json.loads(file.metadata()["translator.checkpoint"])
+                for key in file.keys():  # noqa: SIM118
+                    group, name = key.split("/")
+                    groups.setdefault(group, {})[name] = file.get_tensor(key).clone()
+        except (safetensors.SafetensorError, KeyError, ValueError, TypeError):
+            raise InputError.at(path, "the checkpoint is damaged. Start again with --overwrite.") from None
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError.at(path, "the checkpoint is from a newer release. Upgrade to go on with it.")
+        if header["fingerprint"] != self.fingerprint:
+            raise InputError.at(path, "the data has changed since this run began. Start again with --overwrite.")
+
+        def numbered(prefix: str) -> dict[int, Weights]:
+            return {int(g.removeprefix(prefix)): own for g, own in groups.items() if g.startswith(prefix)}
+
+        self.module.load_state_dict(groups["module"])
+        self.optimizer.load_state_dict({**self.optimizer.state_dict(), "state": numbered("optimizer")})
+        self.history, self.best = [Epoch(**epoch) for epoch in header["history"]], numbered("best")

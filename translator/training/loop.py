@@ -1,0 +1,146 @@
+"""The training loop: schedule, validation, early stopping and checkpoint averaging."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from translator.errors import InputError
+from translator.models.network import Network
+from translator.training.augmentation import Augmenter
+from translator.training.batches import Batch, by_length, epoch_batches
+from translator.training.checkpoint import Epoch, TrainingState, Weights
+from translator.training.dataset import Dataset
+from translator.training.hardware import choose_device, precision
+from translator.training.objective import Objective
+from translator.training.progress import progress
+from translator.training.rest import Rest
+from translator.training.timing import shape_for
+
+_log = logging.getLogger(__name__)
+_WARM_UP = 0.08  # of the run
+_CLIP = 2.0
+
+
+def fit_network(dataset: Dataset, rest: Rest, checkpoint: Path) -> tuple[Network, list[Epoch]]:
+    """Goes on from `checkpoint` if that exists, to the weights that an unbroken run would reach."""
+    with torch.random.fork_rng(devices=[]):
+        trainer = _Trainer(dataset, rest)
+        state, settings = trainer.state, dataset.recipe.training
+        if checkpoint.exists():
+            state.restore(checkpoint)
+            _log.info("Resuming after epoch %d.", len(state.history))
+        _log.info("Training %s weights on %s.", f"{trainer.objective.network.size:,}", trainer.device)
+        with progress("Training") as report:
+            while len(state.history) < trainer.epochs:
+                if _epochs_without_gain(state.history) >= (settings.patience or trainer.epochs):
+                    _log.info("Stopping early: no gain on validation in %d epochs.", settings.patience)
+                    break
+                epoch = trainer.run_epoch(report)
+                state.save(checkpoint)
+                line = "Epoch %d/%d: loss %.3f, validation loss %.3f, validation token errors %.2f%%"
+                _log.info(line, epoch.number, trainer.epochs, epoch.train_loss, epoch.valid_loss, 100 * epoch.valid_errors)
+        trainer.average()
+    return trainer.objective.network.cpu().eval(), state.history
+
+
+def schedule(done: float) -> float:
+    """The share of the peak learning rate: a linear warm-up, then half a cosine."""
+    if done < _WARM_UP:
+        return 0.02 + 0.98 * done / _WARM_UP
+    return 0.01 + 0.99 * (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+
+
+def _epochs_without_gain(history: Sequence[Epoch]) -> int:
+    """Either measure counts: the loss can rise from overconfidence while the errors still fall."""
+    if not history:
+        return 0
+    by_loss, by_errors = min(history, key=lambda e: e.valid_loss), min(history, key=lambda e: e.valid_errors)
+    return len(history) - max(by_loss.number, by_errors.number)
+
+
+class _Trainer:
+    def __init__(self, dataset: Dataset, rest: Rest) -> None:
+        recipe = dataset.recipe
+        self.dataset, self.settings, self.epochs = dataset, recipe.training, recipe.training.epochs or 1
+        self.device = choose_device(recipe.training.device)
+        self.augmenter = Augmenter(dataset, rest)
+        torch.manual_seed(recipe.seed)
+        network = Network(recipe.model, shape_for(recipe, dataset.scaling.width, len(dataset.tokenizer)))
+        self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
+        weights = list(self.objective.parameters())
+        groups = [
+            {"params": [each for each in weights if each.ndim > 1], "weight_decay": self.settings.weight_decay},
+            {"params": [each for each in weights if each.ndim == 1], "weight_decay": 0.0},
+        ]
+        optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.98), fused=True)
+        self.state = TrainingState(self.objective, optimizer, dataset.fingerprint)
+        # Without a validation text that can be spelled, the training loss is all there is to go by.
+        valid = [example for example in dataset.valid if example.tokens is not None] or dataset.train
+        self.valid = [Batch.of(part, dataset.scaling, self.device) for part in by_length(valid, 32)]
+
+    def run_epoch(self, report: Callable[[float, float], None]) -> Epoch:
+        state, before = self.state, len(self.state.history)
+        rng = np.random.default_rng([self.dataset.recipe.seed, before])
+        torch.manual_seed(rng.integers(2**63))
+        self.objective.train()
+        total, tokens = 0.0, 0
+        for share, examples in epoch_batches(self.augmenter, self.settings.batch_size, rng):
+            report(before + share, self.epochs)
+            count = sum(len(example.tokens or ()) + 1 for example in examples)
+            batch = Batch.of(examples, self.dataset.scaling, self.device)
+            total += self._step(batch, count, schedule((before + share) / self.epochs))
+            tokens += count
+        state.history.append(Epoch(before + 1, total / tokens, *self._validate()))
+        state.best[before + 1] = {name: value.cpu().clone() for name, value in self.objective.state_dict().items()}
+        state.best = {number: state.best[number] for number in self._ranked()[: self.settings.average]}
+        return state.history[-1]
+
+    def _step(self, batch: Batch, tokens: int, rate: float) -> float:
+        optimizer = self.state.optimizer
+        for group in optimizer.param_groups:
+            group["lr"] = rate * self.settings.learning_rate
+        optimizer.zero_grad()
+        with precision(self.device, self.settings.precision):
+            loss = self.objective(batch).loss
+        (loss / tokens).backward()
+        if not torch.nn.utils.clip_grad_norm_(self.objective.parameters(), _CLIP, foreach=True).isfinite():
+            raise InputError("Training diverged: the gradient is not finite. Lower training.learning_rate.")
+        optimizer.step()
+        return loss.item()
+
+    @torch.inference_mode()
+    def _validate(self) -> tuple[float, float]:
+        self.objective.eval()
+        loss, errors = 0.0, 0.0
+        for batch in self.valid:
+            with precision(self.device, self.settings.precision):
+                outcome = self.objective(batch)
+            loss, errors = loss + outcome.loss.item(), errors + self.objective.errors(outcome, batch.text)
+        tokens = max(1, sum(int(batch.text.lengths.sum()) for batch in self.valid))
+        return loss / tokens, errors / tokens
+
+    def _ranked(self) -> list[int]:
+        history = self.state.history
+        return sorted(self.state.best, key=lambda n: history[n - 1].valid_errors + 0.1 * history[n - 1].valid_loss)
+
+    def average(self) -> None:
+        """Takes the mean of the best epochs' weights, without those that lie too far off to be averaged."""
+        ranked = self._ranked()
+        best = self.state.history[ranked[0] - 1]
+        for count in range(len(ranked), 0, -1):
+            self.objective.load_state_dict(_mean([self.state.best[number] for number in ranked[:count]]))
+            if self._validate()[0] <= 1.15 * best.valid_loss + 0.005:
+                break
+
+
+def _mean(candidates: Sequence[Weights]) -> Weights:
+    return {
+        name: torch.stack([each[name] for each in candidates]).mean(dim=0) if value.is_floating_point() else value
+        for name, value in candidates[0].items()
+    }

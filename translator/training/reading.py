@@ -1,0 +1,102 @@
+"""Reads a fold's recordings once, and keeps only their frames."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from translator.corpora.loading import load_recording
+from translator.corpora.manifest import Utterance
+from translator.errors import InputError, located
+from translator.features.extraction import extract
+from translator.features.specification import Frames, Pipeline
+from translator.recipe import Recipe
+from translator.signal import Recording
+from translator.training.progress import progress
+
+_log = logging.getLogger(__name__)
+_SURVEYED = 120  # recordings
+_MOST_WARNINGS = 8
+LONGEST_UTTERANCE = 20_000  # frames
+T = TypeVar("T")
+
+
+def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, Recording]]:
+    """An even sample of the rows, with some of every stream, to settle channels and rates by."""
+    chosen = {row.id: row for row in _evenly([row for row in rows if row.text], _SURVEYED)}
+    for stream in recipe.streams:
+        if not any(stream in row.files for row in chosen.values()):
+            chosen |= {row.id: row for row in _evenly([row for row in rows if stream in row.files], 20)}
+    results = list(zip(chosen.values(), _each(lambda row: _load(recipe, row), chosen.values()), strict=True))
+    readable = [(row, result) for row, result in results if not isinstance(result, InputError)]
+    problems = [_problem(row, result) for row, result in results if isinstance(result, InputError)]
+    for stream in recipe.streams:
+        if not any(stream in recording.streams for _, recording in readable):
+            cause = f"no training row has a readable file for the stream '{stream}'."
+            raise InputError.listing(recipe.manifest or "", [cause, *problems])
+    return readable
+
+
+def read_frames(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -> list[Frames]:
+    """Each row's frames. One error lists all the rows that cannot be read."""
+
+    def frames_of(row: Utterance) -> tuple[Frames, list[str]]:
+        frames, warnings = extract(pipeline, _load(recipe, row))
+        if not 0 < len(frames) <= LONGEST_UTTERANCE:
+            cause = f"{len(frames):,} frames; an utterance has 1 to {LONGEST_UTTERANCE:,}."
+            raise InputError.at(row.id, f"{cause} Cut a long recording into rows with `start` and `end`.")
+        return frames, warnings
+
+    frames, problems, warnings = [], [], []
+    with progress("Reading") as report:
+        for number, (row, result) in enumerate(zip(rows, _each(frames_of, rows), strict=True), 1):
+            report(number, len(rows))
+            if isinstance(result, InputError):
+                problems.append((row.line or 0, _problem(row, result)))
+            else:
+                frames.append(result[0])
+                warnings += result[1]
+    if problems:
+        raise InputError.listing(recipe.manifest or "", [problem for _, problem in sorted(problems)])
+    warnings = list(dict.fromkeys(warnings))
+    for warning in warnings[:_MOST_WARNINGS]:
+        _log.warning("%s", warning)
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        _log.warning("%s", located(recipe.manifest or "", f"{more} more warnings about its recordings."))
+    return frames
+
+
+def _load(recipe: Recipe, row: Utterance) -> Recording:
+    offsets = {name: stream.offset for name, stream in recipe.streams.items() if stream.offset}
+    rates = {name: stream.rate for name, stream in recipe.streams.items()}
+    return load_recording(replace(row, offsets={**offsets, **row.offsets}), rates)
+
+
+def _problem(row: Utterance, error: InputError) -> str:
+    return f"line {row.line}: {error}" if row.line else str(error)
+
+
+def _evenly(rows: Sequence[Utterance], count: int) -> list[Utterance]:
+    """The same rows, whatever the manifest's order."""
+    ordered = sorted(rows, key=lambda row: row.id)
+    return [ordered[index] for index in np.random.default_rng(0).permutation(len(rows))[:count]]
+
+
+def _each(work: Callable[[Utterance], T], rows: Iterable[Utterance]) -> Iterable[T | InputError]:
+    def attempt(row: Utterance) -> T | InputError:
+        try:
+            return work(row)
+        except InputError as error:
+            return error
+
+    pool = ThreadPoolExecutor(min(2, os.cpu_count() or 1))  # unzipping is all that runs beside Python
+    try:
+        yield from pool.map(attempt, rows)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,73 @@
+"""What rest looks like in a corpus, and made-up rest and noise for corpora that recorded none."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from translator.features.specification import Frames
+from translator.search.endpointing import activity
+from translator.training.dataset import Dataset, Example
+
+
+@dataclass(frozen=True)
+class Rest:
+    stillness: float  # the activity below which the signer is still; 0 where stillness can be a sign
+    pace: float  # frames a token
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Rest:
+        signed = [example for example in dataset.train if example.tokens]
+        pace = dataset.pace.token * dataset.pipeline.frame_rate
+        if _holds_are_signs(signed, dataset.pipeline.motion):
+            return cls(0.0, pace)
+        levels = np.concatenate([activity_of(dataset, example.frames)[1:] for example in signed] + [np.zeros(1)])
+        return cls(float(0.2 * np.quantile(levels, 0.75)), pace)
+
+    def held(self, frame: Frames, rng: np.random.Generator, most: float) -> Frames:
+        """Up to `most` tokens' time of standing still in one pose."""
+        return np.repeat(frame[None], 1 + int(rng.random() * most * self.pace), axis=0)
+
+    def negative(self, like: Frames, rng: np.random.Generator) -> Frames:
+        """Something that is no sign: a pose held, or noise about it, from white to slow."""
+        pose = like[rng.choice([0, len(like) - 1, rng.integers(len(like))])] * (rng.random() > 0.15)
+        frames = self.held(pose, rng, 6)
+        if self.stillness and rng.random() < 0.5:
+            return frames
+        knots = rng.standard_normal((2 + int(len(frames) / self.pace ** rng.random()), frames.shape[1]))
+        size = rng.uniform(0.05 if self.stillness else 0.7, 1.5)
+        return frames + stretched(size * knots.astype(np.float32), len(frames))
+
+
+def activity_of(dataset: Dataset, frames: Frames) -> NDArray[np.floating]:
+    return activity(dataset.scaling.changes(frames)[:, dataset.pipeline.motion])
+
+
+def stretched(frames: Frames, count: int, warp: NDArray[np.floating] | None = None) -> Frames:
+    """`count` frames from first to last. `warp` gives the relative speeds of equal parts of them."""
+    places = np.linspace(0, 1, count)
+    if warp is not None:
+        places = np.interp(places, np.linspace(0, 1, len(warp) + 1), np.cumsum([0, *warp]) / warp.sum())
+    places = places * (len(frames) - 1)
+    before = places.astype(np.intp)
+    share = (places - before).astype(np.float32)[:, None]
+    return frames[before] * (1 - share) + frames[np.minimum(before + 1, len(frames) - 1)] * share
+
+
+def _holds_are_signs(signed: list[Example], motion: list[int]) -> bool:
+    """Whether many recordings are one handshape, held from first frame to last, as alphabets are recorded."""
+    by_signer = defaultdict(list)
+    for example in signed:
+        by_signer[example.signer].append(example)
+    held = 0
+    for examples in by_signer.values():
+        frames = [np.nan_to_num(np.clip(example.frames[:, motion], -8, 8)) for example in examples]
+        overall = np.concatenate(frames).var(axis=0).sum()
+        held += sum(
+            len(example.tokens or ()) == 1 and own.var(axis=0).sum() < 0.2 * overall
+            for example, own in zip(examples, frames, strict=True)
+        )
+    return held > 0.2 * len(signed)

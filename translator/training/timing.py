@@ -1,0 +1,69 @@
+"""The settings that follow from how long a sign lasts, be it 10 frames or 300."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from translator.models.conv_encoder import dilations_for
+from translator.models.network import Shape
+from translator.recipe import ModelSettings, Recipe
+
+FRAMES_A_TOKEN = 12
+_LAYERS = {"conv": 4, "lstm": 2, "transformer": 3}
+_UTTERANCES_SEEN = 100_000  # over a whole run, unless that takes too few or too many epochs
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Seconds, with the rest around an utterance shared among its parts."""
+
+    token: float
+    quick_token: float
+    word: float  # of a sentence; where texts are single words, a token stands in for it
+
+    @classmethod
+    def of(cls, seconds: Sequence[float], tokens: Sequence[int], words: Sequence[int]) -> Pace:
+        each = np.array(seconds) / tokens
+        token = float(np.median(each))
+        word = float(np.median(np.array(seconds) / words)) if max(words) > 1 else token
+        return cls(token, float(np.quantile(each, 0.02)), word)
+
+
+def frame_rate_for(pace: Pace, rate: float, model: ModelSettings) -> float:
+    """A whole fraction of the files' `rate`, or a multiple where CTC would lack the frames for the text."""
+    hop = model.hop_frames if model.front_end == "windows" else 1
+    least = 1.5 * hop / pace.quick_token
+    if least > rate:
+        return rate * float(np.ceil(least / rate))
+    wanted = max(FRAMES_A_TOKEN / pace.token, 2 * least)
+    return rate / max(1, round(rate / wanted))
+
+
+def filled_in(recipe: Recipe, pace: Pace, frame_rate: float, utterances: int) -> Recipe:
+    model, training = recipe.model, recipe.training
+    lookback = max(5 * pace.token, 3 * pace.word) if model.lookback is None else model.lookback
+    lookahead = pace.token / 3 if model.lookahead is None else model.lookahead
+    epochs = training.epochs or int(np.clip(round(_UTTERANCES_SEEN / utterances), 30, 250))
+    return recipe.but(
+        features=recipe.features.but(frame_rate=frame_rate),
+        model=model.but(
+            layers=model.layers or _LAYERS[model.encoder],
+            lookback=min(600.0, round(lookback, 4)),
+            lookahead=min(600.0, round(lookahead, 4)),
+        ),
+        training=training.but(epochs=epochs, patience=training.patience or max(10, epochs // 2)),
+    )
+
+
+def shape_for(recipe: Recipe, features: int, tokens: int) -> Shape:
+    """Of a recipe that is filled in."""
+    model = recipe.model
+    assert recipe.features.frame_rate and model.layers
+    if model.encoder != "conv":
+        return Shape(features, tokens, model.layers)
+    rate = recipe.features.frame_rate / (model.hop_frames if model.front_end == "windows" else 1)
+    lookback, lookahead = (round((seconds or 0) * rate) for seconds in (model.lookback, model.lookahead))
+    return Shape(features, tokens, model.layers, dilations_for(lookback + lookahead, model.layers), lookahead)
