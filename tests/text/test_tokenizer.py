@@ -74,6 +74,11 @@ def test_subwords_are_learned_quietly_from_any_corpus(texts, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_common_word_is_one_subword():
+    tokenizer = train_tokenizer("subwords", ["I'm happy!", "I'm fine."] * 20)
+    assert [tokenizer.tokens[token] for token in tokenizer.encode("I'm fine!")] == ["▁I'm", "▁fine", "▁!"]
+
+
 def test_size_bounds_the_subwords():
     texts = ["abab abc cab", "bca abab", "cab abc"] * 5
     assert len(train_tokenizer("subwords", texts, size=5)) == 5

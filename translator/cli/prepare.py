@@ -17,7 +17,7 @@ def command(
         Path, typer.Option(metavar="MANIFEST", help="The manifest to write: .csv, .tsv or .jsonl.")
     ],
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="Where the files are. Default: the current folder.")
+        Path | None, typer.Argument(metavar="DIR", help="Where the files are. Default: the current folder.")
     ] = None,
     pattern: Annotated[
         str | None, typer.Option(help="How your files are named, as '{signer}/{text}_{take}'.")

@@ -123,6 +123,9 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     except InputError:
         return False
     head = "\n".join(lines)[:_HEAD]
+    header, _, body = head.partition("\n")
+    if "text" not in header.lower() and not is_json(header) and re.fullmatch(r"[-+.,;\s\deE]*", body):
+        return False
     table = parse_table(head, COLUMNS)
     others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
     measured = any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
