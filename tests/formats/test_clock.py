@@ -47,6 +47,8 @@ CLOCKS = {
     "missing stamps": ("time", ["" if n % 7 == 3 else n / 100 for n in STEPS], 100),
     "ISO past midnight": ("time", moments("%Y-%m-%dT%H:%M:%S.%f%z"), 100),
     "date and time under any name": ("when", moments("%d/%m/%Y %H:%M:%S.%f"), 100),
+    "month's name": ("time", moments("%d %B %Y %H:%M:%S.%f"), 100),
+    "a spreadsheet's days": ("time", 45355.4 + STEPS / 100 / 86400, 100),
     "twelve hours": ("time", moments("%m/%d/%Y %I:%M:%S.%f %p"), 100),
     "minutes and seconds": ("time", moments("%M:%S.%f", datetime(2024, 1, 1, 0, 0, 58)), 100),
 }

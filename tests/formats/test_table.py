@@ -131,7 +131,9 @@ def test_a_decimal_comma_may_first_appear_late(table):
     assert signal.values[-1].tolist() == [0.5, 2]
 
 
-@pytest.mark.parametrize("gap", ["", " ", "NaN", "NA", "#N/A", "null", "-", "-nan(ind)", "#DIV/0!", "inf"])
+@pytest.mark.parametrize(
+    "gap", ["", " ", "NaN", "NA", "#N/A", "null", "-", "-nan(ind)", "#DIV/0!", "inf", "1e300"]
+)
 @pytest.mark.parametrize("separator", ",;\t")
 @pytest.mark.parametrize("header", ["a,b,c\n", ""])
 def test_a_gap_shifts_no_column(table, gap, separator, header):
@@ -156,6 +158,17 @@ def test_text_columns_are_not_channels(table):
     signal = table('sign,a,note,b\nhello,1,"slow, then fast",2\nhello,3,,4\n')
     assert (signal.channels, signal.values.tolist()) == (("a", "b"), [[1, 2], [3, 4]])
     assert "sign, note" in signal.warnings[0]
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", ";"])
+def test_digits_and_spaces_in_a_label_part_no_columns(table, separator):
+    signal = table("name,a,b\ntake 12,1,2\ntake 12,3,4\n".replace(",", separator))
+    assert (signal.channels, signal.values.tolist()) == (("a", "b"), [[1, 2], [3, 4]])
+
+
+def test_quoted_line_breaks_may_straddle_chunks(table):
+    signal = table("a,b,note\n" + '1,2,"x\n5,6,y"\n3,4,z\n' * 3000 + '1,2,"x\n5,6,y"\n' * 3000)
+    assert signal.values.tolist() == [[1, 2], [3, 4]] * 3000 + [[1, 2]] * 3000
 
 
 def test_a_last_column_of_notes_may_be_left_off(table):

@@ -147,7 +147,9 @@ def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
     for key, value in facts.items():
         if key == "warnings" or (isinstance(value, (list, tuple, dict)) and not value):
             continue
-        if isinstance(value, dict) and not all(isinstance(count, int) for count in value.values()):
+        if isinstance(value, dict) and (
+            indent or not all(isinstance(count, int) for count in value.values())
+        ):
             yield indent + key
             yield from _lines(value, indent + "  ")
         else:

@@ -8,12 +8,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from pathlib import Path
 from statistics import median_low
 
 from translator.corpora.loading import open_streams
 from translator.corpora.manifest import Manifest, Utterance
 from translator.corpora.survey import Survey
 from translator.errors import InputError, located, some
+from translator.formats.reader import read_chunks
 
 _RATE_TOLERANCE = 0.02  # clocks of one kind of device differ by less
 _BOOKKEEPING = re.compile(
@@ -54,9 +56,10 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
     durations: dict[str, float] = {}
     for stream in manifest.streams:
         surveyed = []
+        uncut: dict[Path, Survey] = {}
         for utterance in (row for row in manifest.utterances if stream in row.files):
             try:
-                surveyed.append((utterance, _survey(utterance, stream)))
+                surveyed.append((utterance, _survey(utterance, stream, uncut)))
             except InputError as error:
                 findings.append(Finding("unreadable", (utterance.id,), str(error)))
         if not surveyed:
@@ -70,16 +73,17 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
     return CorpusCheck(streams, durations, tuple(findings))
 
 
-def _survey(utterance: Utterance, stream: str) -> Survey:
-    """Only a recipe knows the rate of a file that states none, so a span of such a file is checked as all of it."""
-    alone = replace(utterance, files={stream: utterance.files[stream]})
-    whole = replace(alone, start=None, end=None)
+def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:
+    """A file that states no rate cannot be cut to a span without a recipe: all of it is checked, once."""
+    path = utterance.files[stream]
+    if path in uncut:
+        return uncut[path]
     try:
-        return Survey(open_streams(alone, {})[stream])
+        return Survey(open_streams(replace(utterance, files={stream: path}), {})[stream])
     except InputError:
-        if alone == whole or next(open_streams(whole, {})[stream]).rate:
+        if next(read_chunks(path)).rate:
             raise
-        return Survey(open_streams(whole, {})[stream])
+    return uncut.setdefault(path, Survey(read_chunks(path)))
 
 
 def _summary(surveyed: _Surveyed) -> StreamSummary:
@@ -89,7 +93,7 @@ def _summary(surveyed: _Surveyed) -> StreamSummary:
     extent = reduce(operator.or_, (survey.extent for survey in surveys if survey.channels == channels))
     return StreamSummary(
         recordings=len(surveys),
-        frames=sum(survey.frames for survey in surveys),
+        frames=sum(survey.frames for survey in set(surveys)),
         rate=median_low(rates) if 2 * len(rates) >= len(surveys) else None,
         channels=channels,
         constant=tuple(extent.constant(channels)),

@@ -83,7 +83,7 @@ class Survey:
         recent = first.values[:0]
         for chunk in chain([first], chunks):
             self.warnings += [warning for warning in chunk.warnings if warning not in self.warnings]
-            digest.update(np.ascontiguousarray(chunk.values))
+            digest.update(chunk.values.tobytes())
             self._count_gaps(np.isnan(chunk.values))
             self.extent |= Extent.of(chunk.values)
             run = np.concatenate([recent, chunk.values])

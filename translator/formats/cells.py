@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from enum import Enum
 
-# Spreadsheets, R, pandas, SQL and the C libraries of Windows and Arduino each spell a missing value their way.
+# A missing value, as spreadsheets, R, pandas, SQL and the C libraries of Windows and Arduino spell it.
 _GAP = re.compile(
     r"|-+|[–—?.]|na|n/a|n\.a\.|<na>|nat|null|none|\\n|ovf|#n/a|#nv|#(?:div/0|value|num)!"
     r"|[+-]?(?:nan(?:\(\w*\))?|1[.,]#(?:ind|qnan|snan)\d*)",
@@ -19,9 +19,13 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \xa0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<tail>[.,]\d*)?"
 )
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234
-_DATE = r"\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}"
+_MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
+_DATE = (
+    rf"(?:\d{{1,4}}[-/.年]\d{{1,2}}[-/.月]\d{{1,4}}日?|\d{{1,2}}[- ]{_MONTH}[- ]\d{{2,4}}"
+    rf"|{_MONTH} \d{{1,2}},? \d{{4}})"
+)
 _TIME = re.compile(
-    rf"(?:{_DATE},?[T_ ] *|\d+ days? )?(?:(\d+):)?(\d+):(\d\d(?:[.,:]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT)?"
+    rf"(?:{_DATE},?[T_ ] *|\d+ days? )?(?:(\d{{1,6}}):)?(\d{{1,6}}):(\d\d(?:[.,:]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT)?"
     r"(?:([+-]\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
@@ -41,6 +45,8 @@ def is_gap(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     cell = cell.replace("−", "-")
     return bool(_PLAIN.fullmatch(cell) or _grouped(cell) or _INFINITE.fullmatch(cell))
 
@@ -59,6 +65,8 @@ def reads_either_way(cell: str) -> bool:
 
 def number(cell: str, mark: Mark) -> float:
     """The cell's value, NaN for a gap. Raises ValueError for anything else."""
+    if mark is Mark.POINT and "," not in cell and _PLAIN.fullmatch(cell):
+        return float(cell)
     cell = cell.replace("−", "-")
     grouped = _grouped(cell)
     if grouped and (grouped["group"] not in mark.value or not _PLAIN.fullmatch(cell)):
@@ -89,7 +97,7 @@ def evident_mark(cells: Iterable[str]) -> Mark | None:
 
 
 def time_of_day(cell: str) -> float:
-    """Seconds since midnight, NaN for a gap. The date is left out: 01/02 reads two ways, and no rate needs it."""
+    """Seconds since midnight, NaN for a gap. No rate needs the date, and 01/02 reads two ways."""
     match = _TIME.fullmatch(cell.strip())
     if not match:
         if is_gap(cell.strip()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -65,9 +66,11 @@ _WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[^\W\dA-Z_]+|[A-Z]|\d+")
 _BRACKETS = re.compile(r"[(\[].*[)\]]")
 _DAY = 86400.0
 _UNIX_TIMES = (9e8, 4.2e9)  # seconds: 1998 to 2103
+_SPREADSHEET_DAYS = (35_000, 75_000)  # since 1900: about the same years
 _BURST = 64  # rows: radios deliver fewer than this at once
 
 
+@lru_cache(maxsize=1024)
 def is_time_name(name: str) -> bool:
     """`time`, `Time (s)`, `timestamp_us`, `millis`; not `contact_time`, nor `s`."""
     words = _words(_BRACKETS.sub("", name))
@@ -191,7 +194,7 @@ class Clock:
             warnings.append(located(self._path, f"{cause} All rows were kept, as if evenly spaced.", line))
         expected = self._rows / self.rate
         if abs(self._span * self._unit - expected) > 0.03 * expected + self._pace.limit * self._unit:
-            cause = f"the rate changes: at the {self.rate:g} Hz of the first rows, {self._span * self._unit:.4g} s"
+            cause = f"the rate changes: at the first rows' {self.rate:g} Hz, {self._span * self._unit:.4g} s"
             warnings.append(located(self._path, f"{cause} of recording are read as {expected:.4g} s."))
         return warnings
 
@@ -204,11 +207,13 @@ class Clock:
             self._causes.append(f"the column {self._name} does not rise steadily, so the rate is unknown.")
 
     def _guessed_unit(self, ticks: NDArray[np.float64], step: float) -> float | None:
-        """The unit that makes the ticks Unix times, or else the rate that of a body sensor."""
+        """The unit that makes the ticks dates of our time, or else the rate that of a body sensor."""
         known = ticks[np.isfinite(ticks)]
         for unit in _UNIT_NAMES:
             if _UNIX_TIMES[0] < known[0] * unit < _UNIX_TIMES[1] and 1e-5 < step * unit < 1.5:
                 return unit
+        if _SPREADSHEET_DAYS[0] < known[0] < _SPREADSHEET_DAYS[1] and step < 2 / _DAY:
+            return _DAY
         whole = bool((known == np.round(known)).all())
         advice = "Name its unit in the header, as `time_s`, `time_ms` or `time_us`"
         if whole and step == 1 and len(np.unique(known)) == len(known):
@@ -224,7 +229,7 @@ class Clock:
         else:
             unit = next((unit for unit in _UNIT_NAMES if step * unit < 0.9), 1e-9)
         # Seconds at 10 Hz or more, and milliseconds at 20 to 500 Hz, have no other likely reading.
-        if not ((unit == 1 and step <= 0.101 and not whole) or (unit == 1e-3 and 1.9 <= step <= 51)):
-            cause = f"the column {self._name} was read as {_UNIT_NAMES[unit]}, which gives {1 / (step * unit):.4g} Hz."
-            self._causes.append(f"{cause} {advice}, to be sure.")
+        if not ((unit == 1 and 1e-5 < step <= 0.101 and not whole) or (unit == 1e-3 and 1.9 <= step <= 51)):
+            cause = f"the column {self._name} was read as {_UNIT_NAMES[unit]}"
+            self._causes.append(f"{cause}, which gives {1 / (step * unit):.4g} Hz. {advice}, to be sure.")
         return unit

@@ -26,6 +26,8 @@ class Column:
 def kind_of(column: Sequence[str]) -> Kind:
     if not any(column):
         return Kind.EMPTY
+    if all(map(cells.is_number, column)):
+        return Kind.NUMBERS
     filled = [cell for cell in column if cells.is_number(cell) or not cells.is_gap(cell)]
     # The cells may include a header or a damaged row, which must not turn a channel into text.
     if 3 * sum(map(cells.is_number, filled)) >= len(filled):

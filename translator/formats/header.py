@@ -118,7 +118,7 @@ def _is_made_up_header(row: Sequence[str], body: Body) -> bool:
 
 
 def _is_setting(row: Sequence[str], following: Batch, body: Body) -> bool:
-    """A line with numbers is a date or a setting, if it is no full row and the columns' names come after it."""
+    """A line with numbers is a date or a setting, if it is no full row and names come after it."""
     if 2 * sum(map(bool, row)) > len(body.filled) and (cells.is_value(row[0]) or cells.is_gap(row[0])):
         return False
     rows = [split(line, body.separator) for line in following.lines[:10] if not is_comment(line)]

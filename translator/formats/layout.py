@@ -6,10 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 from pathlib import Path
 
-from translator.errors import InputError
+from translator.errors import InputError, located
 from translator.formats import cells
 from translator.formats.channels import MAX_CHANNELS, check_count
 from translator.formats.columns import Column, Kind, has_value, kind_of
@@ -19,6 +19,8 @@ from translator.formats.separators import STATED, guess, is_comment, split
 
 _SAMPLE_ROWS = 12
 _VALUE = re.compile(r"""(?:^|[\s,;|"'])[+−-]?[.,]?\d[\d.:eE+-]*(?:$|[\s,;|"'])""")
+_TWO_INTEGERS = re.compile(r"[+-]?\d+,\d+")
+_ONLY_DECIMAL = re.compile(r"-0,\d+|[+-]?\d+,0\d+")  # no two integers are written so
 _NOTES = re.compile(r"(?:comment|note|remark|label|marker|event|annotation)s?", re.IGNORECASE)
 
 
@@ -27,14 +29,15 @@ class Layout:
     separator: str
     header: Header
     columns: tuple[Column, ...]
+    warnings: tuple[str, ...]
 
 
 def find_layout(path: Path, batch: Batch) -> Layout:
     """`batch` holds the file's first lines."""
     sample = _sample(path, batch.lines)
     if len(sample[-1]) > 2 * MAX_CHANNELS:  # before any work that grows with the width
-        check_count(path, len(re.findall(r"[^\s,;|]+", sample[-1])) // 3)
-    separator = _separator(batch.lines, sample)
+        check_count(path, len(re.findall(r"[,;|\t]| +", sample[-1])) // 4)
+    separator, doubts = _separator(path, batch.lines, sample)
     rows = [row for row in (split(line, separator) for line in sample) if has_value(row)]
     if not rows:
         raise _no_numbers(path, sample[-1])
@@ -52,11 +55,11 @@ def find_layout(path: Path, batch: Batch) -> Layout:
         raise misfit(path, len(header.names), body, header.line)
     if all(column.kind in (Kind.TEXT, Kind.EMPTY) for column in columns):
         raise _no_numbers(path, sample[-1])
-    return Layout(separator, header, tuple(columns))
+    return Layout(separator, header, tuple(columns), doubts + header.warnings)
 
 
 def _sample(path: Path, lines: Sequence[str]) -> list[str]:
-    """Rows of values, from the later lines if there are enough: titles and settings are least likely there."""
+    """Rows of values, from the later lines if there are enough: a title is least likely there."""
     spread = lines[len(lines) // 2 :: max(1, len(lines) // (2 * _SAMPLE_ROWS))]
     for candidates in (spread, lines):
         found = (line for line in reversed(candidates) if _VALUE.search(line) and not is_comment(line))
@@ -75,16 +78,21 @@ def _no_numbers(path: Path, line: str) -> InputError:
     return InputError.at(path, cause)
 
 
-def _separator(lines: Sequence[str], sample: Sequence[str]) -> str:
+def _separator(path: Path, lines: Sequence[str], sample: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """The separator, and a warning if it is in doubt."""
     if stated := STATED.fullmatch(lines[0]):
-        return stated[1]
-    above = ""
-    for line in lines:
-        if line.strip() and not is_comment(line):
-            if line == sample[0] or cells.is_number(line.strip()):
-                return guess(sample, above or line.strip())
-            above = line
-    return guess(sample, above)
+        return stated[1], ()
+    rows = [line.strip() for line in sample if "," in line]
+    if not rows or not all(map(_TWO_INTEGERS.fullmatch, rows)):
+        return guess(sample), ()
+    # `0,53` on each line: two integers, or one value with a decimal comma, which `;` leaves whole.
+    if any(map(_ONLY_DECIMAL.fullmatch, rows)):
+        return ";", ()
+    texts = (line.strip() for line in lines if line.strip() and not is_comment(line))
+    above = list(takewhile(lambda text: not cells.is_number(text), texts))
+    if not above or "," in above[-1]:
+        return ",", ()
+    return ";", (located(path, f"under one name, {rows[0]} was read as one number with a decimal comma."),)
 
 
 def _with_sparse_columns(columns: list[Column], lines: Sequence[str], separator: str) -> list[Column]:

@@ -40,7 +40,7 @@ def read(path: str | os.PathLike[str]) -> Signal:
 
 
 def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
-    """`read` a few thousand frames at a time. A warning rides on the chunk that was at hand when it was found."""
+    """`read` a few thousand frames at a time. Warnings about the whole file ride on the last chunk."""
     path = Path(path)
     held: Signal | None = None  # kept back, so that the last warnings have frames to ride on
     warnings: tuple[str, ...] = ()

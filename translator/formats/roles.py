@@ -33,6 +33,7 @@ class Roles:
     warnings: tuple[str, ...]
 
 
+@np.errstate(invalid="ignore", over="ignore")  # infinities are made gaps only later
 def assign_roles(path: Path, layout: Layout, values: NDArray[np.float64]) -> Roles:
     """`values` are the first rows, (rows, the layout's columns)."""
     columns = layout.columns
@@ -60,8 +61,11 @@ def assign_roles(path: Path, layout: Layout, values: NDArray[np.float64]) -> Rol
         new for new, old in zip(channels, given, strict=True) if new != old and given.count(old) > 1
     ]:
         causes += [f"columns share a name; the later ones are read as {some(renamed)}."] if any(given) else []
-    clock = max(clocks, key=lambda index: _fineness(columns[index], values[:, index]), default=None)
-    return Roles(channels, positions, clock, tuple(located(path, cause) for cause in causes))
+    if len(clocks) > 1:
+        clocks.sort(key=lambda index: _fineness(columns[index], values[:, index]), reverse=True)
+    return Roles(
+        channels, positions, next(iter(clocks), None), tuple(located(path, cause) for cause in causes)
+    )
 
 
 def _names(given: list[str]) -> tuple[str, ...]:

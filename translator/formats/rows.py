@@ -21,7 +21,6 @@ from translator.formats.separators import is_comment
 
 _END_OF_TAKE = re.compile(r"\s*;\w?\s*")  # PenSLR's mark; a few have a stray letter after it
 _TAKES = "so the file holds several takes, which were read as one. Keep one take a file."
-_NOT_FRAMES = "{lines} without numbers skipped."
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ class RowParser:
                 return None
             lines = text.replace(",", ".").split("\n")
         delimiter = None if separator == separators.SPACES else separator
-        converters = {
+        converters: dict[int | str, Callable[[str], float]] = {
             index: _CONVERTERS[kind] for index, kind in enumerate(self._kinds) if kind in _CONVERTERS
         }
         try:
@@ -166,7 +165,7 @@ class RowParser:
         if sum(map(str.isdigit, "".join(row))) > sum(map(str.isalpha, "".join(row))) + len(self._measured):
             cause = f"{cells.quoted(row[0])} is not a number. Do all rows have the same separator?"
             raise InputError.at(self._path, cause, line)
-        self._note(_NOT_FRAMES, line)
+        self._note("{lines} without numbers skipped.", line)
         return False
 
     def _wrong_width(self, line: int, count: int) -> InputError:

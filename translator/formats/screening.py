@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from translator.errors import located, some
 from translator.signal import Signal
 
+_LARGEST = float(np.finfo(np.float32).max)  # anything more is infinite to a model
 _LONGEST_REPEAT = 16  # rows; a longer run of equal rows is a hand at rest
 
 
@@ -26,7 +27,7 @@ class _Repeats:
     def add(self, values: NDArray[np.floating]) -> None:
         new = np.empty(len(values), dtype=bool)
         new[0] = self._last is not None and (values[0] != self._last).any()
-        new[1:] = (values[1:] != values[:-1]).any(axis=1)
+        new[1:] = np.asfortranarray(values[1:] != values[:-1]).any(axis=1)  # far faster for few channels
         starts = np.concatenate([[-self._open], np.flatnonzero(new)])
         self._runs += np.bincount(np.minimum(np.diff(starts), _LONGEST_REPEAT + 1), minlength=len(self._runs))
         self._last, self._open = values[-1], len(values) - starts[-1]
@@ -45,16 +46,17 @@ def screened(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
     repeats = _Repeats()
     overflowed: dict[str, None] = {}
     for chunk in chunks:
-        if (infinite := np.isinf(chunk.values)).any():
+        if (infinite := np.abs(chunk.values) > _LARGEST).any():
             overflowed |= dict.fromkeys(chunk.channels[i] for i in np.flatnonzero(infinite.any(axis=0)))
             chunk = replace(chunk, values=np.where(infinite, np.nan, chunk.values))
         if len(chunk):
             repeats.add(chunk.values)
         yield chunk
-    causes = [f"infinite values in {some(overflowed)} were read as gaps."] if overflowed else []
+    causes = (
+        [f"infinite or overflowing values in {some(overflowed)} were read as gaps."] if overflowed else []
+    )
     if copies := repeats.copies():
-        true_rate = f"about {chunk.rate / copies:.3g} Hz, not {chunk.rate:g} Hz" if chunk.rate else "lower"
-        lower = f"lower: {true_rate}" if chunk.rate else true_rate
+        lower = f"lower: about {chunk.rate / copies:.3g} Hz, not {chunk.rate:g} Hz" if chunk.rate else "lower"
         causes.append(f"rows are repeated, {copies:.2g} times each on average, so the true rate is {lower}.")
     if causes:
         yield replace(chunk[:0], warnings=tuple(located(path, cause) for cause in causes))

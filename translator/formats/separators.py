@@ -16,10 +16,9 @@ _CANDIDATES = ("\t", ";", ",", "|", SPACES)  # a tie goes to the earlier one
 # Between spaces, a date and its time of day are one cell, and so is anything in quotes.
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:{cells.DATE.pattern} )?\d+:\d\S*(?: [AP]M)?|[^ \t]+')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
+_LABEL = re.compile(r"(?=.*[^\W\deE])[^,;|\t]*")
 _CELL_LINES = 20
 _FIT_CELLS = 64
-_SPLIT_DECIMAL = re.compile(r"[+-]?\d+,\d+")
-_ONLY_DECIMAL = re.compile(r"-0,\d+|[+-]?\d+,0\d+")  # no two integers are written so
 
 
 def is_comment(line: str) -> bool:
@@ -42,17 +41,15 @@ def split(line: str, separator: str) -> list[str]:
     return [_unquoted(part.strip()) for part in parts]
 
 
-def guess(sample: Sequence[str], line_above: str) -> str:
+def guess(sample: Sequence[str]) -> str:
     """The separator that turns most of the sample's digits into numbers, in rows of one width if it can."""
     text = "\n".join(sample)
     present = [mark for mark in _CANDIDATES if mark in text or (mark == SPACES and "\t" in text)] or [SPACES]
-    if present == [","] and _one_decimal_column(sample, line_above):
-        return ";"
     return present[0] if len(present) == 1 else max(present, key=lambda separator: _fit(sample, separator))
 
 
 def with_whole_cells(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """Joins the lines of a quoted cell that holds line breaks. Blank lines keep the later line numbers true."""
+    """Joins the lines of a quoted cell that holds line breaks. Blank lines keep the numbering true."""
     held: list[str] = []
     for batch in batches:
         first, lines, held = batch.first - len(held), held + batch.lines, []
@@ -90,15 +87,7 @@ def _fit(sample: Sequence[str], separator: str) -> tuple[float, bool]:
     rows = [split(line, separator)[:_FIT_CELLS] for line in sample[-8:]]
     found = [cell for row in rows for cell in row]
     numeric = [cell for cell in found if cells.is_value(cell)]
-    digits = sum(map(str.isdigit, "".join(found)))
+    # Digits in a label such as `take 1` speak for no separator.
+    counted = [cell for cell in found if not _LABEL.fullmatch(cell) or cells.is_value(cell)]
+    digits = sum(map(str.isdigit, "".join(counted)))
     return sum(map(str.isdigit, "".join(numeric))) / max(digits, 1), len(set(map(len, rows))) == 1
-
-
-def _one_decimal_column(sample: Sequence[str], line_above: str) -> bool:
-    """`0,53` on each line: one value with a decimal comma, or two integers?"""
-    rows = [line.strip() for line in sample if "," in line]
-    if not all(map(_SPLIT_DECIMAL.fullmatch, rows)):
-        return False
-    return any(map(_ONLY_DECIMAL.fullmatch, rows)) or (
-        "," not in line_above and not cells.is_number(line_above)
-    )

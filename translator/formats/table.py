@@ -36,7 +36,7 @@ def read_table(path: Path) -> Iterator[Signal]:
     clock = None if roles.clock is None else _clock(path, layout, roles.clock, first.without_blanks())
     rate = clock.rate if clock else None
 
-    warnings = layout.header.warnings + roles.warnings
+    warnings = layout.warnings + roles.warnings
     blank_line = None
     for rows in chain([first], parsed):
         if clock:

@@ -1,0 +1,93 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from translator.modelfile import ModelFile, write_model
+
+TABLE = "time;flex;=still\n0;0,1;7\n0,02;;7\n0,04;1e-7;7\n"
+
+
+@pytest.fixture
+def take(tmp_path):
+    (tmp_path / "take.csv").write_text(TABLE)
+    return tmp_path / "take.csv"
+
+
+def test_a_recording_is_described(translate, take):
+    facts = json.loads(translate("inspect", take, "--json").out)
+    assert (facts["frames"], facts["rate"], facts["channels"]) == (3, 50, ["flex", "=still"])
+    assert (facts["constant"], facts["gaps"], facts["warnings"]) == (["=still"], {"flex": 1}, [])
+    assert "50 Hz" in translate("inspect", take).out
+
+
+def test_warnings_go_to_stderr_and_into_the_json(translate, take):
+    take.write_text("a,sign\n1,yes\n")
+    outcome = translate("inspect", take, "--json")
+    facts = json.loads(outcome.out)
+    assert (outcome.code, facts["rate"]) == (0, None)
+    assert outcome.err == f"warning: {facts['warnings'][0]}\n"
+
+
+def test_csv_holds_the_values_as_read_and_no_formula(translate, take, tmp_path):
+    assert translate("inspect", take, "--csv", tmp_path / "out.csv").code == 0
+    assert (tmp_path / "out.csv").read_text() == "flex,'=still\n0.1,7.0\nnan,7.0\n1e-07,7.0\n"
+
+
+def test_csv_destroys_neither_the_recording_nor_an_earlier_output(translate, take, tmp_path):
+    assert translate("inspect", take, "--csv", take).code == 2
+    assert translate("inspect", tmp_path / "absent.bvh", "--csv", take).code == 2
+    assert take.read_text() == TABLE
+
+
+def test_a_manifest_is_counted_and_an_unreadable_file_fails_it(translate, take, tmp_path):
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text("id,signer,text,glove\na,s1,are you deaf?,take.csv\nb,s2,you,absent.csv\n")
+    outcome = translate("inspect", manifest, "--json")
+    facts = json.loads(outcome.out)
+    assert (outcome.code, facts["unreadable"], facts["duration"]) == (2, ["b"], 0.06)
+    assert facts["signers"] == {"s1": 1, "s2": 1}
+    assert facts["vocabulary"] == {"you": 2, "are": 1, "deaf": 1, "?": 1}
+    assert "absent.csv: no such file" in outcome.err
+    assert "s1 (1), s2 (1)" in translate("inspect", manifest).out
+
+
+def test_a_model_is_described_and_a_false_one_refused(translate, tmp_path, monkeypatch):
+    path = tmp_path / "model.safetensors"
+    parts = {name: {} for name in ("recipe", "features", "tokenizer", "network", "provenance")}
+    write_model(path, ModelFile({"weight": np.zeros(2)}, parts))
+    monkeypatch.setattr(
+        ModelFile, "summary", lambda _: {"units": "words", "streams": {"emg": {"rate": 1000}}}
+    )
+    assert translate("inspect", path).out.split() == [
+        "kind",
+        "model",
+        "units",
+        "words",
+        "streams",
+        "emg",
+        "rate",
+        "1000",
+        "Hz",
+    ]
+    path.write_text("no model")
+    assert translate("inspect", path).code == 2
+
+
+def test_inspect_imports_nothing_heavy(take):
+    command = [sys.executable, "-X", "importtime", "-m", "translator", "inspect", take]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert {"numpy", "torch", "scipy"}.intersection(imports) == {"numpy"}
+
+
+def test_the_known_faults_of_penslr_are_found(translate, shared, tmp_path):
+    translate("prepare", "penslr", shared / "data/penslr", "--out", tmp_path / "manifest.csv")
+    warnings = "\n".join(
+        json.loads(translate("inspect", tmp_path / "manifest.csv", "--json").out)["warnings"]
+    )
+    assert "'dislike kheili bakht', 'maman diruz diruz'" in warnings
+    # The five values past 100 in the inertial channels.
+    assert all(f"spike of {value}" in warnings for value in ("325.4", "322.9", "-322.8", "-320.4", "163.7"))
+    assert warnings.count("\n") < 10

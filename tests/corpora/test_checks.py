@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from translator.corpora.checks import check_corpus
+from translator.corpora.manifest import read_manifest
+
+
+def write_take(path, seed, rate=100, names="a,b", change=lambda values: None):
+    values = np.sin(np.arange(100)[:, None] / [7, 11] + seed)
+    change(values)
+    np.savetxt(path, np.column_stack([np.arange(100) / rate, values]), "%.5f", ",", header=f"time,{names}")
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    for take in range(4):
+        write_take(tmp_path / f"{take}.csv", take)
+    rows = "".join(f"u{take},word{take},{take}.csv\n" for take in range(4))
+    (tmp_path / "manifest.csv").write_text("id,text,glove\n" + rows)
+    return tmp_path
+
+
+def findings(folder):
+    check = check_corpus(read_manifest(folder / "manifest.csv", check_files=False))
+    return [(finding.kind, finding.ids) for finding in check.findings]
+
+
+def test_a_clean_corpus_has_no_findings_whatever_its_column_order(corpus):
+    write_take(corpus / "2.csv", 2, names="b,a")
+    assert findings(corpus) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault"),
+    [
+        ("rate", {"rate": 50}),
+        ("channels", {"names": "a,c"}),
+        ("gap", {"change": lambda values: values[20:60, 0].fill(np.nan)}),
+        ("spike", {"change": lambda values: values[20:21, 0].fill(300)}),
+    ],
+)
+def test_the_one_faulty_recording_is_named(corpus, kind, fault):
+    write_take(corpus / "0.csv", 0, **fault)
+    assert findings(corpus) == [(kind, ("u0",))]
+
+
+def test_every_unreadable_file_is_listed(corpus):
+    (corpus / "1.csv").unlink()
+    (corpus / "3.csv").write_text("nothing\n")
+    assert findings(corpus) == [("unreadable", ("u1",)), ("unreadable", ("u3",))]
+
+
+def test_one_signal_under_two_texts_is_found_unless_it_is_an_unused_glove(corpus):
+    write_take(corpus / "1.csv", 0)
+    for take in (2, 3):
+        write_take(corpus / f"{take}.csv", take, change=lambda values: values.fill(0))
+    assert findings(corpus) == [("identical", ("u0", "u1"))]
+
+
+def test_a_label_among_the_channels_is_pointed_out(corpus):
+    for take in range(4):
+        write_take(corpus / f"{take}.csv", take, names="a,user_id")
+    assert findings(corpus) == [("bookkeeping", ())]
+
+
+@pytest.mark.parametrize("rated", [True, False])
+def test_spans_of_one_file_are_not_copies(corpus, rated):
+    if not rated:
+        (corpus / "0.csv").write_text("a,b\n1,2\n4,1\n2,3\n")
+    (corpus / "manifest.csv").write_text("id,text,glove,start,end\nx,yes,0.csv,0,0.4\ny,no,0.csv,0.5,1\n")
+    check = check_corpus(read_manifest(corpus / "manifest.csv"))
+    assert (check.findings, check.durations) == ((), {"x": 0.4, "y": 0.5} if rated else {})
