@@ -25,8 +25,8 @@ _DATE = (
     rf"|{_MONTH} \d{{1,2}},? \d{{4}})"
 )
 _TIME = re.compile(
-    rf"(?:{_DATE},?[T_ ] *|\d+ days? )?(?:(\d{{1,6}}):)?(\d{{1,6}}):(\d\d(?:[.,:]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT)?"
-    r"(?:([+-]\d\d):?(\d\d)?)?",
+    rf"(?:{_DATE},?[T_ ] *|\d+ days? )?(?:(\d{{1,6}}):)?(\d{{1,6}}):(\d\d(?:[.,:]\d+)?)"
+    r" ?([AP]M)? ?(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
 DATE = re.compile(_DATE)

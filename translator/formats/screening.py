@@ -46,7 +46,7 @@ def screened(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
     repeats = _Repeats()
     overflowed: dict[str, None] = {}
     for chunk in chunks:
-        if (infinite := np.abs(chunk.values) > _LARGEST).any():
+        if (infinite := (chunk.values > _LARGEST) | (chunk.values < -_LARGEST)).any():
             overflowed |= dict.fromkeys(chunk.channels[i] for i in np.flatnonzero(infinite.any(axis=0)))
             chunk = replace(chunk, values=np.where(infinite, np.nan, chunk.values))
         if len(chunk):
