@@ -115,6 +115,8 @@ def _segment_fields(segment: Segment) -> dict[str, Any]:
 def _cue_times(segment: Segment, decimal_mark: str) -> str:
     def clock(time: float) -> str:
         seconds, milliseconds = divmod(max(0, round(time * 1000)), 1000)
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"
+        return (
+            f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal_mark}{milliseconds:03}"
+        )
 
     return f"{clock(segment.start)} --> {clock(segment.end)}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import io
 import logging
 import os
@@ -25,8 +24,7 @@ def _root() -> None:
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"translator.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
 
 
 class _Formatter(logging.Formatter):

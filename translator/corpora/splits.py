@@ -48,7 +48,9 @@ def _check_signers(rows: Rows, protocol: ProtocolSettings) -> None:
     signers = {row.signer for row in rows}
     for name in protocol.always_train:
         if name not in signers:
-            raise InputError(f"protocol.always_train names '{name}', who has no rows.{suggestion(name, signers)}")
+            raise InputError(
+                f"protocol.always_train names '{name}', who has no rows.{suggestion(name, signers)}"
+            )
     if protocol.per_signer and (protocol.kind == "loso" or protocol.group_by == "signer"):
         raise InputError("one model a signer (per_signer) leaves no other signer to test on.")
     by_signer = protocol.kind == "loso" or protocol.per_signer
@@ -61,14 +63,18 @@ def _folds(rows: Rows, protocol: ProtocolSettings, seed: int) -> list[Fold]:
     rng = np.random.default_rng(seed)
     key = _key(protocol)
     # Rest that is nobody's has no place in a signer's test.
-    kept = {r.id for r in rows if r.signer in protocol.always_train or (protocol.kind == "loso" and not r.signer)}
+    kept = {
+        r.id for r in rows if r.signer in protocol.always_train or (protocol.kind == "loso" and not r.signer)
+    }
     free = tuple(row for row in rows if row.id not in kept)
     stated = protocol.kind == "holdout" and any(row.split for row in rows)
     if stated:
         tests = {"holdout": tuple(row for row in rows if row.split == "test")}
     elif protocol.kind == "loso":
         if len(signers := {row.signer for row in rows if row.signer}) < 2:
-            raise InputError(f"leaving a signer out takes two signers or more, and there is only {some(signers)}.")
+            raise InputError(
+                f"leaving a signer out takes two signers or more, and there is only {some(signers)}."
+            )
         tests = {name: tuple(own) for name, own in sorted(_grouped(free, lambda row: row.signer).items())}
     elif protocol.kind == "kfold" or protocol.folds:
         units, count = _units(free, key, rng), protocol.folds or _DEFAULT_FOLDS
@@ -85,7 +91,9 @@ def _folds(rows: Rows, protocol: ProtocolSettings, seed: int) -> list[Fold]:
         others = tuple(row for row in rows if row.id not in tested)
         valid = tuple(row for row in others if stated and row.split == "valid")
         if not valid:
-            share = protocol.valid / (1 - protocol.test) if name == "holdout" and not stated else protocol.valid
+            share = (
+                protocol.valid / (1 - protocol.test) if name == "holdout" and not stated else protocol.valid
+            )
             # A whole signer or session would be too much of a small corpus to keep from training.
             valid = _sample(others, key if protocol.kind == "unseen_text" else None, share, rng)
         validated = {row.id for row in valid}

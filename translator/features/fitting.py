@@ -71,11 +71,15 @@ def _matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[s
 def _root(signal: Signal) -> str | None:
     """The first joint, if it carries the whole body. A table of a few joints may begin with any."""
     first = next(iter(signal.rotation_orders), "")
-    is_body = f"{first}.Xposition" in signal.channels or any(w in first.lower() for w in ("hip", "root", "pelvis"))
+    is_body = f"{first}.Xposition" in signal.channels or any(
+        w in first.lower() for w in ("hip", "root", "pelvis")
+    )
     return first if first and is_body else None
 
 
-def _operations(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[Operation, ...]:
+def _operations(
+    stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]
+) -> tuple[Operation, ...]:
     pooled = np.ma.masked_invalid(_thinned(samples))
     operations: list[Operation] = [Bridge(tuple(pooled.mean(axis=0, dtype=np.float64).filled(0).tolist()))]
     samples = [operations[0].open(stream.rate).push(part) for part in samples]
@@ -95,7 +99,9 @@ def _operations(stream: StreamFeatures, settings: StreamSettings, samples: list[
 def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[int, ...]:
     """Unless the recipe says, raw EMG is told by its power above 20 Hz, where no limb moves."""
     if isinstance(settings.emg, tuple):
-        return tuple(map(stream.features.index, _matching(settings.emg, stream.columns, f"streams.{stream.name}.emg")))
+        return tuple(
+            map(stream.features.index, _matching(settings.emg, stream.columns, f"streams.{stream.name}.emg"))
+        )
     columns = [stream.features.index(name) for name in stream.columns]
     if settings.emg is not None or not columns or stream.rate < 100:
         return tuple(columns) if settings.emg else ()
@@ -107,7 +113,8 @@ def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list
     return tuple(
         column
         for column, share in zip(columns, shares, strict=True)
-        if (share > 0.02 and "emg" in f"{stream.name} {stream.features[column]}".lower()) or (telling and share > 0.5)
+        if (share > 0.02 and "emg" in f"{stream.name} {stream.features[column]}".lower())
+        or (telling and share > 0.5)
     )
 
 
@@ -133,7 +140,9 @@ def informative(pipeline: Pipeline, utterances: Sequence[Frames]) -> list[int]:
             if all(np.abs(difference).max() > 1e-4 for difference in differences):
                 siblings.append(column)
         if not own:
-            raise InputError(f"No channel of the stream '{stream.name}' ever changes. Leave it out of the recipe.")
+            raise InputError(
+                f"No channel of the stream '{stream.name}' ever changes. Leave it out of the recipe."
+            )
         kept += [column for columns in own.values() for column in columns]
     return kept
 

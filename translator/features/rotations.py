@@ -11,7 +11,9 @@ JOINT_FEATURES = ("xx", "xy", "xz", "yx", "yy", "yz")
 ROOT_FEATURES = ("upx", "upy", "upz")
 
 
-def turned(vector: tuple[float, float, float], degrees: NDArray[np.floating], order: str) -> NDArray[np.float32]:
+def turned(
+    vector: tuple[float, float, float], degrees: NDArray[np.floating], order: str
+) -> NDArray[np.float32]:
     """`R vector`, for `R` the product of the rotations about the axes of `order`, left to right.
 
     `degrees` is (axes, ...), and the result (3, ...). Three plane rotations of a vector take a tenth of

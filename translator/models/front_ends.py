@@ -40,7 +40,9 @@ class WindowFrontEnd(nn.Module):
         real = torch.arange(int(counts.max()), device=frames.device) < counts[:, None]
         utterance, number = real.nonzero(as_tuple=True)  # padding is kept out of the batch statistics
         within = torch.arange(self.window, device=frames.device) - (self.window - self.hop) // 2
-        times = torch.minimum((number[:, None] * self.hop + within).clamp(min=0), lengths[utterance, None] - 1)
+        times = torch.minimum(
+            (number[:, None] * self.hop + within).clamp(min=0), lengths[utterance, None] - 1
+        )
         pictures = frames[utterance[:, None], times][..., None].permute(0, 3, 1, 2)
         embedded = self.norm(self.projection(self.cnn(pictures)))
         output = embedded.new_zeros(*real.shape, embedded.shape[1])

@@ -78,7 +78,9 @@ class FamiliarityWatch:
             far = dict.fromkeys(channels[i] for i in worst_first if judged[i] and excess[i] > 1)
             flat = [c for c in dict.fromkeys(channels[span]) if dead[span][channels[span] == c].all()]
             if flat:
-                cause = f"next to no change in {some(flat)} while the rest moves. A dead sensor, or other units?"
+                cause = (
+                    f"next to no change in {some(flat)} while the rest moves. A dead sensor, or other units?"
+                )
                 warnings.append(located(sources.get(name, name), cause))
             if others := [channel for channel in far if channel not in flat]:
                 cause = (

@@ -21,6 +21,7 @@ from translator.recognizer.confidence import Confidence
 from translator.recognizer.familiarity import Familiarity
 from translator.recognizer.language import Language
 from translator.search.endpointing import EndpointRules
+from translator.search.scorers import SearchWeights
 from translator.text.tokenizer import Tokenizer
 
 
@@ -41,9 +42,8 @@ class Model:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
         weights |= {f"familiarity.{name}": value for name, value in asdict(self.familiarity).items()}
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
-        weights |= {
-            f"text.{name}": np.frombuffer(text.encode(), np.uint8) for name, text in self.language.texts.items()
-        }
+        texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
+        weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
         parts = {
             "recipe": self.recipe.model_dump(mode="json"),
             "features": {**self.pipeline.to_json(), "scaling": asdict(self.scaling)},
@@ -51,7 +51,7 @@ class Model:
             "network": asdict(self.network.shape),
             "endpoints": asdict(self.endpoints),
             "confidence": asdict(self.confidence),
-            "search": self.language.weights_to_json(),
+            "search": self.language.weights.to_json(),
             "provenance": dict(self.provenance),
         }
         write_model(path, ModelFile({name: value.copy(order="C") for name, value in weights.items()}, parts))
@@ -85,6 +85,6 @@ class Model:
             endpoints=EndpointRules(**parts["endpoints"]),
             familiarity=Familiarity(**tensors("familiarity.")),
             confidence=Confidence(**tuples(parts["confidence"])),
-            language=Language.from_stored(texts, parts["search"]),
+            language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
         )

@@ -19,7 +19,7 @@ from translator.search.ctc import ctc_greedy
 from translator.search.hypothesis import Hypothesis
 from translator.search.prefix import ctc_beam_search
 from translator.search.rescoring import rescore
-from translator.search.scorers import Scorer, bonus
+from translator.search.scorer import Scorer, bonus
 from translator.transcript import Alternative, Segment, Word
 
 

@@ -135,3 +135,18 @@ def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Sign
         else:
             reached[name] = chunk.start + (chunk.duration or 0)
             yield name, chunk
+
+
+def load(
+    path: File,
+    *,
+    beam: int | None = None,
+    nbest: int = 0,
+    lexicon: File | None = None,
+    lm: File | None = None,
+    hotwords: File | None = None,
+) -> Recognizer:
+    """Opens a model file, or the one in a run folder. The options are those of `translate decode`."""
+    inside = Path(path) / "model.safetensors"
+    model = Model.open(inside if inside.is_file() else path)
+    return Recognizer(model, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)

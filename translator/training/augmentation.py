@@ -106,7 +106,9 @@ class Augmenter:
         axes = rng.normal(0, self.settings.rotation, (len(self.vectors), 3))
         raw = frames * self.deviation + self.mean
         turned = frames.copy()
-        for unit, matrix in zip(self.vectors, Rotation.from_rotvec(axes, degrees=True).as_matrix(), strict=True):
+        for unit, matrix in zip(
+            self.vectors, Rotation.from_rotvec(axes, degrees=True).as_matrix(), strict=True
+        ):
             columns = np.array(unit)
             turned[:, columns] = (raw[:, columns] @ matrix - self.mean[columns]) / self.deviation[columns]
         return turned

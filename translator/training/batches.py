@@ -41,7 +41,9 @@ class Batch:
     @classmethod
     def of(cls, examples: Sequence[Example], scaling: Scaling, device: torch.device) -> Batch:
         lengths = [len(example.frames) for example in examples]
-        inputs = np.zeros((len(examples), -(-max(lengths) // _TIME_STEP) * _TIME_STEP, scaling.width), np.float32)
+        inputs = np.zeros(
+            (len(examples), -(-max(lengths) // _TIME_STEP) * _TIME_STEP, scaling.width), np.float32
+        )
         for row, example in zip(inputs, examples, strict=True):
             row[: len(example.frames)] = scaling.inputs(example.frames)
         return cls(
@@ -58,7 +60,9 @@ def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:
     return [[ordered[index] for index in part] for part in parts if len(part)]
 
 
-def epoch_batches(augmenter: Augmenter, size: int, rng: np.random.Generator) -> Iterator[tuple[float, list[Example]]]:
+def epoch_batches(
+    augmenter: Augmenter, size: int, rng: np.random.Generator
+) -> Iterator[tuple[float, list[Example]]]:
     """Each batch, with the share of the epoch that is done before it."""
     groups = augmenter.groups(rng)
     done = 0

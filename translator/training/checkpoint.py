@@ -37,7 +37,10 @@ class TrainingState:
     best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
 
     def save(self, path: Path) -> None:
-        groups = {"module": self.module.state_dict(), **{f"best{n}": weights for n, weights in self.best.items()}}
+        groups = {
+            "module": self.module.state_dict(),
+            **{f"best{n}": weights for n, weights in self.best.items()},
+        }
         groups |= {f"optimizer{n}": moments for n, moments in self.optimizer.state_dict()["state"].items()}
         tensors = {
             f"{group}/{name}": value.detach().cpu().clone(memory_format=torch.contiguous_format)
@@ -61,7 +64,9 @@ class TrainingState:
         if header["format_version"] > FORMAT_VERSION:
             raise InputError.at(path, "the checkpoint is from a newer release. Upgrade to go on with it.")
         if header["fingerprint"] != self.fingerprint:
-            raise InputError.at(path, "the data has changed since this run began. Start again with --overwrite.")
+            raise InputError.at(
+                path, "the data has changed since this run began. Start again with --overwrite."
+            )
 
         def numbered(prefix: str) -> dict[int, Weights]:
             return {int(g.removeprefix(prefix)): own for g, own in groups.items() if g.startswith(prefix)}

@@ -88,13 +88,19 @@ def _plan(recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer) -> tu
     sample = survey(recipe, rows)
     streams = []
     for number, (name, settings) in enumerate(recipe.streams.items()):
-        stream = fit_stream(name, settings, [each.streams[name] for _, each in sample if name in each.streams])
+        stream = fit_stream(
+            name, settings, [each.streams[name] for _, each in sample if name in each.streams]
+        )
         streams.append(replace(stream, optional=number > 0 and recipe.augmentation.stream_dropout > 0))
         if stream.emg:
             _log.info("Taking as raw EMG: %s.", some(stream.emg))
     first = streams[0]
     timed = [
-        (len(signal) / (signal.rate or first.rate), len(tokenizer.encode(row.text)), len(split_words(row.text)))
+        (
+            len(signal) / (signal.rate or first.rate),
+            len(tokenizer.encode(row.text)),
+            len(split_words(row.text)),
+        )
         for row, recording in sample
         if row.text and split_words(row.text) and (signal := recording.streams.get(first.name))
     ]
@@ -127,7 +133,9 @@ def _check_vocabulary(recipe: Recipe, fold: Fold, tokenizer: Tokenizer) -> None:
     if unknown := [word for word in words if not tokenizer.covers(word)]:
         cause = f"no training row has what it takes to write {some(map(repr, unknown))}"
         count = sum(words[word] for word in unknown)
-        _log.warning("%s", located(recipe.manifest or "", f"{cause}, so {count} held-out words will be errors."))
+        _log.warning(
+            "%s", located(recipe.manifest or "", f"{cause}, so {count} held-out words will be errors.")
+        )
 
 
 def _check_overlap(recipe: Recipe, fold: Fold, frames: Sequence[Frames]) -> None:
@@ -136,5 +144,7 @@ def _check_overlap(recipe: Recipe, fold: Fold, frames: Sequence[Frames]) -> None
     learnt = dict(zip(sums, (*fold.train, *fold.valid), strict=False))
     tested = zip(sums[len(sums) - len(fold.test) :], fold.test, strict=True)
     if twins := [f"{row.id} = {learnt[key].id}" for key, row in tested if key in learnt]:
-        cause = f"{len(twins)} test rows hold signals identical to training or validation rows: {some(twins)}."
+        cause = (
+            f"{len(twins)} test rows hold signals identical to training or validation rows: {some(twins)}."
+        )
         _log.warning("%s", located(recipe.manifest or "", cause))

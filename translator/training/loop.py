@@ -44,7 +44,14 @@ def fit_network(dataset: Dataset, rest: Rest, checkpoint: Path) -> tuple[Network
                 epoch = trainer.run_epoch(report)
                 state.save(checkpoint)
                 line = "Epoch %d/%d: loss %.3f, validation loss %.3f, validation token errors %.2f%%"
-                _log.info(line, epoch.number, trainer.epochs, epoch.train_loss, epoch.valid_loss, 100 * epoch.valid_errors)
+                _log.info(
+                    line,
+                    epoch.number,
+                    trainer.epochs,
+                    epoch.train_loss,
+                    epoch.valid_loss,
+                    100 * epoch.valid_errors,
+                )
         trainer.average()
     return trainer.objective.network.cpu().eval(), state.history
 
@@ -75,7 +82,10 @@ class _Trainer:
         self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
         weights = list(self.objective.parameters())
         groups = [
-            {"params": [each for each in weights if each.ndim > 1], "weight_decay": self.settings.weight_decay},
+            {
+                "params": [each for each in weights if each.ndim > 1],
+                "weight_decay": self.settings.weight_decay,
+            },
             {"params": [each for each in weights if each.ndim == 1], "weight_decay": 0.0},
         ]
         optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.98), fused=True)
@@ -97,7 +107,9 @@ class _Trainer:
             total += self._step(batch, count, schedule((before + share) / self.epochs))
             tokens += count
         state.history.append(Epoch(before + 1, total / tokens, *self._validate()))
-        state.best[before + 1] = {name: value.cpu().clone() for name, value in self.objective.state_dict().items()}
+        state.best[before + 1] = {
+            name: value.cpu().clone() for name, value in self.objective.state_dict().items()
+        }
         state.best = {number: state.best[number] for number in self._ranked()[: self.settings.average]}
         return state.history[-1]
 
@@ -127,7 +139,9 @@ class _Trainer:
 
     def _ranked(self) -> list[int]:
         history = self.state.history
-        return sorted(self.state.best, key=lambda n: history[n - 1].valid_errors + 0.1 * history[n - 1].valid_loss)
+        return sorted(
+            self.state.best, key=lambda n: history[n - 1].valid_errors + 0.1 * history[n - 1].valid_loss
+        )
 
     def average(self) -> None:
         """Takes the mean of the best epochs' weights, without those that lie too far off to be averaged."""
@@ -141,6 +155,8 @@ class _Trainer:
 
 def _mean(candidates: Sequence[Weights]) -> Weights:
     return {
-        name: torch.stack([each[name] for each in candidates]).mean(dim=0) if value.is_floating_point() else value
+        name: torch.stack([each[name] for each in candidates]).mean(dim=0)
+        if value.is_floating_point()
+        else value
         for name, value in candidates[0].items()
     }

@@ -38,7 +38,9 @@ class Objective(nn.Module):
         loss, decoder_errors = _ctc_loss(log_probs, encoded.lengths, text), None
         if self.network.decoder is not None:
             # Every row ends in the boundary token, so rolling it puts that first.
-            logits = self.network.decoder(encoded.memory, encoded.lengths, text.tokens.roll(1, dims=1)).float()
+            logits = self.network.decoder(
+                encoded.memory, encoded.lengths, text.tokens.roll(1, dims=1)
+            ).float()
             scored = torch.arange(text.tokens.shape[1], device=logits.device) <= text.lengths[:, None]
             smoothing = settings.label_smoothing if self.training else 0.0
             written = functional.cross_entropy(
@@ -53,18 +55,27 @@ class Objective(nn.Module):
 
     def errors(self, outcome: Outcome, text: Targets) -> float:
         """Token errors without a search, each head's weighted as its loss is."""
-        rows = zip(outcome.log_probs.cpu().numpy(), outcome.lengths, text.tokens.tolist(), text.lengths, strict=True)
+        rows = zip(
+            outcome.log_probs.cpu().numpy(), outcome.lengths, text.tokens.tolist(), text.lengths, strict=True
+        )
         errors = sum(
             Levenshtein.distance(ctc_greedy(log_probs[:frames]).tokens, tokens[:count])
             for log_probs, frames, tokens, count in rows
         )
         if outcome.decoder_errors is None:
             return errors
-        return self.settings.ctc_weight * errors + (1 - self.settings.ctc_weight) * int(outcome.decoder_errors)
+        return self.settings.ctc_weight * errors + (1 - self.settings.ctc_weight) * int(
+            outcome.decoder_errors
+        )
 
 
 def _ctc_loss(log_probs: Tensor, lengths: Tensor, targets: Targets) -> Tensor:
     losses = functional.ctc_loss(
-        log_probs.transpose(0, 1), targets.tokens, lengths, targets.lengths, reduction="none", zero_infinity=True
+        log_probs.transpose(0, 1),
+        targets.tokens,
+        lengths,
+        targets.lengths,
+        reduction="none",
+        zero_infinity=True,
     )
     return (losses * targets.known).sum()

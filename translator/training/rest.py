@@ -24,7 +24,9 @@ class Rest:
         pace = dataset.pace.token * dataset.pipeline.frame_rate
         if _holds_are_signs(signed, dataset.pipeline.motion):
             return cls(0.0, pace)
-        levels = np.concatenate([activity_of(dataset, example.frames)[1:] for example in signed] + [np.zeros(1)])
+        levels = np.concatenate(
+            [activity_of(dataset, example.frames)[1:] for example in signed] + [np.zeros(1)]
+        )
         return cls(float(0.2 * np.quantile(levels, 0.75)), pace)
 
     def held(self, frame: Frames, rng: np.random.Generator, most: float) -> Frames:

@@ -1,0 +1,23 @@
+# 40 ASL sentences from a motion suit and facial EMG, with a streaming model small enough for an ARM board.
+# It simulates 2,400 recordings by three signers, unless given real ones: --set manifest=FILE.
+corpus: simulated
+simulation: {task: asl40}
+streams:
+  motion:
+    channels: ["*Arm", "*Hand*"]
+    median: 0.083  # seconds: five frames at 60 Hz
+  emg:
+    emg: true
+units: words
+example: true
+features:
+  frame_rate: 15
+model:
+  encoder: conv
+  width: 96
+  lookahead: 0.133
+  decoder: lstm
+  decoder_width: 64
+training:
+  epochs: 30
+  gloss_weight: 0  # most labs have sentences only

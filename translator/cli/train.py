@@ -1,0 +1,46 @@
+"""`translate train`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+RecipeArgument = Annotated[str, typer.Argument(help="A recipe file, or the name of a built-in one.")]
+Data = Annotated[Path | None, typer.Option(help="The folder of a public corpus, or of your manifest.csv.")]
+Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="runs/<recipe name>")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting of the recipe.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that the folder holds.")]
+
+
+def command(
+    recipe: RecipeArgument,
+    data: Data = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was stopped.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Train one model, test it, and write a run folder."""
+    from translator.experiments.recipes import parse_overrides
+    from translator.experiments.train import train
+
+    changes = parse_overrides(overrides or [])
+    run = train(recipe, data=data, out=out, overrides=changes, resume=resume, overwrite=overwrite)
+    print(headline(run.results))
+    print(run.model)
+
+
+def headline(results: Mapping[str, Any]) -> str:
+    name, figures = (
+        ("Test", results) if results["sentences"] else ("No test rows. Validation", results["validation"])
+    )
+    rates = ", ".join(
+        f"{key.upper()} {figures[key]:.2%}" for key in ("wer", "ser", "cer") if figures[key] is not None
+    )
+    simulated = " (simulated data)" if results["simulated"] else ""
+    return f"{name}{simulated}: {rates} on {figures['sentences']:,} utterances"

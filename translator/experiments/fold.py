@@ -1,0 +1,90 @@
+"""Trains and tests one fold, and writes its run folder."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from translator.corpora.manifest import Utterance
+from translator.corpora.splits import Fold
+from translator.experiments.run_folder import RunFolder
+from translator.formats.reader import stem
+from translator.recipe import Recipe
+from translator.recognizer.model import Model
+from translator.recognizer.recognizer import Recognizer
+from translator.scoring.rates import score
+from translator.storage import write_bytes, write_text
+from translator.training.dataset import build_dataset
+from translator.training.learning import learn
+from translator.training.progress import progress
+from translator.transcript import Transcript, as_tsv
+
+_log = logging.getLogger(__name__)
+
+
+def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder) -> None:
+    """The test rows are decoded from their files by the saved model, as `translate decode` would."""
+    _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
+    dataset = build_dataset(recipe.but(manifest=manifest), fold)
+    _log.info("%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate)
+    learnt = learn(dataset, folder.checkpoint)
+    rows = (*fold.train, *fold.valid, *fold.test)
+    provenance = {
+        "simulated": any(row.simulated for row in rows),
+        "parameters": learnt.model.network.size,
+        "versions": {name: version(name) for name in ("sign-translator", "torch", "numpy")},
+    }
+    filled_in = learnt.model.recipe.but(manifest=recipe.manifest)
+    replace(learnt.model, recipe=filled_in, provenance=provenance).save(folder.model)
+
+    transcripts = _test(Recognizer(Model.open(folder.model)), fold.test)
+    tested = score(
+        [row.text or "" for row in fold.test], [t.text for t in transcripts], [r.signer for r in fold.test]
+    )
+    write_text(folder.path / "hypotheses.tsv", "".join(map(as_tsv, transcripts)))
+    if recipe.example:
+        _leave_example(fold.test, list(recipe.streams), folder.path)
+    results = {
+        **tested.to_json(),
+        **provenance,
+        "validation": learnt.validation.to_json(),
+        "history": [asdict(epoch) for epoch in learnt.history],
+    }
+    folder.write_recipe(filled_in)
+    write_text(folder.results, json.dumps(results, indent=1, ensure_ascii=False) + "\n")
+    folder.checkpoint.unlink(missing_ok=True)
+
+
+def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Transcript]:
+    # Faults in the files were reported when they were first read.
+    stream_log = logging.getLogger("translator.recognizer.stream")
+    level, transcripts = stream_log.level, []
+    stream_log.setLevel(logging.ERROR)
+    try:
+        with progress("Testing") as report:
+            for row in rows:
+                transcripts.append(recognizer.transcribe(row))
+                report(len(transcripts), len(rows))
+    finally:
+        stream_log.setLevel(level)
+    return transcripts
+
+
+def _leave_example(rows: Sequence[Utterance], streams: Sequence[str], folder: Path) -> None:
+    """The first test recording that stands alone, as `session.bvh`, `session.emg.csv` and `session.txt`."""
+    for row in rows:
+        if row.text and not (row.start or row.end or row.offsets or row.hand == "left"):
+            for name, file in row.files.items():
+                extension = file.name.removesuffix(".gz").removeprefix(stem(file)).rpartition(".")[2]
+                extension = "dat" if extension in ("", "txt") else extension
+                content = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+                write_bytes(
+                    folder / f"session{'' if name == streams[0] else f'.{name}'}.{extension}", content
+                )
+            write_text(folder / "session.txt", f"{row.text}\n")
+            return

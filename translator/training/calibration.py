@@ -1,0 +1,133 @@
+"""What is settled once the weights are: endpoint rules, search weights and confidence."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from translator.models.network import Network
+from translator.recognizer.confidence import Confidence, Evidence
+from translator.recognizer.language import Language
+from translator.recognizer.model import Model
+from translator.recognizer.reading import Reader
+from translator.recognizer.segmenting import Segmenter
+from translator.scoring.alignment import align
+from translator.search.ctc import BLANK
+from translator.search.endpointing import EndpointRules
+from translator.search.scorers import (
+    build_scorers,
+    estimate_language_model,
+    read_language_model,
+    read_lexicon,
+)
+from translator.search.tuning import tune_weights
+from translator.text.arpa import format_arpa, parse_arpa
+from translator.training.batches import Batch, by_length
+from translator.training.dataset import Dataset, Example
+from translator.training.rest import Rest, activity_of
+
+_log = logging.getLogger(__name__)
+_NEARLY_ALL = 0.999
+
+
+def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRules:
+    """Each rule waits a little longer than the corpus's own utterances ever pause."""
+    rests, blanks = [0], [0]
+    signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
+    for example, log_probs in _emissions(dataset, network, signed_examples):
+        moving = activity_of(dataset, example.frames) >= rest.stillness
+        signed = log_probs.argmax(axis=1) != BLANK if network.streams else moving
+        if signed.any():
+            last = np.flatnonzero(signed)[-1]
+            busy = np.flatnonzero((moving | signed)[: last + 1])
+            rests.append(_widest_gap(busy))
+            blanks.append(_widest_gap(np.concatenate([busy[:1], np.flatnonzero(signed)])))
+    trailing_rest = max(rest.pace, 1.2 * np.quantile(rests, _NEARLY_ALL) + 2)
+    longest = max(len(example.frames) for example in signed_examples)
+    settings, rate = dataset.recipe.endpointing, dataset.pipeline.frame_rate
+
+    def frames(stated: float | None, found: float) -> int:
+        return max(2, round(stated * rate if stated else min(found, 600 * rate)))
+
+    return EndpointRules(
+        stillness=rest.stillness,
+        trailing_rest=frames(settings.trailing_rest, trailing_rest),
+        trailing_blank=frames(
+            settings.trailing_blank,
+            max(3 * rest.pace, 2 * trailing_rest, 1.5 * np.quantile(blanks, _NEARLY_ALL)),
+        ),
+        longest=frames(settings.longest, max(2 * longest, 20 * rest.pace)),
+        margin=max(2, round(rest.pace / 2)),
+    )
+
+
+def gather_language(dataset: Dataset) -> Language:
+    """Read and checked before training, so that a bad file costs no time."""
+    settings, tokenizer = dataset.recipe.decoding, dataset.tokenizer
+    lexicon = read_lexicon(settings.lexicon) if settings.lexicon else None
+    ngrams = read_language_model(settings.lm) if settings.lm else None
+    if settings.ngram:
+        # Each text once: how often a prompt was repeated says nothing about the language.
+        texts = sorted({example.text for example in dataset.train if example.text})
+        ngrams = estimate_language_model(texts, tokenizer, order=settings.ngram)
+    build_scorers(tokenizer, Language().weights, lexicon=lexicon, language_model=ngrams)
+    return Language(lexicon="\n".join(lexicon or ()), arpa=format_arpa(ngrams) if ngrams else "")
+
+
+def with_search_weights(model: Model, dataset: Dataset) -> Model:
+    language = model.language
+    if not (language.arpa or language.lexicon):
+        return model
+    examples, emissions = zip(*_emissions(dataset, model.network, dataset.valid), strict=True)
+    weights = tune_weights(
+        emissions,
+        [example.text for example in examples],
+        model.tokenizer,
+        lexicon=language.lexicon.splitlines() or None,
+        language_model=parse_arpa(language.arpa.splitlines(), "") if language.arpa else None,
+        beam=model.recipe.decoding.beam,
+    )
+    _log.info(
+        "Search weights from validation: %s.", ", ".join(f"{k} {v:g}" for k, v in weights.to_json().items())
+    )
+    return replace(model, language=replace(language, weights=weights))
+
+
+def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, list[str]]:
+    """Also gives the text that the model reads in each of these validation examples."""
+    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
+    texts: list[str] = []
+    evidence: list[Evidence] = []
+    right: list[bool] = []
+    for example in examples:
+        segmenter = Segmenter(model)
+        passages = [*segmenter.push(example.frames), *segmenter.finish()]
+        readings = [reading for passage in passages if (reading := reader.final(passage, 0.0))]
+        texts.append(" ".join(reading.segment.text for reading in readings))
+        own = [word for reading in readings for word in reading.evidence]
+        written = [pair for pair in align(example.text, texts[-1]).pairs if pair.hypothesis is not None]
+        if len(written) == len(own):  # a stray apostrophe can join two words in the text
+            evidence += own
+            right += [pair.operation == "correct" for pair in written]
+    return replace(model, confidence=Confidence.fit(evidence, right)), texts
+
+
+def _emissions(
+    dataset: Dataset, network: Network, examples: Sequence[Example]
+) -> Iterator[tuple[Example, NDArray[np.float32]]]:
+    for part in by_length(examples, 32):
+        batch = Batch.of(part, dataset.scaling, torch.device("cpu"))
+        with torch.inference_mode():
+            encoded = network(batch.inputs, batch.lengths)
+            log_probs = network.emissions(encoded.memory).numpy()
+        for example, own, length in zip(part, log_probs, encoded.lengths.tolist(), strict=True):
+            yield example, own[:length]
+
+
+def _widest_gap(frames: NDArray[np.integer]) -> int:
+    return int(np.diff(frames).max(initial=1)) - 1
