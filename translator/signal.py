@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 from translator.errors import InputError
 
 _ROTATION = re.compile(r"(.+)\.([XYZ])rotation")
+_BOOKKEEPING = re.compile(
+    r"(?:label|class|target|gesture|sign|user|subject|signer|participant|action|trial|session)[ _]?(?:id)?|id",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,11 @@ class Recording:
 def numbered_channels(count: int) -> tuple[str, ...]:
     """The names given to the columns of a table without a header."""
     return tuple(f"column{number}" for number in range(1, count + 1))
+
+
+def is_bookkeeping(channel: str) -> bool:
+    """Whether a column is named like a label, from which a model could read the answer."""
+    return bool(_BOOKKEEPING.fullmatch(channel))
 
 
 def concatenate(chunks: Sequence[Signal]) -> Signal:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,12 +15,9 @@ from translator.corpora.manifest import Manifest, Utterance
 from translator.corpora.survey import Survey
 from translator.errors import InputError, located, some
 from translator.formats.reader import read_chunks
+from translator.signal import is_bookkeeping
 
 _RATE_TOLERANCE = 0.02  # clocks of one kind of device differ by less
-_BOOKKEEPING = re.compile(
-    r"(?:label|class|target|gesture|sign|user|subject|signer|participant|action|trial)[ _]?(?:id)?|id",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -139,9 +135,9 @@ def _spikes(surveyed: _Surveyed) -> Iterator[Finding]:
 
 
 def _bookkeeping(manifest: Manifest, stream: str, summary: StreamSummary) -> Iterator[Finding]:
-    if names := [name for name in summary.channels if _BOOKKEEPING.fullmatch(name)]:
+    if names := [name for name in summary.channels if is_bookkeeping(name)]:
         cause = f"in the {stream} files, {some(names)} may be a label, not a sensor."
-        advice = "A model could read the answer from it: leave it out of the recipe's channels."
+        advice = "Training leaves it out, unless the recipe's `channels` names it."
         yield Finding("bookkeeping", (), located(manifest.path, f"{cause} {advice}"))
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.errors import located
+from translator.features.gaps import LONG_GAP
 from translator.signal import Signal
 
-LONG_GAP = 0.25  # seconds
 _LONG_GAP_FRAMES = 10  # where the rate is unknown
 # A spike stands out from both neighbours by this many times the range of its channel without lone values.
 _SPIKE_RANGES = 2

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -15,8 +16,9 @@ from translator.features.binding import Binding
 from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms, Samples
 from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
 from translator.recipe import StreamSettings
-from translator.signal import Signal
+from translator.signal import Signal, is_bookkeeping
 
+_log = logging.getLogger(__name__)
 _HARMONICS = 3
 _MOST_ROWS = 100_000  # frames that statistics are taken from
 
@@ -34,6 +36,13 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
     names = [*first.rotation_orders, *plain]
     excluded = set(_matching(settings.exclude, names, f"streams.{name}.exclude"))
     chosen = [n for n in _matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
+    if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
+        _log.warning(
+            "Leaving out %s: named like a label. To use it, list it in streams.%s.channels.",
+            some(labels),
+            name,
+        )
+        chosen = [n for n in chosen if n not in labels]
     if not chosen:
         raise InputError(f"streams.{name}.exclude leaves none of the stream's channels.")
     stream = StreamFeatures(

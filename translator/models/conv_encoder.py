@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from translator.models.dropout import ChannelDropout
+
 KERNEL = 5
 History = tuple[Tensor, ...]  # for each block, its latest inputs (batch, reach, width)
 
@@ -61,7 +63,7 @@ class _Block(nn.Module):
         self.norm = nn.LayerNorm(width)
         self.expand = nn.Linear(width, 2 * width)
         self.contract = nn.Linear(2 * width, width)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = ChannelDropout(dropout)
 
     def forward(self, frames: Tensor, history: Tensor | None) -> tuple[Tensor, Tensor]:
         batch, time, width = frames.shape

@@ -5,6 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
+from translator.models.dropout import ChannelDropout
+
 
 class LstmEncoder(nn.Module):
     def __init__(self, width: int, layers: int, bidirectional: bool, dropout: float) -> None:
@@ -16,11 +18,11 @@ class LstmEncoder(nn.Module):
 
         self.forwards, self.backwards = stack(layers), stack(layers if bidirectional else 0)
         self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(layers))
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = ChannelDropout(dropout)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
         """The output, and that of a middle layer, each `(batch, time, width)`."""
-        # Each utterance is reversed within its own length: packed sequences are several times slower on a CPU.
+        # Each utterance is reversed within its own length, as packed sequences are slow on a CPU.
         times = torch.arange(frames.shape[1], device=frames.device)
         backwards = torch.where(times < lengths[:, None], lengths[:, None] - 1 - times, times)[..., None]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor, nn
 
+from translator.models.dropout import ChannelDropout
 from translator.models.positions import sinusoids
 
 _NEIGHBOURS = 9
@@ -24,7 +25,7 @@ class TransformerEncoder(nn.Module):
             nn.TransformerEncoderLayer(width, heads, 2 * width, 0.0, batch_first=True, norm_first=True)
             for _ in range(layers)
         )
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = ChannelDropout(dropout)
         self.norm = nn.LayerNorm(width)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:

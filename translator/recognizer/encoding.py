@@ -29,7 +29,7 @@ class BlockEncoder:
 
     @torch.inference_mode()
     def push(self, inputs: Frames) -> Frames:
-        """For each frame whose look-ahead has come: the memory, then the CTC log probabilities, in one row."""
+        """A row for each frame whose look-ahead has come: the memory, then the CTC log probabilities."""
         outputs = [np.zeros((0, self.network.ctc.in_features + self.network.shape.tokens), np.float32)]
         if len(inputs):
             self.last = inputs[-1:]

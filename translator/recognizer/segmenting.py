@@ -26,7 +26,7 @@ class Passage:
 
 
 class Segmenter:
-    """Holds only the open utterance. A model that cannot stream is run on each utterance once it has ended."""
+    """Holds only the open utterance. A model that cannot stream is run on each once it has ended."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.network = model, model.network

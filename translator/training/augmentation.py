@@ -32,7 +32,7 @@ class Augmenter:
         self.space = (tokenizer.tokens.index(WORD_START),) if spaced else ()
 
     def groups(self, rng: np.random.Generator) -> list[list[Example]]:
-        """One epoch: each utterance once, alone or with others of its signer, and an empty group for each negative."""
+        """Each utterance once, alone or with others of its signer, and an empty group for each negative."""
         by_signer = defaultdict(list)
         for index in rng.permutation(len(self.dataset.train)):
             by_signer[self.dataset.train[index].signer].append(self.dataset.train[index])
