@@ -3,6 +3,7 @@ import torch
 
 from translator.errors import InputError
 from translator.models.lstm_decoder import LstmDecoder
+from translator.models.positions import Pace
 from translator.models.transformer_decoder import TransformerDecoder
 
 DECODERS = {
@@ -61,3 +62,12 @@ def test_every_parameter_learns(decoder):
 def test_heads_must_divide_the_width():
     with pytest.raises(InputError, match="multiple of its 3 heads"):
         TransformerDecoder(7, 6, 16, 1, 3, 0.0)
+
+
+def test_pace_steers_each_token_to_its_own_frame_and_then_to_the_end():
+    pace = Pace(memory_width=1, heads=2)
+    pace.worth.weight.data.fill_(40.0)
+    pace.worth.bias.data.fill_(-20.0)
+    signs = torch.tensor([[0.0, 1, 0, 0, 1, 1, 0, 1]])  # the last frame is padding
+    places = pace.places(signs[..., None], torch.arange(8)[None] < 7)
+    assert pace.bias(places, torch.arange(4)[None]).argmax(dim=-1).tolist() == [[[1, 4, 5, 8]] * 2]

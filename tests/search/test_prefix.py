@@ -37,7 +37,7 @@ def brute_force(log_probs):
 @pytest.mark.parametrize("seed", range(3))
 def test_equals_brute_force(seed):
     log_probs = emissions(seed, 6, 3)
-    found = ctc_beam_search(log_probs, beam=1000, margin=np.inf)
+    found = ctc_beam_search(log_probs, beam=1000, prune=False)
     assert {each.tokens: each.score for each in found} == pytest.approx(brute_force(log_probs))
 
 
@@ -47,7 +47,7 @@ def test_equals_brute_force_with_every_scorer(kind, over_words):
     tokenizer, scorers = all_scorers(kind, over_words)
     log_probs = emissions(4, 5, len(tokenizer))
     expected = {tokens: score + bonus(scorers, tokens) for tokens, score in brute_force(log_probs).items()}
-    found = ctc_beam_search(log_probs, scorers, beam=5000, margin=np.inf)
+    found = ctc_beam_search(log_probs, scorers, beam=5000, prune=False)
     assert {each.tokens: each.score for each in found} == pytest.approx(expected)
     assert [each.score for each in found] == pytest.approx(sorted(expected.values(), reverse=True))
     assert [each.bonus for each in found] == pytest.approx([bonus(scorers, each.tokens) for each in found])
@@ -64,7 +64,7 @@ def test_a_narrow_beam_equals_the_textbook_search(beam):
             for token in range(1, 5):
                 following[(*prefix, token)][1] += (blank + held * (prefix[-1:] != (token,))) * frame[token]
         prefixes = dict(sorted(following.items(), key=lambda item: -item[1].sum())[:beam])
-    found = ctc_beam_search(log_probs, beam=beam)
+    found = ctc_beam_search(log_probs, beam=beam, prune=False)
     assert {h.tokens: h.score for h in found} == pytest.approx(
         {p: np.log(v.sum()) for p, v in prefixes.items()}
     )
@@ -74,6 +74,7 @@ def test_a_narrow_beam_equals_the_textbook_search(beam):
 def test_any_chunking_gives_the_same_result(cuts):
     tokenizer, scorers = all_scorers("characters")
     log_probs = emissions(0, 300, len(tokenizer)).astype(np.float32)
+    log_probs[np.random.default_rng(0).random(300) < 0.5] = [0, -20, -20, -20]
     search = PrefixSearch(scorers, beam=3)
     for chunk in np.split(log_probs, sorted(cuts)):
         search.advance(chunk)
@@ -98,3 +99,12 @@ def test_a_long_input_does_not_underflow():
     best = ctc_beam_search(np.log(np.eye(3)[path] * 0.85 + 0.05), beam=2)[0]
     assert best.tokens == (1, 2) * 2000
     assert 8000 * np.log(0.9) < best.score < 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pruning_keeps_the_best_text_of_peaked_frames(seed):
+    random = np.random.default_rng(seed)
+    logits = random.normal(0, 2, (80, 6)) + np.outer(random.random(80) < 0.7, [14, 0, 0, 0, 0, 0])
+    log_probs = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+    pruned, full = ctc_beam_search(log_probs)[0], ctc_beam_search(log_probs, prune=False)[0]
+    assert (pruned.tokens, pruned.score) == (full.tokens, pytest.approx(full.score, abs=0.05))

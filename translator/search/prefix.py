@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 
 from translator.search.ctc import BLANK
 from translator.search.hypothesis import Hypothesis
-from translator.search.scorer import Scorer
+from translator.search.scorer import Scorer, combined
 
 BEAM = 16
-MARGIN = 16.0  # a prefix whose score is this far below the best is dropped, even if the beam has room
+
+# A frame counts as a certain blank if its tokens together have less than this many times `least_share`.
+_SKIP_FACTOR = 8
 
 # The search multiplies probabilities, rescaled at each frame, which is much faster than adding logarithms.
 # These bounds on a frame's log-probability and on a step's score keep the products within a float's range.
@@ -32,8 +34,8 @@ class _Prefix:
     last: int
     gain: float  # the factor that the scorers gave the last token
     bonus: float
-    states: list[Any]
-    children: dict[int, _Prefix]  # extensions that have been scored but have not entered the beam
+    state: Any  # the scorers'
+    moves: dict[int, tuple[float, Any]]  # their answers for the next token, as far as they were asked
 
 
 # The probability of all of a prefix's paths, of those that end in a blank, and of the rest.
@@ -41,27 +43,45 @@ _Entry = tuple[float, float, float, _Prefix]
 _total = itemgetter(0)
 
 
-class PrefixSearch:
-    """One utterance's search. How its frames are cut into chunks makes no difference."""
+def least_share(beam: int) -> float:
+    """A prefix this unlikely beside the best is dropped even if the beam has room."""
+    return min(3e-4, beam**-3.0)
 
-    def __init__(self, scorers: Sequence[Scorer] = (), *, beam: int = BEAM, margin: float = MARGIN) -> None:
+
+class PrefixSearch:
+    """One utterance's search. How its frames are cut into chunks makes no difference.
+
+    Without `prune`, only the width limits the search, and a beam that is wide enough makes it exact.
+    """
+
+    def __init__(self, scorers: Sequence[Scorer] = (), *, beam: int = BEAM, prune: bool = True) -> None:
         if beam < 1:
             raise ValueError(f"The beam must be at least 1, not {beam}.")
-        self._scorers = tuple(scorers)
+        self._scorer = combined(scorers)
         self._width = beam
-        self._ratio = math.exp(-margin)
-        self._ceiling = math.exp(min(sum(scorer.ceiling for scorer in self._scorers), _ROOF))
-        empty = _Prefix("", None, BLANK, 1.0, 0.0, [scorer.start() for scorer in self._scorers], {})
+        unlikely = least_share(beam) if prune else 0.0
+        self._ceiling = math.exp(min(self._scorer.ceiling, _ROOF))
+        self._ratio = unlikely / self._ceiling  # a leader's bonus may yet be taken back
+        self._sure_blank = math.log1p(-_SKIP_FACTOR * unlikely) if prune else math.inf
+        self._resting = False  # the last frame was a certain blank, so another changes nothing
+        empty = _Prefix("", None, BLANK, 1.0, 0.0, self._scorer.start(), {})
         self._beam: list[_Entry] = [(1.0, 1.0, 0.0, empty)]  # best first
         self._log_scale = 0.0
 
     def advance(self, log_probs: NDArray[np.floating]) -> None:
         """Takes the next frames, `(time, vocabulary)`."""
         for first in range(0, len(log_probs), _BLOCK):
-            block = np.exp(np.fmax(log_probs[first : first + _BLOCK], _FLOOR, dtype=np.float64))
-            ranked = np.argsort(-block[:, BLANK + 1 :], axis=1, kind="stable") + (BLANK + 1)
-            for frame, tokens in zip(block.tolist(), ranked.tolist(), strict=True):
-                self._take(frame, tokens)
+            block = log_probs[first : first + _BLOCK].astype(np.float64)
+            skipped = block[:, BLANK] > self._sure_blank
+            kept = np.exp(np.fmax(block[~skipped], _FLOOR))
+            ranked = (-kept[:, BLANK + 1 :]).argsort(axis=1, kind="stable") + (BLANK + 1)
+            frames = zip(kept.tolist(), ranked.tolist(), strict=True)
+            for skip in skipped.tolist():
+                if not skip:
+                    self._take(*next(frames))
+                elif not self._resting:
+                    self._beam = [(total, total, 0.0, prefix) for total, _, _, prefix in self._beam]
+                self._resting = skip
 
     def best(self) -> Hypothesis:
         """The leading prefix, scored as a text that may go on."""
@@ -69,10 +89,7 @@ class PrefixSearch:
 
     def finish(self) -> list[Hypothesis]:
         """The n-best, best first, scored as texts that end here. The search itself can still go on."""
-        found = []
-        for entry in self._beam:
-            states = zip(self._scorers, entry[3].states, strict=True)
-            found.append(self._hypothesis(entry, sum(scorer.finish(state) for scorer, state in states)))
+        found = [self._hypothesis(entry, self._scorer.finish(entry[3].state)) for entry in self._beam]
         return sorted(found, key=lambda hypothesis: -hypothesis.score)
 
     def _hypothesis(self, entry: _Entry, ending: float) -> Hypothesis:
@@ -116,9 +133,8 @@ class PrefixSearch:
     ) -> None:
         """Adds the new prefixes that can enter the beam. Both loops go best first, and so can stop early."""
         leaders = list(map(_total, entries))
-        margin = max(leaders) * self._ratio
         heapify(leaders)
-        cutoff = max(margin, leaders[0]) if len(leaders) == self._width else margin
+        cutoff = max(max(leaders) * self._ratio, leaders[0] if len(leaders) == self._width else 0.0)
         reach = scale * self._ceiling
         for token in tokens:
             hope = frame[token] * reach
@@ -127,25 +143,18 @@ class PrefixSearch:
             for total, after_blank, _, prefix in self._beam:
                 if total * hope <= cutoff:
                     break
-                child = prefix.children.get(token) or self._child(prefix, token)
-                new = (after_blank if token == prefix.last else total) * frame[token] * scale * child.gain
-                if new > cutoff and child.key not in known:
-                    del prefix.children[token]  # or an old prefix would keep all its descendants alive
+                move = prefix.moves.get(token)
+                if move is None:
+                    move = prefix.moves[token] = self._scorer.step(prefix.state, token)
+                gain = math.exp(move[0] if move[0] < _ROOF else _ROOF)
+                new = (after_blank if token == prefix.last else total) * frame[token] * scale * gain
+                if new > cutoff and (key := prefix.key + chr(token)) not in known:
+                    child = _Prefix(key, prefix.key, token, gain, prefix.bonus + move[0], move[1], {})
                     entries.append((new, 0.0, new, child))
                     (heapreplace if len(leaders) == self._width else heappush)(leaders, new)
-                    margin = max(margin, new * self._ratio)
-                    cutoff = max(margin, leaders[0]) if len(leaders) == self._width else margin
-
-    def _child(self, prefix: _Prefix, token: int) -> _Prefix:
-        added, states = 0.0, []
-        for scorer, state in zip(self._scorers, prefix.states, strict=True):
-            score, state = scorer.step(state, token)
-            added += score
-            states.append(state)
-        gain = math.exp(min(added, _ROOF))
-        child = _Prefix(prefix.key + chr(token), prefix.key, token, gain, prefix.bonus + added, states, {})
-        prefix.children[token] = child
-        return child
+                    cutoff = max(
+                        cutoff, new * self._ratio, leaders[0] if len(leaders) == self._width else 0.0
+                    )
 
 
 def ctc_beam_search(
@@ -153,9 +162,9 @@ def ctc_beam_search(
     scorers: Sequence[Scorer] = (),
     *,
     beam: int = BEAM,
-    margin: float = MARGIN,
+    prune: bool = True,
 ) -> list[Hypothesis]:
     """The n-best for `(time, vocabulary)`, each scored as its CTC log-likelihood plus its bonus."""
-    search = PrefixSearch(scorers, beam=beam, margin=margin)
+    search = PrefixSearch(scorers, beam=beam, prune=prune)
     search.advance(log_probs)
     return search.finish()

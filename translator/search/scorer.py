@@ -39,6 +39,33 @@ def bonus(scorers: Iterable[Scorer], tokens: Sequence[int]) -> float:
     return total
 
 
+def combined(scorers: Sequence[Scorer]) -> Scorer:
+    return scorers[0] if len(scorers) == 1 else _Sum(tuple(scorers))
+
+
+@dataclass(frozen=True)
+class _Sum:
+    parts: tuple[Scorer, ...]
+
+    @property
+    def ceiling(self) -> float:
+        return sum(part.ceiling for part in self.parts)
+
+    def start(self) -> list[Any]:
+        return [part.start() for part in self.parts]
+
+    def step(self, state: list[Any], token: int) -> tuple[float, list[Any]]:
+        total, following = 0.0, []
+        for index, part in enumerate(self.parts):
+            score, after = part.step(state[index], token)
+            total += score
+            following.append(after)
+        return total, following
+
+    def finish(self, state: list[Any]) -> float:
+        return sum(part.finish(own) for part, own in zip(self.parts, state, strict=True))
+
+
 @dataclass(frozen=True)
 class InsertionScorer:
     """The same bonus for every token but the bare space."""

@@ -15,14 +15,14 @@ log = logging.getLogger(__name__)
 
 MAX_LINE = 100_000  # characters
 
-_NOT_AN_ENTRY = re.compile(r"#+(\s.*)?|;;;.*|sep=.?|(<[^<>\s]+>|!SIL)(\s.*)?")
+_NOT_AN_ENTRY = re.compile(r"#+(\s.*)?|;;;.*|```.*|sep=.?|(<[^<>\s]+>|!SIL)(\s.*)?")
 _NUMBER = re.compile(r":?[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
 _LIST_MARK = re.compile(r"^([-*•]|\d+[.)])\s+")
 _VARIANT = re.compile(r"(?<=\w)\(\d+\)$")  # `read(2)`, a second pronunciation
 _WIDE_GAP = re.compile(r"^([^\s,;]+) {2,}(?=[^\s#,;])", re.MULTILINE)  # columns, as in CMUdict
 _BOOST = re.compile(r"\s*:\s*[-+]?\d+(\.\d+)?$")
 _SPELLING_MARKS = re.compile(r"<space>|_[BIES]\b|[\s|_]")
-_HEADING = re.compile(r"(hot)?words?|names?|phrases?|text|gloss|id", re.IGNORECASE)
+_HEADING = re.compile(r"(hot)?words?|names?|phrases?|text|gloss", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def parse_hotwords(text: str, source: str = "") -> WordList:
 
 
 def _rows(text: str, source: str) -> list[tuple[int, list[str]]]:
-    """Each line's number and filled cells, without comments, a row of headings or row numbers."""
+    """Each line's number and filled cells, without comments, headings or a column before the entries."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
@@ -86,15 +86,23 @@ def _rows(text: str, source: str) -> list[tuple[int, list[str]]]:
             raise InputError.at(source, cause, number)
         cells = _cells(_LIST_MARK.sub("", line.strip()))
         if cells and not _NOT_AN_ENTRY.fullmatch(line.strip()) and not _NOT_AN_ENTRY.fullmatch(cells[0]):
-            numbered = len(cells) > 1 and cells[0].isdigit() and not _NUMBER.fullmatch(cells[1])
-            rows.append((number, cells[1:] if numbered and not _spells(cells[1], cells[0]) else cells))
-    return rows[1:] if len(rows) > 1 and _are_headings(*rows[0][1]) else rows
+            rows.append((number, cells))
+    if len(rows) > 1 and _are_headings(rows[0][1]):
+        del rows[0]
+    if all(len(cells) > 1 and _leads(cells[0], cells[1]) for _, cells in rows):
+        return [(number, cells[1:]) for number, cells in rows]
+    return rows
 
 
-def _are_headings(first: str, second: str = "", *_: str) -> bool:
+def _are_headings(cells: list[str]) -> bool:
     """A lone `word` or `name` is kept: it may well be an entry."""
-    labelled = bool(second) and not _spells(second, first) and not _NUMBER.fullmatch(second)
-    return labelled and bool(_HEADING.fullmatch(first))
+    labels = len(cells) > 1 and not _spells(cells[1], cells[0]) and not any(map(_NUMBER.fullmatch, cells))
+    return labels and any(map(_HEADING.fullmatch, cells[:2]))
+
+
+def _leads(first: str, second: str) -> bool:
+    """Whether the entry is the second cell, after its number, its count or its spelling."""
+    return len(first) >= len(second) if _spells(first, second) else bool(_NUMBER.fullmatch(first))
 
 
 def _cells(line: str) -> list[str]:
