@@ -51,6 +51,14 @@ class Alignment:
     def count(self, operation: Operation) -> int:
         return sum(pair.operation == operation for pair in self.pairs)
 
+    def character_pairs(self) -> tuple[Pair, ...]:
+        """The same two texts laid against each other letter by letter, as CER counts them."""
+        reference, hypothesis = " ".join(self.reference), " ".join(self.hypothesis)
+        if reference == hypothesis:
+            return tuple(Pair(character, character) for character in reference)
+        (chunks,) = jiwer.process_characters(reference, hypothesis).alignments
+        return _columns(reference, hypothesis, chunks)
+
 
 def align(
     reference: str, hypothesis: str, *, ignore_punctuation: bool = False, ignore_case: bool = False
@@ -75,6 +83,12 @@ def _scored_words(text: str, ignore_punctuation: bool, ignore_case: bool) -> lis
 
 def _pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[Pair, ...]:
     (chunks,) = jiwer.process_words(" ".join(reference), " ".join(hypothesis)).alignments
+    return _columns(reference, hypothesis, chunks)
+
+
+def _columns(
+    reference: Sequence[str], hypothesis: Sequence[str], chunks: Sequence[jiwer.AlignmentChunk]
+) -> tuple[Pair, ...]:
     return tuple(
         Pair(*words)
         for chunk in chunks

@@ -7,12 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from translator.errors import InputError
 from translator.scoring.alignment import Alignment, align
-
-_RESAMPLES = 2000
+from translator.scoring.bootstrap import Interval, ratio_interval
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class Score:
     substitutions: int
     deletions: int
     insertions: int
-    wer_interval: tuple[float, float] | None  # 95%
+    wer_interval: Interval | None  # 95%
     signers: Mapping[str, Score] = field(default_factory=dict)
     alignments: tuple[Alignment, ...] = field(default=(), repr=False)  # one a sentence, in the order given
 
@@ -62,7 +59,7 @@ def score(
     for signer, alignment in zip(signers, alignments, strict=True):
         if signer:
             by_signer[signer].append(alignment)
-    return replace(_pool(alignments), signers={name: _pool(by_signer[name]) for name in sorted(by_signer)})
+    return replace(pool(alignments), signers={name: pool(by_signer[name]) for name in sorted(by_signer)})
 
 
 def _texts(given: str | Iterable[str], name: str) -> list[str]:
@@ -75,7 +72,8 @@ def _texts(given: str | Iterable[str], name: str) -> list[str]:
     return texts
 
 
-def _pool(alignments: Sequence[Alignment]) -> Score:
+def pool(alignments: Sequence[Alignment], *, interval: bool = True) -> Score:
+    """The rates of some sentences together. Without `interval`, the bootstrap's time is saved."""
     operations = Counter(pair.operation for alignment in alignments for pair in alignment.pairs)
     errors = [alignment.errors for alignment in alignments]
     words = [len(alignment.reference) for alignment in alignments]
@@ -88,26 +86,18 @@ def _pool(alignments: Sequence[Alignment]) -> Score:
         substitutions=operations["substitution"],
         deletions=operations["deletion"],
         insertions=operations["insertion"],
-        wer_interval=_interval(errors, words),
+        wer_interval=ratio_interval(zip(errors, words, strict=True)) if interval else None,
         alignments=tuple(alignments),
     )
 
 
+def ser_interval(alignments: Iterable[Alignment]) -> Interval | None:
+    return ratio_interval((int(alignment.errors > 0), 1) for alignment in alignments)
+
+
+def cer_interval(alignments: Iterable[Alignment]) -> Interval | None:
+    return ratio_interval((alignment.character_errors, alignment.characters) for alignment in alignments)
+
+
 def _ratio(part: int, whole: int) -> float | None:
     return part / whole if whole else None
-
-
-def _interval(errors: Sequence[int], words: Sequence[int]) -> tuple[float, float] | None:
-    """The percentile bootstrap over sentences.
-
-    Sentences with equal counts are interchangeable, so one multinomial draw over the distinct counts is one
-    resample. The cost then does not grow with the sentences, and their order cannot change the result.
-    """
-    if not any(words):
-        return None
-    counts, sentences = np.unique(np.column_stack([errors, words]), axis=0, return_counts=True)
-    draws = np.random.default_rng(0).multinomial(len(words), sentences / len(words), size=_RESAMPLES)
-    drawn_errors, drawn_words = (draws @ counts).T
-    defined = drawn_words > 0
-    low, high = np.quantile(drawn_errors[defined] / drawn_words[defined], [0.025, 0.975])
-    return float(low), float(high)

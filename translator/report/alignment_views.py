@@ -1,0 +1,74 @@
+"""Hypotheses laid under their references. An edit is marked by a letter as well as a colour."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+
+from translator.report.cells import visible
+from translator.report.findings import Findings, Scored
+from translator.report.markup import Markup, isolated, joined, tag
+from translator.scoring.alignment import Pair
+from translator.scoring.wording import counted
+
+_FIRST = 15
+_MOST = 500
+_MOST_COLUMNS = 20_000  # behind the fold, so that long sessions keep the page quick
+_MARKS = {"substitution": "S", "deletion": "D", "insertion": "I"}
+
+
+def alignments_view(findings: Findings) -> Markup:
+    wrong = sorted((u for u in findings.utterances if u.errors), key=lambda u: (-u.errors, u.length))
+    if not wrong:
+        return tag("p", "Every hypothesis equals its reference.")
+    lead = (
+        f"Errors in {len(wrong):,} of {counted(len(findings.utterances), 'utterance')}, most errors first, "
+        f"aligned by {findings.unit}. The reference is above and the hypothesis below. "
+    )
+    key = (tag("span", tag("b", mark), f" {name}", class_=f"key {name}") for name, mark in _MARKS.items())
+    parts = [tag("p", lead, *key, class_="note"), _listing(wrong[:_FIRST], findings.unit)]
+    if more := _affordable(wrong[_FIRST:_MOST]):
+        summary = tag("summary", counted(len(more), "more utterance"))
+        parts.append(tag("details", summary, _listing(more, findings.unit)))
+    if left := len(wrong[_FIRST + len(more) :]):
+        parts.append(tag("p", f"The download has the other {left:,} with errors too.", class_="note"))
+    return joined(parts)
+
+
+def _affordable(utterances: Sequence[Scored]) -> Sequence[Scored]:
+    columns = 0
+    for position, utterance in enumerate(utterances):
+        columns += len(utterance.shown)
+        if columns > _MOST_COLUMNS:
+            return utterances[:position]
+    return utterances
+
+
+def _listing(utterances: Sequence[Scored], unit: str) -> Markup:
+    return tag("ol", *(_utterance(utterance, unit) for utterance in utterances), class_="alignments")
+
+
+def _utterance(utterance: Scored, unit: str) -> Markup:
+    row = utterance.row
+    fold = f"fold {row.fold}" if row.fold not in ("", row.signer) else ""
+    tally = f"{counted(utterance.errors, 'error')} in {counted(utterance.length, unit)}"
+    details = (joined([" · ", isolated(text)]) for text in (row.signer, row.expression, fold, tally) if text)
+    direction = _direction(row.reference + row.hypothesis)
+    return tag(
+        "li",
+        tag("p", tag("b", isolated(row.id)), *details),
+        tag("div", *map(_column, utterance.shown), class_="columns", dir=direction),
+    )
+
+
+def _column(pair: Pair) -> Markup:
+    words = (tag("span", isolated(visible(word or "∅"))) for word in (pair.reference, pair.hypothesis))
+    if pair.operation == "correct":
+        return tag("div", *words)
+    return tag("div", *words, tag("b", _MARKS[pair.operation]), class_=pair.operation, title=pair.operation)
+
+
+def _direction(text: str) -> str:
+    """By the first letter. The browser cannot tell, since the marks S, D and I are letters too."""
+    strong = (kind for kind in map(unicodedata.bidirectional, text) if kind in ("L", "R", "AL"))
+    return "ltr" if next(strong, "L") == "L" else "rtl"

@@ -1,0 +1,52 @@
+"""A table's cells as plain text, before any format's escaping."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+
+from translator.report.contents import Cell, Table
+
+_FIGURE = re.compile(r"[-+<]? ?[0-9][-+0-9.,e%±() ]*(to [-+0-9.%]+\)?)?|n/a|")
+_BREAKS = re.compile(r"[\t-\r\x85\u2028\u2029]+")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Without control codes, or the surrogates that stand for a file name's undecodable bytes."""
+    return _UNPRINTABLE.sub("\ufffd", text.replace("\r\n", "\n"))
+
+
+def cell_text(cell: Cell, undefined: str = "n/a") -> str:
+    """Always one line."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return undefined
+    return f"{cell:g}" if isinstance(cell, float) else printable(_BREAKS.sub(" ", str(cell)))
+
+
+def percent_cell(rate: float | None) -> Cell:
+    """For a column whose heading says `(%)`."""
+    return None if rate is None else f"{100 * rate:.2f}"
+
+
+def visible(token: str) -> str:
+    """A stand-in for a character that shows nothing alone."""
+    if len(token) != 1:
+        return token
+    category = unicodedata.category(token)
+    if category.startswith("M"):
+        return f"◌{token}"
+    return f"U+{ord(token):04X}" if category.startswith("C") else token.replace(" ", "␣")
+
+
+def figure_columns(table: Table) -> list[bool]:
+    """Which columns hold only numbers, and so are set flush right."""
+    return [
+        all(_FIGURE.fullmatch(cell_text(row[column])) for row in table.rows)
+        for column in range(len(table.header))
+    ]
+
+
+def full_caption(table: Table) -> str:
+    return cell_text(f"Simulated data. {table.caption}" if table.simulated else table.caption).strip()

@@ -1,0 +1,195 @@
+"""`report.html`: one file that loads nothing and runs no script."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+
+from translator.report.alignment_views import alignments_view
+from translator.report.breakdowns import headline_rates, named_tables
+from translator.report.charts import Line, interval_chart, line_chart
+from translator.report.contents import Report, Table
+from translator.report.findings import Findings, examine, pooled
+from translator.report.markup import Markup, isolated, joined, tag
+from translator.report.table_views import downloads, matrix_view, table_view
+from translator.scoring.bootstrap import RESAMPLES
+from translator.scoring.wording import counted, difference, percent, percent_range, verdict
+from translator.storage import write_text
+
+_MOST_BARS = 30
+_RATE_NAMES = {"WER": "Word error rate", "SER": "Sentence error rate", "CER": "Character error rate"}
+_SIMULATED = (
+    " These figures come from simulated recordings, in whole or in part. "
+    "They do not show how well the system reads real people's signing."
+)
+
+
+def write_report(path: Path, report: Report) -> None:
+    write_text(path, render_page(report))
+
+
+def render_page(report: Report) -> str:
+    findings = examine(report)
+    tables, given = named_tables(findings)
+    sections = [section for section in _sections(findings, tables, given) if section[2]]
+    links = (tag("a", heading, href=f"#{name}") for name, heading, _ in sections)
+    notice = tag("p", tag("b", "Simulated data."), _SIMULATED, class_="notice") if report.simulated else ""
+    body = tag(
+        "body",
+        tag("header", tag("h1", isolated(report.title)), notice, _headline(findings, tables["summary"])),
+        tag("nav", *links, aria_label="Sections"),
+        tag("main", *(tag("section", tag("h2", heading), view, id=name) for name, heading, view in sections)),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', _head(report), body, lang='en')}\n"
+
+
+def _head(report: Report) -> Markup:
+    policy = "default-src 'none'; style-src 'unsafe-inline'"
+    return tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("title", _marked(report.title, report)),
+        tag("style", Markup(resources.files("translator.report").joinpath("style.css").read_text("utf-8"))),
+    )
+
+
+def _sections(
+    findings: Findings, tables: Mapping[str, Table], given: Sequence[Table]
+) -> list[tuple[str, str, str]]:
+    """Each one's anchor, heading and contents, which are empty where there is nothing to show."""
+    report = findings.report
+    return [
+        ("comparison", "Comparison", _comparison(findings, tables["comparison"])),
+        *((table.name, table.name.replace("_", " ").capitalize(), table_view(table)) for table in given),
+        ("signers", "By signer", _signers(findings, tables["signers"])),
+        ("folds", "By fold", table_view(tables["folds"])),
+        ("expressions", "By expression", table_view(tables["expressions"])),
+        ("adaptation", "Adaptation", _adaptation(report, tables["adaptation"])),
+        ("sentences", "By sentence", table_view(tables["sentences"], first=12)),
+        ("alignments", "Alignments", _alignments(findings, tables["utterances"])),
+        ("confusions", "Confusions", _confusions(tables)),
+        ("training", "Training", _training(report)),
+        ("setup", "Setup", _setup(report)),
+    ]
+
+
+def _headline(findings: Findings, summary: Table) -> Markup:
+    if not findings.utterances:
+        return Markup() if findings.report.tables else tag("p", "No utterances were tested.")
+    total, report = findings.total, findings.report
+    cards = (
+        tag(
+            "div",
+            tag("span", f"{_RATE_NAMES[name]} ({name})"),
+            tag("strong", percent(rate)),
+            tag("span", f"95% interval {percent_range(interval)}" if interval else "no reference words"),
+        )
+        for name, rate, interval in headline_rates(total)
+    )
+    signers = {row.signer for row in report.rows} - {""}
+    counts = (
+        counted(total.sentences, "utterance")
+        + (f" by {counted(len(signers), 'signer')}" if signers else "")
+        + f", {counted(total.words, 'word')}: {counted(total.substitutions, 'substitution')}, "
+        + f"{counted(total.deletions, 'deletion')} and {counted(total.insertions, 'insertion')}."
+    )
+    method = (
+        "Rates are pooled over all utterances. "
+        + ("Punctuation is ignored" if report.ignore_punctuation else "A punctuation mark counts as a word")
+        + (", and case is ignored. " if report.ignore_case else ", and case matters. ")
+        + f"Intervals come from {RESAMPLES:,} bootstrap resamples of the utterances. They do not cover "
+        + "other signers or another training run, and are too narrow where errors are few."
+    )
+    notes = (tag("p", counts), tag("p", method, class_="note"), downloads(summary))
+    return joined([tag("div", *cards, class_="cards"), *notes])
+
+
+def _comparison(findings: Findings, table: Table) -> Markup:
+    test, other = findings.comparison, findings.report.against
+    if not test or not other:
+        return Markup()
+    rates = f", whose WER is {percent(test.wer)}, the difference is {difference(test)}."
+    return joined(
+        [
+            tag("p", tag("b", verdict(test, "this system", "the other system"))),
+            tag(
+                "p",
+                "Against ",
+                tag("code", isolated(other.name)),
+                rates,
+                " The test is a paired permutation.",
+            ),
+            table_view(table),
+        ]
+    )
+
+
+def _signers(findings: Findings, table: Table) -> Markup:
+    if not 0 < len(table.rows) <= _MOST_BARS:
+        return table_view(table)
+    scores = {name: pooled(own) for name, own in findings.grouped(lambda u: u.row.signer).items()}
+    title = _marked("WER with its 95% interval", findings.report)
+    return joined([interval_chart(title, scores), table_view(table)])
+
+
+def _adaptation(report: Report, table: Table) -> Markup:
+    points = sorted(report.adaptation, key=lambda point: point.utterances)
+    lines = [
+        Line("WER", [(point.utterances, _hundredfold(point.wer)) for point in points]),
+        Line("CER", [(point.utterances, _hundredfold(point.cer)) for point in points]),
+    ]
+    chart = line_chart(_marked("Error (%)", report), "Labelled utterances", lines, from_zero=True)
+    return _side_by_side(chart, table_view(table))
+
+
+def _alignments(findings: Findings, utterances: Table) -> Markup:
+    if not findings.utterances:
+        return Markup()
+    return joined([alignments_view(findings), downloads(utterances, "Download every utterance", ["csv"])])
+
+
+def _confusions(tables: Mapping[str, Table]) -> Markup:
+    lists = (
+        tag("div", tag("h3", name.capitalize()), table_view(tables[name], first=10))
+        for name in ("substitutions", "deletions", "insertions")
+        if tables[name].rows
+    )
+    return joined([_side_by_side(*lists), matrix_view(tables["confusion_matrix"])])
+
+
+def _training(report: Report) -> Markup:
+    train = [Line(c.name, [(number, loss) for number, loss, _, _ in c.epochs]) for c in report.curves]
+    valid = [Line(c.name, [(number, loss) for number, _, loss, _ in c.epochs]) for c in report.curves]
+    errors = [
+        Line(c.name, [(number, _hundredfold(rate)) for number, *_, rate in c.epochs]) for c in report.curves
+    ]
+    charts = {"Training loss": train, "Validation loss": valid}
+    if len(report.curves) == 1:
+        charts = {"Loss": [Line("training", train[0].points), Line("validation", valid[0].points)]}
+    charts["Validation token errors (%)"] = errors
+    return _side_by_side(
+        *(line_chart(_marked(title, report), "Epoch", lines) for title, lines in charts.items())
+    )
+
+
+def _setup(report: Report) -> Markup:
+    facts = [joined([tag("dt", name), tag("dd", isolated(str(fact)))]) for name, fact in report.facts.items()]
+    recipe = [tag("h3", "Recipe"), tag("pre", report.recipe)] if report.recipe else []
+    return joined([tag("dl", *facts) if facts else "", *recipe])
+
+
+def _side_by_side(*views: Markup) -> Markup:
+    return tag("div", *views, class_="side-by-side") if any(views) else Markup()
+
+
+def _marked(title: str, report: Report) -> str:
+    """A chart may be cut out of the page, so each says for itself that its data is simulated."""
+    return f"{title}, simulated data" if report.simulated else title
+
+
+def _hundredfold(rate: float | None) -> float:
+    return math.nan if rate is None else 100 * rate

@@ -1,0 +1,85 @@
+"""Tables on the page."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Iterable, Sequence
+
+from translator.report.cells import cell_text, figure_columns, full_caption
+from translator.report.contents import Cell, Table
+from translator.report.markup import Markup, isolated, joined, tag
+from translator.report.tables import FORMS, render
+from translator.scoring.wording import counted
+
+_MOST_ROWS = 500  # on the page; the downloads have them all
+
+
+def table_view(table: Table, first: int = 40) -> Markup:
+    """The first rows, then more behind a fold. Nothing, for a table without rows."""
+    if not table.rows:
+        return Markup()
+    classes = ["figure" if figures else None for figures in figure_columns(table)]
+
+    def grid(rows: Sequence[Sequence[Cell]]) -> Markup:
+        head = _line("th", table.header, classes)
+        body = (_line("td", row, classes) for row in rows)
+        return _scrolling(tag("table", tag("thead", head), tag("tbody", *body)))
+
+    parts = [grid(table.rows[:first])]
+    if more := table.rows[first:_MOST_ROWS]:
+        parts.append(tag("details", tag("summary", counted(len(more), "more row")), grid(more)))
+    if len(table.rows) > _MOST_ROWS:
+        parts.append(tag("p", f"The downloads have all {len(table.rows):,} rows.", class_="note"))
+    return _captioned(table, parts)
+
+
+def matrix_view(table: Table) -> Markup:
+    """A confusion matrix, its errors shaded by their count."""
+    if not table.rows:
+        return Markup()
+    counts = [[int(cell or 0) for cell in row[1:]] for row in table.rows]
+    most = max(count for i, row in enumerate(counts) for j, count in enumerate(row) if i != j)
+
+    def square(count: int, right: bool) -> Markup:
+        if not count or right:
+            return tag("td", str(count or ""), class_="right" if count else None)
+        return tag("td", str(count), class_="wrong", style=f"--heat:{12 + 48 * math.sqrt(count / most):.0f}%")
+
+    upright = max(map(len, table.header[1:-1])) == 1
+    labels = (
+        tag("th", tag("span", isolated(name), class_=None if upright and len(name) == 1 else "turned"))
+        for name in table.header[1:]
+    )
+    body = (
+        tag("tr", tag("th", isolated(str(name))), *(square(count, i == j) for j, count in enumerate(row)))
+        for i, ((name, *_), row) in enumerate(zip(table.rows, counts, strict=True))
+    )
+    matrix = tag("table", tag("thead", tag("tr", tag("td"), *labels)), tag("tbody", *body), class_="matrix")
+    return _captioned(table, [_scrolling(matrix)])
+
+
+def downloads(table: Table, lead: str = "Download", forms: Iterable[str] = tuple(FORMS)) -> Markup:
+    links = (
+        tag("a", FORMS[form][0], download=f"{table.name}.{form}", href=_as_address(render(table, form)))
+        for form in forms
+    )
+    return tag("p", lead, *(joined([" ", link]) for link in links), class_="downloads")
+
+
+def _captioned(table: Table, parts: Iterable[Markup]) -> Markup:
+    return tag("figure", tag("figcaption", full_caption(table)), *parts, downloads(table))
+
+
+def _scrolling(table: Markup) -> Markup:
+    return tag("div", table, class_="scroll", tabindex=0)
+
+
+def _line(kind: str, cells: Sequence[Cell], classes: Sequence[str | None]) -> Markup:
+    columns = zip(cells, classes, strict=True)
+    return tag("tr", *(tag(kind, isolated(cell_text(cell)), class_=class_) for cell, class_ in columns))
+
+
+def _as_address(text: str) -> str:
+    # As text/plain, a browser may add .txt to the file's name.
+    return "data:application/octet-stream;base64," + base64.b64encode(text.encode()).decode()
