@@ -45,6 +45,15 @@ Decode = Callable[[NDArray[np.float32]], str]
 PENALTIES = (5.0, 10.0, 20.0, 30.0)
 
 
+def space_frame(tokenizer: Tokenizer) -> NDArray[np.float32]:
+    """A certain space, with which both peers' input ends.
+
+    flashlight-text writes a word only at the space after it. pyctcdecode charges a text that ends in a space
+    for an unknown word, which ranks texts wrongly unless all of them end so.
+    """
+    return np.where(np.array(tokenizer.tokens) == WORD_START, 0.0, -1e4).astype(np.float32)
+
+
 def ours(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterator[tuple[str, Decode]]:
     def decode(scorers: list, log_probs: NDArray[np.float32]) -> str:
         return tokenizer.decode(ctc_beam_search(log_probs, scorers, beam=beam)[0].tokens)
@@ -67,9 +76,14 @@ def pyctcdecode(
         # It multiplies a closed word's score by alpha and ln 10, but not an open word's; beta refunds the -1.
         alpha = 1 / math.log(10)
         decoder = build_ctcdecoder(labels, str(path), list(words), alpha=alpha, beta=1.0)
+    closing = space_frame(tokenizer)
+
+    def decode(log_probs: NDArray[np.float32]) -> str:
+        return decoder.decode(np.vstack([log_probs, closing]), beam_width=beam, **thresholds)
+
     for penalty in PENALTIES:
         decoder.reset_params(unk_score_offset=-penalty)
-        yield f"{penalty:g}", partial(decoder.decode, beam_width=beam, **thresholds)
+        yield f"{penalty:g}", decode
 
 
 def pyctcdecode_wide(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterator[tuple[str, Decode]]:
@@ -96,10 +110,10 @@ def flashlight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterato
         criterion_type=peer.CriterionType.CTC,
     )
     decoder = peer.LexiconDecoder(options, trie, peer.ZeroLM(), space, 0, len(words), [], False)
-    closing = np.where(np.arange(size) == space, 0.0, -1e4).astype(np.float32)
+    closing = space_frame(tokenizer)
 
     def decode(log_probs: NDArray[np.float32]) -> str:
-        padded = np.vstack([log_probs, closing])  # it writes a word only at the space after it
+        padded = np.vstack([log_probs, closing])
         best = decoder.decode(padded.ctypes.data, *padded.shape)[0]
         return " ".join(words[index] for index in best.words if index >= 0)
 
