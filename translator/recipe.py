@@ -77,6 +77,11 @@ class ModelSettings(Settings):
     attention: bool = True
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1
 
+    @property
+    def hop(self) -> int:
+        """The frames that make one of the encoder's."""
+        return self.hop_frames if self.front_end == "windows" else 1
+
     @model_validator(mode="after")
     def _widths_divide(self) -> Self:
         if self.encoder == "transformer" and self.width % self.heads:

@@ -26,7 +26,7 @@ class Augmenter:
         self.mean = np.array(dataset.scaling.mean, np.float32)
         self.deviation = np.array(dataset.scaling.deviation, np.float32)
         model, tokenizer = dataset.recipe.model, dataset.tokenizer
-        self.hop = model.hop_frames if model.front_end == "windows" else 1
+        self.hop = model.hop
         # Where texts are single spelled words, nothing in the signal marks a space: endpointing parts them.
         spaced = tokenizer.kind == "characters" and any(len(split_words(e.text)) > 1 for e in dataset.train)
         self.space = (tokenizer.tokens.index(WORD_START),) if spaced else ()

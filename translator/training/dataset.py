@@ -107,7 +107,7 @@ def _plan(recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer) -> tu
     if not timed:
         raise InputError.at(recipe.manifest or "", f"no row has both a text and frames of '{first.name}'.")
     pace = Pace.of(*zip(*timed, strict=True))
-    frame_rate = recipe.features.frame_rate or frame_rate_for(pace, first.rate, recipe.model)
+    frame_rate = recipe.features.frame_rate or frame_rate_for(pace, first.rate, recipe)
     return Pipeline(tuple(streams), frame_rate), pace
 
 
@@ -118,7 +118,7 @@ def _gloss_numbers(row: Utterance, glosses: dict[str, int]) -> tuple[int, ...] |
 
 
 def _long_enough(recipe: Recipe, rows: Sequence[Utterance], examples: Sequence[Example]) -> list[Example]:
-    hop = recipe.model.hop_frames if recipe.model.front_end == "windows" else 1
+    hop = recipe.model.hop
     fits = [-(-len(example.frames) // hop) >= frames_needed(example.tokens or ()) for example in examples]
     if short := [row.id for row, fit in zip(rows, fits, strict=True) if not fit]:
         cause = f"{len(short)} training rows have fewer frames than their text has tokens: {some(short)}."

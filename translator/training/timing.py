@@ -9,9 +9,9 @@ import numpy as np
 
 from translator.models.conv_encoder import dilations_for
 from translator.models.network import Shape
-from translator.recipe import ModelSettings, Recipe
+from translator.recipe import Recipe
 
-FRAMES_A_TOKEN = 12
+FRAMES_A_TOKEN = {"words": 12, "subwords": 9, "characters": 7}  # a letter is a simpler motion than a sign
 _LAYERS = {"conv": 4, "lstm": 2, "transformer": 3}
 _UTTERANCES_SEEN = 100_000  # over a whole run, unless that takes too few or too many epochs
 
@@ -32,13 +32,13 @@ class Pace:
         return cls(token, float(np.quantile(each, 0.02)), word)
 
 
-def frame_rate_for(pace: Pace, rate: float, model: ModelSettings) -> float:
+def frame_rate_for(pace: Pace, rate: float, recipe: Recipe) -> float:
     """A whole fraction of the files' `rate`, or a multiple where CTC would lack the frames for the text."""
-    hop = model.hop_frames if model.front_end == "windows" else 1
+    hop = recipe.model.hop
     least = 1.5 * hop / pace.quick_token
     if least > rate:
         return rate * float(np.ceil(least / rate))
-    wanted = max(FRAMES_A_TOKEN / pace.token, 2 * least)
+    wanted = max(FRAMES_A_TOKEN[recipe.units] / pace.token, 2 * least)
     return rate / max(1, round(rate / wanted))
 
 
@@ -64,6 +64,6 @@ def shape_for(recipe: Recipe, features: int, tokens: int) -> Shape:
     assert recipe.features.frame_rate and model.layers
     if model.encoder != "conv":
         return Shape(features, tokens, model.layers)
-    rate = recipe.features.frame_rate / (model.hop_frames if model.front_end == "windows" else 1)
+    rate = recipe.features.frame_rate / model.hop
     lookback, lookahead = (round((seconds or 0) * rate) for seconds in (model.lookback, model.lookahead))
     return Shape(features, tokens, model.layers, dilations_for(lookback + lookahead, model.layers), lookahead)

@@ -1,0 +1,87 @@
+import pytest
+
+from translator import InputError
+from translator.experiments.recipes import as_yaml, find_recipe, parse_overrides, read_recipe
+
+THREE_KEYS = "manifest: data/m.csv\nstreams:\n  glove: {rate: 100}\nunits: words\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *assignments):
+        (tmp_path / "lab.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_recipe(tmp_path / "lab.yaml", parse_overrides(assignments))
+
+    return read
+
+
+def test_three_keys_are_enough_and_paths_start_from_the_recipe(read, tmp_path):
+    recipe = read(THREE_KEYS)
+    assert (recipe.manifest, recipe.streams["glove"].rate) == (tmp_path / "data/m.csv", 100)
+    assert read(as_yaml(recipe)) == recipe
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        THREE_KEYS.replace("\n", "\r\n").encode("utf-8-sig"),
+        THREE_KEYS.encode("utf-16"),
+        THREE_KEYS.replace("  ", "\t"),
+        THREE_KEYS.replace(" ", "\u00a0"),
+        THREE_KEYS.replace("data/m", "data\\m"),
+    ],
+)
+def test_a_recipe_reads_the_same_however_it_was_saved(read, saved):
+    assert read(saved) == read(THREE_KEYS)
+
+
+@pytest.mark.parametrize("streams", ["glove", "[glove]", "{glove: }", "{glove: {}}"])
+def test_a_stream_needs_no_settings(read, streams):
+    assert list(read(f"manifest: m.csv\nstreams: {streams}").streams) == ["glove"]
+
+
+def test_extends_merges_and_null_takes_a_stream_away(read):
+    recipe = read(
+        "extends: asl40\nmodel: {width: 32}\nstreams: {emg: null}\nprotocol: loso", "protocol.always_train=s1"
+    )
+    assert (recipe.model.width, recipe.model.decoder, list(recipe.streams)) == (32, "lstm", ["motion"])
+    assert (recipe.protocol.kind, recipe.protocol.always_train) == ("loso", ("s1",))
+
+
+def test_overrides_are_typed_and_their_paths_start_from_the_working_folder(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path.parent)
+    recipe = read(THREE_KEYS, "training.learning_rate=3e-4", "manifest=2024", "streams.glove.channels=[a, b]")
+    assert (recipe.training.learning_rate, recipe.manifest) == (3e-4, tmp_path.parent / "2024")
+    assert recipe.streams["glove"].channels == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("modle: {}", "lab.yaml: unknown key 'modle'. Did you mean 'model'?"),
+        ("training: {epoch: 3}", "unknown key 'training.epoch'. Did you mean 'epochs'?"),
+        ("epochs: 3", "Did you mean 'training.epochs'?"),
+        (
+            "model: {encoder: gru}",
+            "model.encoder: input should be 'conv', 'lstm' or 'transformer', not 'gru'",
+        ),
+        ("training: {epochs: 0}\nseed: -1", "2 problems"),
+        ("model: lstm", "model: expected a group of settings"),
+        ("units: characters", "line 5: not valid YAML: 'units' is given twice"),
+        ("seed: [1", "not valid YAML"),
+        ("seed: !!python/name:os.getcwd", "not valid YAML"),
+        ("extends: lab.yaml", "extends itself"),
+        ("extends: asl4", "no such recipe. Did you mean 'asl40'?"),
+    ],
+)
+def test_a_mistake_is_named(read, more, message):
+    with pytest.raises(InputError) as error:
+        read(THREE_KEYS + more)
+    assert message in str(error.value)
+
+
+def test_a_built_in_recipe_is_found_from_anywhere_by_either_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert find_recipe("asl40") == find_recipe("recipes/asl40.yaml")
+    with pytest.raises(InputError, match="no such recipe"):
+        find_recipe("mine/asl40.yaml")
