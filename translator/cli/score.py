@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import json
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from translator.errors import InputError
+
 if TYPE_CHECKING:
-    from translator.scoring.rates import Score
-    from translator.scoring.sentences import Side
+    from translator.scoring.sentences import Sentence, Side
+
+_log = logging.getLogger(__name__)
 
 
 def command(
@@ -19,6 +24,12 @@ def command(
     ],
     hypothesis: Annotated[Path, typer.Argument(help="The decoded texts, in any of those forms.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a report with tables and alignments.")
+    ] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="OTHER", help="Another system's texts, for a significance test.")
+    ] = None,
     ignore_punctuation: Annotated[
         bool, typer.Option("--ignore-punctuation", help="Do not count punctuation marks as words.")
     ] = False,
@@ -30,18 +41,33 @@ def command(
     ] = False,
 ) -> None:
     """Word, sentence and character error rates."""
+    from translator.scoring.alignment import align
+    from translator.scoring.comparison import compare
     from translator.scoring.rates import score
-    from translator.scoring.sentences import pair
+    from translator.scoring.sentences import other_hypotheses, pair
+    from translator.scoring.wording import comparison_summary, summary
 
-    pairs = pair(_read(reference), _read(hypothesis), subset=subset)
-    result = score(
-        [expected.text for expected, _ in pairs],
-        [found.text for _, found in pairs],
-        [expected.signer or found.signer for expected, found in pairs],
-        ignore_punctuation=ignore_punctuation,
-        ignore_case=ignore_case,
-    )
-    print(json.dumps(result.to_json(), ensure_ascii=False) if as_json else _summary(result))
+    inputs = {"Reference": reference, "Hypothesis": hypothesis} | ({"Against": against} if against else {})
+    if report:
+        _check_report_path(report, inputs.values())
+    references = _read(reference)
+    pairs = pair(references, _read(hypothesis), subset=subset)
+    others = other_hypotheses(pairs, references, _read(against), subset=subset) if against else []
+    rules = {"ignore_punctuation": ignore_punctuation, "ignore_case": ignore_case}
+    texts = [expected.text for expected, _ in pairs]
+    signers = [expected.signer or found.signer for expected, found in pairs]
+    result = score(texts, [found.text for _, found in pairs], signers, **rules)
+    figures, lines = result.to_json(), summary(result)
+    if against:
+        aligned = [align(text, other.text, **rules) for text, other in zip(texts, others, strict=True)]
+        comparison = compare(result.alignments, aligned)
+        figures["against"] = comparison.to_json()
+        lines += ["", *comparison_summary(comparison, str(hypothesis), str(against))]
+    if _simulated(pairs):
+        lines.append("These figures are from simulated data.")
+    if report:
+        _write_report(report, inputs, pairs, others, **rules)
+    print(json.dumps(figures, ensure_ascii=False) if as_json else "\n".join(lines))
 
 
 def _read(path: Path) -> Side:
@@ -54,27 +80,60 @@ def _read(path: Path) -> Side:
         return parse_lines(str(path), text)
     manifest = parse_manifest(path, text, check_files=False)
     has_ids = "id" in manifest.columns or bool(manifest.streams)
-    rows = [Sentence(u.text or "", u.id if has_ids else "", u.signer) for u in manifest.utterances]
+    rows = [
+        Sentence(u.text or "", u.id if has_ids else "", u.signer, u.expression, u.simulated)
+        for u in manifest.utterances
+    ]
     return Side(str(path), rows)
 
 
-def _summary(result: Score) -> str:
-    interval = " to ".join(map(_percent, result.wer_interval or ()))
-    lines = [
-        f"WER {_percent(result.wer):>7}" + (f"  (95% interval {interval})" if interval else ""),
-        f"SER {_percent(result.ser):>7}",
-        f"CER {_percent(result.cer):>7}",
-        f"sentences {result.sentences}, words {result.words}, substitutions {result.substitutions}, "
-        f"deletions {result.deletions}, insertions {result.insertions}",
+def _simulated(pairs: Iterable[tuple[Sentence, Sentence]]) -> bool:
+    return any(expected.simulated or found.simulated for expected, found in pairs)
+
+
+def _check_report_path(report: Path, inputs: Iterable[Path]) -> None:
+    if report.exists() and any(report.samefile(path) for path in inputs):
+        raise InputError.at(report, "this is one of the files being scored. Give --report another name.")
+    if report.is_dir():
+        raise InputError.at(report, f"this is a folder. Name a file, such as {report / 'report.html'}.")
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError.at(report, "a report is a web page. Give --report a name that ends in .html.")
+
+
+def _write_report(
+    path: Path,
+    inputs: Mapping[str, Path],
+    pairs: Sequence[tuple[Sentence, Sentence]],
+    others: Sequence[Sentence],
+    *,
+    ignore_punctuation: bool,
+    ignore_case: bool,
+) -> None:
+    from importlib.metadata import version
+
+    from translator.report.contents import OtherSystem, Report, Row
+    from translator.report.page import write_report
+
+    rows = [
+        Row(
+            id=expected.id or found.id or f"sentence {number}",
+            reference=expected.text,
+            hypothesis=found.text,
+            signer=expected.signer or found.signer,
+            expression=expected.expression or found.expression,
+        )
+        for number, (expected, found) in enumerate(pairs, 1)
     ]
-    if len(result.signers) > 1:
-        width = max(map(len, ["signer", *result.signers]))
-        lines += ["", f"{'signer':<{width}}  sentences     WER     SER     CER"]
-        for name, own in result.signers.items():
-            rates = "".join(f"{_percent(rate):>8}" for rate in (own.wer, own.ser, own.cer))
-            lines.append(f"{name:<{width}}{own.sentences:>11}{rates}")
-    return "\n".join(lines)
-
-
-def _percent(rate: float | None) -> str:
-    return "n/a" if rate is None else f"{rate:.2%}"
+    facts = {role: str(file) for role, file in inputs.items()}
+    facts["Versions"] = ", ".join(f"{name} {version(name)}" for name in ("sign-translator", "jiwer", "numpy"))
+    report = Report(
+        title=f"Scores of {inputs['Hypothesis'].name}",
+        rows=rows,
+        simulated=_simulated(pairs),
+        facts=facts,
+        against=OtherSystem(facts["Against"], [other.text for other in others]) if others else None,
+        ignore_punctuation=ignore_punctuation,
+        ignore_case=ignore_case,
+    )
+    write_report(path, report)
+    _log.info("Wrote %s", path)

@@ -27,7 +27,7 @@ def all_tables(findings: Findings) -> list[Table]:
 
 
 def named_tables(findings: Findings) -> tuple[dict[str, Table], list[Table]]:
-    """The report's own tables by name, and those that it was given. Each name is safe and unique as a file's."""
+    """The report's own tables by name, and those it was given. Each name is fit for a file, and unique."""
     folds_are_signers = all(u.row.fold == u.row.signer for u in findings.utterances)
     own = [
         _summary(findings),
@@ -171,7 +171,7 @@ def _confusion_matrix(findings: Findings) -> Table:
     axis = [*words, None] if words else []
     return Table(
         "confusion_matrix",
-        f"How often each reference {findings.unit} (row) came out as each hypothesis {findings.unit} (column).",
+        f"How often each reference {findings.unit} (row) came out as each hypothesis (column).",
         ("Reference", *("(deleted)" if word is None else visible(word) for word in axis)),
         [
             ("(inserted)" if ours is None else visible(ours), *(counts.get((ours, word), 0) for word in axis))

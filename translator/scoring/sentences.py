@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from translator.errors import InputError, some
 
@@ -20,6 +21,8 @@ class Sentence:
     text: str
     id: str = ""  # empty in a file of plain lines
     signer: str = ""
+    expression: str = ""
+    simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,25 @@ def pair(reference: Side, hypothesis: Side, *, subset: bool = False) -> list[tup
     if _hide_ids(reference, hypothesis):
         _log.warning("The lines seem to hold ids, which are scored as words. Write them as id<TAB>text.")
     return _by_position(reference, hypothesis)
+
+
+def other_hypotheses(
+    pairs: Sequence[tuple[Sentence, Sentence]], reference: Side, other: Side, *, subset: bool = False
+) -> list[Sentence]:
+    """Another system's hypothesis for each of `pairs`. A paired test needs the very same sentences."""
+    others = pair(reference, other, subset=subset)
+    ours, theirs = ([expected.id for expected, _ in side] for side in (pairs, others))
+    if subset and (unshared := sorted(set(ours) ^ set(theirs))):
+        cause = f"only one of the two systems has {some(unshared)}."
+        raise InputError.at(other.source, f"{cause} Give both the same ids.")
+    # Either file may have more blank lines at its end than the other.
+    blank = (Sentence(""), Sentence(""))
+    for number, (our, their) in enumerate(zip_longest(pairs, others, fillvalue=blank), 1):
+        misplaced = not our[0].id and our[1].id and their[1].id and our[1].id != their[1].id
+        if our[0].text != their[0].text or misplaced or (number > len(pairs) and their[1].text):
+            cause = f"the two systems do not line up at sentence {number}."
+            raise InputError.at(other.source, f"{cause} Give all three files the same ids.")
+    return [found for _, found in [*others, *[blank] * len(pairs)][: len(pairs)]]
 
 
 def _unquoted(name: str, text: str) -> Sentence:

@@ -4,6 +4,34 @@ from __future__ import annotations
 
 from translator.scoring.bootstrap import Interval
 from translator.scoring.comparison import Comparison
+from translator.scoring.rates import Score
+
+
+def summary(result: Score) -> list[str]:
+    interval = f"  (95% interval {percent_range(result.wer_interval)})" if result.wer_interval else ""
+    lines = [
+        f"WER {percent(result.wer):>7}{interval}",
+        f"SER {percent(result.ser):>7}",
+        f"CER {percent(result.cer):>7}",
+        f"sentences {result.sentences}, words {result.words}, substitutions {result.substitutions}, "
+        f"deletions {result.deletions}, insertions {result.insertions}",
+    ]
+    if len(result.signers) > 1:
+        width = max(map(len, ["signer", *result.signers]))
+        lines += ["", f"{'signer':<{width}}  sentences     WER     SER     CER"]
+        for name, own in result.signers.items():
+            rates = "".join(f" {percent(rate):>7}" for rate in (own.wer, own.ser, own.cer))
+            lines.append(f"{name:<{width}}{own.sentences:>11}{rates}")
+    return lines
+
+
+def comparison_summary(comparison: Comparison, ours: str, other: str) -> list[str]:
+    return [
+        f"Against {other}, whose WER is {percent(comparison.wer)}:",
+        f"difference {difference(comparison)}",
+        f"better in {counted(comparison.better, 'sentence')}, worse in {comparison.worse:,}",
+        verdict(comparison, ours, other),
+    ]
 
 
 def percent(rate: float | None) -> str:
