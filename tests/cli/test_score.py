@@ -115,3 +115,78 @@ def test_scoring_imports_nothing_heavy(tmp_path):
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert "jiwer" in imported
     assert not {"torch", "scipy", "sentencepiece"} & set(imported)
+
+
+@pytest.fixture
+def other(tmp_path):
+    def other(text):
+        (tmp_path / "other.txt").write_text(text)
+        return "--against", tmp_path / "other.txt"
+
+    return other
+
+
+def test_against_adds_one_key(run, other):
+    files = ("a b\n" * 6, "a b\n" * 6, "--json")
+    result = json.loads(run(*files, *other("a x\n" * 6)).out)
+    assert result.pop("against") == {
+        "wer": 0.5,
+        "difference": -0.5,
+        "difference_interval": [-0.5, -0.5],
+        "p_value": 2 / 64,
+        "better": 6,
+        "worse": 0,
+    }
+    assert result == json.loads(run(*files).out)
+
+
+def test_the_better_system_is_named_in_the_summary_and_the_report(run, other, tmp_path):
+    outcome = run(
+        "a\n" * 20, "x\n" * 20, *other("A\n" * 20), "--ignore-case", "--report", tmp_path / "r.html"
+    )
+    assert "other.txt makes fewer errors" in outcome.out
+    assert "(p &lt; 0.0001): the other system makes fewer" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("reference", "ours", "theirs"),
+    [
+        ("u1\ta\nu2\tb\n", "u1\ta\nu2\tb\n", "u2\tb\nu1\ta\n"),
+        ("a\n\n", "a\n\n", "a\n"),
+        ("a\n\n", "a\n", "a\n\n"),
+    ],
+)
+def test_order_and_last_blank_lines_make_no_difference(run, other, reference, ours, theirs):
+    assert json.loads(run(reference, ours, "--json", *other(theirs)).out)["against"]["wer"] == 0
+
+
+@pytest.mark.parametrize(
+    ("reference", "ours", "theirs", "options"),
+    [
+        ("u1\ta\nu2\ta\n", "u1\ta\n", "u2\ta\n", ["--subset"]),
+        ("a\nb\n", "u1\ta\nu2\tb\n", "u2\tb\nu1\ta\n", []),
+        ("a\n\n", "a\n", "a\nb\n", []),
+    ],
+)
+def test_systems_on_different_sentences_are_refused(run, other, reference, ours, theirs, options):
+    outcome = run(reference, ours, *other(theirs), *options)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "other.txt" in outcome.err
+
+
+def test_a_report_takes_expressions_and_simulation_from_the_manifest(run, tmp_path):
+    manifest = "id,text,expression,simulated\nu1,a,worried,true\nu2,b,glad,true\n"
+    outcome = run(manifest, "a\nb\n", "--report", tmp_path / "new" / "r.html")
+    page = (tmp_path / "new" / "r.html").read_text("utf-8")
+    assert "simulated" in outcome.out
+    assert "Simulated data." in page
+    assert "<td>worried</td>" in page
+
+
+@pytest.mark.parametrize("name", ["ref.txt", "hyp.txt", "other.html", "link.html", "notes.csv", "."])
+def test_a_report_replaces_no_input_or_data(run, tmp_path, name):
+    for kept in ("other.html", "notes.csv"):
+        (tmp_path / kept).write_text("a\n")
+    (tmp_path / "link.html").symlink_to(tmp_path / "hyp.txt")
+    assert run("a\n", "a\n", "--against", tmp_path / "other.html", "--report", tmp_path / name).code == 2
+    assert {path.read_text() for path in tmp_path.iterdir()} == {"a\n"}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -109,8 +110,6 @@ def _write_report(
     ignore_punctuation: bool,
     ignore_case: bool,
 ) -> None:
-    from importlib.metadata import version
-
     from translator.report.contents import OtherSystem, Report, Row
     from translator.report.page import write_report
 
@@ -125,7 +124,7 @@ def _write_report(
         for number, (expected, found) in enumerate(pairs, 1)
     ]
     facts = {role: str(file) for role, file in inputs.items()}
-    facts["Versions"] = ", ".join(f"{name} {version(name)}" for name in ("sign-translator", "jiwer", "numpy"))
+    facts["Versions"] = _versions()
     report = Report(
         title=f"Scores of {inputs['Hypothesis'].name}",
         rows=rows,
@@ -137,3 +136,11 @@ def _write_report(
     )
     write_report(path, report)
     _log.info("Wrote %s", path)
+
+
+def _versions() -> str:
+    from importlib.metadata import distributions
+
+    names = ("sign-translator", "jiwer", "numpy")
+    found = {name: package.version for name in names for package in islice(distributions(name=name), 1)}
+    return ", ".join(f"{name} {version}" for name, version in found.items())

@@ -14,6 +14,7 @@ from translator.scoring.wording import counted
 _FIRST = 15
 _MOST = 500
 _MOST_COLUMNS = 20_000  # behind the fold, so that long sessions keep the page quick
+_SHORT = 36  # characters; alignments no wider than this stand side by side
 _MARKS = {"substitution": "S", "deletion": "D", "insertion": "I"}
 
 
@@ -23,10 +24,14 @@ def alignments_view(findings: Findings) -> Markup:
         return tag("p", "Every hypothesis equals its reference.")
     lead = (
         f"Errors in {len(wrong):,} of {counted(len(findings.utterances), 'utterance')}, most errors first, "
-        f"aligned by {findings.unit}. The reference is above and the hypothesis below. "
+        f"aligned by {findings.unit}. The reference is above and the hypothesis below."
     )
     key = (tag("span", tag("b", mark), f" {name}", class_=f"key {name}") for name, mark in _MARKS.items())
-    parts = [tag("p", lead, *key, class_="note"), _listing(wrong[:_FIRST], findings.unit)]
+    parts = [
+        tag("p", lead, class_="note"),
+        tag("p", *key, class_="note"),
+        _listing(wrong[:_FIRST], findings.unit),
+    ]
     if more := _affordable(wrong[_FIRST:_MOST]):
         summary = tag("summary", counted(len(more), "more utterance"))
         parts.append(tag("details", summary, _listing(more, findings.unit)))
@@ -45,7 +50,13 @@ def _affordable(utterances: Sequence[Scored]) -> Sequence[Scored]:
 
 
 def _listing(utterances: Sequence[Scored], unit: str) -> Markup:
-    return tag("ol", *(_utterance(utterance, unit) for utterance in utterances), class_="alignments")
+    width = max(sum(_width(pair) + 1 for pair in utterance.shown) for utterance in utterances)
+    items = (_utterance(utterance, unit) for utterance in utterances)
+    return tag("ol", *items, class_="alignments long" if width > _SHORT else "alignments")
+
+
+def _width(pair: Pair) -> int:
+    return max(len(pair.reference or ""), len(pair.hypothesis or ""))
 
 
 def _utterance(utterance: Scored, unit: str) -> Markup:

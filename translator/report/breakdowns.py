@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from translator.report.cells import percent_cell, visible
@@ -13,7 +13,8 @@ from translator.report.contents import Cell, Report, Table
 from translator.report.findings import Findings, Scored, compared, natural_order, pooled
 from translator.scoring.alignment import Operation
 from translator.scoring.bootstrap import Interval
-from translator.scoring.rates import Score, cer_interval, ser_interval
+from translator.scoring.rates import Score
+from translator.scoring.wording import p_value
 from translator.text.words import join_words
 
 _RATES = ("WER (%)", "SER (%)", "CER (%)", "Sub", "Del", "Ins")
@@ -43,27 +44,24 @@ def named_tables(findings: Findings) -> tuple[dict[str, Table], list[Table]]:
         _confusion_matrix(findings),
         _adaptation(findings.report),
     ]
-    tables: dict[str, Table] = {}
-    for table in (*own, *findings.report.tables):
-        name = stem = re.sub(r"[^\w-]+", "_", table.name.lower())[:50].strip("_-") or "table"
-        copies = 1
-        while name in tables:
-            copies += 1
-            name = f"{stem}_{copies}"
-        tables[name] = replace(table, name=name, simulated=table.simulated or findings.report.simulated)
-    return {table.name: tables.pop(table.name) for table in own}, list(tables.values())
+    simulated = findings.report.simulated
+    taken = {table.name for table in own if table.rows}
+    given = []
+    for table in findings.report.tables:
+        name = _free_name(table.name, taken)
+        taken.add(name)
+        given.append(replace(table, name=name, simulated=simulated or table.simulated))
+    return {table.name: replace(table, simulated=simulated) for table in own}, given
 
 
-def headline_rates(total: Score) -> list[tuple[str, float | None, Interval | None]]:
-    return [
-        ("WER", total.wer, total.wer_interval),
-        ("SER", total.ser, ser_interval(total.alignments)),
-        ("CER", total.cer, cer_interval(total.alignments)),
-    ]
+def _free_name(wanted: str, taken: Collection[str]) -> str:
+    stem = re.sub(r"[^\w-]+", "_", wanted.lower())[:50].strip("_-") or "table"
+    names = [stem, *(f"{stem}_{copy}" for copy in range(2, len(taken) + 2))]
+    return next(name for name in names if name not in taken)
 
 
 def _summary(findings: Findings) -> Table:
-    rates = headline_rates(findings.total) if findings.utterances else []
+    rates = findings.rates if findings.utterances else []
     return Table(
         "summary",
         "Error rates over all utterances. Low and High bound the 95% bootstrap interval.",
@@ -79,8 +77,8 @@ def _comparison(findings: Findings) -> Table:
     for name, utterances in groups if findings.comparison else ():
         test = compared(utterances)
         rates = map(percent_cell, (pooled(utterances, interval=False).wer, test.wer, test.difference))
-        p = "<0.0001" if test.p_value < 0.0001 else f"{test.p_value:.4f}"
-        rows.append((name, *rates, *_bounds(test.difference_interval), test.better, test.worse, p))
+        bounds = _bounds(test.difference_interval)
+        rows.append((name, *rates, *bounds, test.better, test.worse, p_value(test)))
     caption = (
         "This system's WER minus the other's, in points; Low and High bound its 95% interval. Better and "
         "Worse count utterances. The p values are two-sided, and not corrected for the number of rows."
@@ -96,7 +94,8 @@ def _by_group(kind: str, groups: Mapping[str, Sequence[Scored]]) -> Table:
         wer, *others = _rates(own)
         rows.append((name, own.sentences, own.words, wer, *_bounds(own.wer_interval), *others))
     caption = f"Errors by {kind}. Low and High bound the 95% bootstrap interval of WER."
-    if len(rates := [own.wer for own in scores.values() if own.wer is not None]) > 1:
+    rates = [own.wer for own in scores.values() if own.wer is not None]
+    if len(rates) > 1 and kind != "expression":
         mean, deviation = statistics.mean(rates), statistics.stdev(rates)
         caption += f" The mean of the {kind}s' WERs is {mean:.2%}, with a standard deviation of "
         caption += f"{100 * deviation:.2f} points."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from translator.report.contents import Cell, Table
 
@@ -18,6 +19,7 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text.replace("\r\n", "\n"))
 
 
+@lru_cache(maxsize=1024, typed=True)
 def cell_text(cell: Cell, undefined: str = "n/a") -> str:
     """Always one line."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
@@ -43,7 +45,7 @@ def visible(token: str) -> str:
 def figure_columns(table: Table) -> list[bool]:
     """Which columns hold only numbers, and so are set flush right."""
     return [
-        all(_FIGURE.fullmatch(cell_text(row[column])) for row in table.rows)
+        all(map(_FIGURE.fullmatch, {cell_text(row[column]) for row in table.rows}))
         for column in range(len(table.header))
     ]
 

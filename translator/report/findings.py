@@ -10,8 +10,9 @@ from functools import cache, partial
 
 from translator.report.contents import Report, Row
 from translator.scoring.alignment import Alignment, Pair, align
+from translator.scoring.bootstrap import Interval
 from translator.scoring.comparison import Comparison, compare
-from translator.scoring.rates import Score, pool
+from translator.scoring.rates import Score, cer_interval, pool, ser_interval
 
 UNNAMED = "(none)"
 
@@ -37,6 +38,7 @@ class Findings:
     report: Report
     utterances: Sequence[Scored]
     total: Score
+    rates: Sequence[tuple[str, float | None, Interval | None]]  # WER, SER and CER
     unit: str  # of alignments and confusions: `word` or `character`
     pairs: Counter[Pair]  # how often each column occurs in the alignments
     comparison: Comparison | None
@@ -62,10 +64,16 @@ def examine(report: Report) -> Findings:
         Scored(row, words, words.character_pairs() if spelled else words.pairs, other)
         for row, words, other in zip(report.rows, ours, others, strict=True)
     ]
+    total = pool(ours)
     return Findings(
         report=report,
         utterances=utterances,
-        total=pool(ours),
+        total=total,
+        rates=[
+            ("WER", total.wer, total.wer_interval),
+            ("SER", total.ser, ser_interval(ours)),
+            ("CER", total.cer, cer_interval(ours)),
+        ],
         unit="character" if spelled else "word",
         pairs=Counter(pair for utterance in utterances for pair in utterance.shown),
         comparison=compared(utterances) if report.against and utterances else None,

@@ -8,7 +8,7 @@ from importlib import resources
 from pathlib import Path
 
 from translator.report.alignment_views import alignments_view
-from translator.report.breakdowns import headline_rates, named_tables
+from translator.report.breakdowns import named_tables
 from translator.report.charts import Line, interval_chart, line_chart
 from translator.report.contents import Report, Table
 from translator.report.findings import Findings, examine, pooled
@@ -62,9 +62,10 @@ def _sections(
 ) -> list[tuple[str, str, str]]:
     """Each one's anchor, heading and contents, which are empty where there is nothing to show."""
     report = findings.report
+    headings = [(table.name[:1].upper() + table.name[1:]).replace("_", " ") for table in report.tables]
     return [
         ("comparison", "Comparison", _comparison(findings, tables["comparison"])),
-        *((table.name, table.name.replace("_", " ").capitalize(), table_view(table)) for table in given),
+        *((f"table-{t.name}", heading, table_view(t)) for t, heading in zip(given, headings, strict=True)),
         ("signers", "By signer", _signers(findings, tables["signers"])),
         ("folds", "By fold", table_view(tables["folds"])),
         ("expressions", "By expression", table_view(tables["expressions"])),
@@ -88,7 +89,7 @@ def _headline(findings: Findings, summary: Table) -> Markup:
             tag("strong", percent(rate)),
             tag("span", f"95% interval {percent_range(interval)}" if interval else "no reference words"),
         )
-        for name, rate, interval in headline_rates(total)
+        for name, rate, interval in findings.rates
     )
     signers = {row.signer for row in report.rows} - {""}
     counts = (

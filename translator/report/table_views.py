@@ -13,6 +13,7 @@ from translator.report.tables import FORMS, render
 from translator.scoring.wording import counted
 
 _MOST_ROWS = 500  # on the page; the downloads have them all
+_FEW = 3  # rows that are not worth a fold
 
 
 def table_view(table: Table, first: int = 40) -> Markup:
@@ -26,6 +27,8 @@ def table_view(table: Table, first: int = 40) -> Markup:
         body = (_line("td", row, classes) for row in rows)
         return _scrolling(tag("table", tag("thead", head), tag("tbody", *body)))
 
+    if len(table.rows) <= first + _FEW:
+        first += _FEW
     parts = [grid(table.rows[:first])]
     if more := table.rows[first:_MOST_ROWS]:
         parts.append(tag("details", tag("summary", counted(len(more), "more row")), grid(more)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from translator.report.breakdowns import all_tables
@@ -27,6 +27,8 @@ _LATEX_MARKS = str.maketrans(
 )
 _LATEX_LIGATURE = re.compile(r"([-',])(?=\1)")
 _LATEX_PAGE = 40  # rows that fit one page
+_LATEX_WIDE = 6  # columns that fit a page at the normal size
+_LATEX_WRAP = 24  # characters; a column with longer text wraps
 
 
 def write_tables(folder: Path, report: Report) -> list[Path]:
@@ -73,23 +75,25 @@ def as_latex(table: Table) -> str:
     def line(cells: Sequence[Cell]) -> str:
         return " & ".join(map(_latex_cell, cells)) + r" \\"
 
-    columns = "".join("r" if figures else "l" for figures in figure_columns(table))
+    columns = "".join(_latex_columns(table))
     caption = rf"\caption{{{_latex_cell(full_caption(table))}}}"
+    size = [r"\footnotesize\setlength{\tabcolsep}{2.5pt}"] if len(table.header) > _LATEX_WIDE else []
     head, body = [r"\toprule", line(table.header), r"\midrule"], [*map(line, table.rows), r"\bottomrule"]
     if len(table.rows) > _LATEX_PAGE:
-        opening = [rf"\begin{{longtable}}{{{columns}}}", rf"{caption} \\", *head, r"\endfirsthead"]
-        lines = [
-            r"% \usepackage{booktabs,longtable}",
-            *opening,
-            *head,
-            r"\endhead",
-            *body,
-            r"\end{longtable}",
-        ]
+        packages = "booktabs,longtable"
+        opening = [r"\begingroup", *size, rf"\begin{{longtable}}{{{columns}}}", rf"{caption} \\"]
+        lines = [*opening, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\end{longtable}\endgroup"]
     else:
-        opening = [r"\begin{table}", r"\centering", caption, rf"\begin{{tabular}}{{{columns}}}"]
-        lines = [r"% \usepackage{booktabs}", *opening, *head, *body, r"\end{tabular}", r"\end{table}"]
-    return "\n".join([r"% \usepackage[T1]{fontenc}", *lines, ""])
+        packages = "booktabs"
+        opening = [r"\begin{table}", r"\centering", caption, *size, rf"\begin{{tabular}}{{{columns}}}"]
+        lines = [*opening, *head, *body, r"\end{tabular}", r"\end{table}"]
+    return "\n".join([rf"% \usepackage[T1]{{fontenc}} \usepackage{{{packages}}}", *lines, ""])
+
+
+def _latex_columns(table: Table) -> Iterator[str]:
+    for column, figures in enumerate(figure_columns(table)):
+        long = any(len(cell_text(row[column])) > _LATEX_WRAP for row in table.rows)
+        yield "r" if figures else r"p{0.3\linewidth}" if long else "l"
 
 
 FORMS: dict[str, tuple[str, Callable[[Table], str]]] = {

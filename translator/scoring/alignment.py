@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import Literal
 
 import jiwer
+from rapidfuzz.distance import Levenshtein
 
 from translator.text.words import is_punctuation, split_words
 
@@ -70,10 +71,8 @@ def align(
     characters = len(" ".join(expected))
     if expected == found:
         return Alignment(tuple(Pair(word, word) for word in expected), characters, 0)
-    edits = jiwer.process_characters(" ".join(expected), " ".join(found))
-    return Alignment(
-        _pairs(expected, found), characters, edits.substitutions + edits.deletions + edits.insertions
-    )
+    edits = Levenshtein.distance(" ".join(expected), " ".join(found))
+    return Alignment(_pairs(expected, found), characters, edits)
 
 
 def _scored_words(text: str, ignore_punctuation: bool, ignore_case: bool) -> list[str]:

@@ -53,8 +53,12 @@ def difference(comparison: Comparison) -> str:
     return f"{100 * comparison.difference:+.2f} points (95% interval {low} to {high})"
 
 
+def p_value(comparison: Comparison) -> str:
+    return "<0.0001" if comparison.p_value < 0.0001 else f"{comparison.p_value:.4f}"
+
+
 def verdict(comparison: Comparison, ours: str, other: str) -> str:
-    p = "p < 0.0001" if comparison.p_value < 0.0001 else f"p = {comparison.p_value:.3g}"
+    p = f"p = {p_value(comparison)}".replace("= <", "< ")
     if not comparison.significant:
         return f"The difference is not significant at the 5% level ({p})."
     winner = ours if comparison.extra_errors < 0 else other
