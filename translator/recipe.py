@@ -17,11 +17,14 @@ Names = Annotated[
     tuple[str, ...],
     BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
 ]
+Choice = Annotated[str, Field(pattern=r"^\w{1,40}$")]  # part of a folder's name
 WIDEST_BEAM = 1024
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        validate_default=True, extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
     def but(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
@@ -105,6 +108,7 @@ class TrainingSettings(Settings):
     patience: Annotated[int, Field(ge=1)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|cuda(:\d+)?)$")] = "auto"
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    tensorboard: bool = False
 
 
 class AugmentationSettings(Settings):
@@ -148,6 +152,7 @@ class ProtocolSettings(Settings):
     always_train: Names = ()
     valid: Annotated[float, Field(gt=0, lt=0.5)] = 0.15
     test: Annotated[float, Field(gt=0, le=0.5)] = 0.15
+    adapt_on: tuple[Annotated[int, Field(ge=1)], ...] = ()  # numbers of test utterances, for a plot of error
 
 
 class Recipe(Settings):
@@ -159,6 +164,7 @@ class Recipe(Settings):
     units: Literal["words", "characters", "subwords"] = "words"
     subwords: Annotated[int, Field(ge=8, le=32_000)] = 200
     target: Literal["text", "gloss", "expression"] = "text"
+    init: Path | None = None  # a model whose features and encoder training starts from
     seed: Seed = 0
     example: bool = False  # leave a test recording in the run folder
     features: FeatureSettings = FeatureSettings()
@@ -168,3 +174,7 @@ class Recipe(Settings):
     decoding: DecodingSettings = DecodingSettings()
     endpointing: EndpointSettings = EndpointSettings()
     protocol: ProtocolSettings = ProtocolSettings()
+    # For `evaluate`: each group's choices, each a change to this recipe. Every combination is run.
+    ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
+        default={}
+    )

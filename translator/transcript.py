@@ -61,8 +61,12 @@ def as_txt(transcript: Transcript) -> str:
 
 
 def as_tsv(transcript: Transcript) -> str:
-    one_cell = transcript.id.translate(str.maketrans("\t\r\n", "   "))
-    return f"{one_cell}\t{transcript.text}\n"
+    return tsv_line(transcript.id, transcript.text)
+
+
+def tsv_line(name: str, text: str) -> str:
+    one_cell = name.translate(str.maketrans("\t\r\n", "   "))
+    return f"{one_cell}\t{text}\n"
 
 
 def as_json(transcript: Transcript) -> str:

@@ -13,7 +13,7 @@ import typer
 from translator.errors import InputError
 
 # Each is a module here with a function `command`, which imports what is heavy only when it is called.
-COMMANDS = ("train", "decode", "score", "inspect", "prepare", "simulate")
+COMMANDS = ("train", "decode", "score", "evaluate", "adapt", "inspect", "prepare", "simulate")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,6 +24,9 @@ def command(
     out: Out = None,
     overrides: Overrides = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was stopped.")] = False,
+    init: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="Start from this model's encoder.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Train one model, test it, and write a run folder."""
@@ -30,9 +34,10 @@ def command(
     from translator.experiments.train import train
 
     changes = parse_overrides(overrides or [])
-    run = train(recipe, data=data, out=out, overrides=changes, resume=resume, overwrite=overwrite)
-    print(headline(run.results))
-    print(run.model)
+    run = train(recipe, data=data, out=out, overrides=changes, init=init, resume=resume, overwrite=overwrite)
+    if os.environ.get("RANK", "0") == "0":  # under torchrun, the others are done before the test
+        print(headline(run.results))
+        print(run.model)
 
 
 def headline(results: Mapping[str, Any]) -> str:

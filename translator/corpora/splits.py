@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,6 +27,14 @@ class Fold:
     train: Rows
     valid: Rows
     test: Rows
+
+    @property
+    def checksum(self) -> int:
+        """Changes when a row comes, goes, changes sides or gets another text."""
+        parts = [
+            sorted((row.id, row.text or "") for row in part) for part in (self.train, self.valid, self.test)
+        ]
+        return zlib.crc32(json.dumps(parts).encode())
 
 
 def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> list[Fold]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gzip
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -12,17 +11,19 @@ from pathlib import Path
 
 from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
+from translator.experiments.adaptation import adaptation_curve
+from translator.experiments.reporting import curve, publish
 from translator.experiments.run_folder import RunFolder
 from translator.formats.reader import stem
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
-from translator.scoring.rates import score
+from translator.report.contents import AdaptationPoint, Report, Row
 from translator.storage import write_bytes, write_text
 from translator.training.dataset import build_dataset
+from translator.training.distributed import rank
 from translator.training.learning import learn
 from translator.training.progress import progress
-from translator.transcript import Transcript, as_tsv
 
 _log = logging.getLogger(__name__)
 
@@ -33,46 +34,56 @@ def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder) -> N
     dataset = build_dataset(recipe.but(manifest=manifest), fold)
     _log.info("%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate)
     learnt = learn(dataset, folder.checkpoint)
-    rows = (*fold.train, *fold.valid, *fold.test)
+    if rank():
+        return
     provenance = {
-        "simulated": any(row.simulated for row in rows),
+        "simulated": any(row.simulated for row in (*fold.train, *fold.valid, *fold.test)),
         "parameters": learnt.model.network.size,
         "versions": {name: version(name) for name in ("sign-translator", "torch", "numpy")},
     }
     filled_in = learnt.model.recipe.but(manifest=recipe.manifest)
     replace(learnt.model, recipe=filled_in, provenance=provenance).save(folder.model)
 
-    transcripts = _test(Recognizer(Model.open(folder.model)), fold.test)
-    tested = score(
-        [row.text or "" for row in fold.test], [t.text for t in transcripts], [r.signer for r in fold.test]
-    )
-    write_text(folder.path / "hypotheses.tsv", "".join(map(as_tsv, transcripts)))
+    model = Model.open(folder.model)
+    texts = _test(Recognizer(model), fold.test)
+    rows = [
+        Row(r.id, r.text or "", text, r.signer, r.expression)
+        for r, text in zip(fold.test, texts, strict=True)
+    ]
     if recipe.example:
         _leave_example(fold.test, list(recipe.streams), folder.path)
+    history = [asdict(epoch) for epoch in learnt.history]
+    points = adaptation_curve(model, manifest, fold.test) if recipe.protocol.adapt_on else []
+    report = Report(
+        title=folder.path.resolve().name,
+        rows=rows,
+        curves=[curve(fold.name, history)],
+        facts={"Rows": f"{len(fold.train):,} train, {len(fold.valid):,} validate, {len(fold.test):,} test"},
+        adaptation=[AdaptationPoint(point["utterances"], point["wer"], point["cer"]) for point in points],
+    )
     results = {
-        **tested.to_json(),
         **provenance,
         "validation": learnt.validation.to_json(),
-        "history": [asdict(epoch) for epoch in learnt.history],
+        "rows_checksum": fold.checksum,
+        "history": history,
     }
-    folder.write_recipe(filled_in)
-    write_text(folder.results, json.dumps(results, indent=1, ensure_ascii=False) + "\n")
+    publish(folder, filled_in, report, {**results, **({"adaptation": points} if points else {})})
     folder.checkpoint.unlink(missing_ok=True)
 
 
-def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Transcript]:
+def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[str]:
     # Faults in the files were reported when they were first read.
     stream_log = logging.getLogger("translator.recognizer.stream")
-    level, transcripts = stream_log.level, []
+    level, texts = stream_log.level, []
     stream_log.setLevel(logging.ERROR)
     try:
         with progress("Testing") as report:
             for row in rows:
-                transcripts.append(recognizer.transcribe(row))
-                report(len(transcripts), len(rows))
+                texts.append(recognizer.transcribe(row).text)
+                report(len(texts), len(rows))
     finally:
         stream_log.setLevel(level)
-    return transcripts
+    return texts
 
 
 def _leave_example(rows: Sequence[Utterance], streams: Sequence[str], folder: Path) -> None:

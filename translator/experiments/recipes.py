@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,14 +11,30 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from translator.errors import InputError, suggestion
+from translator.errors import InputError, some, suggestion
 from translator.formats.encoding import read_text
+from translator.modelfile import read_model
 from translator.recipe import Recipe, StreamSettings
 from translator.storage import bundled
 
 Tree = dict[str, Any]
 LARGEST_RECIPE = 1_000_000  # bytes
-_PATH_KEYS = (("manifest",), ("data",), ("decoding", "lm"), ("decoding", "lexicon"))
+_FILLED_IN = (
+    *(
+        "features.frame_rate",
+        "model.layers",
+        "model.lookback",
+        "model.lookahead",
+        "training.epochs",
+        "training.patience",
+    ),
+    *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
+)
+_ENCODER_SETTINGS = (
+    *("front_end", "window_frames", "hop_frames"),
+    *("encoder", "width", "layers", "lookback", "lookahead", "bidirectional", "heads"),
+)
+_PATH_KEYS = (("manifest",), ("data",), ("init",), ("decoding", "lm"), ("decoding", "lexicon"))
 
 
 def built_in_recipes() -> list[str]:
@@ -37,13 +54,13 @@ def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     raise InputError.at(folder / given, f"no such recipe.{hint} The built-in ones are {', '.join(known)}.")
 
 
-def read_recipe(path: Path, overrides: Mapping[str, Any] | None = None) -> Recipe:
-    """`overrides` maps dotted keys to values; paths among them are relative to the working folder."""
-    tree = _read_tree(path, ())
-    for key, value in (overrides or {}).items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        tree = _merged(tree, _spelled_out(value, Path()))
+def read_recipe(
+    path: Path, overrides: Mapping[str, Any] | None = None, ablations: Sequence[Mapping[str, Any] | None] = ()
+) -> Recipe:
+    """`overrides` maps dotted keys to values, with paths from the working folder; `ablations` come on top."""
+    tree = _changed(_read_tree(path, ()), overrides or {}, Path())
+    for ablation in ablations:
+        tree = _changed(tree, ablation or {}, path.parent)
     if isinstance(tree.get("streams"), dict):
         tree["streams"] = {name: stream or {} for name, stream in tree["streams"].items()}
     try:
@@ -55,7 +72,21 @@ def read_recipe(path: Path, overrides: Mapping[str, Any] | None = None) -> Recip
         raise InputError.listing(path, problems) from None
     if not (recipe.manifest or recipe.corpus or recipe.data):
         raise InputError.at(path, "no data is named. Add `manifest: manifest.csv`, or a `corpus`.")
-    return recipe
+    return _inheriting(recipe, recipe.init) if recipe.init else recipe
+
+
+def _inheriting(recipe: Recipe, path: Path) -> Recipe:
+    """The features and the encoder are the model's, whatever the recipe says; the heads are the recipe's."""
+    parent = Recipe.model_validate(read_model(path).parts["recipe"])
+    if set(recipe.streams) != set(parent.streams):
+        cause = f"it takes the streams {some(parent.streams)}, but the recipe has {some(recipe.streams)}."
+        raise InputError.at(path, cause)
+    streams = {
+        name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
+        for name, stream in parent.streams.items()
+    }
+    model = recipe.model.but(**{key: getattr(parent.model, key) for key in _ENCODER_SETTINGS})
+    return recipe.but(streams=streams, features=parent.features, model=model)
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
@@ -74,11 +105,13 @@ def as_yaml(recipe: Recipe) -> str:
     return yaml.safe_dump(recipe.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
 
 
-def disagreements(asked: Recipe, filled_in: Recipe) -> list[str]:
-    """The keys that `asked` sets to something else than `filled_in` has."""
-    mine, theirs = dict(_leaves(asked.model_dump())), dict(_leaves(filled_in.model_dump()))
-    keys = [key for key, value in mine.items() if value is not None and value != theirs.get(key)]
-    return keys if list(asked.streams) == list(filled_in.streams) else ["streams"]
+def disagreements(asked: Recipe, stored: Recipe, filled_in: bool) -> list[str]:
+    """The keys on which they differ. Where `stored` is filled in, what `asked` leaves open cannot."""
+    if list(asked.streams) != list(stored.streams):
+        return ["streams"]
+    mine, theirs = dict(_leaves(asked.model_dump())), dict(_leaves(stored.model_dump()))
+    differing = (key for key in {**mine, **theirs} if mine.get(key) != theirs.get(key))
+    return [key for key in differing if not (filled_in and mine.get(key) is None and key in _FILLED_IN)]
 
 
 def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -130,6 +163,14 @@ def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
     return _merged(_read_tree(base, (*children, path.resolve())), tree)
 
 
+def _changed(tree: Tree, changes: Mapping[str, Any], folder: Path) -> Tree:
+    for key, value in copy.deepcopy(dict(changes)).items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        tree = _merged(tree, _spelled_out(value, folder))
+    return tree
+
+
 def _spelled_out(tree: Tree, folder: Path) -> Tree:
     """Short forms written in full and paths made absolute, so that trees can be merged."""
     if isinstance(tree.get("protocol"), str):
@@ -142,6 +183,8 @@ def _spelled_out(tree: Tree, folder: Path) -> Tree:
         if isinstance(branch, dict) and isinstance(branch.get(key), str | Path):
             written = Path(str(branch[key]).replace("\\", "/")).expanduser()
             branch[key] = str((folder / written).resolve())
+    if tree.get("manifest") and "data" not in tree:
+        tree["data"] = None  # an inherited corpus's folder is not where this manifest is
     if tree.get("corpus") and "manifest" not in tree:
         tree["manifest"] = None  # so that it replaces an inherited manifest
     return tree

@@ -49,8 +49,12 @@ class RunFolder:
 
     @property
     def results(self) -> Path:
-        """Written last, so it marks a finished run."""
+        """Written once all else is there, so it marks a finished run."""
         return self.path / "results.json"
+
+    @property
+    def hypotheses(self) -> Path:
+        return self.path / "hypotheses.tsv"
 
     @property
     def corpus(self) -> Path:
@@ -64,23 +68,35 @@ class RunFolder:
     def finished(self) -> bool:
         return self.results.exists()
 
-    def check(self, recipe: Recipe, *, resume: bool, overwrite: bool) -> None:
-        """Refuses a run that would destroy or mix with what is here. Changes nothing."""
+    def check(self, recipe: Recipe, *, resume: bool, overwrite: bool, pooled: bool = False) -> None:
+        """Refuses a run that would destroy or mix with what is here. `pooled` is a run of `evaluate`."""
         if resume and overwrite:
             raise InputError("--resume goes on with a run and --overwrite replaces it. Give only one.")
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
-        if resume and self._is_ours():
-            if keys := disagreements(recipe, read_recipe(self.recipe)):
+        of_the_other_kind = (self.model, self.checkpoint) if pooled else (self.folds, self.path / "ablations")
+        if resume and self._is_ours() and not any(path.exists() for path in of_the_other_kind):
+            if keys := disagreements(
+                recipe, read_recipe(self.recipe), filled_in=self.finished and not pooled
+            ):
                 cause = f"this run was begun with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
             return
         strangers = [] if self._is_ours() else [self.recipe, self.corpus]
         held = [
-            p.name for p in (self.model, self.checkpoint, self.results, self.folds, *strangers) if p.exists()
+            p.name
+            for p in (
+                self.model,
+                self.checkpoint,
+                self.results,
+                self.folds,
+                self.path / "ablations",
+                *strangers,
+            )
+            if p.exists()
         ]
         if held and not overwrite:
-            going_on = "--resume to go on, " if self._is_ours() and not self.finished else ""
+            going_on = "--resume to go on, " if self._is_ours() and not (resume or self.finished) else ""
             cause = (
                 f"it already holds {some(held)}. Give {going_on}another --out, or --overwrite to replace it."
             )
@@ -88,14 +104,16 @@ class RunFolder:
 
     def begin(self, recipe: Recipe, *, resume: bool) -> None:
         """After `check`. An old model stays until the new one takes its place."""
-        if resume and self._is_ours():
-            for leftover in self.path.glob(".*.partial"):
+        if resume and self._is_ours() and (self.checkpoint.exists() or not self.model.exists()):
+            for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
                 leftover.unlink()
             return
-        if self._is_ours() and self.corpus.is_dir() and not self._reads_corpus_folder(recipe):
+        if not resume and self._is_ours() and self.corpus.is_dir() and not self._reads_corpus_folder(recipe):
             shutil.rmtree(self.corpus)
-        for stale in (self.results, self.checkpoint):
-            stale.unlink(missing_ok=True)
+        for pattern in ("", "folds/*/", "ablations/**/") if not resume else ():
+            for name in (self.results.name, self.checkpoint.name):
+                for stale in self.path.glob(pattern + name):
+                    stale.unlink()
         self.write_recipe(recipe)
 
     def write_recipe(self, recipe: Recipe) -> None:

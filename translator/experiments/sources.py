@@ -39,7 +39,7 @@ def stated_manifest(recipe: Recipe) -> Path | None:
     return None
 
 
-def gather(recipe: Recipe, folder: Path) -> Manifest:
+def gather(recipe: Recipe, folder: Path, quiet: bool = False) -> Manifest:
     """What has to be imported or simulated goes into `folder`. Each row's text is the recipe's target."""
     path = stated_manifest(recipe)
     if path is None and recipe.data:
@@ -53,5 +53,5 @@ def gather(recipe: Recipe, folder: Path) -> Manifest:
     if not any(row.text for row in rows):
         raise InputError.at(path, f"no row has a {recipe.target} to learn.")
     kind = "simulated" if any(row.simulated for row in rows) else "real"
-    _log.info("%s: %s %s recordings.", path, f"{len(rows):,}", kind)
+    _log.log(logging.DEBUG if quiet else logging.INFO, "%s: %s %s recordings.", path, f"{len(rows):,}", kind)
     return replace(manifest, utterances=rows)

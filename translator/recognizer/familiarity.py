@@ -28,8 +28,8 @@ class Familiarity:
     spreads: NDArray[np.float32]  # (2, features): the least and the usual deviation within an utterance
 
     @classmethod
-    def fit(cls, pipeline: Pipeline, utterances: Sequence[Frames]) -> Familiarity:
-        """From standardised frames, in the manifest's order."""
+    def fit(cls, pipeline: Pipeline, utterances: Sequence[Frames], held_out: Sequence[Frames]) -> Familiarity:
+        """From standardised frames, in the manifest's order. `held_out` shows how far others stray."""
         width = utterances[0].shape[1]
         filled = [np.nan_to_num(np.clip(frames, -8, 8)) for frames in utterances]
         counts = np.array([len(frames) for frames in filled])
@@ -42,6 +42,11 @@ class Familiarity:
         squares = np.array([((frames @ surprise) ** 2).mean(axis=0) for frames in filled])
         pooled = [part.mean(axis=0) for part in np.array_split(squares, max(1, len(squares) // _POOLED))]
         limits = _MARGIN * np.maximum([np.quantile(part, 0.995, axis=0) for part in (squares, pooled)], 1)
+        if held_out:
+            new = [
+                ((np.nan_to_num(np.clip(frames, -8, 8)) @ surprise) ** 2).mean(axis=0) for frames in held_out
+            ]
+            limits *= max(1, 2 * np.quantile((new / limits[0]).max(axis=1), 0.9))
         spreads = np.quantile([frames.std(axis=0) for frames in filled], [0.005, 0.5], axis=0)
         lengths = np.median(counts) * np.array([1, _POOLED])
         return cls(surprise, *(part.astype(np.float32) for part in (limits, lengths, spreads)))

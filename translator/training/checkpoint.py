@@ -25,6 +25,10 @@ class Epoch:
     valid_loss: float
     valid_errors: float  # a token
 
+    def __str__(self) -> str:
+        losses = f"loss {self.train_loss:.3f}, validation loss {self.valid_loss:.3f}"
+        return f"{losses}, validation token errors {self.valid_errors:.2%}"
+
 
 @dataclass
 class TrainingState:

@@ -16,6 +16,7 @@ from translator.errors import InputError, located, some
 from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed
 from translator.features.specification import Frames, Pipeline, Scaling
 from translator.recipe import Recipe
+from translator.recognizer.model import Model
 from translator.search.alignment import frames_needed
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
@@ -44,6 +45,7 @@ class Dataset:
     glosses: int  # the size of the gloss head, or 0
     train: Sequence[Example]
     valid: Sequence[Example]
+    parent: Model | None = None  # the model that training starts from
 
     @property
     def fingerprint(self) -> int:
@@ -57,13 +59,17 @@ class Dataset:
 def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     """All that is fitted here sees the training rows alone. Test rows are only checked to be readable."""
     tokenizer = train_tokenizer(recipe.units, [row.text or "" for row in fold.train], recipe.subwords)
-    pipeline, pace = _plan(recipe, fold.train, tokenizer)
+    parent = Model.open(recipe.init) if recipe.init else None
+    pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
     frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
     _check_overlap(recipe, fold, frames)
     del frames[len(fold.train) + len(fold.valid) :]
-    kept = informative(pipeline, frames[: len(fold.train)])
-    pipeline, frames = narrowed(pipeline, kept), [each[:, kept] for each in frames]
-    scaling = fit_scaling(pipeline, frames[: len(fold.train)], recipe.features.differences)
+    if parent:
+        scaling = parent.scaling
+    else:
+        kept = informative(pipeline, frames[: len(fold.train)])
+        pipeline, frames = narrowed(pipeline, kept), [each[:, kept] for each in frames]
+        scaling = fit_scaling(pipeline, frames[: len(fold.train)], recipe.features.differences)
 
     names = sorted({gloss for row in fold.train for gloss in row.gloss.split()})
     glosses = {name: number for number, name in enumerate(names, 1) if recipe.training.gloss_weight}
@@ -81,17 +87,21 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     _check_vocabulary(recipe, fold, tokenizer)
     recipe = filled_in(recipe, pace, pipeline.frame_rate, len(train))
     gloss_head = len(glosses) + 1 if glosses else 0
-    return Dataset(recipe, pipeline, scaling, tokenizer, pace, gloss_head, train, examples[len(fold.train) :])
+    return Dataset(
+        recipe, pipeline, scaling, tokenizer, pace, gloss_head, train, examples[len(fold.train) :], parent
+    )
 
 
-def _plan(recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer) -> tuple[Pipeline, Pace]:
+def _plan(
+    recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer, parent: Model | None
+) -> tuple[Pipeline, Pace]:
     sample = survey(recipe, rows)
     streams = []
     for number, (name, settings) in enumerate(recipe.streams.items()):
-        stream = fit_stream(
-            name, settings, [each.streams[name] for _, each in sample if name in each.streams]
-        )
-        streams.append(replace(stream, optional=number > 0 and recipe.augmentation.stream_dropout > 0))
+        signals = [recording.streams[name] for _, recording in sample if name in recording.streams]
+        stream = parent.pipeline.streams[number] if parent else fit_stream(name, settings, signals)
+        optional = number > 0 and recipe.augmentation.stream_dropout > 0
+        streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
             _log.info("Taking as raw EMG: %s.", some(stream.emg))
     first = streams[0]

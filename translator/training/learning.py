@@ -39,7 +39,9 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
         tokenizer=dataset.tokenizer,
         network=network,
         endpoints=rules,
-        familiarity=Familiarity.fit(dataset.pipeline, [example.frames for example in dataset.train]),
+        familiarity=Familiarity.fit(
+            dataset.pipeline, [e.frames for e in dataset.train], [e.frames for e in dataset.valid if e.text]
+        ),
         language=language,
     )
     model, texts = with_confidence(with_search_weights(model, dataset), dataset.valid)

@@ -9,18 +9,23 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch.nn.parallel import DistributedDataParallel
 
 from translator.errors import InputError
 from translator.models.network import Network
 from translator.training.augmentation import Augmenter
 from translator.training.batches import Batch, by_length, epoch_batches
 from translator.training.checkpoint import Epoch, TrainingState, Weights
-from translator.training.dataset import Dataset
+from translator.training.dataset import Dataset, Example
+from translator.training.distributed import as_on_first, processes, rank
 from translator.training.hardware import choose_device, precision
 from translator.training.objective import Objective
+from translator.training.optimizer import Optimizer
 from translator.training.progress import progress
 from translator.training.rest import Rest
+from translator.training.tensorboard import curves
 from translator.training.timing import shape_for
+from translator.training.transfer import inherit_weights
 
 _log = logging.getLogger(__name__)
 _WARM_UP = 0.08  # of the run
@@ -36,22 +41,17 @@ def fit_network(dataset: Dataset, rest: Rest, checkpoint: Path) -> tuple[Network
             state.restore(checkpoint)
             _log.info("Resuming after epoch %d.", len(state.history))
         _log.info("Training %s weights on %s.", f"{trainer.objective.network.size:,}", trainer.device)
-        with progress("Training") as report:
+        logs = checkpoint.with_name("tensorboard") if settings.tensorboard and not rank() else None
+        with progress("Training") as report, curves(logs, len(state.history)) as record:
             while len(state.history) < trainer.epochs:
                 if _epochs_without_gain(state.history) >= (settings.patience or trainer.epochs):
                     _log.info("Stopping early: no gain on validation in %d epochs.", settings.patience)
                     break
                 epoch = trainer.run_epoch(report)
-                state.save(checkpoint)
-                line = "Epoch %d/%d: loss %.3f, validation loss %.3f, validation token errors %.2f%%"
-                _log.info(
-                    line,
-                    epoch.number,
-                    trainer.epochs,
-                    epoch.train_loss,
-                    epoch.valid_loss,
-                    100 * epoch.valid_errors,
-                )
+                record(epoch)
+                if not rank():
+                    state.save(checkpoint)
+                _log.info("Epoch %d/%d: %s", epoch.number, trainer.epochs, epoch)
         trainer.average()
     return trainer.objective.network.cpu().eval(), state.history
 
@@ -79,17 +79,12 @@ class _Trainer:
         self.augmenter = Augmenter(dataset, rest)
         torch.manual_seed(recipe.seed)
         network = Network(recipe.model, shape_for(recipe, dataset.scaling.width, len(dataset.tokenizer)))
+        if dataset.parent:
+            inherit_weights(network, dataset.tokenizer, dataset.parent)
         self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
-        weights = list(self.objective.parameters())
-        groups = [
-            {
-                "params": [each for each in weights if each.ndim > 1],
-                "weight_decay": self.settings.weight_decay,
-            },
-            {"params": [each for each in weights if each.ndim == 1], "weight_decay": 0.0},
-        ]
-        optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.98), fused=True)
-        self.state = TrainingState(self.objective, optimizer, dataset.fingerprint)
+        self.shared = DistributedDataParallel(self.objective) if processes() > 1 else self.objective
+        self.optimizer = Optimizer(self.objective, self.settings.weight_decay)
+        self.state = TrainingState(self.objective, self.optimizer, dataset.fingerprint)
         # Without a validation text that can be spelled, the training loss is all there is to go by.
         valid = [example for example in dataset.valid if example.tokens is not None] or dataset.train
         self.valid = [Batch.of(part, dataset.scaling, self.device) for part in by_length(valid, 32)]
@@ -97,33 +92,36 @@ class _Trainer:
     def run_epoch(self, report: Callable[[float, float], None]) -> Epoch:
         state, before = self.state, len(self.state.history)
         rng = np.random.default_rng([self.dataset.recipe.seed, before])
-        torch.manual_seed(rng.integers(2**63))
+        torch.manual_seed(rng.integers(2**62) + rank())
         self.objective.train()
         total, tokens = 0.0, 0
         for share, examples in epoch_batches(self.augmenter, self.settings.batch_size, rng):
             report(before + share, self.epochs)
             count = sum(len(example.tokens or ()) + 1 for example in examples)
-            batch = Batch.of(examples, self.dataset.scaling, self.device)
-            total += self._step(batch, count, schedule((before + share) / self.epochs))
+            total += self._step(examples, count, schedule((before + share) / self.epochs))
             tokens += count
-        state.history.append(Epoch(before + 1, total / tokens, *self._validate()))
+        state.history.append(Epoch(before + 1, *as_on_first((total / tokens, *self._validate()))))
         state.best[before + 1] = {
             name: value.cpu().clone() for name, value in self.objective.state_dict().items()
         }
         state.best = {number: state.best[number] for number in self._ranked()[: self.settings.average]}
         return state.history[-1]
 
-    def _step(self, batch: Batch, tokens: int, rate: float) -> float:
-        optimizer = self.state.optimizer
-        for group in optimizer.param_groups:
-            group["lr"] = rate * self.settings.learning_rate
-        optimizer.zero_grad()
+    def _step(self, examples: Sequence[Example], tokens: int, rate: float) -> float:
+        """Each process takes its part of the batch, so more of them change the speed and not the recipe."""
+        own = examples[rank() :: processes()]
+        weight = (
+            processes() if own else 0
+        )  # gradients are averaged over the processes, and each must give one
+        self.optimizer.zero_grad()
         with precision(self.device, self.settings.precision):
-            loss = self.objective(batch).loss
+            loss = weight * self.shared(Batch.of(own or examples[:1], self.dataset.scaling, self.device)).loss
         (loss / tokens).backward()
         if not torch.nn.utils.clip_grad_norm_(self.objective.parameters(), _CLIP, foreach=True).isfinite():
             raise InputError("Training diverged: the gradient is not finite. Lower training.learning_rate.")
-        optimizer.step()
+        self.optimizer.update(
+            rate * self.settings.learning_rate, precision(self.device, self.settings.precision)
+        )
         return loss.item()
 
     @torch.inference_mode()

@@ -1,0 +1,118 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import translator
+from translator.experiments.recipes import built_in_recipes, find_recipe, read_recipe
+
+QUICK = {"training.epochs": 2, "model.width": 16}
+QUICK_FLAGS = ["--set", "training.epochs=2", "--set", "model.width=16"]
+
+
+def test_a_run_folder_holds_what_the_contract_says(lab_run):
+    names = {path.name for path in lab_run.folder.iterdir()}
+    assert names >= {"model.safetensors", "recipe.yaml", "results.json", "hypotheses.tsv", "report.html"}
+    assert "checkpoint.safetensors" not in names
+    assert lab_run.results["wer"] <= 0.05
+    assert (lab_run.results["simulated"], lab_run.results["sentences"]) == (False, 18)
+    assert read_recipe(lab_run.folder / "recipe.yaml").model.lookback > 0
+
+
+def test_the_toy_recipe_learns_and_says_that_it_is_simulated(toy_run):
+    assert toy_run.results["wer"] <= 0.05
+    assert toy_run.results["simulated"] is True
+
+
+def test_the_frame_rate_follows_the_length_of_a_sign(make_lab, tmp_path):
+    slow = make_lab(tmp_path / "slow", takes=30, frames_a_sign=300)
+    recipe = read_recipe(translator.train(slow, out=tmp_path / "run", overrides=QUICK).folder / "recipe.yaml")
+    seconds_a_sign = 300 / 20
+    assert 8 <= recipe.features.frame_rate * seconds_a_sign <= 14
+    assert 3 <= recipe.model.lookback / seconds_a_sign <= 8
+
+
+def test_a_seed_and_the_filled_in_recipe_reproduce_a_run(lab, tmp_path):
+    first = translator.train(lab, out=tmp_path / "a", overrides=QUICK)
+    again = translator.train(first.folder / "recipe.yaml", out=tmp_path / "b")
+    other = translator.train(lab, out=tmp_path / "c", overrides={**QUICK, "seed": 1})
+    assert first.model.read_bytes() == again.model.read_bytes()
+    assert first.results["history"] != other.results["history"]
+
+
+def test_a_killed_run_resumes_to_the_same_model(lab, tmp_path):
+    command = [sys.executable, "-m", "translator", "train", lab, "--set", "training.epochs=20", "--out"]
+    with subprocess.Popen([*command, tmp_path / "killed"], stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith("Epoch 3/") for line in process.stderr)
+        process.kill()
+    resumed = subprocess.run([*command, tmp_path / "killed", "--resume"], capture_output=True, text=True)
+    assert "Resuming after epoch" in resumed.stderr
+    whole = translator.train(lab, out=tmp_path / "whole", overrides={"training.epochs": 20})
+    assert (tmp_path / "killed/model.safetensors").read_bytes() == whole.model.read_bytes()
+
+
+def test_an_old_model_is_replaced_only_when_asked(translate, lab, tmp_path):
+    command = ["train", lab, "--out", tmp_path, *QUICK_FLAGS]
+    assert translate(*command).code == 0
+    old = (tmp_path / "model.safetensors").read_bytes()
+    assert "--overwrite" in translate(*command).err
+    assert "other settings (seed)" in translate(*command, "--resume", "--set", "seed=1").err
+    assert "finished" in translate(*command, "--resume").err
+    assert translate(*command, "--overwrite", "--set", "streams.glove.channels=nose").code == 2
+    assert (tmp_path / "model.safetensors").read_bytes() == old
+    assert translate(*command, "--overwrite", "--set", "seed=1").code == 0
+    assert (tmp_path / "model.safetensors").read_bytes() != old
+
+
+def test_all_unreadable_rows_are_listed_before_training(translate, lab, tmp_path):
+    folder = shutil.copytree(lab.parent, tmp_path / "lab")
+    (folder / "t3.csv").write_text("")
+    (folder / "t40.csv").write_text((folder / "t40.csv").read_text().replace("thumb", "pinky"))
+    outcome = translate("train", folder / "lab.yaml", "--out", tmp_path / "run")
+    assert (outcome.code, "Epoch" in outcome.err) == (2, False)
+    for part in ("2 problems", "line 5: ", "t3.csv", "line 42: ", "lacks the channel thumb"):
+        assert part in outcome.err
+
+
+def test_awkward_rows_are_named_and_training_goes_on(translate, lab, tmp_path):
+    folder = shutil.copytree(lab.parent, tmp_path / "lab")
+    (folder / "brief.csv").write_text("".join((folder / "t0.csv").read_text().splitlines(True)[:5]))
+    header, *rows = (folder / "manifest.csv").read_text().splitlines()
+    added = ["brief,s0,one one,brief.csv,train", "twin,s0,five,t0.csv,test"]
+    (folder / "manifest.csv").write_text("\n".join([f"{header},split", *(f"{r},train" for r in rows), *added]))
+    outcome = translate("train", folder / "lab.yaml", "--out", tmp_path / "run", *QUICK_FLAGS)
+    for part in ("fewer frames than their text has tokens: brief", "write 'five'", "twin = t0"):
+        assert part in outcome.err
+    results = json.loads((tmp_path / "run/results.json").read_text())
+    assert results["sentences"] == 1
+    assert 0 < results["history"][-1]["train_loss"] < 100
+
+
+@pytest.fixture(scope="module")
+def small_corpora(shared, tmp_path_factory):
+    """For each real corpus, a manifest of about 60 of its rows."""
+    from translator.corpora.importers import prepare
+    from translator.corpora.manifest import write_manifest
+
+    def small(corpus):
+        folder = tmp_path_factory.mktemp(corpus)
+        rows = prepare(corpus, shared / "data" / corpus, folder / "all.csv").utterances
+        write_manifest(folder / "manifest.csv", rows[:: len(rows) // 60])
+        return folder / "manifest.csv"
+
+    return {corpus: small(corpus) for corpus in ("penslr", "fingerspeller")}
+
+
+@pytest.mark.parametrize("name", built_in_recipes())
+def test_every_built_in_recipe_trains_a_model_that_opens(name, request, tmp_path):
+    corpus = read_recipe(find_recipe(name)).corpus
+    if corpus == "simulated":
+        data = {"simulation.recordings": 40}
+    else:
+        data = {"manifest": request.getfixturevalue("small_corpora")[corpus]}
+    run = translator.train(name, out=tmp_path, overrides={**data, "training.epochs": 1})
+    assert run.results["simulated"] == (corpus == "simulated")
+    assert run.results["sentences"] == len((tmp_path / "hypotheses.tsv").read_text().splitlines()) > 0
+    assert translator.load(run.model).streams

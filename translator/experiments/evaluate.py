@@ -1,0 +1,178 @@
+"""Every fold of a protocol, pooled; and every combination of a recipe's ablations."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from translator.corpora.splits import Fold, make_folds
+from translator.errors import InputError, some, suggestion
+from translator.experiments.jobs import Job, run_jobs
+from translator.experiments.recipes import find_recipe, read_recipe
+from translator.experiments.reporting import curve, publish
+from translator.experiments.run_folder import Run, RunFolder
+from translator.experiments.sources import gather, stated_manifest
+from translator.experiments.train import request, with_data
+from translator.recipe import Recipe
+from translator.report.contents import AdaptationPoint, Report, Row, Table
+from translator.report.page import write_report
+from translator.report.tables import write_tables
+from translator.storage import write_text
+
+_log = logging.getLogger(__name__)
+MOST_COMBINATIONS = 200
+
+
+@dataclass(frozen=True)
+class Experiment:
+    choices: tuple[str, ...]  # one from each group of ablations
+    recipe: Recipe
+    folder: RunFolder
+    jobs: Sequence[Job]
+
+
+def evaluate(
+    recipe: str,
+    *,
+    data: Path | None = None,
+    out: Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    fold: str | None = None,
+    jobs: int | None = None,
+    overwrite: bool = False,
+) -> Run | None:
+    """Goes on with whatever the folder holds of this run. None while other folds are still to be run."""
+    settings, folder = request(recipe, data, out, overrides)
+    rank, machines = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
+    if overwrite and (fold or machines > 1):
+        raise InputError(
+            "--overwrite would discard the folds of other jobs. Delete the folder, or choose another --out."
+        )
+    variants = _variants(find_recipe(recipe), with_data(overrides, data), settings)
+    folder.check(settings, resume=not overwrite, overwrite=overwrite, pooled=True)
+    if stated_manifest(settings):
+        gather(settings, folder.corpus)  # a user's own manifest is checked before anything is written
+    folder.begin(settings, resume=not overwrite)
+    experiments = [_plan(choices, variant, folder) for choices, variant in variants.items()]
+    everything = [job for experiment in experiments for job in experiment.jobs]
+    mine = _chosen(everything, fold)[rank::machines]
+    run_jobs([job for job in mine if not job.done()], jobs or (1 if machines > 1 else None))
+    if waiting := [job.name for job in everything if not job.done()]:
+        _log.info("Still to be run: %s. Whichever finishes last pools the results.", some(waiting))
+        return None
+    for experiment in experiments:
+        _pool(experiment)
+    if settings.ablations:
+        _compare(settings, experiments, folder)
+    return Run(folder.path)
+
+
+def _variants(path: Path, overrides: Mapping[str, Any], settings: Recipe) -> dict[tuple[str, ...], Recipe]:
+    groups = list(settings.ablations.values())
+    combinations = list(itertools.islice(itertools.product(*groups), MOST_COMBINATIONS + 1))
+    if len(combinations) > MOST_COMBINATIONS:
+        raise InputError.at(path, f"the ablations make more than {MOST_COMBINATIONS} combinations.")
+    return {
+        choices: read_recipe(
+            path, overrides, [group[c] for group, c in zip(groups, choices, strict=True)]
+        ).but(ablations={})
+        for choices in combinations
+    }
+
+
+def _plan(choices: tuple[str, ...], recipe: Recipe, top: RunFolder) -> Experiment:
+    folder = RunFolder(top.path / "ablations" / "-".join(choices)) if choices else top
+    manifest = gather(recipe, top.corpus, quiet=bool(stated_manifest(recipe)))
+    prefix = f"{'-'.join(choices)}/" if choices else ""
+    jobs = [
+        Job(prefix + fold.name, recipe, manifest.path, fold, RunFolder(folder.folds / fold.name))
+        for fold in make_folds(manifest, recipe.protocol, recipe.seed)
+    ]
+    return Experiment(choices, recipe, folder, jobs)
+
+
+def _chosen(jobs: Sequence[Job], name: str | None) -> Sequence[Job]:
+    """By name, else by number from 1, as a job array counts."""
+    if name is None:
+        return jobs
+    if named := [job for job in jobs if name in (job.name, job.fold.name)]:
+        return named
+    if name.isdecimal() and 1 <= int(name) <= len(jobs):
+        return [jobs[int(name) - 1]]
+    names = [job.name for job in jobs]
+    hint = suggestion(name, names)
+    raise InputError(f"No fold is named '{name}'.{hint} Give 1 to {len(jobs)}, or one of {some(names, 12)}.")
+
+
+def _pool(experiment: Experiment) -> None:
+    results = {job.fold.name: Run(job.folder.path).results for job in experiment.jobs}
+    rows = [row for job in experiment.jobs for row in _rows(job.fold, job.folder)]
+    first, points = next(iter(results.values())), _pooled_adaptation(list(results.values()))
+    report = Report(
+        title=experiment.folder.path.resolve().name,
+        rows=rows,
+        curves=[curve(name, own["history"]) for name, own in results.items()],
+        adaptation=points,
+    )
+    pooled = {
+        **{key: first[key] for key in ("simulated", "parameters", "versions")},
+        "folds": {
+            name: {key: own[key] for key in ("wer", "ser", "cer", "words")} for name, own in results.items()
+        },
+        **({"adaptation": [vars(point) for point in points]} if points else {}),
+    }
+    publish(experiment.folder, experiment.recipe, report, pooled)
+
+
+def _rows(fold: Fold, folder: RunFolder) -> list[Row]:
+    texts = dict(line.split("\t", 1) for line in folder.hypotheses.read_text("utf-8").split("\n") if line)
+    return [
+        Row(row.id, row.text or "", texts[row.id], row.signer, row.expression, fold.name) for row in fold.test
+    ]
+
+
+def _pooled_adaptation(results: Sequence[Mapping[str, Any]]) -> list[AdaptationPoint]:
+    def pooled(points: Sequence[Mapping[str, Any]], rate: str, size: str) -> float | None:
+        total = sum(point[size] for point in points)
+        return sum((point[rate] or 0) * point[size] for point in points) / total if total else None
+
+    return [
+        AdaptationPoint(
+            points[0]["utterances"], pooled(points, "wer", "words"), pooled(points, "cer", "characters")
+        )
+        for points in zip(*(own["adaptation"] for own in results if own.get("adaptation")), strict=True)
+    ]
+
+
+def _compare(recipe: Recipe, experiments: Sequence[Experiment], folder: RunFolder) -> None:
+    results = {each.choices: Run(each.folder.path).results for each in experiments}
+    simulated = any(own["simulated"] for own in results.values())
+
+    def percent(rate: float | None) -> float | None:
+        return None if rate is None else round(100 * rate, 2)
+
+    rows = [
+        [
+            *choices,
+            *map(percent, (own["wer"], *(own["wer_interval"] or (None, None)), own["ser"], own["cer"])),
+        ]
+        for choices, own in results.items()
+    ]
+    header = [*recipe.ablations, "WER %", "WER low", "WER high", "SER %", "CER %"]
+    table = Table("ablations", "Each combination, pooled over its folds, with 95% intervals.", header, rows)
+    report = Report(
+        folder.path.resolve().name, (), simulated, tables=[table], recipe=folder.recipe.read_text("utf-8")
+    )
+    write_report(folder.path / "report.html", report)
+    write_tables(folder.path / "tables", report)
+    summary = {
+        "simulated": simulated,
+        "ablations": {"-".join(choices): own for choices, own in results.items()},
+    }
+    write_text(folder.results, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")

@@ -1,0 +1,92 @@
+"""Runs folds side by side, each in a process of its own."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from translator.corpora.splits import Fold
+from translator.errors import InputError
+from translator.experiments.run_folder import Run, RunFolder
+from translator.recipe import Recipe
+
+_log = logging.getLogger(__name__)
+_MOST_BY_DEFAULT = 8  # each holds its own copy of the frames
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    recipe: Recipe
+    manifest: Path
+    fold: Fold
+    folder: RunFolder
+
+    def done(self) -> bool:
+        if self.folder.finished and Run(self.folder.path).results["rows_checksum"] != self.fold.checksum:
+            cause = "the manifest has changed since this fold was run. Start again with --overwrite."
+            raise InputError.at(self.folder.path, cause)
+        return self.folder.finished
+
+    def run(self) -> None:
+        from translator.experiments.fold import run_fold
+
+        _log.info("Fold %s.", self.name)
+        self.folder.begin(self.recipe, resume=True)
+        run_fold(self.recipe, self.manifest, self.fold, self.folder)
+
+
+def run_jobs(jobs: Sequence[Job], most: int | None) -> None:
+    """These networks are too small to keep many cores busy, so a fold a core is the quickest way."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(len(jobs), most or min(cores, _MOST_BY_DEFAULT))
+    if workers <= 1:
+        for job in jobs:
+            job.run()
+        return
+    from concurrent.futures import ProcessPoolExecutor, as_completed
+
+    setup = (max(1, cores // workers), logging.getLogger("translator").getEffectiveLevel())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker, setup)
+    try:
+        for future in as_completed([pool.submit(_run_labelled, job) for job in jobs]):
+            future.result()
+    except BaseException:
+        for worker in multiprocessing.active_children():
+            worker.terminate()  # their checkpoints are kept
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(threads: int, level: int) -> None:
+    def follow_parent() -> None:
+        """A worker that outlived a killed run would write into the folder of the run that goes on with it."""
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    logging.getLogger("translator").setLevel(level)
+    logging.getLogger("translator.training.progress").setLevel(logging.WARNING)
+
+    import torch
+
+    torch.set_num_threads(threads)
+
+
+def _run_labelled(job: Job) -> None:
+    class Labelled(logging.Formatter):
+        def format(self, record: logging.LogRecord) -> str:
+            level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+            return f"[{job.name}] {level}{record.getMessage()}"
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(Labelled())
+    logging.getLogger("translator").handlers = [handler]
+    job.run()
