@@ -3,14 +3,14 @@
 extends: asl40
 simulation: {task: asl300}
 model:
-  encoder: transformer  # English order needs the whole sentence in view
-  width: 96
-  layers: 4
+  encoder: lstm  # English order needs the whole sentence in view
+  width: 128
+  layers: 2
   lookahead: null
   decoder: transformer
   decoder_width: 96
   decoder_layers: 2
 features: {frame_rate: 10}
-training: {epochs: 30, learning_rate: 0.002, gloss_weight: 1, ctc_weight: 0.3}
+training: {epochs: 25, batch_size: 32, learning_rate: 0.004, gloss_weight: 1, ctc_weight: 0.3}
 augmentation: {join: 0.2}
 decoding: {ctc_weight: 0.3}

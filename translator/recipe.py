@@ -65,6 +65,7 @@ class FeatureSettings(Settings):
 
 class ModelSettings(Settings):
     front_end: Literal["linear", "windows"] = "linear"
+    stack: Annotated[int, Field(ge=1, le=16)] = 1
     window_frames: Annotated[int, Field(ge=4, le=1024)] = 36
     hop_frames: Annotated[int, Field(ge=1, le=1024)] = 18
     encoder: Literal["conv", "lstm", "transformer"] = "conv"
@@ -83,7 +84,7 @@ class ModelSettings(Settings):
     @property
     def hop(self) -> int:
         """The frames that make one of the encoder's."""
-        return self.hop_frames if self.front_end == "windows" else 1
+        return self.hop_frames if self.front_end == "windows" else self.stack
 
     @model_validator(mode="after")
     def _widths_divide(self) -> Self:
@@ -120,6 +121,7 @@ class AugmentationSettings(Settings):
     sensor_dropout: Share = 0.1
     stream_dropout: Share = 0.15
     join: Share = 0.4
+    splice: Share | None = None
     rest: Share = 0.3
 
 

@@ -1,1 +1,48 @@
-def command(): ...
+"""`translate adapt`."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from translator.cli.model_choice import choose_model
+
+if TYPE_CHECKING:
+    from translator.experiments.adaptation import Measure
+
+_log = logging.getLogger(__name__)
+
+
+def command(
+    manifest: Annotated[Path, typer.Argument(help="One signer's recordings, with or without texts.")],
+    out: Annotated[Path, typer.Option(help="The new model file.")],
+    model: Annotated[Path | None, typer.Option(help="The model to start from, which is kept.")] = None,
+    ignore_texts: Annotated[
+        bool, typer.Option("--ignore-texts", help="Use the manifest's texts for measuring only.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file --out.")] = False,
+) -> None:
+    """Fit a model to one signer."""
+    chosen = choose_model(model, [manifest])
+
+    from translator.experiments.adaptation import adapt
+
+    outcome = adapt(chosen, manifest, out, use_texts=not ignore_texts, overwrite=overwrite)
+    simulated = " simulated" if outcome.simulated else ""
+    print(f"On {outcome.measured}{simulated} utterances that were not fitted:")
+    print(f"before  {_described(outcome.before)}")
+    print(f"after   {_described(outcome.after)}")
+    print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")
+    if outcome.harmful:
+        _log.warning("Adapting did harm on these utterances. Keep using %s, or adapt on more.", chosen)
+    elif not outcome.after.score:
+        _log.info("Without texts, help or harm cannot be measured: confidence rises either way.")
+
+
+def _described(measure: Measure) -> str:
+    score = measure.score
+    rates = f"WER {score.wer or 0:.2%} of {score.words} words, CER {score.cer or 0:.2%}, " if score else ""
+    return rates + ("no words" if measure.confidence is None else f"mean confidence {measure.confidence:.3f}")

@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 
 def choose_model(named: Path | None, inputs: Sequence[Path]) -> Path:
     if named:
-        return named
+        return named / "model.safetensors" if (named / "model.safetensors").is_file() else named
     from_environment = os.environ.get("TRANSLATE_MODEL")
     beside = {file.resolve(): file for path in inputs for file in _models_in(path.parent)}
     for candidates, reason in (

@@ -1,1 +1,175 @@
-def adaptation_curve(*a): ...
+"""Adapting a model to a signer, and measuring it on utterances that it did not fit."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from translator.corpora.manifest import Utterance, read_manifest
+from translator.errors import InputError, located, some
+from translator.features.specification import Frames
+from translator.recognizer.model import Model
+from translator.recognizer.reading import Reader, readings_of
+from translator.scoring.rates import Score, score
+from translator.text.words import split_words
+from translator.training.adapting import adapted
+from translator.training.reading import read_frames
+
+_log = logging.getLogger(__name__)
+FEWEST = 5
+_HELD_OUT = 0.2
+
+
+@dataclass(frozen=True)
+class Measure:
+    score: Score | None  # None without texts
+    confidence: float | None  # the mean over the words written
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    fitted: int  # utterances behind the new file
+    measured: int
+    refitted: bool  # the measured utterances were added afterwards
+    before: Measure
+    after: Measure
+    simulated: bool
+
+    @property
+    def harmful(self) -> bool:
+        before, after = self.before.score, self.after.score
+        return bool(before and after and _errors(after) > _errors(before))
+
+
+def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overwrite: bool) -> Adaptation:
+    """Rows that the manifest marks `test` or `valid` are only measured on.
+
+    Without such rows a fifth is held out for the measurement, and the file is then fitted to all.
+    """
+    _check_target(model_path, out, overwrite)
+    model = Model.open(model_path)
+    rows = _rows(model, manifest)
+    labelled = any(row.text for row in rows)
+    use_texts = use_texts and labelled
+    frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
+    held = [row for row in rows if row.split in ("valid", "test")]
+    fitting = [row for row in rows if row.split not in ("valid", "test")]
+    if use_texts:
+        fitting = _spellable(model, manifest, fitting)
+    if len(fitting) < (1 if held else FEWEST):
+        raise InputError.at(
+            manifest, f"{len(fitting)} rows to adapt on; it takes {FEWEST}, as some are held out."
+        )
+
+    def fit(chosen: Sequence[Utterance]) -> Model:
+        _log.info(
+            "Adapting on %d utterances, %s their texts.", len(chosen), "with" if use_texts else "without"
+        )
+        return adapted(
+            model,
+            [frames[row.id] for row in chosen],
+            [row.text or "" for row in chosen] if use_texts else None,
+        )
+
+    refitted = not held
+    if refitted:
+        fitting = _shuffled(fitting, model.recipe.seed)
+        held = fitting[: round(_HELD_OUT * len(fitting))]
+    new = fit(fitting[len(held) :] if refitted else fitting)
+    references = [row.text or "" for row in held] if any(row.text for row in held) else None
+    before, after = (_measure(each, [frames[row.id] for row in held], references) for each in (model, new))
+    new = fit(fitting) if refitted else new
+    simulated = any(row.simulated for row in rows)
+    step = {"utterances": len(fitting), "texts": use_texts}
+    provenance = {
+        **model.provenance,
+        "simulated": simulated or model.provenance.get("simulated", False),
+        "adaptations": [*model.provenance.get("adaptations", []), step],
+    }
+    replace(new, provenance=provenance).save(out)
+    return Adaptation(len(fitting), len(held), refitted, before, after, simulated)
+
+
+def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
+    """The error after adapting on 0 and on each `protocol.adapt_on` of a fold's test rows, always on the same others."""
+    counts = sorted({0, *model.recipe.protocol.adapt_on})
+    usable = _shuffled([row for row in rows if model.tokenizer.covers(row.text or "")], model.recipe.seed)
+    taken = {row.id for row in usable[: counts[-1]]}
+    others = [row for row in rows if row.id not in taken]
+    if len(taken) < counts[-1] or not others:
+        _log.warning("%s", located(manifest, f"{len(rows)} test rows are too few to adapt on {counts[-1]}."))
+        return []
+    fitting, testing = _frames(model, manifest, usable[: counts[-1]]), _frames(model, manifest, others)
+    points = []
+    for count in counts:
+        fitted = (
+            adapted(model, fitting[:count], [row.text or "" for row in usable[:count]]) if count else model
+        )
+        tested = _measure(fitted, testing, [row.text or "" for row in others]).score
+        assert tested
+        sizes = {"words": tested.words, "characters": sum(each.characters for each in tested.alignments)}
+        points.append({"utterances": count, "wer": tested.wer, "cer": tested.cer, **sizes})
+    return points
+
+
+def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
+    if out.is_dir() or out.suffix != ".safetensors":
+        raise InputError.at(out, "--out is a file whose name ends in .safetensors.")
+    if out.exists() and model_path.exists() and out.samefile(model_path):
+        raise InputError.at(out, "this is the model to adapt, which is always kept. Choose another --out.")
+    if out.exists() and not overwrite:
+        raise InputError.at(out, "this file exists. Choose another --out, or replace it with --overwrite.")
+
+
+def _rows(model: Model, manifest: Path) -> list[Utterance]:
+    columns = read_manifest(manifest, need_text=False, check_files=False).columns
+    streams = [s.name for s in model.pipeline.streams if not s.optional or s.name.casefold() in columns]
+    rows = read_manifest(manifest, streams, need_text=False).utterances
+    if len(signers := sorted({row.signer for row in rows} - {""})) > 1:
+        _log.warning(
+            "%s", located(manifest, f"several signers ({some(signers)}); adapting is meant for one.")
+        )
+    return [replace(row, text=getattr(row, model.recipe.target)) for row in rows]
+
+
+def _frames(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Frames]:
+    return read_frames(model.recipe.but(manifest=manifest), model.pipeline, rows)
+
+
+def _spellable(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    words = dict.fromkeys(word for row in rows for word in split_words(row.text or ""))
+    kept = [row for row in rows if model.tokenizer.covers(row.text or "")]
+    if unknown := [repr(word) for word in words if not model.tokenizer.covers(word)]:
+        cause = f"the model cannot write {some(unknown)}, so {len(rows) - len(kept)} rows are left out."
+        _log.warning("%s", located(manifest, f"{cause} To add signs, use `translate train --init`."))
+    return kept
+
+
+def _shuffled(rows: Sequence[Utterance], seed: int) -> list[Utterance]:
+    ordered = sorted(rows, key=lambda row: row.id)
+    return [ordered[index] for index in np.random.default_rng(seed).permutation(len(ordered))]
+
+
+def _measure(model: Model, utterances: Sequence[Frames], references: Sequence[str] | None) -> Measure:
+    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
+    read = [
+        [each.segment for each in readings_of(reader, model.scaling.standardized(frames))]
+        for frames in utterances
+    ]
+    texts = [" ".join(segment.text for segment in segments) for segments in read]
+    confidences = [word.confidence for segments in read for segment in segments for word in segment.words]
+    return Measure(
+        score(references, texts) if references else None, float(np.mean(confidences)) if confidences else None
+    )
+
+
+def _errors(tested: Score) -> tuple[int, int]:
+    """Of words, then of characters."""
+    return sum(each.errors for each in tested.alignments), sum(
+        each.character_errors for each in tested.alignments
+    )

@@ -31,7 +31,7 @@ _FILLED_IN = (
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
 )
 _ENCODER_SETTINGS = (
-    *("front_end", "window_frames", "hop_frames"),
+    *("front_end", "stack", "window_frames", "hop_frames"),
     *("encoder", "width", "layers", "lookback", "lookahead", "bidirectional", "heads"),
 )
 _PATH_KEYS = (("manifest",), ("data",), ("init",), ("decoding", "lm"), ("decoding", "lexicon"))

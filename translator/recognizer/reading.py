@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from translator.features.specification import Frames
 from translator.recognizer.confidence import Evidence, agreements
 from translator.recognizer.model import Model
-from translator.recognizer.segmenting import Passage
+from translator.recognizer.segmenting import Passage, Segmenter
 from translator.search.alignment import align
 from translator.search.attention import beam_search, greedy_search
 from translator.search.ctc import ctc_greedy
@@ -91,6 +92,13 @@ class Reader:
         for hypothesis in hypotheses if self.nbest else ():
             scores.setdefault(self.model.tokenizer.decode(hypothesis.tokens), hypothesis.score)
         return tuple(Alternative(*entry) for entry in scores.items())[: self.nbest]
+
+
+def readings_of(reader: Reader, standardized: Frames) -> list[Reading]:
+    """What a Stream would find in one recording's frames."""
+    segmenter = Segmenter(reader.model)
+    passages = [*segmenter.push(standardized), *segmenter.finish()]
+    return [reading for passage in passages if (reading := reader.final(passage, 0.0))]
 
 
 def _edges(peaks: Sequence[tuple[int, int]], moving: NDArray[np.bool_], pause: int) -> list[float]:

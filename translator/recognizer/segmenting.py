@@ -60,6 +60,8 @@ class Segmenter:
 
     def _advance(self, rows: Frames) -> list[Passage]:
         done = len(self.rows)
+        if self.encoder:  # each frame gets its stack's output
+            rows = np.repeat(rows, self.encoder.hop, axis=0)[: len(self.activity) - done]
         self.rows += list(rows)
         levels = self.activity[done : len(self.rows)]
         if self.encoder:
@@ -78,6 +80,7 @@ class Segmenter:
         rows, width = np.stack(self.rows[span]), self.network.ctc.in_features
         moving = np.array(self.activity[span]) >= self.model.endpoints.stillness
         if self.encoder:
+            rows = rows[-endpoint.first % self.encoder.hop :: self.encoder.hop]
             return Passage(endpoint.first, moving, rows[:, :width].copy(), rows[:, width:].copy())
         with torch.inference_mode():
             memory = self.network(torch.tensor(rows)[None], torch.tensor([len(rows)])).memory[0]

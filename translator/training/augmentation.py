@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,10 +11,13 @@ from scipy.spatial.transform import Rotation
 from translator.features.specification import Frames
 from translator.search.alignment import frames_needed
 from translator.text.words import WORD_START, split_words
+from translator.training.batches import by_length
 from translator.training.dataset import Dataset, Example
 from translator.training.rest import Rest, activity_of, stretched
 from translator.training.sensors import sensors, vectors
+from translator.training.splicing import Splicer
 
+_POOL = 24  # batches that are augmented, then sorted by length, together
 _NEGATIVES = 0.15  # made-up rest and noise for each utterance, as a share of `augmentation.rest`
 
 
@@ -30,6 +33,19 @@ class Augmenter:
         # Where texts are single spelled words, nothing in the signal marks a space: endpointing parts them.
         spaced = tokenizer.kind == "characters" and any(len(split_words(e.text)) > 1 for e in dataset.train)
         self.space = (tokenizer.tokens.index(WORD_START),) if spaced else ()
+        self.splicer: Splicer | None = None  # once the network can tell where the tokens are
+
+    def batches(
+        self, size: int, rng: np.random.Generator, passes: int = 1
+    ) -> Iterator[tuple[float, list[Example]]]:
+        """An epoch's batches, each with the share of the epoch that is done before it."""
+        groups = [group for _ in range(passes) for group in self.groups(rng)]
+        done = 0
+        for pool in np.array_split(np.arange(len(groups)), -(-len(groups) // (_POOL * size))):
+            batches = by_length([self(groups[index], rng) for index in pool], size)
+            for index in rng.permutation(len(batches)):
+                yield done / len(groups), batches[index]
+                done += len(batches[index])
 
     def groups(self, rng: np.random.Generator) -> list[list[Example]]:
         """Each utterance once, alone or with others of its signer, and an empty group for each negative."""
@@ -51,6 +67,11 @@ class Augmenter:
         if not group:
             like = self.dataset.train[rng.integers(len(self.dataset.train))]
             return Example(self._worn(self.rest.negative(like.frames, rng), rng), (), ())
+        if self.splicer:
+            group = [
+                self.splicer(each, rng) if rng.random() < (self.settings.splice or 0) else each
+                for each in group
+            ]
         parts: list[Frames] = []
         tokens: tuple[int, ...] = ()
         for example in group:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from translator.features.specification import Scaling
-from translator.training.augmentation import Augmenter
+from translator.models.network import Network
 from translator.training.dataset import Example
 
-_POOL = 24  # batches that are augmented, then sorted by length, together
 _TIME_STEP = 8  # lengths are rounded up to this, since the CPU kernels are compiled anew for each shape
 
 
@@ -60,14 +60,14 @@ def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:
     return [[ordered[index] for index in part] for part in parts if len(part)]
 
 
-def epoch_batches(
-    augmenter: Augmenter, size: int, rng: np.random.Generator
-) -> Iterator[tuple[float, list[Example]]]:
-    """Each batch, with the share of the epoch that is done before it."""
-    groups = augmenter.groups(rng)
-    done = 0
-    for pool in np.array_split(np.arange(len(groups)), -(-len(groups) // (_POOL * size))):
-        batches = by_length([augmenter(groups[index], rng) for index in pool], size)
-        for index in rng.permutation(len(batches)):
-            yield done / len(groups), batches[index]
-            done += len(batches[index])
+def emissions(
+    network: Network, scaling: Scaling, examples: Sequence[Example]
+) -> Iterator[tuple[Example, NDArray[np.float32]]]:
+    """Each example with its CTC log probabilities, shortest first."""
+    for part in by_length(examples, 32):
+        batch = Batch.of(part, scaling, network.ctc.weight.device)
+        with torch.inference_mode():
+            encoded = network(batch.inputs, batch.lengths)
+            log_probs = network.emissions(encoded.memory).cpu().numpy()
+        for example, own, length in zip(part, log_probs, encoded.lengths.tolist(), strict=True):
+            yield example, own[:length]

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from translator.models.network import Network
 from translator.recognizer.confidence import Confidence, Evidence
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader
-from translator.recognizer.segmenting import Segmenter
+from translator.recognizer.reading import Reader, readings_of
 from translator.scoring.alignment import align
 from translator.search.ctc import BLANK
 from translator.search.endpointing import EndpointRules
@@ -27,7 +25,7 @@ from translator.search.scorers import (
 )
 from translator.search.tuning import tune_weights
 from translator.text.arpa import format_arpa, parse_arpa
-from translator.training.batches import Batch, by_length
+from translator.training.batches import emissions
 from translator.training.dataset import Dataset, Example
 from translator.training.rest import Rest, activity_of
 
@@ -39,9 +37,10 @@ def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRu
     """Each rule waits a little longer than the corpus's own utterances ever pause."""
     rests, blanks = [0], [0]
     signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
-    for example, log_probs in _emissions(dataset, network, signed_examples):
+    for example, log_probs in emissions(network, dataset.scaling, signed_examples):
         moving = activity_of(dataset, example.frames) >= rest.stillness
-        signed = log_probs.argmax(axis=1) != BLANK if network.streams else moving
+        emitting = np.repeat(log_probs.argmax(axis=1) != BLANK, network.front_end.hop)[: len(moving)]
+        signed = emitting if network.streams else moving
         if signed.any():
             last = np.flatnonzero(signed)[-1]
             busy = np.flatnonzero((moving | signed)[: last + 1])
@@ -83,9 +82,9 @@ def with_search_weights(model: Model, dataset: Dataset) -> Model:
     language = model.language
     if not (language.arpa or language.lexicon):
         return model
-    examples, emissions = zip(*_emissions(dataset, model.network, dataset.valid), strict=True)
+    examples, log_probs = zip(*emissions(model.network, dataset.scaling, dataset.valid), strict=True)
     weights = tune_weights(
-        emissions,
+        log_probs,
         [example.text for example in examples],
         model.tokenizer,
         lexicon=language.lexicon.splitlines() or None,
@@ -105,9 +104,7 @@ def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, l
     evidence: list[Evidence] = []
     right: list[bool] = []
     for example in examples:
-        segmenter = Segmenter(model)
-        passages = [*segmenter.push(example.frames), *segmenter.finish()]
-        readings = [reading for passage in passages if (reading := reader.final(passage, 0.0))]
+        readings = readings_of(reader, example.frames)
         texts.append(" ".join(reading.segment.text for reading in readings))
         own = [word for reading in readings for word in reading.evidence]
         written = [pair for pair in align(example.text, texts[-1]).pairs if pair.hypothesis is not None]
@@ -115,18 +112,6 @@ def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, l
             evidence += own
             right += [pair.operation == "correct" for pair in written]
     return replace(model, confidence=Confidence.fit(evidence, right)), texts
-
-
-def _emissions(
-    dataset: Dataset, network: Network, examples: Sequence[Example]
-) -> Iterator[tuple[Example, NDArray[np.float32]]]:
-    for part in by_length(examples, 32):
-        batch = Batch.of(part, dataset.scaling, torch.device("cpu"))
-        with torch.inference_mode():
-            encoded = network(batch.inputs, batch.lengths)
-            log_probs = network.emissions(encoded.memory).numpy()
-        for example, own, length in zip(part, log_probs, encoded.lengths.tolist(), strict=True):
-            yield example, own[:length]
 
 
 def _widest_gap(frames: NDArray[np.integer]) -> int:

@@ -39,6 +39,7 @@ class TrainingState:
     fingerprint: int  # of the data
     history: list[Epoch] = field(default_factory=list)
     best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
+    peaks: Tensor | None = None  # where the training tokens are, for splicing
 
     def save(self, path: Path) -> None:
         groups = {
@@ -46,6 +47,7 @@ class TrainingState:
             **{f"best{n}": weights for n, weights in self.best.items()},
         }
         groups |= {f"optimizer{n}": moments for n, moments in self.optimizer.state_dict()["state"].items()}
+        groups["splicing"] = {} if self.peaks is None else {"peaks": self.peaks}
         tensors = {
             f"{group}/{name}": value.detach().cpu().clone(memory_format=torch.contiguous_format)
             for group, members in groups.items()
@@ -77,4 +79,5 @@ class TrainingState:
 
         self.module.load_state_dict(groups["module"])
         self.optimizer.load_state_dict({**self.optimizer.state_dict(), "state": numbered("optimizer")})
+        self.peaks = groups.get("splicing", {}).get("peaks")
         self.history, self.best = [Epoch(**epoch) for epoch in header["history"]], numbered("best")

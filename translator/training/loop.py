@@ -14,7 +14,7 @@ from torch.nn.parallel import DistributedDataParallel
 from translator.errors import InputError
 from translator.models.network import Network
 from translator.training.augmentation import Augmenter
-from translator.training.batches import Batch, by_length, epoch_batches
+from translator.training.batches import Batch, by_length
 from translator.training.checkpoint import Epoch, TrainingState, Weights
 from translator.training.dataset import Dataset, Example
 from translator.training.distributed import as_on_first, processes, rank
@@ -23,12 +23,14 @@ from translator.training.objective import Objective
 from translator.training.optimizer import Optimizer
 from translator.training.progress import progress
 from translator.training.rest import Rest
+from translator.training.splicing import Splicer, token_peaks
 from translator.training.tensorboard import curves
 from translator.training.timing import shape_for
 from translator.training.transfer import inherit_weights
 
 _log = logging.getLogger(__name__)
 _WARM_UP = 0.08  # of the run
+_ALIGNING = (0.15, 0.4)  # shares of the run at which tokens are located for splicing
 _CLIP = 2.0
 
 
@@ -93,9 +95,10 @@ class _Trainer:
         state, before = self.state, len(self.state.history)
         rng = np.random.default_rng([self.dataset.recipe.seed, before])
         torch.manual_seed(rng.integers(2**62) + rank())
+        self._prepare_splicing(before)
         self.objective.train()
         total, tokens = 0.0, 0
-        for share, examples in epoch_batches(self.augmenter, self.settings.batch_size, rng):
+        for share, examples in self.augmenter.batches(self.settings.batch_size, rng):
             report(before + share, self.epochs)
             count = sum(len(example.tokens or ()) + 1 for example in examples)
             total += self._step(examples, count, schedule((before + share) / self.epochs))
@@ -106,6 +109,16 @@ class _Trainer:
         }
         state.best = {number: state.best[number] for number in self._ranked()[: self.settings.average]}
         return state.history[-1]
+
+    def _prepare_splicing(self, done: int) -> None:
+        dataset, state = self.dataset, self.state
+        if not dataset.recipe.augmentation.splice:
+            return
+        if done and done in (round(share * self.epochs) for share in _ALIGNING):
+            peaks = token_peaks(dataset, self.objective.eval().network)
+            state.peaks, self.augmenter.splicer = torch.from_numpy(peaks), None
+        if state.peaks is not None and not self.augmenter.splicer:
+            self.augmenter.splicer = Splicer(dataset.train, state.peaks.numpy(), self.augmenter.rest.pace)
 
     def _step(self, examples: Sequence[Example], tokens: int, rate: float) -> float:
         """Each process takes its part of the batch, so more of them change the speed and not the recipe."""
