@@ -56,7 +56,10 @@ def test_a_stream_can_be_named_and_shifted(translate, here, sentence):
     assert "got none" in translate("decode", "session.bvh").err
     named = translate("decode", "session.bvh", "--stream", "emg=face.csv")
     assert (named.out, "warning" in named.err) == (sentence, False)
-    assert "2.0 s after" in translate("decode", "session.bvh", "--stream", "emg=face.csv", "--offset", "emg=2").err
+    assert (
+        "2.0 s after"
+        in translate("decode", "session.bvh", "--stream", "emg=face.csv", "--offset", "emg=2").err
+    )
 
 
 def test_good_inputs_are_decoded_beside_bad_ones(translate, here, sentence):

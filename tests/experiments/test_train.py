@@ -81,7 +81,9 @@ def test_awkward_rows_are_named_and_training_goes_on(translate, lab, tmp_path):
     (folder / "brief.csv").write_text("".join((folder / "t0.csv").read_text().splitlines(True)[:5]))
     header, *rows = (folder / "manifest.csv").read_text().splitlines()
     added = ["brief,s0,one one,brief.csv,train", "twin,s0,five,t0.csv,test"]
-    (folder / "manifest.csv").write_text("\n".join([f"{header},split", *(f"{r},train" for r in rows), *added]))
+    (folder / "manifest.csv").write_text(
+        "\n".join([f"{header},split", *(f"{r},train" for r in rows), *added])
+    )
     outcome = translate("train", folder / "lab.yaml", "--out", tmp_path / "run", *QUICK_FLAGS)
     for part in ("fewer frames than their text has tokens: brief", "write 'five'", "twin = t0"):
         assert part in outcome.err

@@ -96,7 +96,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
 
 
 def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
-    """The error after adapting on 0 and on each `protocol.adapt_on` of a fold's test rows, always on the same others."""
+    """The error before and after adapting on each `protocol.adapt_on` of the rows, on the same others."""
     counts = sorted({0, *model.recipe.protocol.adapt_on})
     usable = _shuffled([row for row in rows if model.tokenizer.covers(row.text or "")], model.recipe.seed)
     taken = {row.id for row in usable[: counts[-1]]}

@@ -35,7 +35,7 @@ class GapWatch:
         warnings = []
         for row in np.flatnonzero(became_long.any(axis=1))[: _MOST_REPORTS - self.reported]:
             self.reported += 1
-            names = some(self.channels[column] for column in np.flatnonzero(became_long[row]))
+            names = some(self.channels[column] for column in np.flatnonzero(became_long[row]).tolist())
             time = self.start + (first + row - self.longest) / self.rate
             cause = (
                 f"a gap of over {self.longest / self.rate:.2g} s in {names}, from {time:.2f} s. "

@@ -58,7 +58,7 @@ class Scaling:
 
     def standardized(self, frames: Frames) -> Frames:
         """NaN, which marks an absent stream, stays NaN."""
-        return (frames - np.array(self.mean, np.float32)) / np.array(self.deviation, np.float32)
+        return np.divide(frames - np.array(self.mean, np.float32), np.array(self.deviation, np.float32))
 
     def changes(self, standardized: Frames, previous: Frames | None = None) -> Frames:
         """`previous` is the one frame before these, where there is one."""

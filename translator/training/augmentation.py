@@ -65,7 +65,7 @@ class Augmenter:
 
     def __call__(self, group: Sequence[Example], rng: np.random.Generator) -> Example:
         if not group:
-            like = self.dataset.train[rng.integers(len(self.dataset.train))]
+            like = self.dataset.train[int(rng.integers(len(self.dataset.train)))]
             return Example(self._worn(self.rest.negative(like.frames, rng), rng), (), ())
         if self.splicer:
             group = [

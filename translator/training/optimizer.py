@@ -46,9 +46,9 @@ class Optimizer(torch.optim.AdamW):
         for (_, columns), pairs in by_shape.items():
             with precision:
                 steps = _orthogonalized(torch.stack([direction for _, direction in pairs]))
-            for (weight, _), step in zip(pairs, steps, strict=True):
+            for (matrix, _), step in zip(pairs, steps, strict=True):
                 # Scaled to the size of an AdamW step, so that one learning rate serves both.
-                weight.mul_(1 - rate * self.param_groups[-1]["weight_decay"]).sub_(
+                matrix.mul_(1 - rate * self.param_groups[-1]["weight_decay"]).sub_(
                     step, alpha=0.2 * rate * columns**0.5
                 )
         self.step()

@@ -1,0 +1,125 @@
+import shutil
+
+import numpy as np
+import pytest
+
+import translator
+from translator.modelfile import read_model
+
+
+def worn_otherwise(values):
+    """The thumb's and the index finger's sensors pick up each other, and all have drifted."""
+    mixing = np.eye(6)
+    mixing[:2, :2] = [[0.2, 0.9], [-0.9, 0.2]]
+    mixing[3:5, 3:5] = [[0.1, -1], [1, 0.1]]
+    return (values - 500) @ mixing + 560
+
+
+@pytest.fixture
+def newcomer(glove, tmp_path):
+    """Writes a manifest of these texts, as a new signer's."""
+
+    def write(texts, labels=None, change=worn_otherwise):
+        rows = ["id,glove,text"]
+        for number, text in enumerate(texts):
+            signal = glove(text)
+            np.savetxt(
+                tmp_path / f"n{number}.csv",
+                change(signal.values),
+                "%.1f",
+                ",",
+                header=",".join(signal.channels),
+                comments="",
+            )
+            rows.append(f"n{number},n{number}.csv,{(texts if labels is None else labels)[number]}")
+        (tmp_path / "new.csv").write_text("\n".join(rows))
+        return tmp_path / "new.csv"
+
+    return write
+
+
+PAIRS = [f"{a} {b}" for a in ("one", "two", "three", "four") for b in ("one", "two", "three", "four")]
+
+
+def wer(model, glove, change):
+    signals = [translator.Signal((s := glove(text)).channels, change(s.values), 20) for text in PAIRS]
+    recognizer = translator.load(model)
+    return translator.score(PAIRS, [recognizer.transcribe(signal).text for signal in signals]).wer
+
+
+def test_a_few_labelled_utterances_mend_a_new_wearing(translate, lab_run, newcomer, glove, tmp_path):
+    old, out = lab_run.model.read_bytes(), tmp_path / "mine.safetensors"
+    outcome = translate("adapt", newcomer(PAIRS), "--model", lab_run.model, "--out", out)
+    assert (outcome.code, "harm" in outcome.err) == (0, False)
+    assert outcome.out.startswith("On 3 utterances that were not fitted:\nbefore  WER")
+    assert wer(lab_run.model, glove, worn_otherwise) > 0.3
+    assert wer(out, glove, worn_otherwise) < 0.05
+    assert lab_run.model.read_bytes() == old
+    assert read_model(out).summary()["adaptations"] == [{"utterances": 16, "texts": True}]
+
+
+def test_adapting_again_keeps_the_signs_that_the_new_data_lacks(
+    translate, lab_run, newcomer, glove, tmp_path
+):
+    model = lab_run.model
+    for name, texts in (("a", ["one", "one two", "two"]), ("b", ["two", "two one", "one one"])):
+        manifest, out = (
+            newcomer(texts * 3, change=lambda values: values + 10),
+            tmp_path / f"{name}.safetensors",
+        )
+        assert translate("adapt", manifest, "--model", model, "--out", out).code == 0
+        model = out
+    assert wer(model, glove, lambda values: values + 10) < 0.05
+
+
+def test_without_texts_a_drifted_sensor_is_recentred(translate, lab_run, newcomer, glove, tmp_path):
+    def drifted(values):
+        return values + np.array([400, -400, 300, -300, 400, -400])
+
+    manifest = newcomer(PAIRS * 4, [""] * 64, drifted)
+    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
+    assert "cannot be measured" in outcome.err
+    assert wer(tmp_path / "mine.safetensors", glove, drifted) < wer(lab_run.model, glove, drifted) / 2
+
+
+def test_harm_is_reported(translate, lab_run, newcomer, tmp_path):
+    manifest = newcomer(["one", "two"] * 5, ["two", "one"] * 4 + ["one", "two"], change=lambda values: values)
+    header, *rows = manifest.read_text().splitlines()
+    manifest.write_text(
+        "\n".join([f"{header},split", *(f"{r},{'test' if n > 7 else ''}" for n, r in enumerate(rows))])
+    )
+    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
+    assert "Adapting did harm" in outcome.err
+
+
+def test_no_model_is_overwritten_unasked(translate, lab_run, newcomer, tmp_path):
+    manifest, other = newcomer(PAIRS[:3]), shutil.copy(lab_run.model, tmp_path / "other.safetensors")
+    command = ["adapt", manifest, "--model", lab_run.model, "--out"]
+    assert "always kept" in translate(*command, lab_run.model, "--overwrite").err
+    assert "this file exists" in translate(*command, other).err
+    assert "it takes 5" in translate(*command, tmp_path / "new.safetensors").err
+
+
+def test_init_adds_a_sign_from_little_data(lab, lab_run, tmp_path):
+    folder = shutil.copytree(lab.parent, tmp_path / "lab")
+    lines = (folder / "manifest.csv").read_text().replace("four", "added").splitlines()
+    (folder / "manifest.csv").write_text("\n".join(lines[:61]))
+    changes = {"training.epochs": 12, "training.batch_size": 8, "model.width": 32}
+    fresh = translator.train(folder / "lab.yaml", out=tmp_path / "a", overrides=changes)
+    warm = translator.train(
+        folder / "lab.yaml", out=tmp_path / "b", overrides={**changes, "model.width": 64}, init=lab_run.model
+    )
+    assert warm.results["parameters"] == lab_run.results["parameters"]
+    assert warm.results["history"][0]["valid_loss"] < fresh.results["history"][0]["valid_loss"] / 2
+    assert "added" in (warm.folder / "hypotheses.tsv").read_text()
+
+
+def test_tensorboard_gets_the_curves(lab, tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    run = translator.train(lab, out=tmp_path, overrides={"training.epochs": 2, "training.tensorboard": True})
+    logged = [
+        event.value
+        for event in EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("valid_loss")
+    ]
+    assert logged == pytest.approx([epoch["valid_loss"] for epoch in run.results["history"]])

@@ -1,0 +1,130 @@
+import csv
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import translator
+from translator.modelfile import read_model
+
+QUICK = ["--set", "training.epochs=2", "--set", "model.width=16"]
+LOSO = [*QUICK, "--set", "protocol=loso"]
+
+
+def results(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def torchrun(*arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launcher = [
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        "--local-addr=127.0.0.1",
+        f"--master-port={port}",
+    ]
+    command = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        *launcher,
+        "-m",
+        "translator",
+        *map(str, arguments),
+    ]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, "GLOO_SOCKET_IFNAME": "lo"}
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_folds_run_side_by_side_and_are_pooled_over_words(translate, lab, tmp_path):
+    outcome = translate("evaluate", lab, "--out", tmp_path, "--jobs", 2, *LOSO)
+    assert outcome.code == 0
+    pooled, folds = (
+        results(tmp_path),
+        {name: results(tmp_path / "folds" / name) for name in ("s0", "s1", "s2")},
+    )
+    errors = sum(fold["wer"] * fold["words"] for fold in folds.values())
+    assert (pooled["sentences"], pooled["wer"]) == (120, pytest.approx(errors / pooled["words"]))
+    for name, fold in folds.items():
+        assert list(fold["signers"]) == [name]
+        assert name not in fold["validation"]["signers"]
+    scored = translate("score", lab.with_name("manifest.csv"), tmp_path / "hypotheses.tsv", "--json")
+    assert json.loads(scored.out)["signers"] == pooled["signers"]
+    assert "s2" in (tmp_path / "report.html").read_text()
+
+
+def test_finished_folds_are_kept_and_the_last_job_pools(translate, lab, tmp_path):
+    folder = shutil.copytree(lab.parent, tmp_path / "lab")
+    command = ["evaluate", folder / "lab.yaml", "--out", tmp_path / "run", *LOSO]
+    assert "Still to be run: s0, s2" in translate(*command, "--fold", "s1").err
+    assert not (tmp_path / "run/results.json").exists()
+    assert "Fold s2" in translate(*command, "--fold", 3).err
+    assert "one of s0, s1, s2" in translate(*command, "--fold", "nobody").err
+    assert "other settings (seed)" in translate(*command, "--set", "seed=1").err
+    last = translate(*command)
+    assert (last.code, last.err.count("Fold "), results(tmp_path / "run")["sentences"]) == (0, 1, 120)
+    assert translate("train", *command[1:], "--resume").code == 2
+
+    manifest = folder / "manifest.csv"
+    manifest.write_text(manifest.read_text().replace("one", "uno"))
+    assert "manifest has changed" in translate(*command).err
+    assert translate(*command, "--overwrite", "--jobs", 1).err.count("Fold ") == 3
+
+
+def test_every_combination_of_ablations_is_a_row_of_one_table(translate, lab, tmp_path):
+    (tmp_path / "study.yaml").write_text(
+        f"extends: {lab}\nablations:\n"
+        "  sensors: {all: , no_imu: {streams.glove.exclude: acc_*}}\n"
+        "  encoder: {conv: , lstm: {model: {encoder: lstm}}}\n"
+    )
+    assert (
+        translate("evaluate", tmp_path / "study.yaml", "--out", tmp_path / "run", "--jobs", 1, *QUICK).code
+        == 0
+    )
+    with (tmp_path / "run/tables/ablations.csv").open(encoding="utf-8-sig") as file:
+        rows = [row[:2] for row in csv.reader(file)]
+    assert rows[1:] == [["all", "conv"], ["all", "lstm"], ["no_imu", "conv"], ["no_imu", "lstm"]]
+    summary = read_model(tmp_path / "run/ablations/no_imu-lstm/folds/holdout/model.safetensors").summary()
+    assert (summary["encoder"], summary["streams"]["glove"]["columns"]) == (
+        "lstm",
+        ["thumb", "index", "middle"],
+    )
+
+
+def test_error_is_plotted_against_the_utterances_adapted_on(translate, lab, tmp_path):
+    translate("evaluate", lab, "--out", tmp_path, *QUICK, "--set", "protocol.adapt_on=[8]")
+    points = results(tmp_path)["adaptation"]
+    assert [point["utterances"] for point in points] == [0, 8]
+    assert points[1]["wer"] < points[0]["wer"]
+    assert 'id="adaptation"' in (tmp_path / "report.html").read_text()
+
+
+def test_two_processes_train_one_model_as_one_process_would(lab, tmp_path):
+    changes = {
+        "training.epochs": 2,
+        "model.dropout": 0,
+        "training.precision": "float32",
+        "training.learning_rate": 1e-3,
+    }
+    flags = [part for key, value in changes.items() for part in ("--set", f"{key}={value}")]
+    assert torchrun("train", lab, "--out", tmp_path / "two", *flags).stdout.count("Test:") == 1
+    alone = read_model(translator.train(lab, out=tmp_path / "one", overrides=changes).model).weights
+    together = read_model(tmp_path / "two/model.safetensors").weights
+    for name in ("network.ctc.weight", "network.encoder.blocks.0.expand.weight"):
+        np.testing.assert_allclose(together[name], alone[name], atol=1e-4)
+
+
+def test_two_processes_share_out_the_folds(lab, tmp_path):
+    done = torchrun("evaluate", lab, "--out", tmp_path, *LOSO)
+    assert [done.stderr.count(f"Fold s{number}.") for number in range(3)] == [1, 1, 1]
+    assert results(tmp_path)["sentences"] == 120
