@@ -65,7 +65,6 @@ class FeatureSettings(Settings):
 
 class ModelSettings(Settings):
     front_end: Literal["linear", "windows"] = "linear"
-    stack: Annotated[int, Field(ge=1, le=16)] = 1
     window_frames: Annotated[int, Field(ge=4, le=1024)] = 36
     hop_frames: Annotated[int, Field(ge=1, le=1024)] = 18
     encoder: Literal["conv", "lstm", "transformer"] = "conv"
@@ -84,7 +83,7 @@ class ModelSettings(Settings):
     @property
     def hop(self) -> int:
         """The frames that make one of the encoder's."""
-        return self.hop_frames if self.front_end == "windows" else self.stack
+        return self.hop_frames if self.front_end == "windows" else 1
 
     @model_validator(mode="after")
     def _widths_divide(self) -> Self:
@@ -100,10 +99,11 @@ class ModelSettings(Settings):
 class TrainingSettings(Settings):
     epochs: Annotated[int, Field(ge=1, le=100_000)] | None = None
     batch_size: Annotated[int, Field(ge=1, le=4096)] = 16
-    learning_rate: Annotated[float, Field(gt=0, le=1)] = 3e-3
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 5e-3
     weight_decay: Share = 0.05
     ctc_weight: Annotated[float, Field(gt=0, lt=1)] = 0.5  # against the sentence decoder's loss
     gloss_weight: Annotated[float, Field(ge=0, le=10)] = 0.5
+    consistency: Annotated[float, Field(ge=0, le=10)] = 0.3
     label_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.1
     average: Annotated[int, Field(ge=1, le=50)] = 5
     patience: Annotated[int, Field(ge=1)] | None = None
@@ -114,14 +114,16 @@ class TrainingSettings(Settings):
 
 class AugmentationSettings(Settings):
     stretch: Annotated[float, Field(ge=1, le=4)] = 1.35  # the most that time is stretched or squeezed by
-    gain: Share = 0.15
-    offset: Annotated[float, Field(ge=0, le=5)] = 0.2  # in standard deviations of the channel
-    noise: Annotated[float, Field(ge=0, le=5)] = 0.05
-    rotation: Annotated[float, Field(ge=0, le=180)] = 10  # degrees
+    gain: Share = 0.12
+    offset: Annotated[float, Field(ge=0, le=5)] = 0.15  # in standard deviations of the channel
+    noise: Annotated[float, Field(ge=0, le=5)] = 0.04
+    rotation: Annotated[float, Field(ge=0, le=180)] = 8  # degrees
+    flip: Names = ()  # patterns of columns; those of each change sign together in half of the utterances
     sensor_dropout: Share = 0.1
     stream_dropout: Share = 0.15
     join: Share = 0.4
-    splice: Share | None = None
+    splice: Share = 0  # only for texts that are in the order of the signs
+    masking: Annotated[float, Field(ge=0, le=0.5)] = 0.2
     rest: Share = 0.3
 
 
@@ -129,7 +131,7 @@ class DecodingSettings(Settings):
     beam: Annotated[int, Field(ge=1, le=WIDEST_BEAM)] = 8
     ctc_weight: Share = 0.5  # in rescoring a sentence decoder's hypotheses
     length_penalty: Annotated[float, Field(ge=0, le=2)] = 1.0
-    ngram: Annotated[int, Field(ge=0, le=8)] = 0  # the order of a model estimated from the training texts
+    ngram: Annotated[int, Field(ge=0, le=8)] | None = None  # the order of a model of the training texts
     lm: Path | None = None
     lexicon: Path | None = None
 

@@ -58,10 +58,9 @@ def test_dilations_reach_the_look_back_without_much_to_spare(lookback):
     assert lookback <= 4 * sum(dilations_for(lookback, 4)) <= max(16, 1.25 * lookback)
 
 
-@pytest.mark.parametrize("stack", [1, 3])
 @pytest.mark.parametrize("length", [1, 31, 32, 96, 100])
-def test_streaming_gives_what_training_computes_and_the_same_bits_for_any_chunks(length, stack):
-    model, frames = network(stack=stack), np.random.default_rng(0).normal(size=(length, 5)).astype(np.float32)
+def test_streaming_gives_what_training_computes_and_the_same_bits_for_any_chunks(length):
+    model, frames = network(), np.random.default_rng(0).normal(size=(length, 5)).astype(np.float32)
 
     def streamed(size):
         encoder = BlockEncoder(model)

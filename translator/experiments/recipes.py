@@ -27,11 +27,12 @@ _FILLED_IN = (
         "model.lookahead",
         "training.epochs",
         "training.patience",
+        "decoding.ngram",
     ),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
 )
 _ENCODER_SETTINGS = (
-    *("front_end", "stack", "window_frames", "hop_frames"),
+    *("front_end", "window_frames", "hop_frames"),
     *("encoder", "width", "layers", "lookback", "lookahead", "bidirectional", "heads"),
 )
 _PATH_KEYS = (("manifest",), ("data",), ("init",), ("decoding", "lm"), ("decoding", "lexicon"))

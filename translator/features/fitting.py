@@ -34,8 +34,8 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
     # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
     plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
     names = [*first.rotation_orders, *plain]
-    excluded = set(_matching(settings.exclude, names, f"streams.{name}.exclude"))
-    chosen = [n for n in _matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
+    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude"))
+    chosen = [n for n in matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
     if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
         _log.warning(
             "Leaving out %s: named like a label. To use it, list it in streams.%s.channels.",
@@ -54,7 +54,7 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
         columns=tuple(n for n in chosen if n in plain),
         features=(),
         operations=(),
-        mirror=tuple(_matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
+        mirror=tuple(matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
         align=settings.align,
         offset=settings.offset,
     )
@@ -64,7 +64,7 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
     return replace(stream, operations=_operations(stream, settings, samples))
 
 
-def _matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
+def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
     found = set()
     for pattern in patterns:
         matches = [n for n in names if n == pattern] or [
@@ -109,7 +109,7 @@ def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list
     """Unless the recipe says, raw EMG is told by its power above 20 Hz, where no limb moves."""
     if isinstance(settings.emg, tuple):
         return tuple(
-            map(stream.features.index, _matching(settings.emg, stream.columns, f"streams.{stream.name}.emg"))
+            map(stream.features.index, matching(settings.emg, stream.columns, f"streams.{stream.name}.emg"))
         )
     columns = [stream.features.index(name) for name in stream.columns]
     if settings.emg is not None or not columns or stream.rate < 100:

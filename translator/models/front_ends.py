@@ -9,19 +9,14 @@ _FILTERS = (8, 16)
 
 
 class LinearFrontEnd(nn.Module):
-    """Projects `hop` frames side by side, which keeps quick detail at the cost of a slower encoder's work."""
+    hop = 1
 
-    def __init__(self, features: int, width: int, hop: int) -> None:
+    def __init__(self, features: int, width: int) -> None:
         super().__init__()
-        self.hop = hop
-        self.projection = nn.Linear(hop * features, width)
+        self.projection = nn.Linear(features, width)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
-        if self.hop > 1:  # the last frame is held until it fills its stack
-            times = torch.arange(-(-frames.shape[1] // self.hop) * self.hop, device=frames.device)
-            held = torch.minimum(times, lengths[:, None] - 1)[..., None].expand(-1, -1, frames.shape[2])
-            frames = frames.gather(1, held).reshape(len(frames), -1, self.projection.in_features)
-        return self.projection(frames), -(-lengths // self.hop)
+        return self.projection(frames), lengths
 
 
 class WindowFrontEnd(nn.Module):

@@ -63,7 +63,7 @@ class Network(nn.Module):
 def _front_end(settings: ModelSettings, shape: Shape) -> LinearFrontEnd | WindowFrontEnd:
     if settings.front_end == "windows":
         return WindowFrontEnd(shape.features, settings.width, settings.window_frames, settings.hop_frames)
-    return LinearFrontEnd(shape.features, settings.width, settings.stack)
+    return LinearFrontEnd(shape.features, settings.width)
 
 
 def _encoder(settings: ModelSettings, shape: Shape) -> ConvEncoder | LstmEncoder | TransformerEncoder:

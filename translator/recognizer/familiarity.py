@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,17 +39,27 @@ class Familiarity:
             block = covariance[span, span]
             precision = np.linalg.inv(block + _RIDGE * np.eye(len(block)))
             surprise[span, span] = precision / np.sqrt(np.diag(precision))
-        squares = np.array([((frames @ surprise) ** 2).mean(axis=0) for frames in filled])
+        squares = _surprises(utterances, surprise)
         pooled = [part.mean(axis=0) for part in np.array_split(squares, max(1, len(squares) // _POOLED))]
         limits = _MARGIN * np.maximum([np.quantile(part, 0.995, axis=0) for part in (squares, pooled)], 1)
         if held_out:
-            new = [
-                ((np.nan_to_num(np.clip(frames, -8, 8)) @ surprise) ** 2).mean(axis=0) for frames in held_out
-            ]
-            limits *= max(1, 2 * np.quantile((new / limits[0]).max(axis=1), 0.9))
+            limits *= max(1, 2 * np.quantile((_surprises(held_out, surprise) / limits[0]).max(axis=1), 0.9))
         spreads = np.quantile([frames.std(axis=0) for frames in filled], [0.005, 0.5], axis=0)
         lengths = np.median(counts) * np.array([1, _POOLED])
         return cls(surprise, *(part.astype(np.float32) for part in (limits, lengths, spreads)))
+
+    def accepting(self, utterances: Sequence[Frames]) -> Familiarity:
+        """With room for these too, once a model has been adapted to them."""
+        squares = _surprises(utterances, self.surprise)
+        shown = _MARGIN * np.array([np.quantile(squares, 0.95, axis=0), squares.mean(axis=0)], np.float32)
+        return replace(self, limits=np.maximum(self.limits, shown))
+
+
+def _surprises(utterances: Sequence[Frames], surprise: NDArray[np.float32]) -> NDArray[np.float32]:
+    """(utterances, features): the mean square error of prediction."""
+    return np.array(
+        [((np.nan_to_num(np.clip(frames, -8, 8)) @ surprise) ** 2).mean(axis=0) for frames in utterances]
+    )
 
 
 class FamiliarityWatch:

@@ -80,8 +80,11 @@ class Reader:
             for (_, first, end), share in zip(words, shares, strict=True)
         )
         peaks = [(spans[first].first * hop, spans[end - 1].end * hop) for _, first, end in words]
-        edges = _edges(peaks, passage.moving, model.endpoints.margin)
-        times = [origin + (passage.first + edge) / model.pipeline.frame_rate for edge in edges]
+        edges = passage.first + _edges(peaks, passage.moving, model.endpoints.margin)
+        # Within the recording, with a little room for each word that was given in a margin.
+        room = np.arange(len(edges)) * min(0.5, passage.recorded / len(words))
+        edges = np.clip(edges, room, passage.recorded - room[::-1])
+        times = (origin + edges / model.pipeline.frame_rate).tolist()
         confidences = model.confidence(evidence)
         timed = tuple(map(Word, times[:-1], times[1:], sentences[0], confidences))
         text, mean = tokenizer.decode(hypotheses[0].tokens), float(np.mean(confidences))
@@ -101,7 +104,7 @@ def readings_of(reader: Reader, standardized: Frames) -> list[Reading]:
     return [reading for passage in passages if (reading := reader.final(passage, 0.0))]
 
 
-def _edges(peaks: Sequence[tuple[int, int]], moving: NDArray[np.bool_], pause: int) -> list[float]:
+def _edges(peaks: Sequence[tuple[int, int]], moving: NDArray[np.bool_], pause: int) -> NDArray[np.floating]:
     """The frames between words. CTC marks only an instant of each, so neighbours meet half way.
 
     The first word begins, and the last one ends, with the motion around it.
@@ -109,7 +112,7 @@ def _edges(peaks: Sequence[tuple[int, int]], moving: NDArray[np.bool_], pause: i
     last = min(peaks[-1][1], len(moving))
     start = peaks[0][0] - _reach(moving[: peaks[0][0]][::-1], pause)
     between = [min((before[1] + after[0]) / 2, last) for before, after in pairwise(peaks)]
-    return np.maximum.accumulate([start, *between, last + _reach(moving[last:], pause)]).tolist()
+    return np.maximum.accumulate([start, *between, last + _reach(moving[last:], pause)])
 
 
 def _reach(moving: NDArray[np.bool_], pause: int) -> int:

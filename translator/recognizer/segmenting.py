@@ -19,20 +19,27 @@ from translator.search.endpointing import Endpoint, Endpointer, activity
 class Passage:
     """The frames between two endpoints."""
 
-    first: int  # frame of the stream
+    first: int  # frame of the stream; below zero within the margin before it
+    recorded: int  # frames of the stream so far
     moving: NDArray[np.bool_]  # (frames,)
     memory: Frames  # (frames / hop, width)
     log_probs: Frames  # (frames / hop, tokens)
 
 
 class Segmenter:
-    """Holds only the open utterance. A model that cannot stream is run on each once it has ended."""
+    """Holds only the open utterance. A model that cannot stream is run on each once it has ended.
+
+    A streaming model gets a margin of stillness before the input and after it. Without that it loses signs
+    in recordings that are cut tight, whose token would fall just outside them.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, self.network = model, model.network
         self.motion = model.pipeline.motion
         self.endpointer = Endpointer(model.endpoints)
         self.encoder = BlockEncoder(model.network) if model.network.streams else None
+        self.margin = model.endpoints.margin if self.encoder else 0
+        self.recorded = 0
         self.previous: Frames | None = None
         self.first = 0  # the frame that both lists begin at
         self.activity: list[float] = []  # runs ahead of `rows` by the look-ahead
@@ -41,13 +48,21 @@ class Segmenter:
     def push(self, standardized: Frames) -> list[Passage]:
         if not len(standardized):
             return []
+        self.recorded += len(standardized)
+        lead = np.repeat(standardized[:1], self.margin if self.previous is None else 0, axis=0)
+        return self._take(np.concatenate([lead, standardized]))
+
+    def _take(self, standardized: Frames) -> list[Passage]:
         scaling = self.model.scaling
         self.activity += activity(scaling.changes(standardized, self.previous)[:, self.motion]).tolist()
         inputs, self.previous = scaling.inputs(standardized, self.previous), standardized[-1:]
         return self._advance(self.encoder.push(inputs) if self.encoder else inputs)
 
     def finish(self) -> list[Passage]:
-        passages = self._advance(self.encoder.finish()) if self.encoder else []
+        passages = []
+        if self.encoder and self.previous is not None:
+            passages += self._take(np.repeat(self.previous, self.margin, axis=0))
+            passages += self._advance(self.encoder.finish())
         if endpoint := self.endpointer.finish():
             passages.append(self._passage(endpoint))
         return passages
@@ -60,8 +75,6 @@ class Segmenter:
 
     def _advance(self, rows: Frames) -> list[Passage]:
         done = len(self.rows)
-        if self.encoder:  # each frame gets its stack's output
-            rows = np.repeat(rows, self.encoder.hop, axis=0)[: len(self.activity) - done]
         self.rows += list(rows)
         levels = self.activity[done : len(self.rows)]
         if self.encoder:
@@ -79,9 +92,9 @@ class Segmenter:
         span = slice(endpoint.first - self.first, endpoint.end - self.first)
         rows, width = np.stack(self.rows[span]), self.network.ctc.in_features
         moving = np.array(self.activity[span]) >= self.model.endpoints.stillness
+        place = (endpoint.first - self.margin, self.recorded)
         if self.encoder:
-            rows = rows[-endpoint.first % self.encoder.hop :: self.encoder.hop]
-            return Passage(endpoint.first, moving, rows[:, :width].copy(), rows[:, width:].copy())
+            return Passage(*place, moving, rows[:, :width].copy(), rows[:, width:].copy())
         with torch.inference_mode():
             memory = self.network(torch.tensor(rows)[None], torch.tensor([len(rows)])).memory[0]
-            return Passage(endpoint.first, moving, memory.numpy(), self.network.emissions(memory).numpy())
+            return Passage(*place, moving, memory.numpy(), self.network.emissions(memory).numpy())

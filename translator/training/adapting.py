@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from translator.features.specification import Frames
+from translator.models.network import Network
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader, readings_of
+from translator.scoring.rates import score
 from translator.text.words import split_words
 from translator.training.augmentation import Augmenter
 from translator.training.batches import Batch
@@ -22,125 +24,120 @@ from translator.training.objective import Objective
 from translator.training.progress import progress
 from translator.training.rest import Rest
 from translator.training.timing import Pace
+from translator.transcript import Segment
 
 _CPU = torch.device("cpu")
 _BATCH = 16
 _UNSEEN = -1e4  # the bias that takes a token out of the softmax
 
 
-@dataclass(frozen=True)
-class Method:
-    steps: int
-    learning_rate: float
-    front_end_rate: float  # times the learning rate: signers differ most in how the sensors sit
-    prior: float  # utterances' worth of trust in the old statistics
-    share: float = 1.0  # of the way from the old weights to the new
-    keep: float = 0.8
+_STEPS = 200
+_LEARNING_RATE = 8e-4
+_FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
+_PRIOR = 20  # utterances' worth of trust in the old means
+_CONFIDENT = 0.9  # the share of its own readings that a model learns from
+_ROUNDS = 1
+_UN = 1.0
 
 
-LABELLED = Method(steps=250, learning_rate=5e-4, front_end_rate=4, prior=20)
-UNLABELLED = Method(steps=300, learning_rate=5e-4, front_end_rate=4, prior=20)
-
-
-def adapted(
-    model: Model, frames: Sequence[Frames], texts: Sequence[str] | None, method: Method | None = None
-) -> Model:
+def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None) -> Model:
     """A new model. `frames` are not yet standardised, and the tokeniser must cover `texts`."""
-    method = method or (UNLABELLED if texts is None else LABELLED)
-    model = _recentred(model, frames, method.prior)
+    model = _recentred(model, frames)
     standardized = [model.scaling.standardized(own) for own in frames]
-    if texts is None:
-        standardized, texts = _confident(model, standardized, method.keep)
-    examples = [
-        Example(own, tuple(model.tokenizer.encode(text)), text=text)
-        for own, text in zip(standardized, texts, strict=True)
-    ]
-    if not any(example.tokens for example in examples) or not method.steps:
-        return model
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(model.recipe.seed)
-        return _fine_tuned(model, examples, method)
+    model = replace(model, familiarity=model.familiarity.accepting(standardized))
+    for _ in range(_ROUNDS if texts is None else 1):
+        segments = _segments(model, standardized)
+        readings = [" ".join(segment.text for segment in own) for own in segments]
+        chosen = _confident(model, segments, readings) if texts is None else range(len(texts))
+        targets = readings if texts is None else texts
+        examples = [
+            Example(standardized[n], tuple(model.tokenizer.encode(targets[n])), text=targets[n])
+            for n in chosen
+        ]
+        seen = {token for example in examples for token in example.tokens or ()}
+        if not seen:
+            break
+        # The further from the old weights, the more is forgotten of the signs that are not here. So go only
+        # as far as the examples cover the vocabulary, or as the old weights are wrong.
+        share = (_UN if texts is None else 0.55) * len(seen) / (len(model.tokenizer) - 1) + min(
+            1, 2 * (score(targets, readings).cer or 0)
+        )
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(model.recipe.seed)
+            network = _fine_tuned(model, examples, seen)
+        model = replace(model, network=_blended(model.network, network, min(1, share)))
+    return model
 
 
-def _recentred(model: Model, frames: Sequence[Frames], prior: float) -> Model:
+def _recentred(model: Model, frames: Sequence[Frames]) -> Model:
     scaling = model.scaling
     rows = np.clip(scaling.standardized(np.concatenate(frames)), -scaling.clip, scaling.clip)
-    shift = np.ma.masked_invalid(rows).mean(axis=0).filled(0) * len(frames) / (len(frames) + prior)
+    shift = np.ma.masked_invalid(rows).mean(axis=0).filled(0) * len(frames) / (len(frames) + _PRIOR)
     return replace(
         model, scaling=replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
     )
 
 
-def _confident(model: Model, utterances: Sequence[Frames], keep: float) -> tuple[list[Frames], list[str]]:
-    """The model's own readings, but for those that it is least sure of."""
+def _segments(model: Model, utterances: Sequence[Frames]) -> list[list[Segment]]:
     reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
-    read = []
-    for frames in utterances:
-        segments = [reading.segment for reading in readings_of(reader, frames)]
-        text = " ".join(segment.text for segment in segments)
-        if text and model.tokenizer.covers(text):
-            read.append(
-                (min(word.confidence for segment in segments for word in segment.words), frames, text)
-            )
-    read = sorted(read, key=lambda entry: -entry[0])[: round(keep * len(read))]
-    return [frames for _, frames, _ in read], [text for _, _, text in read]
+    return [[reading.segment for reading in readings_of(reader, frames)] for frames in utterances]
 
 
-def _fine_tuned(model: Model, examples: Sequence[Example], method: Method) -> Model:
-    """The heads stay as they are, and tokens that the examples lack take no part, so none is unlearnt."""
+def _confident(model: Model, segments: Sequence[Sequence[Segment]], readings: Sequence[str]) -> Sequence[int]:
+    """The utterances with a reading, but for those that the model is least sure of."""
+    usable = [n for n, text in enumerate(readings) if text and model.tokenizer.covers(text)]
+    usable.sort(key=lambda n: -min(word.confidence for segment in segments[n] for word in segment.words))
+    return usable[: round(_CONFIDENT * len(usable))]
+
+
+def _fine_tuned(model: Model, examples: Sequence[Example], seen: set[int]) -> Network:
+    """The heads stay as they are, and tokens that the examples lack take no part, so none is trained away."""
     network = copy.deepcopy(model.network)
-    unseen = sorted(
-        set(range(1, len(model.tokenizer))) - {t for example in examples for t in example.tokens or ()}
-    )
-    with torch.no_grad():
-        for name, bias in network.named_parameters():
-            if name in ("ctc.bias", "decoder.output.bias"):
-                bias[unseen] = _UNSEEN
+    for name, bias in network.state_dict().items():
+        if name in ("ctc.bias", "decoder.output.bias"):
+            bias[[token for token in range(1, len(bias)) if token not in seen]] = _UNSEEN
     objective = Objective(network, model.recipe.training.but(label_smoothing=0), glosses=0).train()
-    for module in network.modules():
-        if isinstance(module, torch.nn.BatchNorm2d):
-            module.eval()
-    parts = {network.front_end: method.front_end_rate, network.encoder: 1.0}
+    network.front_end.eval()  # a few utterances are too little for batch statistics
+    rates = {network.front_end: _FRONT_END_RATE * _LEARNING_RATE, network.encoder: _LEARNING_RATE}
     optimizer = torch.optim.Adam(
-        [{"params": part.parameters()} for part in parts], betas=(0.9, 0.98), fused=True
+        [{"params": part.parameters()} for part in rates], betas=(0.9, 0.98), fused=True
     )
-    augmenter, rng = _augmenter(model, examples), np.random.default_rng(model.recipe.seed)
-    batches: list[list[Example]] = []
     with progress("Adapting") as report:
-        for step in range(method.steps):
-            report(step, method.steps)
-            batches = batches or [
-                batch for _, batch in augmenter.batches(_BATCH, rng, 1 + 128 // len(examples))
-            ]
-            for group, factor in zip(optimizer.param_groups, parts.values(), strict=True):
-                group["lr"] = factor * method.learning_rate * schedule(step / method.steps)
-            batch = Batch.of(batches.pop(), model.scaling, _CPU)
+        for step, batch in zip(range(_STEPS), _batches(model, examples), strict=False):
+            report(step, _STEPS)
+            for group, rate in zip(optimizer.param_groups, rates.values(), strict=True):
+                group["lr"] = rate * schedule(step / _STEPS)
             objective.zero_grad()
             with precision(_CPU, model.recipe.training.precision):
                 loss = objective(batch).loss
             (loss / (batch.text.lengths + 1).sum()).backward()
             torch.nn.utils.clip_grad_norm_(objective.parameters(), 2.0, foreach=True)
             optimizer.step()
-    old = model.network.state_dict()
-    network.load_state_dict(
-        {
-            n: (
-                v.lerp(old[n], 1 - method.share)
-                if n.startswith(("front_end", "encoder")) and v.is_floating_point()
-                else old[n]
-            )
-            for n, v in network.state_dict().items()
-        }
-    )
-    return replace(model, network=network.eval())
+    return network
 
 
-def _augmenter(model: Model, examples: Sequence[Example]) -> Augmenter:
+@torch.no_grad()
+def _blended(old: Network, new: Network, share: float) -> Network:
+    blend = copy.deepcopy(old)
+    for part, target in ((blend.front_end, new.front_end), (blend.encoder, new.encoder)):
+        for weight, goal in zip(part.parameters(), target.parameters(), strict=True):
+            weight.lerp_(goal, share)
+    return blend
+
+
+def _batches(model: Model, examples: Sequence[Example]) -> Iterator[Batch]:
+    """Without end, augmented as in the model's own training."""
     signed, rate = [example for example in examples if example.tokens], model.pipeline.frame_rate
     pace = Pace.of(
         [len(example.frames) / rate for example in signed],
         [len(example.tokens or ()) for example in signed],
         [len(split_words(example.text)) for example in signed],
     )
-    dataset = Dataset(model.recipe, model.pipeline, model.scaling, model.tokenizer, pace, 0, examples, ())
-    return Augmenter(dataset, Rest(model.endpoints.stillness, pace.token * rate))
+    # This signer wears the device in one way.
+    recipe = model.recipe.but(augmentation=model.recipe.augmentation.but(flip=()))
+    dataset = Dataset(recipe, model.pipeline, model.scaling, model.tokenizer, pace, 0, examples, ())
+    augmenter = Augmenter(dataset, Rest(model.endpoints.stillness, pace.token * rate), negatives=False)
+    rng = np.random.default_rng(recipe.seed)
+    while True:
+        for _, views in augmenter.batches(_BATCH, rng, passes=1 + 128 // len(examples)):
+            yield Batch.of([example for view in views for example in view], model.scaling, _CPU)

@@ -39,8 +39,7 @@ def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRu
     signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
     for example, log_probs in emissions(network, dataset.scaling, signed_examples):
         moving = activity_of(dataset, example.frames) >= rest.stillness
-        emitting = np.repeat(log_probs.argmax(axis=1) != BLANK, network.front_end.hop)[: len(moving)]
-        signed = emitting if network.streams else moving
+        signed = log_probs.argmax(axis=1) != BLANK if network.streams else moving
         if signed.any():
             last = np.flatnonzero(signed)[-1]
             busy = np.flatnonzero((moving | signed)[: last + 1])

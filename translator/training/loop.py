@@ -13,10 +13,10 @@ from torch.nn.parallel import DistributedDataParallel
 
 from translator.errors import InputError
 from translator.models.network import Network
-from translator.training.augmentation import Augmenter
+from translator.training.augmentation import Augmenter, Views
 from translator.training.batches import Batch, by_length
 from translator.training.checkpoint import Epoch, TrainingState, Weights
-from translator.training.dataset import Dataset, Example
+from translator.training.dataset import Dataset
 from translator.training.distributed import as_on_first, processes, rank
 from translator.training.hardware import choose_device, precision
 from translator.training.objective import Objective
@@ -98,10 +98,10 @@ class _Trainer:
         self._prepare_splicing(before)
         self.objective.train()
         total, tokens = 0.0, 0
-        for share, examples in self.augmenter.batches(self.settings.batch_size, rng):
+        for share, views in self.augmenter.batches(self.settings.batch_size, rng):
             report(before + share, self.epochs)
-            count = sum(len(example.tokens or ()) + 1 for example in examples)
-            total += self._step(examples, count, schedule((before + share) / self.epochs))
+            count = sum(len(example.tokens or ()) + 1 for view in views for example in view)
+            total += self._step(views, count, schedule((before + share) / self.epochs))
             tokens += count
         state.history.append(Epoch(before + 1, *as_on_first((total / tokens, *self._validate()))))
         state.best[before + 1] = {
@@ -120,15 +120,15 @@ class _Trainer:
         if state.peaks is not None and not self.augmenter.splicer:
             self.augmenter.splicer = Splicer(dataset.train, state.peaks.numpy(), self.augmenter.rest.pace)
 
-    def _step(self, examples: Sequence[Example], tokens: int, rate: float) -> float:
+    def _step(self, views: Views, tokens: int, rate: float) -> float:
         """Each process takes its part of the batch, so more of them change the speed and not the recipe."""
-        own = examples[rank() :: processes()]
+        own = [example for view in views for example in view[rank() :: processes()]]
         weight = (
             processes() if own else 0
         )  # gradients are averaged over the processes, and each must give one
         self.optimizer.zero_grad()
         with precision(self.device, self.settings.precision):
-            loss = weight * self.shared(Batch.of(own or examples[:1], self.dataset.scaling, self.device)).loss
+            loss = weight * self.shared(Batch.of(own or views[0][:1], self.dataset.scaling, self.device)).loss
         (loss / tokens).backward()
         if not torch.nn.utils.clip_grad_norm_(self.objective.parameters(), _CLIP, foreach=True).isfinite():
             raise InputError("Training diverged: the gradient is not finite. Lower training.learning_rate.")

@@ -48,6 +48,8 @@ class Objective(nn.Module):
             )
             loss = settings.ctc_weight * loss + (1 - settings.ctc_weight) * written
             decoder_errors = (logits.argmax(dim=-1) != text.tokens)[scored].sum()
+        if settings.consistency and self.training:
+            loss = loss + settings.consistency * _disagreement(log_probs, encoded.lengths)
         if self.gloss_head is not None and self.training:
             glosses = self.gloss_head(encoded.middle).float().log_softmax(dim=-1)
             loss = loss + settings.gloss_weight * _ctc_loss(glosses, encoded.lengths, batch.glosses)
@@ -67,6 +69,13 @@ class Objective(nn.Module):
         return self.settings.ctc_weight * errors + (1 - self.settings.ctc_weight) * int(
             outcome.decoder_errors
         )
+
+
+def _disagreement(log_probs: Tensor, lengths: Tensor) -> Tensor:
+    """The batch's two halves are the same utterances, worn differently: each is drawn to the other's output."""
+    other = log_probs.detach().roll(len(log_probs) // 2, dims=0)
+    real = torch.arange(log_probs.shape[1], device=log_probs.device) < lengths[:, None]
+    return ((other.exp() * (other - log_probs)).sum(dim=2) * real).sum()
 
 
 def _ctc_loss(log_probs: Tensor, lengths: Tensor, targets: Targets) -> Tensor:

@@ -35,7 +35,7 @@ class Rest:
 
     def negative(self, like: Frames, rng: np.random.Generator) -> Frames:
         """Something that is no sign: a pose held, or noise about it, from white to slow."""
-        pose = like[rng.choice([0, len(like) - 1, int(rng.integers(len(like)))])] * (rng.random() > 0.15)
+        pose = like[0] * (rng.random() > 0.15)  # a later frame may be a sign that is held
         frames = self.held(pose, rng, 6)
         if self.stillness and rng.random() < 0.5:
             return frames

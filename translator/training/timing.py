@@ -12,8 +12,10 @@ from translator.models.network import Shape
 from translator.recipe import Recipe
 
 FRAMES_A_TOKEN = {"words": 12, "subwords": 9, "characters": 7}  # a letter is a simpler motion than a sign
+# In tokens. With less, a model commits to a sign before it has seen enough of it, and a new signer suffers most.
+_LOOKAHEAD = {"words": 1.0, "subwords": 1.5, "characters": 2.0}
 _LAYERS = {"conv": 4, "lstm": 2, "transformer": 3}
-_UTTERANCES_SEEN = 100_000  # over a whole run, unless that takes too few or too many epochs
+_UTTERANCES_SEEN = 55_000  # over a whole run, unless that takes too few or too many epochs
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,12 @@ def frame_rate_for(pace: Pace, rate: float, recipe: Recipe) -> float:
 
 def filled_in(recipe: Recipe, pace: Pace, frame_rate: float, utterances: int) -> Recipe:
     model, training = recipe.model, recipe.training
-    lookback = max(5 * pace.token, 3 * pace.word) if model.lookback is None else model.lookback
-    lookahead = pace.token / 3 if model.lookahead is None else model.lookahead
-    epochs = training.epochs or int(np.clip(round(_UTTERANCES_SEEN / utterances), 30, 250))
+    lookback = max(3 * pace.token, 2.5 * pace.word) if model.lookback is None else model.lookback
+    lookahead = pace.token * _LOOKAHEAD[recipe.units] if model.lookahead is None else model.lookahead
+    epochs = training.epochs or int(np.clip(round(_UTTERANCES_SEEN / utterances), 20, 200))
+    ngram = 4 if recipe.units == "characters" and not recipe.decoding.lm else 0
     return recipe.but(
+        decoding=recipe.decoding.but(ngram=ngram) if recipe.decoding.ngram is None else recipe.decoding,
         features=recipe.features.but(frame_rate=frame_rate),
         model=model.but(
             layers=model.layers or _LAYERS[model.encoder],
