@@ -15,9 +15,10 @@ features:
 model:
   encoder: conv
   width: 96
-  lookahead: 0.133
+  lookback: 4
+  lookahead: 0.133  # two frames, so that live captions can keep up
   decoder: lstm
   decoder_width: 64
 training:
-  epochs: 30
+  epochs: 20
   gloss_weight: 0  # most labs have sentences only

@@ -15,6 +15,6 @@ model:
   decoder: lstm
   decoder_width: 128
   attention: false
-training: {epochs: 15, ctc_weight: 0.3, learning_rate: 0.002}
+training: {epochs: 12, ctc_weight: 0.3, learning_rate: 0.003, consistency: 0}
 augmentation: {join: 0}
 decoding: {beam: 1, ctc_weight: 0}

@@ -9,6 +9,6 @@ streams:
 units: characters
 features: {frame_rate: 30, differences: false}
 model: {front_end: windows, window_frames: 8, hop_frames: 4, encoder: lstm, decoder: ctc}
-training: {epochs: 8}
-decoding: {beam: 1}
+training: {epochs: 6, batch_size: 32, consistency: 0}
+decoding: {beam: 1, ngram: 0}
 protocol: {kind: kfold, folds: 10, valid: 0.1}

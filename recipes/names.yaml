@@ -1,8 +1,8 @@
 # Simulated sentences with a name spelled inside, tested on names that training never saw.
-# Few subwords, so that common words are whole and names fall apart into letters.
-extends: asl40
+extends: asl300
 simulation: {task: names}
 units: subwords
-subwords: 110
-model: {width: 128, lookahead: 0.4, decoder: ctc}
-training: {epochs: 30}
+subwords: 80  # few, so that only the commonest words are whole and a name falls apart into letters
+features: {frame_rate: 15}
+training: {epochs: 30, ctc_weight: 0.5}
+decoding: {ctc_weight: 0.5}

@@ -1,4 +1,4 @@
 # PenSLR with a transformer encoder and decoder.
 extends: penslr
 model: {encoder: transformer, width: 96, decoder: transformer, decoder_width: 96}
-training: {epochs: 35, learning_rate: 0.002}
+training: {epochs: 18}

@@ -2,4 +2,4 @@
 extends: asl40
 simulation: {task: toy}
 model: {width: 64, decoder_width: 32}
-training: {epochs: 40, batch_size: 8}
+training: {epochs: 25, batch_size: 8, consistency: 0}

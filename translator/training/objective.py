@@ -72,7 +72,7 @@ class Objective(nn.Module):
 
 
 def _disagreement(log_probs: Tensor, lengths: Tensor) -> Tensor:
-    """The batch's two halves are the same utterances, worn differently: each is drawn to the other's output."""
+    """The halves of the batch are the same utterances, worn differently: each is drawn to the other."""
     other = log_probs.detach().roll(len(log_probs) // 2, dims=0)
     real = torch.arange(log_probs.shape[1], device=log_probs.device) < lengths[:, None]
     return ((other.exp() * (other - log_probs)).sum(dim=2) * real).sum()

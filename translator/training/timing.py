@@ -12,7 +12,7 @@ from translator.models.network import Shape
 from translator.recipe import Recipe
 
 FRAMES_A_TOKEN = {"words": 12, "subwords": 9, "characters": 7}  # a letter is a simpler motion than a sign
-# In tokens. With less, a model commits to a sign before it has seen enough of it, and a new signer suffers most.
+# In tokens. With less, a model commits to a sign before it has seen enough of it, above all for a new signer.
 _LOOKAHEAD = {"words": 1.0, "subwords": 1.5, "characters": 2.0}
 _LAYERS = {"conv": 4, "lstm": 2, "transformer": 3}
 _UTTERANCES_SEEN = 55_000  # over a whole run, unless that takes too few or too many epochs
