@@ -39,7 +39,11 @@ def joined(model, rows, _):
         group.append(row)
         if len((text := " ".join(each.text for each in group)).split()) >= least:
             signal = concatenate([load_recording(each, {}).streams[stream] for each in group])
-            yield text, " ".join(recognizer.transcribe(each).text for each in group), recognizer.transcribe(signal).text
+            yield (
+                text,
+                " ".join(recognizer.transcribe(each).text for each in group),
+                recognizer.transcribe(signal).text,
+            )
             group, least = [], rng.integers(4, 7)
 
 
@@ -75,11 +79,16 @@ def main():
         results = [
             (signer, *result)
             for signer, own in sorted(by_signer.items())
-            for result in TRIALS[name](Model.open(arguments.run / "folds" / signer / "model.safetensors"), own, arguments.labelled)
+            for result in TRIALS[name](
+                Model.open(arguments.run / "folds" / signer / "model.safetensors"), own, arguments.labelled
+            )
         ]
         signers, references, *systems = zip(*results, strict=True)
         before, after = (translator.score(references, hypotheses, signers) for hypotheses in systems)
-        pairs = {name: (before, after), **{f"  {s}": (before.signers[s], after.signers[s]) for s in before.signers}}
+        pairs = {
+            name: (before, after),
+            **{f"  {s}": (before.signers[s], after.signers[s]) for s in before.signers},
+        }
         for label, (old, new) in pairs.items():
             print(f"{label:12} WER {old.wer:.2%} to {new.wer:.2%}, CER {old.cer:.2%} to {new.cer:.2%}")
 

@@ -31,7 +31,9 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)"""
 
 def tested_rows(run):
     tested = {line.split("\t")[0] for line in (run / "hypotheses.tsv").read_text().splitlines()}
-    rows = [row for row in read_manifest(run / "corpus/manifest.csv").utterances if row.id in tested and row.text]
+    rows = [
+        row for row in read_manifest(run / "corpus/manifest.csv").utterances if row.id in tested and row.text
+    ]
     return [rows[index] for index in np.random.default_rng(0).permutation(len(rows))]
 
 
@@ -39,13 +41,18 @@ def joined(recognizer, rows, rest):
     """Each stream's signals end to end, with `rest` after each, EMG cut to the motion's length."""
     recordings = [each for row in rows for each in (load_recording(row, {}).streams, rest)]
     signals = {
-        name: concatenate([each[name][: round(each["motion"].duration * each[name].rate)] for each in recordings])
+        name: concatenate(
+            [each[name][: round(each["motion"].duration * each[name].rate)] for each in recordings]
+        )
         for name in recognizer.streams
     }
     whole = recognizer.transcribe(signals)
     apart = translator.score([row.text for row in rows], [recognizer.transcribe(row).text for row in rows])
     together = translator.score(" ".join(row.text for row in rows), whole.text)
-    print(f"{len(rows)} test utterances: WER {apart.wer:.2%} apart, {together.wer:.2%} joined in {len(whole.segments)} segments")
+    print(
+        f"{len(rows)} test utterances: WER {apart.wer:.2%} apart, "
+        f"{together.wer:.2%} joined in {len(whole.segments)} segments"
+    )
 
 
 def silence(recognizer, folder, real):
@@ -69,9 +76,12 @@ def long_sessions(recognizer, run, folder, texts):
         transcript = recognizer.transcribe(path)
         decoding = time.perf_counter() - began - reading
         scored = translator.score(" ".join(span.text for span in spans), transcript.text)
-        peak = subprocess.run([sys.executable, "-c", PEAK, run, path], capture_output=True, check=True, text=True)
+        peak = subprocess.run(
+            [sys.executable, "-c", PEAK, run, path], capture_output=True, check=True, text=True
+        )
         print(
-            f"{seconds / 60:.0f} minutes: {seconds / decoding:.0f} times real time, {decoding / reading:.1f} times "
+            f"{seconds / 60:.0f} minutes: {seconds / decoding:.0f} times real time, "
+            f"{decoding / reading:.1f} times "
             f"as long as reading, peak {peak.stdout.strip()} MB, WER {scored.wer:.2%} "
             f"({scored.deletions} deletions, {scored.insertions} insertions)"
         )
@@ -80,14 +90,19 @@ def long_sessions(recognizer, run, folder, texts):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("run", type=Path)
-    parser.add_argument("real", type=Path, nargs="?", help="a real suit's recording of someone who is not signing")
+    parser.add_argument(
+        "real", type=Path, nargs="?", help="a real suit's recording of someone who is not signing"
+    )
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     recognizer, rows = translator.load(arguments.run), tested_rows(arguments.run)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         simulate_session(folder / "pause.bvh", [Pause(3)], seed=999)
-        rest = {"motion": translator.read(folder / "pause.bvh"), "emg": translator.read(folder / "pause.emg.csv")}
+        rest = {
+            "motion": translator.read(folder / "pause.bvh"),
+            "emg": translator.read(folder / "pause.emg.csv"),
+        }
         joined(recognizer, rows[:30], {name: replace(signal, warnings=()) for name, signal in rest.items()})
         silence(recognizer, folder, arguments.real)
         long_sessions(recognizer, arguments.run, folder, [row.text for row in rows])

@@ -13,7 +13,7 @@ from translator.errors import InputError
 
 _ROTATION = re.compile(r"(.+)\.([XYZ])rotation")
 _BOOKKEEPING = re.compile(
-    r"(?:label|class|target|gesture|sign|user|subject|signer|participant|action|trial|session)[ _]?(?:id)?|id",
+    r"(?:label|class|target|gesture|sign|user|subject|signer|participant|action|trial)[ _]?(?:id)?|id",
     re.IGNORECASE,
 )
 

@@ -31,13 +31,12 @@ _BATCH = 16
 _UNSEEN = -1e4  # the bias that takes a token out of the softmax
 
 
-_STEPS = 200
+_STEPS = (150, 750)  # for a model that reads the signer well, and for one that cannot read them at all
 _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _PRIOR = 20  # utterances' worth of trust in the old means
 _CONFIDENT = 0.9  # the share of its own readings that a model learns from
-_ROUNDS = 1
-_UN = 1.0
+_ROUNDS = 2  # of self-training
 
 
 def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None) -> Model:
@@ -58,13 +57,14 @@ def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None)
         if not seen:
             break
         # The further from the old weights, the more is forgotten of the signs that are not here. So go only
-        # as far as the examples cover the vocabulary, or as the old weights are wrong.
-        share = (_UN if texts is None else 0.55) * len(seen) / (len(model.tokenizer) - 1) + min(
-            1, 2 * (score(targets, readings).cer or 0)
-        )
+        # as far as the examples cover the vocabulary, or as the old weights are wrong. A few labelled
+        # utterances are soon learnt by heart, so they are followed about half way.
+        coverage = len(seen) / (len(model.tokenizer) - 1)
+        wrong = min(1.0, 2 * (score(targets, readings).cer or 0))
+        share = coverage * (1.0 if texts is None else 0.55) + wrong
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(model.recipe.seed)
-            network = _fine_tuned(model, examples, seen)
+            network = _fine_tuned(model, examples, seen, round(np.interp(wrong, (0, 1), _STEPS)))
         model = replace(model, network=_blended(model.network, network, min(1, share)))
     return model
 
@@ -90,7 +90,7 @@ def _confident(model: Model, segments: Sequence[Sequence[Segment]], readings: Se
     return usable[: round(_CONFIDENT * len(usable))]
 
 
-def _fine_tuned(model: Model, examples: Sequence[Example], seen: set[int]) -> Network:
+def _fine_tuned(model: Model, examples: Sequence[Example], seen: set[int], steps: int) -> Network:
     """The heads stay as they are, and tokens that the examples lack take no part, so none is trained away."""
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():
@@ -103,10 +103,10 @@ def _fine_tuned(model: Model, examples: Sequence[Example], seen: set[int]) -> Ne
         [{"params": part.parameters()} for part in rates], betas=(0.9, 0.98), fused=True
     )
     with progress("Adapting") as report:
-        for step, batch in zip(range(_STEPS), _batches(model, examples), strict=False):
-            report(step, _STEPS)
+        for step, batch in zip(range(steps), _batches(model, examples), strict=False):
+            report(step, steps)
             for group, rate in zip(optimizer.param_groups, rates.values(), strict=True):
-                group["lr"] = rate * schedule(step / _STEPS)
+                group["lr"] = rate * schedule(step / steps)
             objective.zero_grad()
             with precision(_CPU, model.recipe.training.precision):
                 loss = objective(batch).loss

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import zlib
 from collections import Counter
@@ -49,11 +50,9 @@ class Dataset:
 
     @property
     def fingerprint(self) -> int:
-        """Changes when the data does."""
-        checksum = 0
-        for example in (*self.train, *self.valid):
-            checksum = zlib.crc32(example.frames.tobytes() + example.text.encode(), checksum)
-        return checksum
+        """Of the texts and the frames' shapes. Their last bits may differ between machines and releases."""
+        described = [(example.text, example.frames.shape) for example in (*self.train, *self.valid)]
+        return zlib.crc32(json.dumps(described).encode())
 
 
 def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:

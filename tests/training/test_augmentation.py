@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from translator.corpora.splits import make_folds
+from translator.experiments.recipes import read_recipe
+from translator.experiments.sources import gather
+from translator.features.specification import Pipeline, StreamFeatures
+from translator.recipe import AugmentationSettings
+from translator.training.augmentation import Augmenter
+from translator.training.dataset import Example, build_dataset
+from translator.training.loop import schedule
+from translator.training.optimizer import Optimizer
+from translator.training.rest import Rest
+from translator.training.sensors import sensors, vectors
+from translator.training.splicing import Splicer
+
+NONE = {name: 0 for name, value in AugmentationSettings() if not isinstance(value, tuple)} | {"stretch": 1}
+
+
+@pytest.fixture(scope="module")
+def dataset(lab):
+    recipe = read_recipe(lab)
+    return build_dataset(recipe, make_folds(gather(recipe, lab.parent), recipe.protocol, 0)[0])
+
+
+def augmenter(dataset, **settings):
+    recipe = dataset.recipe.but(augmentation=AugmentationSettings(**{**NONE, **settings}))
+    return Augmenter(replace(dataset, recipe=recipe), Rest.of(dataset))
+
+
+def raw(dataset, frames):
+    return frames * dataset.scaling.deviation + dataset.scaling.mean
+
+
+def test_with_everything_off_an_utterance_is_unchanged(dataset):
+    plain, example, rng = augmenter(dataset), dataset.train[0], np.random.default_rng(0)
+    np.testing.assert_allclose(
+        plain.worn(plain.signed([example], rng).frames, rng), example.frames, atol=1e-5
+    )
+
+
+def test_an_epoch_has_each_utterance_once_and_joins_only_a_signers_own(dataset):
+    groups = augmenter(dataset, join=0.7, rest=0.5).groups(np.random.default_rng(0))
+    assert sorted(id(example) for group in groups for example in group) == sorted(map(id, dataset.train))
+    assert {len(group) for group in groups} == {0, 1, 2, 3}
+    assert all(len({example.signer for example in group}) <= 1 for group in groups)
+
+
+def test_the_two_views_of_a_batch_differ_only_in_the_wearing(dataset):
+    _, views = next(augmenter(dataset, stretch=1.5, join=0.5, gain=0.2).batches(8, np.random.default_rng(0)))
+    for first, second in zip(*views, strict=True):
+        assert (first.tokens, first.frames.shape) == (second.tokens, second.frames.shape)
+        assert not np.allclose(first.frames, second.frames)
+
+
+def test_turning_a_sensor_keeps_its_vectors_length_and_leaves_other_channels(dataset):
+    frames = dataset.train[0].frames
+    before, after = (
+        raw(dataset, frames),
+        raw(dataset, augmenter(dataset, rotation=30).worn(frames, np.random.default_rng(0))),
+    )
+    np.testing.assert_allclose(
+        np.linalg.norm(after[:, 3:], axis=1), np.linalg.norm(before[:, 3:], axis=1), rtol=1e-4
+    )
+    np.testing.assert_allclose(after[:, :3], before[:, :3])
+    assert np.abs(after - before).max() > 10
+
+
+def test_a_flip_changes_the_sign_of_the_measured_values(dataset):
+    flipping, frames, rng = augmenter(dataset, flip="*_x"), dataset.train[0].frames, np.random.default_rng(0)
+    ratios = {
+        tuple((raw(dataset, flipping.worn(frames, rng)) / raw(dataset, frames))[0].round(3))
+        for _ in range(10)
+    }
+    assert ratios == {(1, 1, 1, 1, 1, 1), (1, 1, 1, -1, 1, 1)}
+
+
+def test_sensors_are_told_by_their_names():
+    names = (
+        "AccX",
+        "AccY",
+        "AccZ",
+        "gyro_x",
+        "gyro_y",
+        "gyro_z",
+        "thumb.x",
+        "thumb.y",
+        "thumb.z",
+        "qx",
+        "qy",
+        "qz",
+        "flex",
+        "index",
+    )
+    pipeline = Pipeline((StreamFeatures("glove", 10, names, (), None, names, names, ()),), 10)
+    assert vectors(pipeline) == [[[0, 1, 2], [3, 4, 5]], [[6, 7, 8]]]
+    assert sensors(pipeline)[-3:] == [[9, 10, 11], [12], [13]]
+
+
+def test_a_splice_joins_two_utterances_in_the_token_that_they_share():
+    def example(tokens):
+        return Example(np.repeat(np.array(tokens, np.float32), 4)[:, None], tokens)
+
+    examples, rng = [example((1, 2, 3)), example((4, 2, 5, 6))], np.random.default_rng(0)
+    splicer = Splicer(examples, np.array([-1, 6, -1, -1, 6, -1, -1]), pace=4)
+    spliced = {each.tokens: each.frames for each in (splicer(examples[0], rng) for _ in range(10))}
+    assert set(spliced) == {(1, 2, 3), (1, 2, 5, 6)}
+    np.testing.assert_array_equal(spliced[1, 2, 5, 6], example((1, 2, 5, 6)).frames)
+
+
+def test_where_a_held_handshape_is_a_sign_stillness_is_not_rest(dataset):
+    held = [
+        Example(np.repeat(e.frames[6:7], 12, axis=0), e.tokens[:1], signer=e.signer) for e in dataset.train
+    ]
+    assert Rest.of(replace(dataset, train=held)).stillness == 0 < Rest.of(dataset).stillness
+
+
+def test_the_schedule_rises_then_falls_to_almost_nothing():
+    assert [schedule(done) for done in (0, 0.08, 0.54, 1)] == pytest.approx([0.02, 1, 0.505, 0.01])
+
+
+@pytest.mark.parametrize("shape", [(8, 24), (24, 8)])
+def test_a_hidden_matrix_moves_as_torchs_own_muon_moves_it(shape):
+    torch.manual_seed(0)
+    ours, theirs = (torch.nn.Linear(*shape, bias=False) for _ in range(2))
+    theirs.load_state_dict(ours.state_dict())
+    mine = Optimizer(ours, 0.05)
+    peer = torch.optim.Muon(theirs.parameters(), 0.01, 0.05, momentum=0.9, adjust_lr_fn="match_rms_adamw")
+    for gradient in torch.randn(3, *ours.weight.shape):
+        ours.weight.grad, theirs.weight.grad = gradient.clone(), gradient.clone()
+        mine.update(0.01, torch.autocast("cpu", enabled=False))
+        peer.step()
+    torch.testing.assert_close(ours.weight, theirs.weight, atol=4e-4, rtol=0)
