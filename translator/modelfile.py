@@ -52,6 +52,9 @@ def write_model(path: Path, model: ModelFile) -> None:
 
 
 def read_model(path: str | os.PathLike[str]) -> ModelFile:
+    """Of a model file, or of the run folder that holds one."""
+    if (inside := Path(path) / "model.safetensors").is_file():
+        path = inside
     if not Path(path).is_file():
         cause = "a folder, not a model file." if Path(path).is_dir() else "no such model file."
         raise InputError.at(path, cause)

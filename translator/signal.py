@@ -13,7 +13,9 @@ from translator.errors import InputError
 
 _ROTATION = re.compile(r"(.+)\.([XYZ])rotation")
 _BOOKKEEPING = re.compile(
-    r"(?:label|class|target|gesture|sign|user|subject|signer|participant|action|trial)[ _]?(?:id)?|id",
+    r"(?:\w+[ _])?(?:label|class|target|gesture|sign|word|activity"
+    r"|user|subject|signer|participant|action|trial)"
+    r"[ _]?(?:id|index|no|number)?|id",
     re.IGNORECASE,
 )
 

@@ -119,3 +119,10 @@ def test_a_model_describes_itself_without_torch(toy_run):
     assert read_model(toy_run.model).summary()["simulated"] is True
     script = "import sys, translator.cli.app, translator.modelfile; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_files_of_one_name_get_ids_of_their_own(translate, here, sentence):
+    (here / "again").mkdir()
+    shutil.copy("session.bvh", "again")
+    outcome = translate("decode", "session.bvh", "again/session.bvh", "--format", "tsv")
+    assert outcome.out == f"session\t{sentence}again/session\t{sentence}"

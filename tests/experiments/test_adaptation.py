@@ -123,3 +123,10 @@ def test_tensorboard_gets_the_curves(lab, tmp_path):
         for event in EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("valid_loss")
     ]
     assert logged == pytest.approx([epoch["valid_loss"] for epoch in run.results["history"]])
+
+
+def test_rows_that_were_never_labelled_are_not_learnt_as_rest(translate, lab_run, newcomer, glove, tmp_path):
+    manifest = newcomer([*PAIRS[::3], *PAIRS], [*PAIRS[::3], *[""] * 16], change=lambda values: values)
+    outcome = translate("adapt", manifest, "--model", lab_run.folder, "--out", tmp_path / "mine.safetensors")
+    assert "16 rows hold signs but no text" in outcome.err
+    assert wer(tmp_path / "mine.safetensors", glove, lambda values: values) < 0.1

@@ -77,7 +77,7 @@ def test_finished_folds_are_kept_and_the_last_job_pools(translate, lab, tmp_path
 
     manifest = folder / "manifest.csv"
     manifest.write_text(manifest.read_text().replace("one", "uno"))
-    assert "manifest has changed" in translate(*command).err
+    assert "data has changed" in translate(*command).err
     assert translate(*command, "--overwrite", "--jobs", 1).err.count("Fold ") == 3
 
 
@@ -128,3 +128,26 @@ def test_two_processes_share_out_the_folds(lab, tmp_path):
     done = torchrun("evaluate", lab, "--out", tmp_path, *LOSO)
     assert [done.stderr.count(f"Fold s{number}.") for number in range(3)] == [1, 1, 1]
     assert results(tmp_path)["sentences"] == 120
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("protocol.always_train=[s0, s1, s2]", "no row to test"),
+        ("ablations={size: {on: , off: {seed: 0}}}", "the ablations on and off are the same"),
+        ("protocol={kind: kfold, group_by: session}", "needs each row's session"),
+    ],
+)
+def test_a_run_that_would_tell_nothing_is_refused_and_leaves_nothing(
+    translate, lab, tmp_path, setting, message
+):
+    outcome = translate("evaluate", lab, "--out", tmp_path / "run", "--set", setting)
+    assert (outcome.code, message in outcome.err, (tmp_path / "run").exists()) == (2, True, False)
+
+
+def test_where_signers_are_numbers_a_fold_is_never_chosen_by_position(translate, make_lab, tmp_path):
+    lab, manifest = make_lab(tmp_path, takes=12), tmp_path / "manifest.csv"
+    manifest.write_text(manifest.read_text().replace(",s0", ",0").replace(",s1", ",1").replace(",s2", ",2"))
+    assert (
+        "Give one of 0, 1, 2" in translate("evaluate", lab, "--out", tmp_path / "run", *LOSO, "--fold", 3).err
+    )

@@ -85,3 +85,7 @@ def test_a_built_in_recipe_is_found_from_anywhere_by_either_name(tmp_path, monke
     assert find_recipe("asl40") == find_recipe("recipes/asl40.yaml")
     with pytest.raises(InputError, match="no such recipe"):
         find_recipe("mine/asl40.yaml")
+
+
+def test_null_with_nothing_to_take_away_changes_nothing(read):
+    assert read(THREE_KEYS, "model.width=null", "streams.emg=null") == read(THREE_KEYS)

@@ -7,6 +7,7 @@ import pytest
 
 import translator
 from translator.experiments.recipes import built_in_recipes, find_recipe, read_recipe
+from translator.experiments.run_folder import RunFolder
 
 QUICK = {"training.epochs": 2, "model.width": 16}
 QUICK_FLAGS = ["--set", "training.epochs=2", "--set", "model.width=16"]
@@ -118,3 +119,47 @@ def test_every_built_in_recipe_trains_a_model_that_opens(name, request, tmp_path
     assert run.results["simulated"] == (corpus == "simulated")
     assert run.results["sentences"] == len((tmp_path / "hypotheses.tsv").read_text().splitlines()) > 0
     assert translator.load(run.model).streams
+
+
+def test_recordings_in_the_run_folder_and_a_finished_run_survive_what_goes_wrong(
+    translate, make_lab, tmp_path
+):
+    lab = make_lab(tmp_path / "corpus", takes=20)
+    command = ["train", lab, "--out", tmp_path, "--overwrite", *QUICK_FLAGS]
+    assert [translate(*command).code for _ in range(2)] == [0, 0]
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    assert translate(*command, "--set", "streams.glove.channels=thumbb").code == 2
+    assert {path: path.read_bytes() for path in before} == before
+    assert len(list(lab.parent.glob("t*.csv"))) == 20
+
+
+def test_resuming_notices_a_changed_recording(translate, make_lab, tmp_path):
+    command = ["train", make_lab(tmp_path, takes=20), "--out", tmp_path / "run", *QUICK_FLAGS]
+    translate(*command)
+    (tmp_path / "t1.csv").write_text((tmp_path / "t1.csv").read_text().replace("5", "6"))
+    assert "data has changed" in translate(*command, "--resume").err
+
+
+def test_two_runs_cannot_write_into_one_folder(translate, lab, tmp_path):
+    with RunFolder(tmp_path).locked():
+        assert "another run is writing here" in translate("train", lab, "--out", tmp_path).err
+
+
+def test_a_signed_row_without_its_target_is_not_learnt_as_rest(translate, lab, tmp_path):
+    outcome = translate("train", lab, "--out", tmp_path, "--set", "target=gloss")
+    assert (outcome.code, "the gloss is empty on lines 2, 3" in outcome.err) == (2, True)
+
+
+def test_leaks_into_the_test_are_reported(translate, make_lab, tmp_path):
+    lab = make_lab(tmp_path, takes=12)
+    for take in range(12):
+        header, *rows = (tmp_path / f"t{take}.csv").read_text().splitlines()
+        (tmp_path / f"t{take}.csv").write_text(
+            "\n".join([f"{header},code", *(f"{row},{take}" for row in rows)])
+        )
+    header, *rows = (tmp_path / "manifest.csv").read_text().splitlines()
+    lines = [f"{header},split,start", *(f"{row},train," for row in rows), "late,s0,one,t0.csv,test,0.1"]
+    (tmp_path / "manifest.csv").write_text("\n".join(lines))
+    messages = translate("train", lab, "--out", tmp_path / "run", *QUICK_FLAGS).err
+    assert "overlap in time with training or validation rows: late = t0" in messages
+    assert "code: constant within each recording" in messages

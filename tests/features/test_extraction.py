@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from translator import InputError, Recording, Signal
-from translator.features.extraction import extract
+from translator.features.extraction import Extraction, extract
 from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed
 from translator.features.specification import Pipeline
 from translator.recipe import StreamSettings
@@ -140,3 +140,23 @@ def test_a_spike_does_not_sway_the_scaling():
     scaling = fit_scaling(pipeline_for(glove=table()), [frames], differences=True)
     np.testing.assert_allclose([scaling.mean, scaling.deviation], [[5, 5], [2, 2]], rtol=0.03)
     assert np.abs(scaling.inputs(scaling.standardized(frames))).max() == scaling.clip
+
+
+def test_a_left_handed_signers_gloves_change_places():
+    pipeline = pipeline_for(right=(table(), {"mirror": "index"}), left=(table(), {"mirror": "index"}))
+    frames, _ = frames_of(pipeline, "left", left=table(), right=table(RAMPS + 1))
+    np.testing.assert_array_equal(frames, np.hstack([RAMPS, RAMPS + 1]) * [1, -1, 1, -1])
+
+
+def test_no_frame_waits_for_a_stream_that_has_ended():
+    pipeline = pipeline_for(glove=table(), other=table())
+    extraction = Extraction(pipeline)
+    extraction.push({"other": table()[:5]}, ended=["other"])
+    frames = [extraction.push({"glove": table()[first : first + 2]}) for first in range(0, 20, 2)]
+    np.testing.assert_array_equal(np.vstack(frames), frames_of(pipeline, glove=table(), other=table()[:5])[0])
+
+
+def test_emg_at_too_low_a_rate_is_reported():
+    signal = table(np.random.default_rng(0).normal(size=(2000, 2)), rate=1000)
+    (warning,) = frames_of(pipeline_for(emg=signal), emg=table(signal.values[::20], rate=50))[1]
+    assert "EMG at 50 Hz" in warning

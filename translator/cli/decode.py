@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -45,6 +47,7 @@ def command(
 ) -> None:
     """Turn recordings, or the rows of a manifest, into text."""
     from translator.corpora.manifest import is_manifest
+    from translator.formats.reader import stem
     from translator.transcript import WRITERS
 
     manifests = {path for path in inputs if is_manifest(path)}
@@ -63,11 +66,13 @@ def command(
     from translator.recognizer.recognizer import load
 
     recognizer = load(chosen, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)
-    problems = set()
+    problems, stems = set(), Counter(stem(path) for path in set(inputs))
     for path in inputs:
         write = WRITERS["tsv" if path in manifests and output == "txt" else output]
         for result in _decoded(recognizer, path, path in manifests, options):
             if not isinstance(result, InputError):
+                if path not in manifests and stems[result.id] > 1:
+                    result = replace(result, id=(path.parent / result.id).as_posix())
                 print(write(result), end="", flush=True)
                 if not result.segments and path not in manifests:
                     _log.info("%s: no signing was found.", path)

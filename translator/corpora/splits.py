@@ -8,6 +8,8 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -28,13 +30,28 @@ class Fold:
     valid: Rows
     test: Rows
 
-    @property
+    @cached_property
     def checksum(self) -> int:
-        """Changes when a row comes, goes, changes sides or gets another text."""
+        """Changes when a row comes, goes or changes sides, or when its labels, times or files change."""
+
+        def described(row: Utterance) -> list[object]:
+            files = {name: _file_checksum(file, file.stat().st_mtime_ns) for name, file in row.files.items()}
+            return [row.id, row.text, row.gloss, row.signer, row.hand, row.start, row.end, row.offsets, files]
+
         parts = [
-            sorted((row.id, row.text or "") for row in part) for part in (self.train, self.valid, self.test)
+            sorted(json.dumps(described(r), sort_keys=True) for r in p)
+            for p in (self.train, self.valid, self.test)
         ]
         return zlib.crc32(json.dumps(parts).encode())
+
+
+@lru_cache(maxsize=1 << 18)
+def _file_checksum(path: Path, modified: int) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
 
 
 def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> list[Fold]:
@@ -43,10 +60,18 @@ def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> lis
         _check_signers(manifest.utterances, protocol)
         if not protocol.per_signer:
             return _checked(_folds(manifest.utterances, protocol, seed))
+        by_signer = _grouped(manifest.utterances, lambda row: row.signer)
+        nobodys = tuple(by_signer.pop("", ()))  # rest, which every model may learn from
         return _checked(
             [
-                Fold(signer if protocol.kind == "holdout" else f"{signer}-{f.name}", f.train, f.valid, f.test)
-                for signer, rows in sorted(_grouped(manifest.utterances, lambda row: row.signer).items())
+                Fold(
+                    signer if protocol.kind == "holdout" else f"{signer}-{f.name}",
+                    f.train + nobodys,
+                    f.valid,
+                    f.test,
+                )
+                for signer, rows in sorted(by_signer.items())
+                if signer not in protocol.always_train
                 for f in _folds(tuple(rows), protocol, seed)
             ]
         )
@@ -78,6 +103,10 @@ def _folds(rows: Rows, protocol: ProtocolSettings, seed: int) -> list[Fold]:
     }
     free = tuple(row for row in rows if row.id not in kept)
     stated = protocol.kind == "holdout" and any(row.split for row in rows)
+    if stated and (protocol.group_by or protocol.always_train):
+        raise InputError(
+            "its split column decides what is tested, so group_by and always_train cannot. Drop one."
+        )
     if stated:
         tests = {"holdout": tuple(row for row in rows if row.split == "test")}
     elif protocol.kind == "loso":

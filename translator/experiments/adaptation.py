@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from translator.corpora.manifest import Utterance, read_manifest
 from translator.errors import InputError, located, some
+from translator.experiments.sources import with_target
 from translator.features.specification import Frames
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader, readings_of
@@ -43,7 +44,8 @@ class Adaptation:
     @property
     def harmful(self) -> bool:
         before, after = self.before.score, self.after.score
-        return bool(before and after and _errors(after) > _errors(before))
+        silenced = self.before.confidence is not None and self.after.confidence is None
+        return _errors(after) > _errors(before) if before and after else silenced
 
 
 def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overwrite: bool) -> Adaptation:
@@ -57,6 +59,8 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     labelled = any(row.text for row in rows)
     use_texts = use_texts and labelled
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
+    if labelled:
+        rows = _without_unlabelled(model, manifest, rows, frames, keep=not use_texts)
     held = [row for row in rows if row.split in ("valid", "test")]
     fitting = [row for row in rows if row.split not in ("valid", "test")]
     if use_texts:
@@ -81,6 +85,8 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         fitting = _shuffled(fitting, model.recipe.seed)
         held = fitting[: round(_HELD_OUT * len(fitting))]
     new = fit(fitting[len(held) :] if refitted else fitting)
+    if labelled:
+        held = [row for row in held if row.text is not None]
     references = [row.text or "" for row in held] if any(row.text for row in held) else None
     before, after = (_measure(each, [frames[row.id] for row in held], references) for each in (model, new))
     new = fit(fitting) if refitted else new
@@ -129,12 +135,26 @@ def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
 def _rows(model: Model, manifest: Path) -> list[Utterance]:
     columns = read_manifest(manifest, need_text=False, check_files=False).columns
     streams = [s.name for s in model.pipeline.streams if not s.optional or s.name.casefold() in columns]
-    rows = read_manifest(manifest, streams, need_text=False).utterances
+    rows = with_target(read_manifest(manifest, streams, need_text=False), model.recipe.target).utterances
     if len(signers := sorted({row.signer for row in rows} - {""})) > 1:
         _log.warning(
             "%s", located(manifest, f"several signers ({some(signers)}); adapting is meant for one.")
         )
-    return [replace(row, text=getattr(row, model.recipe.target)) for row in rows]
+    return list(rows)
+
+
+def _without_unlabelled(
+    model: Model, manifest: Path, rows: Sequence[Utterance], frames: Mapping[str, Frames], keep: bool
+) -> list[Utterance]:
+    """An empty text means rest. But if the model reads signs in most such rows, they lack their labels."""
+    empty = [row for row in rows if row.text == ""]
+    signed = sum(_measure(model, [frames[row.id]], None).confidence is not None for row in empty)
+    if 2 * signed > len(empty):
+        rows = [replace(row, text=row.text or None) for row in rows]
+    if not keep and (lines := [str(row.line) for row in rows if row.text is None]):
+        cause = f"{len(lines)} rows hold signs but no text, and are left out: lines {some(lines)}."
+        _log.warning("%s", located(manifest, f"{cause} With --ignore-texts, all rows are used."))
+    return [row for row in rows if keep or row.text is not None]
 
 
 def _frames(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Frames]:

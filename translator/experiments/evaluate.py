@@ -17,7 +17,7 @@ from translator.experiments.jobs import Job, run_jobs
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.reporting import curve, publish
 from translator.experiments.run_folder import Run, RunFolder
-from translator.experiments.sources import gather, stated_manifest
+from translator.experiments.sources import gather
 from translator.experiments.train import request, with_data
 from translator.recipe import Recipe
 from translator.report.contents import AdaptationPoint, Report, Row, Table
@@ -56,12 +56,10 @@ def evaluate(
         )
     variants = _variants(find_recipe(recipe), with_data(overrides, data), settings)
     folder.check(settings, resume=not overwrite, overwrite=overwrite, pooled=True)
-    if stated_manifest(settings):
-        gather(settings, folder.corpus)  # a user's own manifest is checked before anything is written
-    folder.begin(settings, resume=not overwrite)
-    experiments = [_plan(choices, variant, folder) for choices, variant in variants.items()]
+    experiments = [_plan(choices, variant, folder, overwrite) for choices, variant in variants.items()]
     everything = [job for experiment in experiments for job in experiment.jobs]
     mine = _chosen(everything, fold)[rank::machines]
+    folder.begin(settings, resume=not overwrite, pooled=True)
     run_jobs([job for job in mine if not job.done()], jobs or (1 if machines > 1 else None))
     if waiting := [job.name for job in everything if not job.done()]:
         _log.info("Still to be run: %s. Whichever finishes last pools the results.", some(waiting))
@@ -78,36 +76,46 @@ def _variants(path: Path, overrides: Mapping[str, Any], settings: Recipe) -> dic
     combinations = list(itertools.islice(itertools.product(*groups), MOST_COMBINATIONS + 1))
     if len(combinations) > MOST_COMBINATIONS:
         raise InputError.at(path, f"the ablations make more than {MOST_COMBINATIONS} combinations.")
-    return {
-        choices: read_recipe(
-            path, overrides, [group[c] for group, c in zip(groups, choices, strict=True)]
-        ).but(ablations={})
-        for choices in combinations
-    }
+    variants: dict[tuple[str, ...], Recipe] = {}
+    for choices in combinations:
+        changes = [group[choice] for group, choice in zip(groups, choices, strict=True)]
+        recipe = read_recipe(path, overrides, changes).but(ablations={})
+        if same := [names for names, other in variants.items() if other == recipe]:
+            why = " With `init`, the features and the encoder are that model's." if recipe.init else ""
+            raise InputError.at(
+                path, f"the ablations {'-'.join(same[0])} and {'-'.join(choices)} are the same.{why}"
+            )
+        variants[choices] = recipe
+    return variants
 
 
-def _plan(choices: tuple[str, ...], recipe: Recipe, top: RunFolder) -> Experiment:
+def _plan(choices: tuple[str, ...], recipe: Recipe, top: RunFolder, overwrite: bool) -> Experiment:
     folder = RunFolder(top.path / "ablations" / "-".join(choices)) if choices else top
-    manifest = gather(recipe, top.corpus, quiet=bool(stated_manifest(recipe)))
+    manifest = gather(recipe, top.corpus, overwrite)
     prefix = f"{'-'.join(choices)}/" if choices else ""
     jobs = [
         Job(prefix + fold.name, recipe, manifest.path, fold, RunFolder(folder.folds / fold.name))
         for fold in make_folds(manifest, recipe.protocol, recipe.seed)
     ]
+    if untested := [job.name for job in jobs if not job.fold.test]:
+        raise InputError.at(manifest.path, f"this protocol leaves no row to test in {some(untested)}.")
     return Experiment(choices, recipe, folder, jobs)
 
 
 def _chosen(jobs: Sequence[Job], name: str | None) -> Sequence[Job]:
-    """By name, else by number from 1, as a job array counts."""
+    """By name, or by number from 1 as a job array counts, unless the names themselves are numbers."""
     if name is None:
         return jobs
     if named := [job for job in jobs if name in (job.name, job.fold.name)]:
         return named
-    if name.isdecimal() and 1 <= int(name) <= len(jobs):
+    countable = not any(job.name.isdecimal() for job in jobs)
+    if countable and name.isdecimal() and 1 <= int(name) <= len(jobs):
         return [jobs[int(name) - 1]]
     names = [job.name for job in jobs]
-    hint = suggestion(name, names)
-    raise InputError(f"No fold is named '{name}'.{hint} Give 1 to {len(jobs)}, or one of {some(names, 12)}.")
+    numbers = f"1 to {len(jobs)}, or " if countable else ""
+    raise InputError(
+        f"No fold is named '{name}'.{suggestion(name, names)} Give {numbers}one of {some(names, 12)}."
+    )
 
 
 def _pool(experiment: Experiment) -> None:

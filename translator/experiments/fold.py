@@ -5,12 +5,14 @@ from __future__ import annotations
 import gzip
 import logging
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 
 from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
+from translator.errors import located
 from translator.experiments.adaptation import adaptation_curve
 from translator.experiments.reporting import curve, publish
 from translator.experiments.run_folder import RunFolder
@@ -21,21 +23,34 @@ from translator.recognizer.recognizer import Recognizer
 from translator.report.contents import AdaptationPoint, Report, Row
 from translator.storage import write_bytes, write_text
 from translator.training.dataset import build_dataset
-from translator.training.distributed import rank
-from translator.training.learning import learn
+from translator.training.distributed import as_on_first, rank
+from translator.training.learning import Learnt, learn
 from translator.training.progress import progress
 
 _log = logging.getLogger(__name__)
 
 
-def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder) -> None:
-    """The test rows are decoded from their files by the saved model, as `translate decode` would."""
+def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, *, resume: bool) -> None:
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
-    dataset = build_dataset(recipe.but(manifest=manifest), fold)
-    _log.info("%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate)
-    learnt = learn(dataset, folder.checkpoint)
-    if rank():
-        return
+    if recipe.init and (recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer"):
+        _log.warning(
+            "%s", located(recipe.init, "if this model was trained on a test signer, they are not unseen.")
+        )
+    with nullcontext() if rank() else folder.locked():
+        dataset = build_dataset(recipe.but(manifest=manifest), fold)
+        _log.info(
+            "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
+        )
+        if not rank():
+            folder.begin(recipe, resume=resume)
+        as_on_first(0)  # the others wait until no stale checkpoint is left
+        learnt = learn(dataset, folder.checkpoint)
+        if not rank():
+            _finish(recipe, manifest, fold, folder, learnt)
+
+
+def _finish(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, learnt: Learnt) -> None:
+    """The test rows are decoded from their files by the saved model, as `translate decode` would."""
     provenance = {
         "simulated": any(row.simulated for row in (*fold.train, *fold.valid, *fold.test)),
         "parameters": learnt.model.network.size,

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from translator.corpora.splits import Fold
-from translator.errors import InputError
-from translator.experiments.run_folder import Run, RunFolder
+from translator.experiments.run_folder import RunFolder
 from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
@@ -28,17 +27,15 @@ class Job:
     folder: RunFolder
 
     def done(self) -> bool:
-        if self.folder.finished and Run(self.folder.path).results["rows_checksum"] != self.fold.checksum:
-            cause = "the manifest has changed since this fold was run. Start again with --overwrite."
-            raise InputError.at(self.folder.path, cause)
+        if self.folder.finished:
+            self.folder.check_rows(self.fold)
         return self.folder.finished
 
     def run(self) -> None:
         from translator.experiments.fold import run_fold
 
         _log.info("Fold %s.", self.name)
-        self.folder.begin(self.recipe, resume=True)
-        run_fold(self.recipe, self.manifest, self.fold, self.folder)
+        run_fold(self.recipe, self.manifest, self.fold, self.folder, resume=True)
 
 
 def run_jobs(jobs: Sequence[Job], most: int | None) -> None:

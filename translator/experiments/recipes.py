@@ -133,6 +133,8 @@ class _Loader(yaml.SafeLoader):
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is given twice", key.start_mark)
                 seen.add(key.value)
+                if not key.tag.endswith(":merge"):
+                    key.tag = "tag:yaml.org,2002:str"  # `on`, `no` and `1` are names here
         return super().construct_mapping(node, deep)
 
 
@@ -166,10 +168,16 @@ def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
 
 def _changed(tree: Tree, changes: Mapping[str, Any], folder: Path) -> Tree:
     for key, value in copy.deepcopy(dict(changes)).items():
+        if value is None and not _has(tree, key.split(".")) and key.partition(".")[0] in Recipe.model_fields:
+            continue  # nothing to take away
         for part in reversed(key.split(".")):
             value = {part: value}
         tree = _merged(tree, _spelled_out(value, folder))
     return tree
+
+
+def _has(tree: Any, parts: Sequence[str]) -> bool:
+    return not parts or (isinstance(tree, dict) and parts[0] in tree and _has(tree[parts[0]], parts[1:]))
 
 
 def _spelled_out(tree: Tree, folder: Path) -> Tree:
@@ -213,6 +221,8 @@ def _problem(detail: Mapping[str, Any]) -> str:
         return f"unknown key '{key}'.{_nearest_key(place)}"
     if detail["type"] == "missing" and key == "streams":
         return "`streams` is missing. It names the manifest's file columns, as in `streams: {glove: {}}`."
+    if key == "units" and detail["input"] == "labels":
+        return "`units: labels` is not in this release. `units: words` also learns single signs."
     message = detail["msg"].removeprefix("Value error, ")
     if detail["type"] == "model_type":
         message = "expected a group of settings"

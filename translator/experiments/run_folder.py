@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import json
-import shutil
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from translator.corpora.splits import Fold
 from translator.errors import InputError, some
 from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.recipe import Recipe
@@ -74,54 +78,62 @@ class RunFolder:
             raise InputError("--resume goes on with a run and --overwrite replaces it. Give only one.")
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
-        of_the_other_kind = (self.model, self.checkpoint) if pooled else (self.folds, self.path / "ablations")
-        if resume and self._is_ours() and not any(path.exists() for path in of_the_other_kind):
-            if keys := disagreements(
-                recipe, read_recipe(self.recipe), filled_in=self.finished and not pooled
-            ):
+        work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
+        held = [path.name for path in (*work, *([] if self._is_ours() else [self.recipe])) if path.exists()]
+        single = self.checkpoint.exists() or self.model.exists()
+        if resume and held and self._is_ours() and single != pooled:
+            filled_in = self.finished and not pooled
+            if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
                 cause = f"this run was begun with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
-            return
-        strangers = [] if self._is_ours() else [self.recipe, self.corpus]
-        held = [
-            p.name
-            for p in (
-                self.model,
-                self.checkpoint,
-                self.results,
-                self.folds,
-                self.path / "ablations",
-                *strangers,
-            )
-            if p.exists()
-        ]
-        if held and not overwrite:
-            going_on = "--resume to go on, " if self._is_ours() and not (resume or self.finished) else ""
-            cause = (
-                f"it already holds {some(held)}. Give {going_on}another --out, or --overwrite to replace it."
-            )
-            raise InputError.at(self.path, cause)
+        elif held and not overwrite:
+            going_on = "--resume to go on, " if self.checkpoint.exists() and not pooled else ""
+            advice = f"Give {going_on}another --out, or --overwrite to replace it."
+            raise InputError.at(self.path, f"it already holds {some(held)}. {advice}")
 
-    def begin(self, recipe: Recipe, *, resume: bool) -> None:
-        """After `check`. An old model stays until the new one takes its place."""
-        if resume and self._is_ours() and (self.checkpoint.exists() or not self.model.exists()):
-            for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
-                leftover.unlink()
-            return
-        if not resume and self._is_ours() and self.corpus.is_dir() and not self._reads_corpus_folder(recipe):
-            shutil.rmtree(self.corpus)
-        for pattern in ("", "folds/*/", "ablations/**/") if not resume else ():
+    def check_rows(self, fold: Fold) -> None:
+        """Of a finished run."""
+        if Run(self.path).results["rows_checksum"] != fold.checksum:
+            raise InputError.at(
+                self.path, "the data has changed since this was run. Start again with --overwrite."
+            )
+
+    def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
+        """After `check`, once the data has proved good. An old model stays until a new one replaces it."""
+        for pattern in () if resume else ("", "folds/*/", "ablations/**/"):
             for name in (self.results.name, self.checkpoint.name):
                 for stale in self.path.glob(pattern + name):
                     stale.unlink()
+        if pooled and self.model.exists():
+            self.model.replace(self.model.with_name("previous.safetensors"))
+        for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
+            leftover.unlink()
         self.write_recipe(recipe)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps a second training out of the folder, where the system and the file system have locks."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        if sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        handle = os.open(self.path, os.O_RDONLY)
+        try:
+            with suppress(OSError):
+                try:
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError.at(
+                        self.path, "another run is writing here. Wait, or choose another --out."
+                    ) from None
+            yield
+        finally:
+            os.close(handle)
 
     def write_recipe(self, recipe: Recipe) -> None:
         write_text(self.recipe, _HEADER + as_yaml(recipe))
-
-    def _reads_corpus_folder(self, recipe: Recipe) -> bool:
-        sources = [path for path in (recipe.manifest, recipe.data) if path]
-        return any(path.resolve().is_relative_to(self.corpus.resolve()) for path in sources)
 
     def _is_ours(self) -> bool:
         return self.recipe.is_file() and self.recipe.read_bytes().startswith(_HEADER.strip().encode())

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import logging
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
 from translator.corpora.importers import CORPORA, prepare
 from translator.corpora.manifest import Manifest, read_manifest
 from translator.corpora.simulator.corpus import simulate
-from translator.errors import InputError, suggestion
-from translator.recipe import Recipe
+from translator.errors import InputError, some, suggestion
+from translator.recipe import Recipe, SimulationSettings
 from translator.training.progress import progress
 
 _log = logging.getLogger(__name__)
 SIMULATED = "simulated"
 
 
-def stated_manifest(recipe: Recipe) -> Path | None:
+def _stated_manifest(recipe: Recipe) -> Path | None:
     """None where the corpus has to be imported or simulated first."""
     if recipe.data and not recipe.data.exists():
         raise InputError.at(recipe.data, "no such folder (--data).")
@@ -39,19 +40,39 @@ def stated_manifest(recipe: Recipe) -> Path | None:
     return None
 
 
-def gather(recipe: Recipe, folder: Path, quiet: bool = False) -> Manifest:
+def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
     """What has to be imported or simulated goes into `folder`. Each row's text is the recipe's target."""
-    path = stated_manifest(recipe)
+    path = _stated_manifest(recipe)
     if path is None and recipe.data:
-        path = prepare(str(recipe.corpus), recipe.data, folder / "manifest.csv").path
+        path = prepare(str(recipe.corpus), recipe.data, folder / "manifest.csv", force=overwrite).path
     elif path is None:
-        _log.info("No real manifest was given, so simulating the task %s.", recipe.simulation.task)
-        with progress("Simulating") as report:
-            path = simulate(folder, **recipe.simulation.model_dump(), progress=report)
-    manifest = read_manifest(path, recipe.streams, need_text=recipe.target == "text")
-    rows = tuple(replace(row, text=getattr(row, recipe.target)) for row in manifest.utterances)
-    if not any(row.text for row in rows):
+        path = _simulated(recipe.simulation, folder)
+    manifest = with_target(
+        read_manifest(path, recipe.streams, need_text=recipe.target == "text"), recipe.target
+    )
+    if not any(row.text for row in manifest.utterances):
         raise InputError.at(path, f"no row has a {recipe.target} to learn.")
-    kind = "simulated" if any(row.simulated for row in rows) else "real"
-    _log.log(logging.DEBUG if quiet else logging.INFO, "%s: %s %s recordings.", path, f"{len(rows):,}", kind)
-    return replace(manifest, utterances=rows)
+    kind = "simulated" if any(row.simulated for row in manifest.utterances) else "real"
+    _log.info("%s: %s %s recordings.", path, f"{len(manifest.utterances):,}", kind)
+    return manifest
+
+
+def with_target(manifest: Manifest, target: str) -> Manifest:
+    """A signed row that lacks its target is refused, or it would be learnt as rest."""
+    if lines := [str(row.line) for row in manifest.utterances if row.text and not getattr(row, target)]:
+        cause = f"the {target} is empty on lines {some(lines)}, which have a text."
+        raise InputError.at(manifest.path, f"{cause} Fill it in, or take those rows out.")
+    return replace(
+        manifest, utterances=tuple(replace(r, text=getattr(r, target)) for r in manifest.utterances)
+    )
+
+
+def _simulated(settings: SimulationSettings, folder: Path) -> Path:
+    """Nothing is ever deleted: where `folder` holds another corpus, this one goes beside it."""
+    _log.info("No real manifest was given, so simulating the task %s.", settings.task)
+    with progress("Simulating") as report:
+        try:
+            return simulate(folder, **settings.model_dump(), progress=report)
+        except InputError:
+            beside = folder.with_name(f"{folder.name}-{zlib.crc32(settings.model_dump_json().encode()):08x}")
+            return simulate(beside, **settings.model_dump(), progress=report)

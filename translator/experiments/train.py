@@ -12,7 +12,7 @@ from translator.corpora.manifest import Manifest
 from translator.corpora.splits import make_folds
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
-from translator.experiments.sources import gather, stated_manifest
+from translator.experiments.sources import gather
 from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
@@ -34,8 +34,8 @@ def train(
     settings, folder = request(recipe, data, out, changes)
     if int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _train_together(settings, folder, resume, overwrite)
-    elif manifest := _begin(settings, folder, resume, overwrite):
-        _run(settings, manifest, folder)
+    elif manifest := _to_do(settings, folder, resume, overwrite):
+        _run(settings, manifest, folder, resume)
     return Run(folder.path)
 
 
@@ -51,26 +51,25 @@ def with_data(overrides: Mapping[str, Any] | None, data: File | None) -> dict[st
     return {**(overrides or {}), **({"data": os.fspath(data)} if data else {})}
 
 
-def _begin(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> Manifest | None:
-    """None where there is nothing left to do."""
+def _to_do(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> Manifest | None:
+    """None where the run is finished."""
     folder.check(recipe, resume=resume, overwrite=overwrite)
+    manifest = gather(recipe, folder.corpus, overwrite)
     if resume and folder.finished:
+        folder.check_rows(make_folds(manifest, recipe.protocol, recipe.seed)[0])
         _log.info("%s: this run is finished.", folder.path)
         return None
-    # A user's own manifest is checked before anything is written.
-    manifest = gather(recipe, folder.corpus) if stated_manifest(recipe) else None
-    folder.begin(recipe, resume=resume)
-    return manifest or gather(recipe, folder.corpus)
+    return manifest
 
 
-def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder) -> None:
+def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) -> None:
     folds = make_folds(manifest, recipe.protocol, recipe.seed)
     if len(folds) > 1 or recipe.ablations:
         _log.info("Training one model, for the fold '%s'. `translate evaluate` runs all.", folds[0].name)
 
     from translator.experiments.fold import run_fold  # torch, which a mistake in the recipe need not wait for
 
-    run_fold(recipe, manifest.path, folds[0], folder)
+    run_fold(recipe, manifest.path, folds[0], folder, resume=resume)
 
 
 def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> None:
@@ -78,6 +77,6 @@ def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: 
     from translator.training.distributed import as_on_first, process_group, rank
 
     with process_group():
-        manifest = None if rank() else _begin(recipe, folder, resume, overwrite)
+        manifest = None if rank() else _to_do(recipe, folder, resume, overwrite)
         if as_on_first(manifest is not None):
-            _run(recipe, manifest or gather(recipe, folder.corpus), folder)
+            _run(recipe, manifest or gather(recipe, folder.corpus), folder, resume)

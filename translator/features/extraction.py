@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from translator.errors import InputError, located, some, suggestion
-from translator.features.binding import Binding
+from translator.features.binding import Binding, other_side
 from translator.features.gaps import GapWatch
 from translator.features.operations import Running, Samples
 from translator.features.resampling import HOLD, Resampling
@@ -15,6 +15,7 @@ from translator.features.specification import Frames, Pipeline, StreamFeatures
 from translator.signal import Recording, Signal
 
 _FARTHEST = 24 * 3600  # seconds between the starts of two streams
+_SLOW_EMG = 500  # hertz
 _SLOWEST = 100  # frames made of one sample
 
 
@@ -30,9 +31,10 @@ class _Track:
         self.gaps = GapWatch(self.source, used, self.rate, first.start)
         self.steps: list[Running] = [operation.open(self.rate) for operation in stream.operations]
         self.waiting: list[Signal] = []
-        self.clocked = False
+        self.clocked = self.flushed = False
         self.frames = np.zeros((0, len(stream.features)), np.float32)
         self.last: Frames | None = None  # the latest frame taken
+        self.padded = 0  # frames made up past the end
 
     def set_clock(self, origin: float, frame_rate: float, stretch: float | None) -> None:
         lead = 0.0 if stretch else origin - self.first.start
@@ -51,9 +53,10 @@ class _Track:
             warnings += self.gaps.push(chunk.values[:, self.binding.used])
             self._run(self.binding(chunk.values), self.steps)
         self.waiting = []
-        for number, step in enumerate(self.steps if ending else [], 1):
+        for number, step in enumerate(self.steps if ending and not self.flushed else [], 1):
             if (held := step.flush()) is not None:
                 self._run(held, self.steps[number:])
+        self.flushed |= ending
         return warnings
 
     def _run(self, samples: Samples, steps: list[Running]) -> None:
@@ -70,7 +73,8 @@ class _Track:
             self.last = taken[-1]
         padding = np.full((count - len(taken), taken.shape[1]), np.nan, np.float32)
         if self.last is not None:
-            padding[:hold] = self.last
+            padding[: max(0, hold - self.padded)] = self.last
+        self.padded += len(padding)
         return np.concatenate([taken, padding])
 
 
@@ -93,22 +97,32 @@ class Extraction:
             raise InputError(f"hand is 'left' or 'right', not {hand!r}.")
         self.pipeline, self.left_handed, self.stretch = pipeline, hand == "left", stretch or {}
         self.streams = {stream.name: stream for stream in pipeline.streams}
+        # A left-handed signer's left glove plays the part of the right one.
+        pairs = {name: other_side(name) for name in self.streams if self.left_handed}
+        self.roles = {name: other for name, other in pairs.items() if other in self.streams}
+        without = [self.roles.get(name, name) for name in without]
         self.expected = [name for name in self.streams if name not in without]
+        self.ended: set[str] = set()
         self.tracks: dict[str, _Track] = {}
         self.origin: float | None = None  # the time of frame 0
         self.warnings: list[str] = []
         self.source = source
         self._do_without(without)
 
-    def push(self, chunks: Mapping[str, Signal]) -> Frames:
+    def push(self, chunks: Mapping[str, Signal], ended: Collection[str] = ()) -> Frames:
+        """No frame waits for a stream that has `ended`."""
+        chunks = {self.roles.get(name, name): chunk for name, chunk in chunks.items()}
         for name, chunk in chunks.items():
             self._check(name, chunk)
         for name, chunk in chunks.items():
             if len(chunk):
                 self._accept(name, chunk)
+        self.ended.update(self.roles.get(name, name) for name in ended)
         self._advance(ending=False)
-        ready = [len(self.tracks[name].frames) if name in self.tracks else 0 for name in self.expected]
-        return self._joined(min(ready))
+        awaited = [self.expected[0], *(name for name in self.expected[1:] if name not in self.ended)]
+        return self._joined(
+            min(len(self.tracks[name].frames) if name in self.tracks else 0 for name in awaited)
+        )
 
     def finish(self) -> Frames:
         self._advance(ending=True)
@@ -118,7 +132,7 @@ class Extraction:
             return self._joined(0)
         count = len(self.tracks[self.pipeline.streams[0].name].frames)
         for track in self.tracks.values():
-            excess = (len(track.frames) - count) / self.pipeline.frame_rate
+            excess = (len(track.frames) - track.padded - count) / self.pipeline.frame_rate
             if abs(excess) > 2 * HOLD:
                 cause = f"ends {abs(excess):.1f} s {'after' if excess > 0 else 'before'} the first stream."
                 self.warnings.append(located(track.source, f"{cause} Are its rate and offset right?"))
@@ -152,6 +166,9 @@ class Extraction:
             if self.left_handed and not track.binding.mirrored and len(stream.emg) < len(stream.features):
                 cause = f"left-handed, but not mirrored: the recipe has no `streams.{name}.mirror`."
                 self.warnings.append(located(track.source, cause))
+            if stream.emg and track.rate < stream.rate / 2 and track.rate < _SLOW_EMG:
+                cause = f"EMG at {track.rate:g} Hz lacks much of the band that training had."
+                self.warnings.append(located(track.source, cause))
             if stream is self.pipeline.streams[0]:
                 self.origin = chunk.start
         self.warnings += [warning for warning in chunk.warnings if warning not in self.warnings]
@@ -164,7 +181,7 @@ class Extraction:
         for name, track in self.tracks.items():
             if not track.clocked:
                 track.set_clock(self.origin, self.pipeline.frame_rate, self.stretch.get(name))
-            self.warnings += track.advance(ending)
+            self.warnings += track.advance(ending or name in self.ended)
 
     def _joined(self, count: int) -> Frames:
         hold = round(HOLD * self.pipeline.frame_rate)

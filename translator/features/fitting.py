@@ -26,6 +26,8 @@ _MOST_ROWS = 100_000  # frames that statistics are taken from
 def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later."""
     usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
+    if rare := dict.fromkeys(name for signal in signals for name in signal.channels if name not in usual):
+        _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), name)
     signals = [signal for signal in signals if frozenset(signal.channels) == usual]
     first = signals[0]
     if not (rates := [signal.rate for signal in signals if signal.rate]):

@@ -120,13 +120,13 @@ class Recognizer:
         stream = Stream(self._reader, Extraction(pipeline, hand, without, stretch, place), partials=False)
         events: list[Event] = []
         for stream_name, chunk in _in_step(chunks):
-            events += stream.feed({stream_name: chunk})
+            events += stream._end(stream_name) if chunk is None else stream.feed({stream_name: chunk})
         events += stream.finish()
         return Transcript(name, tuple(event.segment for event in events), stream.warnings)
 
 
-def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Signal]]:
-    """Always the next chunk of the stream that is furthest behind, so that none piles up."""
+def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Signal | None]]:
+    """Always the next chunk of the stream that is furthest behind, so that none piles up; None at its end."""
     reached = dict.fromkeys(chunks, -float("inf"))
     while reached:
         name = min(reached, key=reached.__getitem__)
@@ -134,7 +134,7 @@ def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Sign
             del reached[name]
         else:
             reached[name] = chunk.start + (chunk.duration or 0)
-            yield name, chunk
+        yield name, chunk
 
 
 def load(
@@ -147,6 +147,5 @@ def load(
     hotwords: File | None = None,
 ) -> Recognizer:
     """Opens a model file, or the one in a run folder. The options are those of `translate decode`."""
-    inside = Path(path) / "model.safetensors"
-    model = Model.open(inside if inside.is_file() else path)
+    model = Model.open(path)
     return Recognizer(model, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)

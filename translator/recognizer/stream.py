@@ -46,6 +46,10 @@ class Stream:
         self._log_warnings()
         return events + self._partial()
 
+    def _end(self, name: str) -> list[Event]:
+        """One of a recording's files has been read to its end."""
+        return self._finals(self._advance(self._extraction.push({}, [name])))
+
     def finish(self) -> list[Event]:
         """Ends the input, and gives the results that were still open."""
         if self._finished:

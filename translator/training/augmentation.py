@@ -115,7 +115,7 @@ class Augmenter:
         if self._rests(rng):  # cut closer to the signing, as endpointing may
             moving = np.flatnonzero(activity_of(self.dataset, frames) >= self.rest.stillness)
             if len(moving):
-                spare = round(self.rest.pace / 2)
+                spare = max(1, round(self.rest.pace / 2))
                 first = rng.integers(max(0, moving[0] - spare) + 1)
                 frames = frames[first : rng.integers(min(len(frames), moving[-1] + spare), len(frames) + 1)]
         least = frames_needed(example.tokens or ()) * self.hop

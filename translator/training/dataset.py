@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import logging
-import zlib
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,6 +18,7 @@ from translator.recognizer.model import Model
 from translator.search.alignment import frames_needed
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
+from translator.training.fairness import warn_of_leaks, warn_of_unknown_words
 from translator.training.reading import read_frames, survey
 from translator.training.timing import Pace, filled_in, frame_rate_for
 
@@ -47,12 +45,7 @@ class Dataset:
     train: Sequence[Example]
     valid: Sequence[Example]
     parent: Model | None = None  # the model that training starts from
-
-    @property
-    def fingerprint(self) -> int:
-        """Of the texts and the frames' shapes. Their last bits may differ between machines and releases."""
-        described = [(example.text, example.frames.shape) for example in (*self.train, *self.valid)]
-        return zlib.crc32(json.dumps(described).encode())
+    fingerprint: int = 0  # changes when the data does
 
 
 def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
@@ -61,7 +54,7 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     parent = Model.open(recipe.init) if recipe.init else None
     pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
     frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
-    _check_overlap(recipe, fold, frames)
+    warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
     del frames[len(fold.train) + len(fold.valid) :]
     if parent:
         scaling = parent.scaling
@@ -83,11 +76,20 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         for row, own in zip([*fold.train, *fold.valid], frames, strict=True)
     ]
     train = _long_enough(recipe, fold.train, examples[: len(fold.train)])
-    _check_vocabulary(recipe, fold, tokenizer)
+    warn_of_unknown_words(recipe.manifest or "", fold, tokenizer)
     recipe = filled_in(recipe, pace, pipeline.frame_rate, len(train))
     gloss_head = len(glosses) + 1 if glosses else 0
     return Dataset(
-        recipe, pipeline, scaling, tokenizer, pace, gloss_head, train, examples[len(fold.train) :], parent
+        recipe,
+        pipeline,
+        scaling,
+        tokenizer,
+        pace,
+        gloss_head,
+        train,
+        examples[len(fold.train) :],
+        parent,
+        fold.checksum,
     )
 
 
@@ -135,25 +137,3 @@ def _long_enough(recipe: Recipe, rows: Sequence[Utterance], examples: Sequence[E
             raise InputError.at(recipe.manifest or "", f"{cause} Raise features.frame_rate.")
         _log.warning("%s", located(recipe.manifest or "", f"{cause} They are skipped."))
     return [example for example, fit in zip(examples, fits, strict=True) if fit]
-
-
-def _check_vocabulary(recipe: Recipe, fold: Fold, tokenizer: Tokenizer) -> None:
-    words = Counter(word for row in (*fold.valid, *fold.test) for word in split_words(row.text or ""))
-    if unknown := [word for word in words if not tokenizer.covers(word)]:
-        cause = f"no training row has what it takes to write {some(map(repr, unknown))}"
-        count = sum(words[word] for word in unknown)
-        _log.warning(
-            "%s", located(recipe.manifest or "", f"{cause}, so {count} held-out words will be errors.")
-        )
-
-
-def _check_overlap(recipe: Recipe, fold: Fold, frames: Sequence[Frames]) -> None:
-    """A signal on both sides of the split makes the test easier than it claims to be."""
-    sums = [(len(own), zlib.crc32(own.tobytes()), zlib.adler32(own.tobytes())) for own in frames]
-    learnt = dict(zip(sums, (*fold.train, *fold.valid), strict=False))
-    tested = zip(sums[len(sums) - len(fold.test) :], fold.test, strict=True)
-    if twins := [f"{row.id} = {learnt[key].id}" for key, row in tested if key in learnt]:
-        cause = (
-            f"{len(twins)} test rows hold signals identical to training or validation rows: {some(twins)}."
-        )
-        _log.warning("%s", located(recipe.manifest or "", cause))

@@ -1,0 +1,68 @@
+"""Warnings about a test that is easier, or harder, than it seems."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from translator.corpora.splits import Fold
+from translator.errors import located, some
+from translator.features.specification import Frames, Pipeline
+from translator.text.tokenizer import Tokenizer
+from translator.text.words import split_words
+
+_log = logging.getLogger(__name__)
+_TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
+
+
+def warn_of_leaks(
+    manifest: str | os.PathLike[str], fold: Fold, pipeline: Pipeline, frames: Sequence[Frames]
+) -> None:
+    """`frames` are those of the fold's training, validation and test rows, in that order."""
+    sums = [(len(own), zlib.crc32(own.tobytes()), zlib.adler32(own.tobytes())) for own in frames]
+    learnt = dict(zip(sums, (*fold.train, *fold.valid), strict=False))
+    tested = zip(sums[len(sums) - len(fold.test) :], fold.test, strict=True)
+    twins = {row.id: learnt[key].id for key, row in tested if key in learnt}
+    overlaps = {name: other for name, other in _overlaps(fold).items() if name not in twins}
+    for pairs, relation in ((twins, "hold signals identical to"), (overlaps, "overlap in time with")):
+        if listed := [f"{name} = {other}" for name, other in pairs.items()]:
+            cause = f"{len(listed)} test rows {relation} training or validation rows: {some(listed)}."
+            _log.warning("%s", located(manifest, cause))
+
+    training = frames[: len(fold.train)]
+    steady = np.all([(np.fmax.reduce(own) == np.fmin.reduce(own)) for own in training], axis=0)
+    telling = steady & (np.ptp([own[0] for own in training], axis=0) > 0)
+    if names := dict.fromkeys(np.array(pipeline.channels)[telling]):
+        cause = f"{some(names)}: constant within each recording, but not between them, as a label is."
+        _log.warning(
+            "%s", located(manifest, f"{cause} If it is no sensor, put it in the stream's `exclude`.")
+        )
+
+
+def warn_of_unknown_words(manifest: str | os.PathLike[str], fold: Fold, tokenizer: Tokenizer) -> None:
+    words = Counter(word for row in (*fold.valid, *fold.test) for word in split_words(row.text or ""))
+    if unknown := [word for word in words if not tokenizer.covers(word)]:
+        cause = f"no training row has what it takes to write {some(map(repr, unknown))}"
+        count = sum(words[word] for word in unknown)
+        _log.warning("%s", located(manifest, f"{cause}, so {count} held-out words will be errors."))
+
+
+def _overlaps(fold: Fold) -> dict[str, str]:
+    """For each test row that shares a stretch of a file with a row that is learnt from, one such row."""
+    by_file = defaultdict(list)
+    for row in (*fold.train, *fold.valid):
+        for file in row.files.values():
+            by_file[file].append(row)
+    return {
+        row.id: other.id
+        for row in fold.test
+        for file in row.files.values()
+        for other in by_file[file]
+        if min(row.end or math.inf, other.end or math.inf) - max(row.start or 0, other.start or 0) > _TOUCHING
+    }
