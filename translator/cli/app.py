@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 import io
 import logging
 import os
@@ -13,7 +13,10 @@ import typer
 from translator.errors import InputError
 
 # Each is a module here with a function `command`, which imports what is heavy only when it is called.
-COMMANDS = ("train", "decode", "score", "evaluate", "adapt", "inspect", "prepare", "simulate")
+COMMANDS = (
+    *("train", "decode", "score", "evaluate", "adapt", "tune"),
+    *("export", "live", "record", "inspect", "prepare", "simulate"),
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -24,7 +27,8 @@ def _root() -> None:
 
 
 for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
+    if importlib.util.find_spec(f"translator.cli.{_name}"):
+        app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
 
 
 class _Formatter(logging.Formatter):
