@@ -5,7 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Seconds = Annotated[float, Field(ge=0, le=600)]
@@ -18,7 +26,25 @@ Names = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
 ]
 Choice = Annotated[str, Field(pattern=r"^\w{1,40}$")]  # part of a folder's name
+Span = Annotated[float, Field(gt=0, le=600)]  # seconds
 WIDEST_BEAM = 1024
+# Where a classifier's defaults differ from those of a model of sentences.
+_FOR_LABELS: dict[str, dict[str, Any]] = {
+    "model": {"width": 64},
+    "training": {"batch_size": 32, "consistency": 0},
+}
+# The values that these settings may take, with and without `units: labels`.
+_WITH_LABELS: dict[str, tuple[Any, ...]] = {
+    "model.decoder": ("ctc",),
+    **dict.fromkeys(("decoding.lm", "decoding.lexicon", "decoding.ngram"), (None, 0)),
+}
+_WITHOUT_LABELS: dict[str, tuple[Any, ...]] = {
+    "model.front_end": ("linear", "windows"),
+    "model.encoder": ("conv", "lstm", "transformer"),
+    "model.fusion": ("early",),
+    **dict.fromkeys(("labels.column", "labels.rest", "window.seconds", "features.length"), (None,)),
+    **dict.fromkeys(("model.dense", "decoding.reject"), (None,)),
+}
 
 
 class Settings(BaseModel):
@@ -61,13 +87,42 @@ class SimulationSettings(Settings):
 class FeatureSettings(Settings):
     frame_rate: Annotated[float, Field(gt=0, le=2000)] | None = None
     differences: bool = True
+    length: Annotated[int, Field(ge=4, le=4096)] | None = (
+        None  # frames that a classifier's input is fitted to
+    )
+
+
+class LabelSettings(Settings):
+    column: str | None = None  # of the first stream's files, with a label for each sample
+    rest: Names | None = None  # the labels of the null class
+
+
+class WindowSettings(Settings):
+    seconds: Span | None = None  # without it, a recording has one label
+    hop: Span | None = None
+    smoothing: Seconds | None = None
+    shortest: Seconds | None = None  # of an event
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, given: Any) -> Any:
+        return {"seconds": given} if type(given) in (int, float) else given
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if not self.seconds and any(value is not None for _, value in self):
+            raise ValueError("`seconds` is missing: how long the window is")
+        return self
 
 
 class ModelSettings(Settings):
-    front_end: Literal["linear", "windows"] = "linear"
+    front_end: Literal["linear", "windows", "conv1d", "channels", "spectrogram"] = "linear"
     window_frames: Annotated[int, Field(ge=4, le=1024)] = 36
     hop_frames: Annotated[int, Field(ge=1, le=1024)] = 18
-    encoder: Literal["conv", "lstm", "transformer"] = "conv"
+    taper: bool = False  # a Hann window over each of the front end's windows
+    filters: Annotated[tuple[Width, ...], Field(min_length=1, max_length=8)] = (94, 86)
+    kernels: tuple[Annotated[int, Field(ge=1, le=255)], ...] = (7, 5)
+    encoder: Literal["conv", "lstm", "transformer", "conv1d", "residual", "none"] = "conv"
     width: Width = 128
     layers: Depth | None = None
     lookback: Seconds | None = None
@@ -79,11 +134,19 @@ class ModelSettings(Settings):
     decoder_layers: Depth = 1
     attention: bool = True
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    fusion: Literal["early", "late"] = "early"
+    pooling: Literal["statistics", "mean", "last", "flatten"] = "statistics"
+    dense: Width | None = None  # a hidden layer between the pooling and the classes
 
     @property
     def hop(self) -> int:
         """The frames that make one of the encoder's."""
-        return self.hop_frames if self.front_end == "windows" else 1
+        return self.hop_frames if self.front_end in ("windows", "spectrogram") else 1
+
+    @property
+    def causal(self) -> bool:
+        """Whether each new frame costs only its own column."""
+        return self.encoder in ("conv", "conv1d") and self.front_end == "linear" and self.fusion == "early"
 
     @model_validator(mode="after")
     def _widths_divide(self) -> Self:
@@ -93,6 +156,8 @@ class ModelSettings(Settings):
             raise ValueError(f"decoder_width {self.decoder_width} is not a multiple of heads {self.heads}")
         if self.encoder == "lstm" and self.bidirectional and self.width % 2:
             raise ValueError("a bidirectional LSTM needs an even width")
+        if len(self.filters) != len(self.kernels):
+            raise ValueError("filters and kernels have one number each for every layer")
         return self
 
 
@@ -134,6 +199,7 @@ class DecodingSettings(Settings):
     ngram: Annotated[int, Field(ge=0, le=8)] | None = None  # the order of a model of the training texts
     lm: Path | None = None
     lexicon: Path | None = None
+    reject: Share | None = None  # the probability below which a label is not given
 
     @model_validator(mode="after")
     def _one_language_model(self) -> Self:
@@ -165,9 +231,11 @@ class Recipe(Settings):
     data: Path | None = None
     simulation: SimulationSettings = SimulationSettings()
     streams: dict[str, StreamSettings] = Field(min_length=1)  # the first one sets the clock
-    units: Literal["words", "characters", "subwords"] = "words"
+    units: Literal["words", "characters", "subwords", "labels"] = "words"
+    labels: LabelSettings = LabelSettings()
+    window: WindowSettings = WindowSettings()
     subwords: Annotated[int, Field(ge=8, le=32_000)] = 200
-    target: Literal["text", "gloss", "expression"] = "text"
+    target: Annotated[str, Field(min_length=1)] = "text"  # the manifest's column to learn
     init: Path | None = None  # a model whose features and encoder training starts from
     seed: Seed = 0
     example: bool = False  # leave a test recording in the run folder
@@ -182,3 +250,25 @@ class Recipe(Settings):
     ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
         default={}
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _label_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("units") != "labels":
+            return given
+        sections = {name: given.get(name, {}) for name in _FOR_LABELS}
+        return given | {n: _FOR_LABELS[n] | own for n, own in sections.items() if isinstance(own, dict)}
+
+    @field_validator("labels", "window", "features", "model", "training", "decoding")
+    @classmethod
+    def _suits_units(cls, section: Settings, info: ValidationInfo) -> Settings:
+        """A setting that would have no effect is refused."""
+        if "units" not in info.data:
+            return section
+        classifies = info.data["units"] == "labels"
+        for key, allowed in (_WITH_LABELS if classifies else _WITHOUT_LABELS).items():
+            name, _, field = key.partition(".")
+            if name == info.field_name and (value := getattr(section, field)) not in allowed:
+                need = "is not for" if classifies else "needs"
+                raise ValueError(f"`{field}: {value}` {need} `units: labels`")
+        return section
