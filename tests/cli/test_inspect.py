@@ -24,7 +24,7 @@ def test_a_recording_is_described(translate, take):
 
 
 def test_warnings_go_to_stderr_and_into_the_json(translate, take):
-    take.write_text("a,sign\n1,yes\n")
+    take.write_text("a,note\n1,yes\n")
     outcome = translate("inspect", take, "--json")
     facts = json.loads(outcome.out)
     assert (outcome.code, facts["rate"]) == (0, None)

@@ -82,7 +82,7 @@ def test_a_companion_is_found_beside_its_recording_unless_there_are_two(tmp_path
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        *[("a.lvm", "LabVIEW"), ("a.tdms", "TDMS"), ("a.npy", "NumPy"), ("a.mat", "MATLAB")],
+        *[("a.lvm", "LabVIEW"), ("a.tdms", "TDMS")],
         *[("a.xlsx", "Excel"), ("a.wav", r"\.wav is not a recording's extension")],
     ],
 )

@@ -157,7 +157,7 @@ def test_a_dead_or_sparse_sensor_stays_a_channel(table):
 def test_text_columns_are_not_channels(table):
     signal = table('sign,a,note,b\nhello,1,"slow, then fast",2\nhello,3,,4\n')
     assert (signal.channels, signal.values.tolist()) == (("a", "b"), [[1, 2], [3, 4]])
-    assert "sign, note" in signal.warnings[0]
+    assert "not channels: note." in signal.warnings[0]
 
 
 @pytest.mark.parametrize("separator", ["\t", ", ", ";"])

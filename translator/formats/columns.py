@@ -13,6 +13,7 @@ class Kind(Enum):
     NUMBERS = auto()
     TIMES = auto()  # of day, with or without a date
     TEXT = auto()
+    LABELS = auto()  # words or numbers that say what a frame is, and are no measurement
     EMPTY = auto()  # what trailing separators leave
 
 

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import io
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 from translator.errors import InputError
+from translator.formats.packing import opened
 
 MAX_LINE = 1_000_000  # characters in one line of a recording
 BATCH_LINES = 4096
@@ -107,18 +106,9 @@ def _blocks(path: Path) -> Iterator[str]:
 
 
 def _bytes(path: Path) -> Iterator[bytes]:
-    try:
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            while piece := stream.read(_BLOCK_BYTES):
-                yield piece
-    except FileNotFoundError:
-        raise InputError.at(path, "no such file.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError.at(path, "the gzip data is damaged or cut short. Copy the file again.") from None
-    except OSError as error:
-        cause = "this is a folder, not a file." if os.path.isdir(path) else f"{error.strerror}."  # noqa: PTH112
-        raise InputError.at(path, cause) from None
+    with opened(path) as file:
+        while piece := file.read(_BLOCK_BYTES):
+            yield piece
 
 
 def _encoding(path: Path, head: bytes) -> str:

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile, zip_longest
+from itertools import groupby, islice, takewhile, zip_longest
 from pathlib import Path
 
 from translator.errors import InputError, located
@@ -15,9 +15,11 @@ from translator.formats.channels import MAX_CHANNELS, check_count
 from translator.formats.columns import Column, Kind, has_value, kind_of
 from translator.formats.encoding import Batch
 from translator.formats.header import Body, Header, find_header, misfit
-from translator.formats.separators import STATED, guess, is_comment, split
+from translator.formats.separators import STATED, cell, guess, is_comment, split
+from translator.signal import is_bookkeeping
 
 _SAMPLE_ROWS = 12
+_LABEL_RUN = 5  # rows
 _VALUE = re.compile(r"""(?:^|[\s,;|"'])[+−-]?[.,]?\d[\d.:eE+-]*(?:$|[\s,;|"'])""")
 _TWO_INTEGERS = re.compile(r"[+-]?\d+,\d+")
 _ONLY_DECIMAL = re.compile(r"-0,\d+|[+-]?\d+,0\d+")  # no two integers are written so
@@ -51,9 +53,10 @@ def find_layout(path: Path, batch: Batch) -> Layout:
     columns = [Column(name or "", kind or Kind.EMPTY, unit or "") for name, kind, unit in described]
     check_count(path, sum(bool(column.name) for column in columns) - 2, header.line)
     columns = _with_sparse_columns(columns, batch.after(header.first_row - 1).lines, separator)
+    columns = _with_label_columns(columns, batch.after(header.first_row - 1).lines, separator)
     if any(column.kind is Kind.NUMBERS for column in columns[max(widths) :]):
         raise misfit(path, len(header.names), body, header.line)
-    if all(column.kind in (Kind.TEXT, Kind.EMPTY) for column in columns):
+    if all(column.kind in (Kind.TEXT, Kind.LABELS, Kind.EMPTY) for column in columns):
         raise _no_numbers(path, sample[-1])
     return Layout(separator, header, tuple(columns), doubts + header.warnings)
 
@@ -105,12 +108,28 @@ def _with_sparse_columns(columns: list[Column], lines: Sequence[str], separator:
     found: dict[int, list[str]] = {index: [] for index in empty}
     if empty and not only_trailing:
         for row in filter(has_value, (split(line, separator) for line in lines if not is_comment(line))):
-            for index, cell in enumerate(row):
-                if cell and index in found:
-                    found[index].append(cell)
+            for index, text in enumerate(row):
+                if text and index in found:
+                    found[index].append(text)
     for index, seen in found.items():
         column, kind = columns[index], kind_of(seen[:50])
         if kind is Kind.EMPTY and column.name:
             kind = Kind.TEXT if _NOTES.fullmatch(column.name) else Kind.NUMBERS
         columns[index] = replace(column, kind=kind)
+    return columns
+
+
+def _with_label_columns(columns: list[Column], lines: Sequence[str], separator: str) -> list[Column]:
+    """Labels may mix words and digits, as in `0`, `A`, `7`, or begin with a long stretch of `none`."""
+    last = max((index for index, column in enumerate(columns) if column.kind is not Kind.EMPTY), default=0)
+    for index, column in enumerate(columns):
+        named = is_bookkeeping(column.name)
+        if column.kind is Kind.NUMBERS and (named or (index == last > 0 and not column.name)):
+            # Every fifth line is enough to meet a label that holds for a while, and keeps this quick.
+            seen = [cell(line, separator, index) for line in lines[:: 1 if named else _LABEL_RUN]]
+            held = {text for text, run in groupby(seen) if len(list(run)) > 1 and text}
+            words = {text for text in held if not cells.is_number(text)}
+            if any(not cells.is_gap(word) for word in words) or (named and not has_value(list(set(seen)))):
+                column = replace(column, kind=Kind.TEXT)
+        columns[index] = replace(column, kind=Kind.LABELS) if named and column.kind is Kind.TEXT else column
     return columns

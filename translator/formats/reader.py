@@ -5,47 +5,79 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 
 from translator.errors import InputError, some
 from translator.formats.bvh import read_bvh
+from translator.formats.gloves import SIGN
+from translator.formats.matlab import open_matlab
+from translator.formats.npy import open_npy
 from translator.formats.screening import screened
-from translator.formats.table import read_table
+from translator.formats.sheet import Sheet, frames_of
+from translator.formats.table import open_table
 from translator.signal import Signal, concatenate
 
-# A format yields at least one frame, in chunks of equal channels and rate. An empty chunk may carry warnings.
-FORMATS: dict[str, Callable[[Path], Iterator[Signal]]] = {
-    ".bvh": read_bvh,
-    ".csv": read_table,
-    ".tsv": read_table,
-    ".txt": read_table,
-    ".dat": read_table,
-    "": read_table,
+_SHEETS: dict[str, Callable[[Path], Sheet]] = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ""), open_table),
+    ".npy": open_npy,
+    ".mat": open_matlab,
 }
+FORMATS = (".bvh", *_SHEETS)
 
 _NOT_READ = {
     ".lvm": "LabVIEW .lvm files",
     ".tdms": "LabVIEW TDMS files",
-    ".npy": "NumPy arrays",
     ".npz": "NumPy archives",
-    ".mat": "MATLAB files",
     ".xlsx": "Excel workbooks",
     ".xls": "Excel workbooks",
 }
 
 
 def read(path: str | os.PathLike[str]) -> Signal:
-    """A BVH file or a table, plain or gzipped."""
+    """A recording in any of the formats, plain or gzipped."""
     return concatenate(list(read_chunks(path)))
 
 
 def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
     """`read` a few thousand frames at a time. Warnings about the whole file ride on the last chunk."""
     path = Path(path)
+    if _parts(path)[1] == ".bvh":
+        yield from _finished(path, read_bvh(path))
+    else:
+        yield from _finished(path, (chunk for chunk, _ in frames_of(path, _sheet(path))))
+
+
+def read_labelled(path: str | os.PathLike[str], column: str | int) -> tuple[Signal, list[str]]:
+    """The frames of `read` without a label column, and that column's label for each of them.
+
+    `column` is a name, or a position among all of the file's columns: 1 is the first, -1 the last.
+    """
+    path = Path(path)
+    chunks, labels = zip(*frames_of(path, _sheet(path), column), strict=True)
+    return concatenate(list(_finished(path, iter(chunks)))), [label for part in labels for label in part]
+
+
+def read_labels(path: str | os.PathLike[str], column: str | int) -> list[str]:
+    return read_labelled(path, column)[1]
+
+
+def read_signs(path: str | os.PathLike[str]) -> list[Signal]:
+    """Each sign of a file in which `END|` closes them. Any other file is one."""
+    path = Path(path)
+    if _SHEETS.get(_parts(path)[1]) is not open_table or open_table(path).columns[-1] != SIGN:
+        return [read(path)]
+    signal, numbers = read_labelled(path, SIGN.name)
+    ends = list(accumulate(len(list(run)) for _, run in groupby(numbers)))
+    return [signal[begin:end] for begin, end in pairwise([0, *ends])]
+
+
+def _finished(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
+    """A format yields at least one frame, in chunks of one kind. An empty chunk may carry warnings."""
     held: Signal | None = None  # kept back, so that the last warnings have frames to ride on
     warnings: tuple[str, ...] = ()
     frames = 0
-    for chunk in screened(path, _format(path)(path)):
+    for chunk in screened(path, chunks):
         warnings += chunk.warnings
         if len(chunk):
             if held is not None:
@@ -90,10 +122,12 @@ def _parts(path: str | os.PathLike[str]) -> tuple[str, str]:
     return unpacked.stem, unpacked.suffix.lower()
 
 
-def _format(path: Path) -> Callable[[Path], Iterator[Signal]]:
+def _sheet(path: Path) -> Sheet:
     extension = _parts(path)[1]
-    if extension in FORMATS:
-        return FORMATS[extension]
+    if extension in _SHEETS:
+        return _SHEETS[extension](path)
+    if extension == ".bvh":
+        raise InputError.at(path, "a BVH file has no label column. Give its labels in a manifest.")
     if not path.is_file():
         raise InputError.at(path, "this is a folder, not a file." if path.is_dir() else "no such file.")
     if extension in _NOT_READ:

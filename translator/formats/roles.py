@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from translator.errors import InputError, located, some
 from translator.formats.channels import check_count, distinct
 from translator.formats.clock import is_time_name, pace_of, within_days
 from translator.formats.columns import Column, Kind
-from translator.formats.layout import Layout
 from translator.signal import numbered_channels
 
 _INDEX_NAME = re.compile(
@@ -34,25 +34,29 @@ class Roles:
 
 
 @np.errstate(invalid="ignore", over="ignore")  # infinities are made gaps only later
-def assign_roles(path: Path, layout: Layout, values: NDArray[np.float64]) -> Roles:
-    """`values` are the first rows, (rows, the layout's columns)."""
-    columns = layout.columns
+def assign_roles(
+    path: Path, columns: Sequence[Column], values: NDArray[np.float64], labels: int | None = None
+) -> Roles:
+    """`values` are the first rows, (rows, columns). `labels` is a column that is known to be no channel."""
     clocks = [index for index, column in enumerate(columns) if _is_clock(column, values[:, index])]
     numeric = [index for index, column in enumerate(columns) if column.kind is Kind.NUMBERS]
     positions = [index for index in numeric if index not in clocks]
     causes = []
-    if layout.header.names:
+    if any(column.name for column in columns):
         positions = [i for i in positions if not (i < 3 and _is_index(columns[i].name, values[:, i], i))]
     elif positions[:1] == [0] and _rises_alone(values[:, positions]):
         clocks.append(positions.pop(0))
         cause = "the first column rises steadily, so it was read as a clock, not as a channel."
         causes.append(f"{cause} A header row would say which it is.")
+    positions = [index for index in positions if index != labels]
     if not positions:
         raise InputError.at(path, "no column holds a sensor's values; there are only times, counts or text.")
     check_count(path, len(positions))
 
     if text := [
-        column.name or f"number {i + 1}" for i, column in enumerate(columns) if column.kind is Kind.TEXT
+        column.name or f"number {index + 1}"
+        for index, column in enumerate(columns)
+        if column.kind is Kind.TEXT and index != labels
     ]:
         causes.append(f"columns that hold text are not channels: {some(text)}.")
     given = [columns[index].name for index in positions]

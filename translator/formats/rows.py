@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from translator.errors import InputError, located
 from translator.formats import cells, separators
@@ -18,22 +18,10 @@ from translator.formats.columns import Kind, has_value
 from translator.formats.encoding import Batch
 from translator.formats.layout import Layout
 from translator.formats.separators import is_comment
+from translator.formats.sheet import Rows
 
 _END_OF_TAKE = re.compile(r"\s*;\w?\s*")  # PenSLR's mark; a few have a stray letter after it
 _TAKES = "so the file holds several takes, which were read as one. Keep one take a file."
-
-
-@dataclass(frozen=True)
-class Rows:
-    values: NDArray[np.float64]  # (rows, the layout's columns), NaN in columns of text
-    lines: NDArray[np.int64]  # each row's line in the file
-    blank: tuple[int, ...] = ()  # the lines among them that hold separators only
-
-    def without_blanks(self) -> Rows:
-        if not self.blank:
-            return self
-        kept = ~np.isin(self.lines, self.blank)
-        return Rows(self.values[kept], self.lines[kept])
 
 
 class RowParser:
@@ -57,7 +45,7 @@ class RowParser:
         if rows is None:
             rows = self._cell_by_cell(batch)
         self._started = self._started or len(rows.values) > 0
-        return rows
+        return replace(rows, written=partial(self._written, batch))
 
     def warnings(self) -> list[str]:
         """Call after the last batch."""
@@ -70,6 +58,10 @@ class RowParser:
             for cause, (line, count) in self._noted.items()
         ]
 
+    def _written(self, batch: Batch, column: int, lines: Sequence[int]) -> list[str]:
+        texts = (batch.lines[line - batch.first] if line >= batch.first else "" for line in lines)
+        return [separators.cell(text, self._layout.separator, column) for text in texts]
+
     def _note(self, cause: str, line: int) -> None:
         first, count = self._noted.get(cause, (line, 0))
         self._noted[cause] = (first, count + 1)
@@ -79,7 +71,7 @@ class RowParser:
         separator, lines = self._layout.separator, batch.lines
         while lines and not lines[-1]:
             lines = lines[:-1]
-        if not lines or not lines[0].strip() or (self._kinds[0] is Kind.TEXT and any(map(is_comment, lines))):
+        if not lines or not lines[0].strip() or (self._measured[0] > 0 and any(map(is_comment, lines))):
             return None
         if self._mark in (Mark.COMMA, Mark.BOTH):
             text = "\n".join(lines)
@@ -229,5 +221,6 @@ def _nothing(cell: str) -> float:
 _CONVERTERS: dict[Kind, Callable[[str], float]] = {
     Kind.TIMES: cells.time_of_day,
     Kind.TEXT: lambda _: math.nan,
+    Kind.LABELS: lambda _: math.nan,
     Kind.EMPTY: _nothing,
 }

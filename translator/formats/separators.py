@@ -41,6 +41,13 @@ def split(line: str, separator: str) -> list[str]:
     return [_unquoted(part.strip()) for part in parts]
 
 
+def cell(line: str, separator: str, index: int) -> str:
+    """One cell of `split`, or nothing past the line's end."""
+    plain = separator != SPACES and '"' not in line and not line.rstrip(" ").endswith(";")
+    row = line.split(separator) if plain else split(line, separator)
+    return _unquoted(row[index].strip()) if index < len(row) else ""
+
+
 def guess(sample: Sequence[str]) -> str:
     """The separator that turns most of the sample's digits into numbers, in rows of one width if it can."""
     text = "\n".join(sample)

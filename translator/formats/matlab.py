@@ -1,0 +1,76 @@
+"""MATLAB's .mat, as Ninapro lays it out: a matrix for each kind of sensor, one row a frame."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from translator.errors import InputError, located, some
+from translator.formats.arrays import holds_numbers, rows_of
+from translator.formats.channels import check_count
+from translator.formats.columns import Column, Kind
+from translator.formats.packing import check_whole_size, opened
+from translator.formats.sheet import Sheet
+
+_LABELS = re.compile(r"(?:re)?(?:stimulus|repetition|object|grasp|position)", re.IGNORECASE)
+_RATES = ("frequency", "fs", "rate", "srate", "samplerate", "samplingrate", "samplingfrequency")
+_NUMBERS = re.compile(r"double|single|logical|u?int\d+")
+_SHORTFALL = 2  # frames: some of Ninapro's label columns are one frame short
+
+
+def open_matlab(path: Path) -> Sheet:
+    variables = _variables(path)
+    series = {name: _upright(array) for name, array in variables.items() if array.size > 1}
+    if not series:
+        cause = "no variable is a matrix of numbers, one row a frame. Structs, cells and tables are not read."
+        raise InputError.at(path, cause)
+    frames = len(max(series.values(), key=lambda array: array.size))
+    kept = {name: array[:frames] for name, array in series.items() if abs(len(array) - frames) <= _SHORTFALL}
+    check_count(path, sum(array.shape[1] for array in kept.values()))
+    columns = [
+        Column(name, Kind.LABELS if _LABELS.fullmatch(name) else Kind.NUMBERS)
+        if array.shape[1] == 1
+        else Column(f"{name}{number + 1}", Kind.NUMBERS)
+        for name, array in kept.items()
+        for number in range(array.shape[1])
+    ]
+    doubts: tuple[str, ...] = ()
+    if others := [name for name in series if name not in kept]:
+        doubts = (located(path, f"left out, as they do not have {frames:,} rows: {some(others)}."),)
+    rows = rows_of([column for array in kept.values() for column in array.T])
+    return Sheet(columns, rows, _rate(variables), doubts)
+
+
+def _variables(path: Path) -> dict[str, NDArray[Any]]:
+    from scipy.io import loadmat, whosmat
+
+    with opened(path) as file, warnings.catch_warnings(action="ignore"):
+        try:
+            listed = {n: shape for n, shape, kind in whosmat(file) if _NUMBERS.fullmatch(kind)}
+            check_whole_size(path, 8 * sum(map(math.prod, listed.values())))
+            file.seek(0)
+            loaded = loadmat(file, variable_names=list(listed))
+        except InputError:
+            raise
+        except NotImplementedError:
+            cause = "a MATLAB 7.3 file. Save it again with save(..., '-v7'), or as CSV."
+            raise InputError.at(path, cause) from None
+        except Exception:  # scipy has no one error for a damaged file
+            raise InputError.at(path, "not a MATLAB file, or a damaged one.") from None
+    arrays = {name: loaded[name] for name in listed if hasattr(loaded.get(name), "flat")}
+    return {name: array for name, array in arrays.items() if array.ndim == 2 and holds_numbers(array.dtype)}
+
+
+def _upright(array: NDArray[Any]) -> NDArray[Any]:
+    """MATLAB's users keep time along either side. It is the longer one."""
+    return array.T if array.shape[1] > array.shape[0] else array
+
+
+def _rate(variables: dict[str, NDArray[Any]]) -> float | None:
+    stated = (a for name, a in variables.items() if a.size == 1 and name.lower().replace("_", "") in _RATES)
+    return next((float(array.item()) for array in stated if 0 < array.item() < math.inf), None)

@@ -1,0 +1,86 @@
+"""Rows of columns, as every format but BVH holds them, and their reading as frames and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from translator.errors import InputError, located
+from translator.formats.clock import Clock, stated_unit
+from translator.formats.columns import Column, Kind
+from translator.formats.labels import find_label_column, spelled
+from translator.formats.roles import assign_roles
+from translator.signal import Signal
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: NDArray[np.float64]  # (rows, the sheet's columns), NaN in columns of text
+    lines: NDArray[np.int64]  # each row's line in the file; in a binary file its number, from 1
+    blank: tuple[int, ...] = ()  # the lines among them that hold separators only
+    # A column's cells on the given lines as they are written, where the values do not tell.
+    written: Callable[[int, Sequence[int]], list[str]] | None = None
+
+    def without_blanks(self) -> Rows:
+        if not self.blank:
+            return self
+        kept = ~np.isin(self.lines, self.blank)
+        return Rows(self.values[kept], self.lines[kept], written=self.written)
+
+    def labels(self, column: int) -> list[str]:
+        if self.written:
+            return list(map(spelled, self.written(column, self.lines.tolist())))
+        return [spelled(repr(value)) if value == value else "" for value in self.values[:, column].tolist()]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: Sequence[Column]
+    rows: Iterator[Rows]
+    rate: float | None = None  # as the file states it, for where no column is a clock
+    warnings: tuple[str, ...] = ()
+    late_warnings: Callable[[], list[str]] = list  # called after the last rows
+
+
+def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Iterator[tuple[Signal, list[str]]]:
+    """Chunks, each with a label for every frame if `label` names a column. That column is then no channel."""
+    parsed = (rows for rows in sheet.rows if len(rows.values))
+    first = next(parsed, None)
+    if first is None:
+        raise InputError.at(path, "no complete row of numbers. A recording has one row a frame.")
+    sample = first.without_blanks()
+    roles = assign_roles(path, sheet.columns, sample.values)
+    labelled = None if label is None else find_label_column(path, sheet.columns, roles, label)
+    if labelled is not None:
+        roles = assign_roles(path, sheet.columns, sample.values, labelled)
+    clock = None if roles.clock is None else _clock(path, sheet.columns, roles.clock, sample)
+    rate = (clock.rate if clock else None) or sheet.rate
+
+    warnings = sheet.warnings + roles.warnings
+    blank_line = None
+    for rows in chain([first], parsed):
+        if clock:
+            rows = rows.without_blanks()  # the clock tells whether a frame is missing there
+            clock.follow(rows.values[:, roles.clock], rows.lines)
+        blank_line = blank_line or next(iter(rows.blank), None)
+        chunk = Signal(roles.channels, rows.values.take(roles.positions, axis=1), rate, warnings=warnings)
+        yield chunk, [] if labelled is None else rows.labels(labelled)
+        warnings = ()
+
+    late = sheet.late_warnings() + (clock.warnings() if clock else [])
+    if blank_line:
+        late.append(located(path, "rows of separators only were read as frames without values.", blank_line))
+    if late:
+        yield Signal(roles.channels, np.empty((0, len(roles.channels))), rate, warnings=tuple(late)), []
+
+
+def _clock(path: Path, columns: Sequence[Column], index: int, rows: Rows) -> Clock:
+    column = columns[index]
+    name = column.name or f"number {index + 1}"
+    unit = stated_unit(column.name, column.unit)
+    return Clock(path, name, rows.values[:, index], unit, of_day=column.kind is Kind.TIMES)
