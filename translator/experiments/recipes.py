@@ -30,9 +30,10 @@ _FILLED_IN = (
         "decoding.ngram",
     ),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
+    *("window.hop", "window.smoothing", "window.shortest", "decoding.reject"),
 )
 _ENCODER_SETTINGS = (
-    *("front_end", "window_frames", "hop_frames"),
+    *("front_end", "window_frames", "hop_frames", "taper", "filters", "kernels", "fusion"),
     *("encoder", "width", "layers", "lookback", "lookahead", "bidirectional", "heads"),
 )
 _PATH_KEYS = (("manifest",), ("data",), ("init",), ("decoding", "lm"), ("decoding", "lexicon"))
@@ -184,6 +185,8 @@ def _spelled_out(tree: Tree, folder: Path) -> Tree:
     """Short forms written in full and paths made absolute, so that trees can be merged."""
     if isinstance(tree.get("protocol"), str):
         tree["protocol"] = {"kind": tree["protocol"]}
+    if type(tree.get("window")) in (int, float):
+        tree["window"] = {"seconds": tree["window"]}
     streams = tree.get("streams")
     if isinstance(streams, str | list):
         tree["streams"] = {str(name): {} for name in ([streams] if isinstance(streams, str) else streams)}
@@ -221,8 +224,6 @@ def _problem(detail: Mapping[str, Any]) -> str:
         return f"unknown key '{key}'.{_nearest_key(place)}"
     if detail["type"] == "missing" and key == "streams":
         return "`streams` is missing. It names the manifest's file columns, as in `streams: {glove: {}}`."
-    if key == "units" and detail["input"] == "labels":
-        return "`units: labels` is not in this release. `units: words` also learns single signs."
     message = detail["msg"].removeprefix("Value error, ")
     if detail["type"] == "model_type":
         message = "expected a group of settings"

@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from translator.corpora.importers import CORPORA, prepare
-from translator.corpora.manifest import Manifest, read_manifest
+from translator.corpora.manifest import Manifest, Utterance, read_manifest
+from translator.corpora.manifest_table import column_key
 from translator.corpora.simulator.corpus import simulate
 from translator.errors import InputError, some, suggestion
 from translator.recipe import Recipe, SimulationSettings
@@ -16,6 +17,7 @@ from translator.training.progress import progress
 
 _log = logging.getLogger(__name__)
 SIMULATED = "simulated"
+_TARGETS = ("text", "gloss", "expression", "signer", "session")  # and any column of the user's own
 
 
 def _stated_manifest(recipe: Recipe) -> Path | None:
@@ -47,10 +49,11 @@ def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
         path = prepare(str(recipe.corpus), recipe.data, folder / "manifest.csv", force=overwrite).path
     elif path is None:
         path = _simulated(recipe.simulation, folder)
+    in_files = recipe.labels.column is not None  # the labels are then read from the recordings
     manifest = with_target(
-        read_manifest(path, recipe.streams, need_text=recipe.target == "text"), recipe.target
+        read_manifest(path, recipe.streams, need_text=recipe.target == "text" and not in_files), recipe.target
     )
-    if not any(row.text for row in manifest.utterances):
+    if not in_files and not any(row.text for row in manifest.utterances):
         raise InputError.at(path, f"no row has a {recipe.target} to learn.")
     kind = "simulated" if any(row.simulated for row in manifest.utterances) else "real"
     _log.info("%s: %s %s recordings.", path, f"{len(manifest.utterances):,}", kind)
@@ -59,12 +62,18 @@ def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
 
 def with_target(manifest: Manifest, target: str) -> Manifest:
     """A signed row that lacks its target is refused, or it would be learnt as rest."""
-    if lines := [str(row.line) for row in manifest.utterances if row.text and not getattr(row, target)]:
+    key = column_key(target)
+    if key not in (*_TARGETS, *manifest.columns):
+        hint = suggestion(key, manifest.columns)
+        raise InputError.at(manifest.path, f"no '{target}' column, which is the recipe's target.{hint}")
+
+    def target_of(row: Utterance) -> str | None:
+        return getattr(row, key) if key in _TARGETS else row.extra.get(key, "")
+
+    if lines := [str(row.line) for row in manifest.utterances if row.text and not target_of(row)]:
         cause = f"the {target} is empty on lines {some(lines)}, which have a text."
         raise InputError.at(manifest.path, f"{cause} Fill it in, or take those rows out.")
-    return replace(
-        manifest, utterances=tuple(replace(r, text=getattr(r, target)) for r in manifest.utterances)
-    )
+    return replace(manifest, utterances=tuple(replace(r, text=target_of(r)) for r in manifest.utterances))
 
 
 def _simulated(settings: SimulationSettings, folder: Path) -> Path:

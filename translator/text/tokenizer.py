@@ -1,4 +1,4 @@
-"""Text to the units that a model predicts, and back: words, characters or subwords."""
+"""Text to the units that a model predicts, and back: words, characters, subwords or whole labels."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 from translator.errors import InputError, some, suggestion
 from translator.text.words import WORD_START, join_words, normalize, split_words, word_spans
 
-KINDS = ("words", "characters", "subwords")
+KINDS = ("words", "characters", "subwords", "labels")
 BLANK = 0  # the CTC blank, and the sentence decoders' start and end token
 _BLANK_TOKEN = "<blank>"
 _DEFAULT_SUBWORDS = 256
@@ -36,7 +36,7 @@ class Tokenizer:
     @cached_property
     def pieces(self) -> tuple[str, ...]:
         """Each token's surface text, led by `▁` where it begins a word. The blank's is empty."""
-        lead = WORD_START if self.kind == "words" else ""
+        lead = WORD_START if self.kind in ("words", "labels") else ""
         return ("", *(lead + token for token in self.tokens[1:]))
 
     def encode(self, text: str) -> list[int]:
@@ -55,6 +55,8 @@ class Tokenizer:
 
     def words(self, ids: Iterable[int]) -> list[tuple[str, int, int]]:
         """Each word, with the position in `ids` of its first token and the position after its last."""
+        if self.kind == "labels":
+            return [(self.tokens[token], at, at + 1) for at, token in enumerate(ids) if token != BLANK]
         pieces = [self.pieces[token] for token in ids]
         text = "".join(pieces).replace(WORD_START, " ")
         owners = [position for position, piece in enumerate(pieces) for _ in piece]
@@ -89,6 +91,8 @@ class Tokenizer:
         words = split_words(text)
         if self.kind == "words":
             return words
+        if self.kind == "labels":
+            return [normalize(text)] if words else []
         if self.kind == "characters":
             return list(WORD_START.join(words))
         return _processor(self.model).encode(" ".join(words), out_type=str)
@@ -100,9 +104,12 @@ def train_tokenizer(kind: str, texts: Iterable[str], size: int | None = None) ->
     `size` is the most subwords to learn, the blank among them. Words and characters are all kept.
     """
     _check_kind(kind)
+    texts = list(texts)
     sentences = sorted(" ".join(words) for words in map(split_words, texts) if words)
     if not sentences:
         raise InputError("There is no text to learn from: every training row's text is empty.")
+    if kind == "labels":
+        return Tokenizer(kind, (_BLANK_TOKEN, *sorted(set(map(normalize, texts)) - {""})))
     if kind == "words":
         return Tokenizer(kind, (_BLANK_TOKEN, *sorted({word for s in sentences for word in s.split(" ")})))
     characters = sorted(set("".join(sentences)) - {" "})
