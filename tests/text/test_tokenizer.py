@@ -12,7 +12,7 @@ from translator.text.words import join_words, split_words
 TEXTS = ["I'm worried. they are angry.", "are you Deaf?", "you are deaf.", "من می\u200cروم", "ﬁ ½ <unk>", ""]
 
 
-@pytest.fixture(scope="module", params=KINDS)
+@pytest.fixture(scope="module", params=[kind for kind in KINDS if kind != "labels"])
 def tokenizer(request):
     return train_tokenizer(request.param, TEXTS)
 
@@ -102,3 +102,9 @@ def test_what_cannot_be_learned_is_refused():
         train_tokenizer("words", ["", " "])
     with pytest.raises(InputError, match="Did you mean 'words'"):
         train_tokenizer("word", ["a"])
+
+
+def test_a_label_is_one_token_however_many_words_it_has():
+    labels = train_tokenizer("labels", ["thank you", "no", "", "thank  you"])
+    assert labels.tokens[1:] == ("no", "thank you")
+    assert labels.words(labels.encode("thank you")) == [("thank you", 0, 1)]
