@@ -141,6 +141,8 @@ class ModelSettings(Settings):
     @property
     def hop(self) -> int:
         """The frames that make one of the encoder's."""
+        if self.front_end == "channels":
+            return 2 ** len(self.filters)
         return self.hop_frames if self.front_end in ("windows", "spectrogram") else 1
 
     @property

@@ -23,6 +23,13 @@ def dilations_for(lookback: int, layers: int) -> tuple[int, ...]:
     return dilations
 
 
+def held_past_end(frames: Tensor, lengths: Tensor, more: int) -> Tensor:
+    """`more` frames longer, with each utterance's last frame in all that follow it."""
+    times = torch.arange(frames.shape[1] + more, device=frames.device)
+    held = torch.minimum(times, lengths[:, None] - 1)
+    return frames.gather(1, held[..., None].expand(-1, -1, frames.shape[2]))
+
+
 class ConvEncoder(nn.Module):
     """Output frame t has seen the input up to frame t + `lookahead`.
 
@@ -37,9 +44,7 @@ class ConvEncoder(nn.Module):
 
     def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
         """The output, and that of a middle layer, each `(batch, time, width)`."""
-        times = torch.arange(frames.shape[1] + self.lookahead, device=frames.device)
-        held = torch.minimum(times, lengths[:, None] - 1)
-        hidden = middle = frames.gather(1, held[..., None].expand(-1, -1, frames.shape[2]))
+        hidden = middle = held_past_end(frames, lengths, self.lookahead)
         for number, block in enumerate(self.blocks):
             hidden, _ = block(hidden, None)
             if number == (len(self.blocks) - 1) // 2:

@@ -1,16 +1,19 @@
-"""From features `(batch, time, features)` to the encoder's width. `hop` frames in make one frame out."""
+"""From features `(batch, time, features)` to the encoder's width. `ModelSettings.hop` frames make one."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 
+from translator.models.conv1d import Conv1dEncoder
+
 _FILTERS = (8, 16)
+_FAINTEST = 0.1  # of a standardised signal's spectrum
 
 
 class LinearFrontEnd(nn.Module):
-    hop = 1
-
     def __init__(self, features: int, width: int) -> None:
         super().__init__()
         self.projection = nn.Linear(features, width)
@@ -20,11 +23,16 @@ class LinearFrontEnd(nn.Module):
 
 
 class WindowFrontEnd(nn.Module):
-    """The published one: a 3x3 CNN with batch norm embeds each window of frames by channels as a picture."""
+    """The published one: a 3x3 CNN with batch norm embeds each window of frames by channels as a picture.
 
-    def __init__(self, features: int, width: int, window: int, hop: int) -> None:
+    With `spectra`, the picture is the window's short-time Fourier transform: frequencies by channels.
+    """
+
+    def __init__(
+        self, features: int, width: int, window: int, hop: int, taper: bool = False, spectra: bool = False
+    ) -> None:
         super().__init__()
-        self.window, self.hop = window, hop
+        self.window, self.hop, self.taper, self.spectra = window, hop, taper or spectra, spectra
         layers: list[nn.Module] = []
         for inputs, filters in zip((1, *_FILTERS), _FILTERS, strict=False):
             # Neighbouring channels are different joints, so only time is strided and pooled.
@@ -43,7 +51,44 @@ class WindowFrontEnd(nn.Module):
         times = torch.minimum(
             (number[:, None] * self.hop + within).clamp(min=0), lengths[utterance, None] - 1
         )
-        pictures = frames[utterance[:, None], times][..., None].permute(0, 3, 1, 2)
-        embedded = self.norm(self.projection(self.cnn(pictures)))
+        windows = frames[utterance[:, None], times]
+        if self.taper:
+            windows = windows * torch.hann_window(self.window, device=frames.device)[:, None]
+        if self.spectra:
+            windows = (torch.fft.rfft(windows, dim=1).abs() + _FAINTEST).log()
+        embedded = self.norm(self.projection(self.cnn(windows[..., None].permute(0, 3, 1, 2))))
         output = embedded.new_zeros(*real.shape, embedded.shape[1])
         return output.index_put((utterance, number), embedded), counts
+
+
+class Conv1dFrontEnd(nn.Module):
+    """The convolutions of a CNN-LSTM."""
+
+    def __init__(self, features: int, width: int, filters: Sequence[int], kernels: Sequence[int]) -> None:
+        super().__init__()
+        self.cnn = Conv1dEncoder(features, filters, kernels, dropout=0)
+        self.projection = nn.Linear(filters[-1], width)
+
+    def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        return self.projection(self.cnn(frames, lengths)[0]), lengths
+
+
+class ChannelFrontEnd(nn.Module):
+    """The published one for facial EMG: on each channel alone, convolution, batch norm, ReLU, max pooling."""
+
+    def __init__(self, features: int, width: int, filters: Sequence[int], kernels: Sequence[int]) -> None:
+        super().__init__()
+        self.cnn, self.hop = nn.Sequential(), 2 ** len(filters)
+        for inputs, outputs, kernel in zip((1, *filters), filters, kernels, strict=False):
+            # All padding comes first, one frame of it for the pooling, so no output sees past its own time.
+            self.cnn += nn.Sequential(
+                nn.ReplicationPad1d((kernel, 0)),
+                nn.Conv1d(features * inputs, features * outputs, kernel, groups=features, bias=False),
+                nn.BatchNorm1d(features * outputs),
+                nn.ReLU(inplace=True),
+                nn.MaxPool1d(2),
+            )
+        self.projection = nn.Linear(features * filters[-1], width)
+
+    def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        return self.projection(self.cnn(frames.mT).mT), -(-lengths // self.hop)

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate
 
+import torch
 from torch import Tensor, nn
 
+from translator.models.branches import Branches, Bypass
+from translator.models.conv1d import Conv1dEncoder
 from translator.models.conv_encoder import ConvEncoder
 from translator.models.decoder import SentenceDecoder
-from translator.models.front_ends import LinearFrontEnd, WindowFrontEnd
+from translator.models.front_ends import ChannelFrontEnd, Conv1dFrontEnd, LinearFrontEnd, WindowFrontEnd
 from translator.models.lstm_decoder import LstmDecoder
 from translator.models.lstm_encoder import LstmEncoder
+from translator.models.pooling import Pooling, resampled
+from translator.models.residual_encoder import ResidualEncoder
 from translator.models.transformer_decoder import TransformerDecoder
 from translator.models.transformer_encoder import TransformerEncoder
 from translator.recipe import ModelSettings
+
+Part = tuple[nn.Module, int]  # with the width of its output
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,11 @@ class Shape:
     layers: int
     dilations: tuple[int, ...] = ()  # of the conv encoder
     lookahead: int = 0  # frames
+    pooled: bool = False  # a classifier that gives one output for all of its input
+    window: int = 0  # the frames that a sliding classifier sees at a time, its look-ahead among them
+    stride: int = 1  # frames between its outputs, if it is pooled
+    length: int = 0  # the frames that a pooled classifier's input is resampled to
+    branches: tuple[int, ...] = ()  # for late fusion, each input's branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +48,31 @@ class Encoded:
 
 
 class Network(nn.Module):
-    """Every network has a CTC head over the text's own units; a sentence decoder comes on top of that."""
+    """Every network has a linear head over the text's own units; a sentence decoder comes on top of that.
+
+    The head is trained by CTC, or for labels as a classifier whose null class takes the place of the blank.
+    """
 
     def __init__(self, settings: ModelSettings, shape: Shape) -> None:
         super().__init__()
-        self.shape = shape
-        self.streams = settings.encoder == "conv" and settings.front_end == "linear"
-        self.front_end = _front_end(settings, shape)
-        self.encoder = _encoder(settings, shape)
-        self.ctc = nn.Linear(settings.width, shape.tokens)
+        self.shape, self.hop = shape, settings.hop
+        self.streams = settings.causal and not shape.pooled
+        (self.front_end, _), (self.encoder, width) = _body(settings, shape)
+        frames = -(-(shape.length or shape.window) // settings.hop)
+        self.pooling = Pooling(settings, width, frames) if shape.pooled else None
+        self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
         """`frames` is `(batch, time, features)`; what lies past an utterance's length does not matter."""
+        if count := self.shape.length:
+            frames, lengths = resampled(frames, lengths, count), torch.full_like(lengths, count)
+        elif self.pooling:
+            frames = frames[:, : int(lengths.max())]
         embedded, lengths = self.front_end(frames, lengths)
         memory, middle = self.encoder(embedded, lengths)
+        if self.pooling:
+            return Encoded(self.pooling(memory, lengths), middle, torch.ones_like(lengths))
         return Encoded(memory, middle, lengths)
 
     def emissions(self, memory: Tensor) -> Tensor:
@@ -60,18 +83,47 @@ class Network(nn.Module):
         return sum(parameter.numel() for parameter in self.parameters())
 
 
-def _front_end(settings: ModelSettings, shape: Shape) -> LinearFrontEnd | WindowFrontEnd:
-    if settings.front_end == "windows":
-        return WindowFrontEnd(shape.features, settings.width, settings.window_frames, settings.hop_frames)
-    return LinearFrontEnd(shape.features, settings.width)
+def _body(settings: ModelSettings, shape: Shape) -> tuple[Part, Part]:
+    """The front end and the encoder."""
+    if not shape.branches:
+        front_end = _front_end(settings, shape.features)
+        return front_end, _encoder(settings, shape, front_end[1])
+    columns = [[n for n, own in enumerate(shape.branches) if own == b] for b in sorted(set(shape.branches))]
+    front_ends, widths = zip(*(_front_end(settings, len(own)) for own in columns), strict=True)
+    encoders, outputs = zip(*(_encoder(settings, shape, width) for width in widths), strict=True)
+    spans = [range(end - width, end) for width, end in zip(widths, accumulate(widths), strict=True)]
+    return (Branches(front_ends, columns), sum(widths)), (Branches(encoders, spans), sum(outputs))
 
 
-def _encoder(settings: ModelSettings, shape: Shape) -> ConvEncoder | LstmEncoder | TransformerEncoder:
+def _front_end(settings: ModelSettings, features: int) -> Part:
+    kind, width = settings.front_end, settings.width
+    if kind in ("windows", "spectrogram"):
+        sizes = (features, width, settings.window_frames, settings.hop_frames)
+        return WindowFrontEnd(*sizes, taper=settings.taper, spectra=kind == "spectrogram"), width
+    if kind == "conv1d":
+        return Conv1dFrontEnd(features, width, settings.filters, settings.kernels), width
+    if kind == "channels":
+        return ChannelFrontEnd(features, width, settings.filters, settings.kernels), width
+    if settings.encoder == "conv1d":  # its first layer is the projection
+        return Bypass(), features
+    return LinearFrontEnd(features, width), width
+
+
+def _encoder(settings: ModelSettings, shape: Shape, width: int) -> Part:
+    dropout, lookahead = settings.dropout, 0 if shape.pooled else shape.lookahead
     if settings.encoder == "lstm":
-        return LstmEncoder(settings.width, shape.layers, settings.bidirectional, settings.dropout)
+        return LstmEncoder(width, shape.layers, settings.bidirectional, dropout), width
     if settings.encoder == "transformer":
-        return TransformerEncoder(settings.width, shape.layers, settings.heads, settings.dropout)
-    return ConvEncoder(settings.width, shape.dilations, shape.lookahead, settings.dropout)
+        return TransformerEncoder(width, shape.layers, settings.heads, dropout), width
+    if settings.encoder == "residual":
+        return ResidualEncoder(width, shape.layers, dropout), width
+    if settings.encoder == "none":
+        return Bypass(), width
+    if settings.encoder == "conv1d":
+        span = 1 if shape.pooled else shape.window - sum(kernel - 1 for kernel in settings.kernels)
+        encoder = Conv1dEncoder(width, settings.filters, settings.kernels, dropout, span, lookahead)
+        return encoder, encoder.width
+    return ConvEncoder(width, shape.dilations, lookahead, dropout), width
 
 
 def _decoder(settings: ModelSettings, shape: Shape) -> SentenceDecoder | None:

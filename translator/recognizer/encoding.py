@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from translator.features.specification import Frames
+from translator.models.conv1d import Conv1dEncoder
 from translator.models.conv_encoder import ConvEncoder, History
 from translator.models.network import Network
 
@@ -19,7 +20,7 @@ class BlockEncoder:
     """
 
     def __init__(self, network: Network) -> None:
-        assert isinstance(network.encoder, ConvEncoder)
+        assert isinstance(network.encoder, ConvEncoder | Conv1dEncoder)
         self.network, self.encoder = network, network.encoder
         self.block = np.zeros((BLOCK, network.shape.features), np.float32)
         self.filled = 0

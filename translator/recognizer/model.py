@@ -21,6 +21,7 @@ from translator.recognizer.confidence import Confidence
 from translator.recognizer.familiarity import Familiarity
 from translator.recognizer.language import Language
 from translator.search.endpointing import EndpointRules
+from translator.search.events import EventRules
 from translator.search.scorers import SearchWeights
 from translator.text.tokenizer import Tokenizer
 
@@ -37,6 +38,7 @@ class Model:
     confidence: Confidence = field(default_factory=Confidence)
     language: Language = field(default_factory=Language)
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
 
     def save(self, path: Path) -> None:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
@@ -53,6 +55,7 @@ class Model:
             "confidence": asdict(self.confidence),
             "search": self.language.weights.to_json(),
             "provenance": dict(self.provenance),
+            **({"events": asdict(self.events)} if self.events else {}),
         }
         write_model(path, ModelFile({name: value.copy(order="C") for name, value in weights.items()}, parts))
 
@@ -87,4 +90,5 @@ class Model:
             confidence=Confidence(**tuples(parts["confidence"])),
             language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
+            events=EventRules(**parts["events"]) if "events" in parts else None,
         )

@@ -14,9 +14,10 @@ from translator.features.specification import Frames
 from translator.recognizer.confidence import Evidence, agreements
 from translator.recognizer.model import Model
 from translator.recognizer.segmenting import Passage, Segmenter
+from translator.recognizer.sliding import EventSegmenter
 from translator.search.alignment import align
 from translator.search.attention import beam_search, greedy_search
-from translator.search.ctc import ctc_greedy
+from translator.search.ctc import BLANK, ctc_greedy
 from translator.search.hypothesis import Hypothesis
 from translator.search.prefix import ctc_beam_search
 from translator.search.rescoring import rescore
@@ -39,10 +40,29 @@ class Reader:
 
     def final(self, passage: Passage, origin: float) -> Reading | None:
         """None where nothing was signed. `origin` is the time of the stream's first frame."""
+        if self.model.recipe.units == "labels":
+            return self._labelled(passage, origin)
         return self._timed(self._search(passage), passage, origin)
 
     def partial(self, passage: Passage, origin: float) -> Reading | None:
+        if self.model.recipe.units == "labels":
+            return self._labelled(passage, origin)
         return self._timed([ctc_greedy(passage.log_probs)], passage, origin)
+
+    def _labelled(self, passage: Passage, origin: float) -> Reading | None:
+        """None for the null class, and where the classifier is unsure. An event has passed that test."""
+        model, (log_probs,) = self.model, passage.log_probs
+        ranked = np.argsort(-log_probs, kind="stable")[: max(1, self.nbest)].tolist()
+        confidence = min(1.0, float(np.exp(log_probs[ranked[0]])))
+        if ranked[0] == BLANK or (not model.events and confidence < (model.recipe.decoding.reject or 0)):
+            return None
+        frames = passage.first + np.flatnonzero(passage.moving)[[0, -1]] + (0, 1)
+        start, end = (origin + frames / model.pipeline.frame_rate).tolist()
+        label = model.tokenizer.tokens[ranked[0]]
+        listed = self._listed([Hypothesis((token,), float(log_probs[token])) for token in ranked])
+        return Reading(
+            Segment(start, end, label, confidence, (Word(start, end, label, confidence),), listed), ()
+        )
 
     def _search(self, passage: Passage) -> list[Hypothesis]:
         decoder, settings = self.model.network.decoder, self.model.recipe.decoding
@@ -72,7 +92,7 @@ class Reader:
         model, tokenizer = self.model, self.model.tokenizer
         if not hypotheses or not (words := tokenizer.words(hypotheses[0].tokens)):
             return None
-        spans, hop = align(passage.log_probs, hypotheses[0].tokens), model.network.front_end.hop
+        spans, hop = align(passage.log_probs, hypotheses[0].tokens), model.network.hop
         sentences = [[word for word, _, _ in tokenizer.words(each.tokens)] for each in hypotheses]
         shares = agreements(sentences, [each.score for each in hypotheses])
         evidence = tuple(
@@ -97,9 +117,13 @@ class Reader:
         return tuple(Alternative(*entry) for entry in scores.items())[: self.nbest]
 
 
+def segmenter_for(model: Model) -> Segmenter | EventSegmenter:
+    return EventSegmenter(model) if model.events else Segmenter(model)
+
+
 def readings_of(reader: Reader, standardized: Frames) -> list[Reading]:
     """What a Stream would find in one recording's frames."""
-    segmenter = Segmenter(reader.model)
+    segmenter = segmenter_for(reader.model)
     passages = [*segmenter.push(standardized), *segmenter.finish()]
     return [reading for passage in passages if (reading := reader.final(passage, 0.0))]
 

@@ -38,6 +38,8 @@ class Recognizer:
         width = max(model.recipe.decoding.beam, nbest) if beam is None else beam
         if not 1 <= width <= WIDEST_BEAM or nbest < 0:
             raise InputError(f"The beam is from 1 to {WIDEST_BEAM} wide, and so is an n-best list.")
+        if model.recipe.units == "labels" and (lexicon or lm or hotwords):
+            raise InputError("This model is a classifier: it takes no lexicon, language model or hot words.")
         self._model = model
         self._streams = {stream.name: stream for stream in model.pipeline.streams}
         scorers = model.language.scorers(model.tokenizer, lexicon=lexicon, lm=lm, hotwords=hotwords)

@@ -9,8 +9,8 @@ from translator.errors import InputError
 from translator.features.extraction import Extraction
 from translator.features.specification import Frames
 from translator.recognizer.familiarity import FamiliarityWatch
-from translator.recognizer.reading import Reader
-from translator.recognizer.segmenting import Passage, Segmenter
+from translator.recognizer.reading import Reader, segmenter_for
+from translator.recognizer.segmenting import Passage
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
@@ -25,7 +25,7 @@ class Stream:
 
     def __init__(self, reader: Reader, extraction: Extraction, partials: bool) -> None:
         self._reader, self._extraction, self._partials = reader, extraction, partials
-        self._segmenter = Segmenter(reader.model)
+        self._segmenter = segmenter_for(reader.model)
         self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
@@ -57,10 +57,13 @@ class Stream:
         self._finished = True
         passages = self._advance(self._extraction.finish())
         events = self._finals([*passages, *self._segmenter.finish()])
-        sources = {name: track.source for name, track in self._extraction.tracks.items()}
-        self._extraction.warnings += self._watch.warnings(sources)
+        self._extraction.warnings += self._doubts()
         self._log_warnings()
         return events + self._partial()
+
+    def _doubts(self) -> list[str]:
+        """How the input so far is unlike the training data."""
+        return self._watch.warnings({name: track.source for name, track in self._extraction.tracks.items()})
 
     def _advance(self, frames: Frames) -> list[Passage]:
         if not len(frames):

@@ -22,7 +22,7 @@ from translator.training.dataset import Dataset, Example
 
 def token_peaks(dataset: Dataset, network: Network) -> NDArray[np.int64]:
     """The frame of each token of each training example, end to end; -1 where the network doubts it."""
-    hop, peaks = network.front_end.hop, {}
+    hop, peaks = network.hop, {}
     for example, log_probs in emissions(network, dataset.scaling, dataset.train):
         spans = align(log_probs, example.tokens or ())
         peaks[example] = [span.first * hop if span.probability > 0.3 else -1 for span in spans]
