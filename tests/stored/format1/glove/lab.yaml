@@ -1,0 +1,4 @@
+manifest: manifest.csv
+streams:
+  glove: {rate: 20}
+units: words
