@@ -129,7 +129,8 @@ def test_a_file_cut_anywhere_before_its_last_number_is_refused_with_the_line(bvh
         (CLEAN.replace("}\nMOTION", "MOTION"), "closes rig:Hips"),
         (CLEAN.replace("0.01", "0"), "line 23: a frame time of 0"),
         (CLEAN + CLEAN, "line 27: a second skeleton"),
-        ("HIERARCHY\n" + "JOINT a {\nCHANNELS 1 Xrotation\n" * 5000, "more than 4,096 channels"),
+        ("HIERARCHY\n" + "JOINT a {\nCHANNELS 1 Xrotation\n}\n" * 5000, "more than 4,096 channels"),
+        ("HIERARCHY\n" + "JOINT a {\n" * 5000, "line 258: the joints are nested more than 256 deep"),
     ],
     ids=lambda value: value[-30:],
 )
@@ -147,3 +148,9 @@ def test_real_files_of_other_tools_give_their_known_counts(shared):
         assert signal.values.shape == (int(row["frames"]), int(row["channels"]))
         assert signal.values.sum() == pytest.approx(float(row["sum_of_values"]), abs=0.01)
         assert (signal.rate, signal.warnings) == (round(1 / float(row["frame_time"])), ())
+
+
+@pytest.mark.parametrize(("cut", "warned"), [(1, False), (2, True), (8, True), (9, True)])
+def test_a_file_cut_inside_its_last_number_is_not_read_silently(bvh, cut, warned):
+    text = SKELETON + "".join(" ".join(f"{value:.6f}" for value in row) + "\n" for row in VALUES)
+    assert ["line 26: the file ends in a number" in w for w in bvh(text[:-cut]).warnings] == [True] * warned

@@ -50,7 +50,7 @@ def test_characters_and_line_ends_survive_block_boundaries(tmp_path, encoding):
         (b"1,2\n" * 1000 + bytes(512), "zero bytes"),
         (np.random.default_rng(0).bytes(4000), "binary"),
         (np.random.default_rng(0).integers(-20, 20, 4000).astype("<i2").tobytes(), "binary"),
-        (b"PK\x03\x04rest", "Excel workbook"),
+        (b"PK\x03\x04rest", "zip archive"),
     ],
     ids=["gzip", "utf-16", "zeros", "noise", "int16", "zip"],
 )
@@ -70,3 +70,10 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 def test_reading_text_does_not_import_numpy():
     script = "import sys, translator.formats.encoding; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("content", [b"hello\0", b"a\0b c\n", b"yes no\nthank\0you\n", "café\0s".encode()])
+def test_a_stray_zero_does_not_make_a_short_file_utf16(tmp_path, content):
+    (tmp_path / "file").write_bytes(content)
+    with pytest.raises(InputError, match="zero bytes"):
+        read_text(tmp_path / "file")

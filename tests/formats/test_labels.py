@@ -32,7 +32,7 @@ def test_myo_csv(tmp_path, column, gestures):
         ("a;b;label\n1,5;2;3,0\n\n# remark\n2,5;1;4,0\n", ["3", "4"]),
         ("1.5 2 3.000000e+00\n2.5 1 1.200000e+01\n", ["3", "12"]),
         ('a,b,label\n1,2,"yes, please"\n3,4,\n5,6,no\n', ["yes, please", "", "no"]),
-        ("a,b,label\n1,2,x\n,,\n5,6,y\n7", ["x", "", "y"]),
+        ("a,b,label\n1,2,x\n,,\n5,6,y\n7", ["x", "y"]),
         ("time,a,label\n0.01,2,x\n,,\n0.02,6,y\n", ["x", "y"]),
         ("1,2,0,\n3,4,7,\n", ["0", "7"]),
     ],

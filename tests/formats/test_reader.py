@@ -82,8 +82,11 @@ def test_a_companion_is_found_beside_its_recording_unless_there_are_two(tmp_path
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        *[("a.lvm", "LabVIEW"), ("a.tdms", "TDMS")],
-        *[("a.xlsx", "Excel"), ("a.wav", r"\.wav is not a recording's extension")],
+        *[
+            ("a.npz", "NumPy archives"),
+            ("a.xls", "Excel"),
+            ("a.wav", r"\.wav is not a recording's extension"),
+        ],
     ],
 )
 def test_a_format_that_is_not_read_is_named(tmp_path, name, message):

@@ -141,10 +141,11 @@ def test_a_gap_shifts_no_column(table, gap, separator, header):
     np.testing.assert_array_equal(signal.values, [[NAN, 2, 3], [4, NAN, 6], [7, 8, NAN]])
 
 
-def test_a_row_of_separators_is_a_frame_unless_a_clock_says_otherwise(table):
-    signal = table("a,b\n1,2\n,\n3,4\n")
-    np.testing.assert_array_equal(signal.values, [[1, 2], [NAN, NAN], [3, 4]])
-    assert "line 3" in signal.warnings[0]
+def test_empty_rows_are_skipped_unless_they_are_a_dropout(table):
+    signal = table("a,b\n1,2\n,\n3,4\n" + ",\n" * 4 + "5,6\n")
+    np.testing.assert_array_equal(signal.values, [[1, 2], [3, 4], *[[NAN, NAN]] * 4, [5, 6]])
+    assert "line 3: rows of separators only were skipped" in signal.warnings[0]
+    assert "line 5: rows of separators only were read as gaps" in signal.warnings[1]
     assert table("time,b\n0,2\n,\n0.01,4\n").values.tolist() == [[2], [4]]
 
 
@@ -288,3 +289,9 @@ def test_a_real_penslr_file_keeps_every_frame(shared):
     signal = read(path)
     np.testing.assert_array_equal(signal.values, np.loadtxt(path, comments=";"))
     assert "several takes" in signal.warnings[0]
+
+
+def test_a_table_cut_inside_its_last_number_is_not_read_silently(table):
+    text = "".join(f"{row},{row / 7:.2f}\n" for row in (5, 3, 9, 1) * 4)
+    assert table(text[:-1]).warnings == ()
+    assert "line 16: the file ends in a number with fewer digits" in table(text[:-2]).warnings[0]

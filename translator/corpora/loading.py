@@ -13,8 +13,8 @@ from pathlib import Path
 
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located
-from translator.formats.reader import read, read_chunks
-from translator.signal import Recording, Signal, concatenate
+from translator.formats.reader import joined, read, read_chunks
+from translator.signal import Recording, Signal
 
 _KEPT_BYTES = 256 << 20  # of frames from the files that spans were last cut from
 _KEPT_FILES = 64
@@ -26,7 +26,7 @@ def load_recording(utterance: Utterance, rates: Mapping[str, float | None]) -> R
     streams = {}
     for stream, path in utterance.files.items():
         if _is_span(utterance):
-            streams[stream] = concatenate(list(_span(utterance, stream, rates.get(stream))))
+            streams[stream] = joined(_span(utterance, stream, rates.get(stream)))
         else:
             signal = read(path)
             start = utterance.offsets.get(stream, 0.0)

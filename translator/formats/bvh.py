@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located, some
 from translator.formats import cells
 from translator.formats.channels import check_count, distinct
-from translator.formats.encoding import Batch, read_batches
+from translator.formats.encoding import CUT_NUMBER, Batch, read_batches
 from translator.formats.rates import rate_of_frame_time
 from translator.signal import Signal
 
+MAX_NESTING = 256  # a fingertip is about 12 joints from the hips
 _CHANNEL_NAMES = {
     f"{axis}{kind}".lower(): f"{axis}{kind}" for axis in "XYZ" for kind in ("position", "rotation", "scale")
 }
@@ -87,11 +88,13 @@ def read_bvh(path: Path) -> Iterator[Signal]:
     rate = _rate(header)
 
     frames, last_line = 0, header.line
+    warnings = []
     for batch in header.rest():
         if any(map(str.strip, batch.lines)):
             values = _values(path, batch, len(channels))
             frames += len(values)
             last_line = next(n for n, text in reversed(list(batch.numbered())) if text.strip())
+            warnings += [located(path, CUT_NUMBER, last_line)] if batch.ends_inside_number() else []
             yield Signal(channels, values, rate)
     if frames < stated:
         cause = f"the file ends after {frames:,} of the {stated:,} frames that it states. {_CUT}"
@@ -99,7 +102,6 @@ def read_bvh(path: Path) -> Iterator[Signal]:
     if not frames:
         raise InputError.at(path, "a skeleton, but no frames of motion.", last_line)
 
-    warnings = []
     if 0 < stated < frames:
         cause = f"`Frames: {stated}`, but {frames:,} rows follow. All were read."
         warnings.append(located(path, cause, stated_line))
@@ -121,6 +123,8 @@ def _skeleton(header: _Statements) -> list[_Joint]:
         keyword = keyword.upper()
         if keyword in ("ROOT", "JOINT", "END") and words:
             inside.append(_Joint(statement[len(keyword) :].strip()))
+            if len(inside) > MAX_NESTING:
+                raise header.error(f"the joints are nested more than {MAX_NESTING} deep. Is a `}}` missing?")
             if (brace := header.take("inside the hierarchy")) != "{":
                 raise header.unexpected(brace, "`{`")
         elif keyword == "}" and inside:

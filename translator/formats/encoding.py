@@ -12,10 +12,13 @@ from itertools import chain
 from pathlib import Path
 
 from translator.errors import InputError
-from translator.formats.packing import opened
+from translator.formats import workbook
+from translator.formats.packing import MAX_STREAMED, check_size, opened
 
 MAX_LINE = 1_000_000  # characters in one line of a recording
+MAX_TEXT = 64 << 20  # bytes of a manifest, a word list or a transcript
 BATCH_LINES = 4096
+CUT_NUMBER = "the file ends in a number with fewer digits than those above it. Was it cut short?"
 _BATCH_CHARACTERS = 1 << 23
 _BLOCK_BYTES = 1 << 18
 
@@ -27,7 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SIGNATURES = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
+    b"PK\x03\x04": "a zip archive, or a workbook not named .xlsx",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
     b"\x93NUMPY": "a NumPy array",
     b"MATLAB 5.0 MAT": "a MATLAB file",
@@ -41,6 +44,7 @@ _SIGNATURES = {
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f\uffff]")
 # As on Windows, the five bytes that cp1252 leaves undefined stand for themselves.
 _CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_LAST_NUMBER = re.compile(r"\d(\.\d*)?$")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -50,24 +54,34 @@ class Batch:
 
     first: int  # the number of the first line, from 1
     lines: list[str]
+    unended: bool = False  # the file stops in the last of them, without a line end
 
     def numbered(self) -> Iterator[tuple[int, str]]:
         return enumerate(self.lines, self.first)
 
     def after(self, count: int) -> Batch:
-        return Batch(self.first + count, self.lines[count:])
+        return Batch(self.first + count, self.lines[count:], self.unended)
+
+    def ends_inside_number(self) -> bool:
+        """Shows only where the lines above all end in one number of decimals, as programs write them."""
+        ends = [_LAST_NUMBER.search(line[-40:]) for line in self.lines[-20:]] if self.unended else []
+        decimals = [len(end[1] or "") for end in ends if end]
+        if len(ends) < 2 or not (ends[-1] and ends[-2]) or len(set(decimals[:-1])) > 1:
+            return False
+        # Among a few lines, 0.25 and 0.5 are likelier than a cut.
+        return decimals[-1] < decimals[-2] and (len(decimals) > 10 or decimals[-2] > 4)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT) -> str:
     """A whole text file, with `\\n` for every line end."""
-    return _repaired("".join(_blocks(Path(path))))
+    return _repaired("".join(_blocks(Path(path), limit)))
 
 
 def read_batches(path: str | os.PathLike[str]) -> Iterator[Batch]:
     """A text file's lines, a few thousand at a time, in memory that does not grow with the file."""
     first, size, unfinished = 1, 0, ""
     lines: list[str] = []
-    for block in _blocks(Path(path)):
+    for block in _blocks(Path(path), MAX_STREAMED):
         text = unfinished + block
         *whole, unfinished = text.split("\n")
         # A block is shorter than the limit, so only a line that began in an earlier one can pass it.
@@ -83,12 +97,12 @@ def read_batches(path: str | os.PathLike[str]) -> Iterator[Batch]:
     if unfinished:
         lines.append(_repaired(unfinished))
     if lines:
-        yield Batch(first, lines)
+        yield Batch(first, lines, unended=bool(unfinished))
 
 
-def _blocks(path: Path) -> Iterator[str]:
+def _blocks(path: Path, limit: int) -> Iterator[str]:
     """The text piece by piece. Bytes that are not UTF-8 are left as surrogates for `_repaired`."""
-    pieces = _bytes(path)
+    pieces = _bytes(path, limit)
     head = next(pieces, b"")
     encoding = _encoding(path, head)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
@@ -105,10 +119,24 @@ def _blocks(path: Path) -> Iterator[str]:
         raise InputError.at(path, cause) from None
 
 
-def _bytes(path: Path) -> Iterator[bytes]:
-    with opened(path) as file:
-        while piece := file.read(_BLOCK_BYTES):
+def _bytes(path: Path, limit: int) -> Iterator[bytes]:
+    size = 0
+    for piece in _pieces(path, limit):
+        size += len(piece)
+        check_size(path, size, limit)  # a pipe or a workbook shows its size only now
+        yield piece
+
+
+def _pieces(path: Path, limit: int) -> Iterator[bytes]:
+    with opened(path, limit) as file:
+        piece = file.read(_BLOCK_BYTES)
+        if piece.startswith(b"PK") and path.name.lower().removesuffix(".gz").endswith(workbook.EXTENSIONS):
+            for line in map(str.encode, workbook.sheet_lines(path)):
+                yield from (line[at : at + _BLOCK_BYTES] for at in range(0, len(line), _BLOCK_BYTES))
+            return
+        while piece:
             yield piece
+            piece = file.read(_BLOCK_BYTES)
 
 
 def _encoding(path: Path, head: bytes) -> str:
@@ -123,7 +151,11 @@ def _encoding(path: Path, head: bytes) -> str:
         # Without a mark, UTF-16 shows in the zero half of each digit, space and line end.
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > 4 * min(even, odd) and even + odd > len(head) / 50:
-            encoding = "utf-16-le" if odd > even else "utf-16-be"
+            wide = "utf-16-le" if odd > even else "utf-16-be"
+            # One stray zero in a short file would turn its letters, two by two, into Chinese.
+            plain = sum(" " <= letter <= "~" or letter in "\t\r\n" for letter in head.decode(wide, "replace"))
+            only_ascii = head.isascii() and not _CONTROL.search(head.replace(b"\0", b"").decode())
+            encoding = wide if plain > (len(head) / 4 if only_ascii else 0) else encoding
     text = head.decode(encoding, "replace")
     if len(_CONTROL.findall(text)) > len(text) / 50 + 1:
         raise InputError.at(path, "this is binary data, not text. Export it as CSV or plain text.")

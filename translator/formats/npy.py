@@ -17,7 +17,7 @@ from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import MAX_CHANNELS, check_count
 from translator.formats.columns import Column, Kind
 from translator.formats.encoding import BATCH_LINES
-from translator.formats.packing import check_whole_size, opened
+from translator.formats.packing import MAX_WHOLE, check_size, opened
 from translator.formats.sheet import Rows, Sheet
 
 _LARGEST_RECORD = 64 * MAX_CHANNELS  # bytes
@@ -73,7 +73,7 @@ def _rows(
     path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], step: int, by_column: bool
 ) -> Iterator[Rows]:
     row_bytes = dtype.itemsize * math.prod(shape[1:])
-    check_whole_size(path, step * row_bytes)
+    check_size(path, step * row_bytes, MAX_WHOLE)
     with opened(path) as file:
         file.seek(offset)
         for first in range(0, shape[0], step):

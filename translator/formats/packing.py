@@ -12,15 +12,20 @@ from typing import BinaryIO, cast
 
 from translator.errors import InputError
 
-MAX_WHOLE = 1 << 30  # bytes, unpacked, of a file that can only be read whole
+# Bytes, unpacked.
+MAX_STREAMED = 64 << 30  # of a file that is read in chunks
+MAX_WHOLE = 1 << 30  # of one that can only be read whole
+MAX_PACKING = 500  # times its size that a gzip file may unpack to; recordings reach about 50
+_SMALL = 16 << 20  # up to here, a file may be packed any number of times
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def opened(path: Path, limit: int = MAX_STREAMED) -> Iterator[BinaryIO]:
     """Faults of the file system and of gzip, in opening and in reading, become InputErrors."""
     try:
         with path.open("rb") as file:
-            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            check_size(path, os.fstat(file.fileno()).st_size, limit)
+            yield cast(BinaryIO, _Unpacked(path, file, limit)) if file.peek(2)[:2] == b"\x1f\x8b" else file
     except FileNotFoundError:
         raise InputError.at(path, "no such file.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -30,7 +35,25 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         raise InputError.at(path, cause) from None
 
 
-def check_whole_size(path: Path, size: int, limit: int = MAX_WHOLE) -> None:
+def check_size(path: Path, size: int, limit: int) -> None:
     if size > limit:
-        cause = f"more than {limit >> 20:,} MB when unpacked, the most for a file of this kind. Split it."
-        raise InputError.at(path, cause)
+        most = f"{limit >> 30} GB" if limit >> 30 else f"{limit >> 20} MB"
+        raise InputError.at(path, f"it holds more than {most}, which is the most for a file of this kind.")
+
+
+class _Unpacked(gzip.GzipFile):
+    def __init__(self, path: Path, file: BinaryIO, limit: int) -> None:
+        super().__init__(fileobj=file)
+        self._path, self._limit = path, limit
+        self._packed = os.fstat(file.fileno()).st_size  # zero for a pipe
+
+    def read(self, size: int | None = -1) -> bytes:
+        most = self._limit + 1
+        if self._packed:
+            most = min(most, max(_SMALL, MAX_PACKING * self._packed) + 1)
+        content = super().read(most if size is None or size < 0 else min(size, most))
+        check_size(self._path, self.tell(), self._limit)
+        if self.tell() >= most:
+            cause = f"it unpacks to over {MAX_PACKING} times its size. If that is right, unpack it first."
+            raise InputError.at(self._path, cause)
+        return content

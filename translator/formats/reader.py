@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 
 from translator.errors import InputError, some
+from translator.formats import workbook
 from translator.formats.bvh import read_bvh
 from translator.formats.gloves import SIGN
 from translator.formats.matlab import open_matlab
@@ -16,27 +17,42 @@ from translator.formats.npy import open_npy
 from translator.formats.screening import screened
 from translator.formats.sheet import Sheet, frames_of
 from translator.formats.table import open_table
+from translator.formats.tdms import open_tdms
 from translator.signal import Signal, concatenate
 
+MAX_VALUES = 100_000_000  # frames times channels, of a recording that is read whole
+_PLAIN = (".bvh", ".csv", ".tsv", ".txt", ".dat")
 _SHEETS: dict[str, Callable[[Path], Sheet]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ""), open_table),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ".lvm", *workbook.EXTENSIONS, ""), open_table),
     ".npy": open_npy,
     ".mat": open_matlab,
+    ".tdms": open_tdms,
 }
 FORMATS = (".bvh", *_SHEETS)
 
 _NOT_READ = {
-    ".lvm": "LabVIEW .lvm files",
-    ".tdms": "LabVIEW TDMS files",
     ".npz": "NumPy archives",
-    ".xlsx": "Excel workbooks",
-    ".xls": "Excel workbooks",
+    ".xls": "Excel workbooks of the old kind",
+    ".ods": "OpenDocument spreadsheets",
 }
 
 
 def read(path: str | os.PathLike[str]) -> Signal:
     """A recording in any of the formats, plain or gzipped."""
-    return concatenate(list(read_chunks(path)))
+    return joined(read_chunks(path))
+
+
+def joined(chunks: Iterable[Signal]) -> Signal:
+    """A file's chunks as one Signal, if that is not too much to hold."""
+    held, values = [], 0
+    for chunk in chunks:
+        held.append(chunk)
+        if (values := values + chunk.values.size) > MAX_VALUES:
+            cause = f"more than {MAX_VALUES:,} values, which is too many to hold at once."
+            raise InputError.at(
+                chunk.source, f"{cause} Cut it into a manifest's rows with `start` and `end`."
+            )
+    return concatenate(held)
 
 
 def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
@@ -54,8 +70,14 @@ def read_labelled(path: str | os.PathLike[str], column: str | int) -> tuple[Sign
     `column` is a name, or a position among all of the file's columns: 1 is the first, -1 the last.
     """
     path = Path(path)
-    chunks, labels = zip(*frames_of(path, _sheet(path), column), strict=True)
-    return concatenate(list(_finished(path, iter(chunks)))), [label for part in labels for label in part]
+    labels: list[str] = []
+
+    def chunks() -> Iterator[Signal]:
+        for chunk, more in frames_of(path, _sheet(path), column):
+            labels.extend(more)
+            yield chunk
+
+    return joined(_finished(path, chunks())), labels
 
 
 def read_labels(path: str | os.PathLike[str], column: str | int) -> list[str]:
@@ -107,6 +129,8 @@ def companion(path: str | os.PathLike[str], stream: str) -> Path | None:
         # Where the file system ignores case, the two spellings are one file.
         spellings = [folder / (base + spelled) for spelled in (ending, ending.upper())]
         found += [candidate for candidate in spellings if candidate.is_file()][:1]
+    # A table that was exported from a device's own file is there to be used in its place.
+    found = [file for file in found if _parts(file)[1] in _PLAIN] or found
     if len(found) > 1:
         names = some(candidate.name for candidate in found)
         raise InputError.at(path, f"several files could be its {stream} stream: {names}. Keep one of them.")

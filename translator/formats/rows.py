@@ -15,7 +15,7 @@ from translator.errors import InputError, located
 from translator.formats import cells, separators
 from translator.formats.cells import Mark
 from translator.formats.columns import Kind, has_value
-from translator.formats.encoding import Batch
+from translator.formats.encoding import CUT_NUMBER, Batch
 from translator.formats.layout import Layout
 from translator.formats.separators import is_comment
 from translator.formats.sheet import Rows
@@ -27,12 +27,12 @@ _TAKES = "so the file holds several takes, which were read as one. Keep one take
 class RowParser:
     """Parses one file's batches in order, and keeps count of what it passes over."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
+    def __init__(self, path: Path, layout: Layout, mark: Mark | None = None) -> None:
         self._path = path
         self._layout = layout
         self._kinds = [column.kind for column in layout.columns]
         self._measured = [i for i, kind in enumerate(self._kinds) if kind in (Kind.NUMBERS, Kind.TIMES)]
-        self._mark: Mark | None = None
+        self._mark = mark
         self._noted: dict[str, tuple[int, int]] = {}  # a warning's text to its first line and count
         self._started = False
         self._blank: list[int] = []  # lines of separators only: gaps if a frame follows, else padding
@@ -45,6 +45,8 @@ class RowParser:
         if rows is None:
             rows = self._cell_by_cell(batch)
         self._started = self._started or len(rows.values) > 0
+        if batch.ends_inside_number() and batch.first + len(batch.lines) - 1 in rows.lines[-1:]:
+            self._note(CUT_NUMBER, int(rows.lines[-1]))
         return replace(rows, written=partial(self._written, batch))
 
     def warnings(self) -> list[str]:
@@ -69,8 +71,9 @@ class RowParser:
     def _clean(self, batch: Batch) -> Rows | None:
         """The whole batch in one call, if every line is a full row of plain numbers."""
         separator, lines = self._layout.separator, batch.lines
-        while lines and not lines[-1]:
-            lines = lines[:-1]
+        numbers = np.arange(batch.first, batch.first + len(lines))
+        if not all(lines):
+            lines, numbers = list(filter(None, lines)), numbers[list(map(bool, lines))]
         if not lines or not lines[0].strip() or (self._measured[0] > 0 and any(map(is_comment, lines))):
             return None
         if self._mark in (Mark.COMMA, Mark.BOTH):
@@ -79,8 +82,11 @@ class RowParser:
                 return None
             lines = text.replace(",", ".").split("\n")
         delimiter = None if separator == separators.SPACES else separator
+        width = len(self._kinds)
+        if delimiter and self._measured[-1] <= lines[0].count(delimiter) < width - 1:
+            width = lines[0].count(delimiter) + 1  # the rows leave out a last column of comments
         converters: dict[int | str, Callable[[str], float]] = {
-            index: _CONVERTERS[kind] for index, kind in enumerate(self._kinds) if kind in _CONVERTERS
+            index: _CONVERTERS[kind] for index, kind in enumerate(self._kinds[:width]) if kind in _CONVERTERS
         }
         try:
             values = np.loadtxt(
@@ -93,9 +99,11 @@ class RowParser:
             )
         except ValueError:
             return None
-        if values.shape != (len(lines), len(self._kinds)):
+        if values.shape != (len(lines), width):
             return None
-        return Rows(values, np.arange(batch.first, batch.first + len(lines)))
+        if width < len(self._kinds):
+            values = np.pad(values, ((0, 0), (0, len(self._kinds) - width)), constant_values=np.nan)
+        return Rows(values, numbers)
 
     def _cell_by_cell(self, batch: Batch) -> Rows:
         found: list[tuple[int, list[str]]] = []

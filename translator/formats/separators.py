@@ -63,7 +63,7 @@ def with_whole_cells(batches: Iterable[Batch]) -> Iterator[Batch]:
         if '"' in "".join(lines):
             held = _join_quoted(lines)
             del lines[len(lines) - len(held) :]
-        yield Batch(first, lines)
+        yield Batch(first, lines, batch.unended and not held)
     if held:
         yield Batch(first + len(lines), held)
 

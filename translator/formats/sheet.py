@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -17,6 +18,8 @@ from translator.formats.labels import find_label_column, spelled
 from translator.formats.roles import assign_roles
 from translator.signal import Signal
 
+_SPACING = 3  # empty rows; more of them together are a dropout, not a spreadsheet's layout
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -26,11 +29,15 @@ class Rows:
     # A column's cells on the given lines as they are written, where the values do not tell.
     written: Callable[[int, Sequence[int]], list[str]] | None = None
 
-    def without_blanks(self) -> Rows:
+    def without_blanks(self, longest: float = math.inf) -> Rows:
+        """Runs of more than `longest` blank rows stay."""
         if not self.blank:
             return self
-        kept = ~np.isin(self.lines, self.blank)
-        return Rows(self.values[kept], self.lines[kept], written=self.written)
+        blank = np.isin(self.lines, self.blank)
+        runs = np.cumsum(~blank)
+        stays = blank & (np.bincount(runs, blank)[runs] > longest)
+        kept = ~blank | stays
+        return Rows(self.values[kept], self.lines[kept], tuple(self.lines[stays].tolist()), self.written)
 
     def labels(self, column: int) -> list[str]:
         if self.written:
@@ -62,19 +69,22 @@ def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Itera
     rate = (clock.rate if clock else None) or sheet.rate
 
     warnings = sheet.warnings + roles.warnings
-    blank_line = None
+    blank_lines: dict[str, int] = {}
     for rows in chain([first], parsed):
         if clock:
             rows = rows.without_blanks()  # the clock tells whether a frame is missing there
             clock.follow(rows.values[:, roles.clock], rows.lines)
-        blank_line = blank_line or next(iter(rows.blank), None)
+        elif blank := rows.blank:
+            rows = rows.without_blanks(_SPACING)
+            for fate, lines in (("skipped", set(blank) - set(rows.blank)), ("read as gaps", rows.blank)):
+                if lines:
+                    blank_lines.setdefault(fate, min(lines))
         chunk = Signal(roles.channels, rows.values.take(roles.positions, axis=1), rate, warnings=warnings)
         yield chunk, [] if labelled is None else rows.labels(labelled)
         warnings = ()
 
     late = sheet.late_warnings() + (clock.warnings() if clock else [])
-    if blank_line:
-        late.append(located(path, "rows of separators only were read as frames without values.", blank_line))
+    late += [located(path, f"rows of separators only were {fate}.", at) for fate, at in blank_lines.items()]
     if late:
         yield Signal(roles.channels, np.empty((0, len(roles.channels))), rate, warnings=tuple(late)), []
 

@@ -1,0 +1,93 @@
+"""LabVIEW's binary TDMS, through npTDMS: groups of channels, each channel with a time step of its own."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from translator.errors import InputError, located, some
+from translator.formats.arrays import holds_numbers, rows_of
+from translator.formats.channels import check_count
+from translator.formats.columns import Column, Kind
+from translator.formats.packing import MAX_WHOLE, check_size, opened
+from translator.formats.rates import snapped
+from translator.formats.sheet import Sheet
+
+_PREVIEW = " - Decimated Data_Level"  # SignalExpress stores thinned copies for its plots
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    group: str
+    name: str
+    values: NDArray[Any]
+    step: float | None  # seconds
+
+    def goes_with(self, other: _Channel) -> bool:
+        if self.step and other.step:
+            return abs(self.step / other.step - 1) < 1e-6
+        return len(self.values) == len(other.values)
+
+
+def open_tdms(path: Path) -> Sheet:
+    with opened(path, MAX_WHOLE) as file, warnings.catch_warnings(action="ignore"):
+        try:
+            channels, is_cut = _channels(path, file)
+        except InputError:
+            raise
+        except Exception:  # npTDMS has no one error for a damaged file
+            raise InputError.at(path, "not a TDMS file, or a damaged one.") from None
+    numeric = [channel for channel in channels if holds_numbers(channel.values.dtype)]
+    if not numeric:
+        raise InputError.at(path, "no channel holds numbers. Was the recording interrupted?")
+    kept = _together(channels, max(numeric, key=lambda channel: len(channel.values)))
+    causes = ["the file was cut short; the frames before the cut were read."] if is_cut else []
+    if others := [f"{c.group}/{c.name}" for c in channels if c not in kept]:
+        causes.append(f"left out, being of another rate, length or take: {some(others)}.")
+    rate = next((1 / channel.step for channel in kept if channel.step), None)
+    columns, arrays = zip(*map(_as_column, kept), strict=True)
+    doubts = tuple(located(path, cause) for cause in causes)
+    return Sheet(columns, rows_of(arrays), snapped(rate, rate, rate) if rate else None, doubts)
+
+
+def _channels(path: Path, file: BinaryIO) -> tuple[list[_Channel], bool]:
+    from nptdms import TdmsFile
+    from nptdms.log import log_manager
+
+    log_manager.set_level(logging.CRITICAL)
+    tdms = TdmsFile.open(file)
+    listed = [c for group in tdms.groups() if _PREVIEW not in group.name for c in group.channels() if len(c)]
+    check_count(path, len(listed))
+    check_size(path, sum(len(channel) * channel.dtype.itemsize for channel in listed), MAX_WHOLE)
+    channels = [_Channel(c.group_name, c.name, c[:], _step(c.properties)) for c in listed]
+    return channels, tdms.file_status.incomplete_final_segment
+
+
+def _step(properties: dict[str, Any]) -> float | None:
+    """A step of exactly 1 is what LabVIEW writes when it knows none."""
+    step = properties.get("wf_increment")
+    return step if isinstance(step, float) and 1e-9 <= step <= 1e6 and step != 1 else None
+
+
+def _together(channels: list[_Channel], longest: _Channel) -> list[_Channel]:
+    """Its group's channels of its rate, and other groups' that are as long and are not a later take."""
+    names = {channel.name for channel in channels if channel.group == longest.group}
+
+    def belongs(channel: _Channel) -> bool:
+        beside = len(channel.values) == len(longest.values) and channel.name not in names
+        return channel.goes_with(longest) and (channel.group == longest.group or beside)
+
+    return list(filter(belongs, channels))
+
+
+def _as_column(channel: _Channel) -> tuple[Column, NDArray[Any]]:
+    values = channel.values
+    if values.dtype.kind == "M":
+        return Column("time", Kind.NUMBERS, "s"), (values - values[0]) / np.timedelta64(1, "s")
+    return Column(channel.name, Kind.NUMBERS if holds_numbers(values.dtype) else Kind.TEXT), values
