@@ -221,3 +221,13 @@ def test_the_example_manifest_is_valid(pytestconfig, caplog):
     manifest = read_manifest(pytestconfig.rootpath / "data_manifests/example.csv", check_files=False)
     assert manifest.streams == ("motion", "emg")
     assert not caplog.messages
+
+
+def test_a_units_row_and_a_row_of_totals_are_no_utterances(tmp_path, caplog):
+    path = tmp_path / "m.csv"
+    path.write_text("id,text,glove,start,end\n,,,(s),(s)\ntotal,5,a.csv,1,2\nTotal,,,1,2\n")
+    assert [row.id for row in read_manifest(path, check_files=False).utterances] == ["total"]
+    assert "line 4: a row of totals" in caplog.text
+    path.write_text(path.read_text().replace("(s)", "ms"))
+    with pytest.raises(InputError, match=r"start 'ms' is not a time\. Write seconds"):
+        read_manifest(path, check_files=False)

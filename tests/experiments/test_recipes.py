@@ -89,3 +89,22 @@ def test_a_built_in_recipe_is_found_from_anywhere_by_either_name(tmp_path, monke
 
 def test_null_with_nothing_to_take_away_changes_nothing(read):
     assert read(THREE_KEYS, "model.width=null", "streams.emg=null") == read(THREE_KEYS)
+
+
+def test_names_stay_as_typed(read):
+    more = "protocol: {kind: loso, always_train: [001, 010, 1, 1.10, no, null, 2024-03-05], per_signer: no}"
+    protocol = read(THREE_KEYS + more).protocol
+    assert protocol.always_train == ("001", "010", "1", "1.10", "no", "null", "2024-03-05")
+    assert protocol.per_signer is False
+    assert parse_overrides(["protocol.always_train=001", "seed=010"]) == {
+        "protocol.always_train": "001",
+        "seed": 10,
+    }
+
+
+def test_a_recipe_reads_alike_however_it_was_typed(read):
+    clean = "manifest: new/takes.csv\nstreams:\n  Rate: {channels: flex*, emg: false}\n"
+    clean += "units: characters\ntraining:\n  learning_rate: 0.002\n"
+    typed = '```yaml\nManifest: "new\\takes.csv"\nStreams:\n\tRate: {Channels: “flex*”, EMG: No}\n'
+    typed += "units: Characters\ntraining:\n\tLearning rate: 0,002\n```\n"
+    assert read(typed) == read(clean)

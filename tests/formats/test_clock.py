@@ -129,3 +129,10 @@ def test_the_units_row_gives_the_unit(tmp_path):
     (tmp_path / "take.csv").write_text("time,emg\nms,mV\n0,5\n1,3\n2,4\n")
     signal = read(tmp_path / "take.csv")
     assert (signal.rate, signal.channels, signal.warnings) == (1000, ("emg",), ())
+
+
+@pytest.mark.parametrize("cell", [lambda n: f"{n / 50:.2f} s", lambda n: f"{20 * n}ms"])
+def test_each_time_may_carry_its_unit(tmp_path, cell):
+    (tmp_path / "a.csv").write_text("time,a\n" + "".join(f"{cell(n)},{n % 3}\n" for n in range(30)))
+    signal = read(tmp_path / "a.csv")
+    assert (signal.channels, signal.rate, signal.warnings) == (("a",), 50, ())

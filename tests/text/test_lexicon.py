@@ -75,3 +75,20 @@ def test_hotword_weights_are_ignored_with_a_warning(caplog):
 def test_a_file_that_is_no_list_is_refused(parse, text, message):
     with pytest.raises(InputError, match=message):
         parse(text, "words.txt")
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Word\n", "Lexicon for the spring study\n", "Signs:\n", "Spring study,\n,\n", "Spring\nword,count\n"],
+)
+def test_a_title_is_no_word(title, caplog):
+    assert parse_lexicon(f"{title}cat\ndog\n", "words.txt").entries == ("cat", "dog")
+    assert "words.txt, line 1: " in caplog.text
+    assert "skipped as a title" in caplog.text
+
+
+def test_a_first_entry_is_no_title():
+    assert parse_lexicon("thank you\ncat\n").entries == ("thank", "you", "cat")
+    assert parse_lexicon("WORD\nNAME\n").entries == ("WORD", "NAME")
+    assert parse_hotwords("Anna Smith\n\nBo\n").entries == ("Anna Smith", "Bo")
+    assert parse_hotwords("Names\nAnna Smith\n").entries == ("Anna Smith",)

@@ -86,7 +86,7 @@ def _recording(path: Path, table: Path | None) -> dict[str, Any]:
 
 
 def _written(chunks: Iterable[Signal], path: Path) -> Iterator[Signal]:
-    from translator.corpora.manifest_table import as_spreadsheet_text
+    from translator.spreadsheet import as_spreadsheet_text
 
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

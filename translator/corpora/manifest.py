@@ -20,15 +20,16 @@ from translator.corpora.manifest_table import (
     Problem,
     Row,
     Table,
-    as_spreadsheet_text,
     column_key,
     format_record,
     is_json,
+    is_time_column,
     parse_table,
 )
 from translator.errors import InputError, located, some
 from translator.formats.encoding import read_batches, read_text
 from translator.formats.reader import stem
+from translator.spreadsheet import as_spreadsheet_text
 from translator.text.words import normalize
 
 _log = logging.getLogger(__name__)
@@ -224,7 +225,7 @@ class _RowReader:
         self._found = found
         streams = {*self._streams.values(), *found}
         self._taken = {*COLUMNS, *streams, *(f"{key}_offset" for key in streams)}
-        timed = [key for key in table.columns if key in ("start", "end") or key.endswith("_offset")]
+        timed = [key for key in table.columns if is_time_column(key)]
         times = (row.cells.get(key, "") for key in timed for row in table.rows)
         decimal_comma = table.delimiter == ";" or any(map(cells.shows_decimal_comma, times))
         self._seconds = partial(cells.parse_seconds, decimal_comma=decimal_comma)

@@ -9,12 +9,14 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
+from translator.spreadsheet import from_spreadsheet_text
+
 _DELIMITERS = "\t,;|"
 _REMARKS = ("#", "//", "```")
 _TITLE_ROWS = 30  # how far down the header may stand
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
-# A spreadsheet runs a cell that begins with one of these signs, unless an apostrophe leads it.
-_FORMULA = re.compile(r"'*[=+@-]")
+_UNIT = re.compile(r"[(\[]?(?:-+|s|secs?|seconds|h+:mm:ss\S*)[)\]]?", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?(?:total|sum):?(?: [\d.,]+)*", re.IGNORECASE)
 
 Problem = tuple[int, str]  # a line and a cause
 
@@ -37,6 +39,10 @@ class Table:
 def column_key(name: str) -> str:
     """`EMG Offset`, `emg-offset` and `emg_offset` are one column."""
     return re.sub(r"[\s_-]+", "_", name.strip().lstrip("#").strip()).lower()
+
+
+def is_time_column(key: str) -> bool:
+    return key in ("start", "end") or key.endswith("_offset")
 
 
 def is_json(text: str) -> bool:
@@ -81,11 +87,6 @@ def format_record(cells: Iterable[str], delimiter: str) -> str:
     return delimiter.join(quoted) + "\n"
 
 
-def as_spreadsheet_text(cell: str) -> str:
-    """Guards a cell that a spreadsheet would run as a formula. `parse_table` takes the guard off again."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
-
-
 def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
     candidates = []
     for delimiter in _DELIMITERS:
@@ -100,11 +101,12 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
 
 def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]]], delimiter: str) -> Table:
     keys = [column_key(name) for name in header]
+    counts = Counter(keys)
     table = Table(tuple(dict.fromkeys(filter(None, keys))), delimiter=delimiter)
     table.problems.extend(
         (line, f"the column '{key}' appears twice. Rename or remove one.")
         for key in table.columns
-        if keys.count(key) > 1
+        if counts[key] > 1
     )
     while keys and not keys[-1]:
         keys.pop()
@@ -113,12 +115,17 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
             continue  # the header again, where manifests were joined
         if cells[0].lstrip().startswith(_REMARKS) and sum(map(bool, cells)) == 1:
             continue
+        if line == records[0][0] and _is_units(keys, cells):
+            continue
+        if line == records[-1][0] and _is_total(keys, cells):
+            table.warnings.append((line, "a row of totals was skipped."))
+            continue
         if cause := _misfit(cells, keys, len(header), delimiter):
             table.problems.append((line, cause))
             continue
         if any(_LINE_BREAK.search(cell) and cell.count(delimiter) >= len(keys) - 1 > 0 for cell in cells):
             table.warnings.append((line, "a quoted cell runs over what look like several rows."))
-        padded = [*map(_plain, cells), *[""] * len(keys)]
+        padded = [*(from_spreadsheet_text(cell.strip()) for cell in cells), *[""] * len(keys)]
         table.rows.append(Row(line, {key: cell for key, cell in zip(keys, padded, strict=False) if key}))
     return table
 
@@ -136,9 +143,16 @@ def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: st
     return ""
 
 
-def _plain(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+def _is_units(keys: Sequence[str], cells: Sequence[str]) -> bool:
+    """Only seconds pass: times under `ms` must not be read as if they were."""
+    filled = {key: cell.strip() for key, cell in zip(keys, cells, strict=False) if cell.strip()}
+    return any(map(is_time_column, filled)) and all(map(_UNIT.fullmatch, filled.values()))
+
+
+def _is_total(keys: Sequence[str], cells: Sequence[str]) -> bool:
+    has_text = any(cell.strip() for key, cell in zip(keys, cells, strict=False) if key == "text")
+    sums = " ".join(" ".join(cells).split())
+    return not has_text and _TOTAL.fullmatch(sums) is not None and sums[-1].isdigit()
 
 
 def _parse_json_lines(text: str) -> Table:

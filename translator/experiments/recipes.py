@@ -12,13 +12,14 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from translator.errors import InputError, some, suggestion
+from translator.experiments.recipe_text import MAX_NESTING, parse_yaml
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
 from translator.recipe import Recipe, StreamSettings
 from translator.storage import bundled
 
 Tree = dict[str, Any]
-LARGEST_RECIPE = 1_000_000  # bytes
+LARGEST_RECIPE = 1 << 20  # bytes
 _FILLED_IN = (
     *(
         "features.frame_rate",
@@ -99,7 +100,7 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: expected KEY=VALUE, as in training.epochs=10.")
         is_path = tuple(key.strip().split(".")) in _PATH_KEYS and value not in ("", "null")
-        overrides[key.strip()] = value if is_path else _parse(value, f"--set {key}")
+        overrides[key.strip()] = value if is_path else parse_yaml(value, f"--set {key}", key.strip())
     return overrides
 
 
@@ -124,44 +125,18 @@ def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which plain YAML drops without a word."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, f"'{key.value}' is given twice", key.start_mark)
-                seen.add(key.value)
-                if not key.tag.endswith(":merge"):
-                    key.tag = "tag:yaml.org,2002:str"  # `on`, `no` and `1` are names here
-        return super().construct_mapping(node, deep)
-
-
-def _parse(text: str, source: str | Path) -> Any:
-    try:
-        return yaml.load(text.replace("\u00a0", " ").expandtabs(2), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark and isinstance(source, Path) else None
-        hint = " Put a pattern that starts with * in quotes." if "alias" in str(error) else ""
-        raise InputError.at(source, f"not valid YAML: {error.problem}.{hint}", line) from None
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError.at(source, f"not valid YAML: {str(error).splitlines()[0]}.") from None
-
-
 def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
     if path.resolve() in children:
         raise InputError.at(path, "the recipe extends itself, directly or through another.")
-    if path.stat().st_size > LARGEST_RECIPE:
-        raise InputError.at(path, "over 1 MB, so this is no recipe.")
-    tree = _parse(read_text(path), path)
+    if len(children) > MAX_NESTING:
+        raise InputError.at(path, f"more than {MAX_NESTING} recipes extend one another.")
+    tree = parse_yaml(read_text(path, LARGEST_RECIPE), path)
     if not isinstance(tree, dict):
         raise InputError.at(path, "a recipe is YAML with keys such as `manifest`, `streams` and `units`.")
     tree = _spelled_out(tree, path.parent)
     if (parent := tree.pop("extends", None)) is None:
         return tree
-    base = find_recipe(str(parent), path.parent)
+    base = find_recipe(str(parent).replace("\\", "/"), path.parent)
     if base.resolve() == path.resolve() and str(parent) in built_in_recipes():
         base = bundled("recipes") / f"{parent}.yaml"  # a user's asl40.yaml that extends the built-in one
     return _merged(_read_tree(base, (*children, path.resolve())), tree)

@@ -30,6 +30,7 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 DATE = re.compile(_DATE)
+_SECONDS = re.compile(r"(\d+(?:[.,]\d+)?) ?(m?)s")
 
 
 class Mark(Enum):
@@ -52,7 +53,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    return _TIME.fullmatch(cell) is not None
+    return bool(_TIME.fullmatch(cell) or _SECONDS.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:
@@ -100,6 +101,8 @@ def time_of_day(cell: str) -> float:
     """Seconds since midnight, NaN for a gap. No rate needs the date, and 01/02 reads two ways."""
     match = _TIME.fullmatch(cell.strip())
     if not match:
+        if elapsed := _SECONDS.fullmatch(cell.strip()):
+            return float(elapsed[1].replace(",", ".")) / (1000 if elapsed[2] else 1)
         if is_gap(cell.strip()):
             return math.nan
         raise ValueError(cell)

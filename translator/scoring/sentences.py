@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from translator.errors import InputError, some
+from translator.spreadsheet import from_spreadsheet_text
 
 _log = logging.getLogger(__name__)
 
@@ -103,7 +104,8 @@ def _unquoted(name: str, text: str) -> Sentence:
     quoted_name, quoted_text = _QUOTED.fullmatch(name), _QUOTED.fullmatch(text)
     if quoted_text and (quoted_name or re.search('[,;"]', quoted_text[1])):
         text = quoted_text[1].replace('""', '"')
-    return Sentence(text, quoted_name[1] if quoted_name else name)
+    name = quoted_name[1] if quoted_name else name
+    return Sentence(from_spreadsheet_text(text), from_spreadsheet_text(name))
 
 
 def _with_ids_of(other: Side, side: Side) -> Side:

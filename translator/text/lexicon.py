@@ -22,6 +22,10 @@ _VARIANT = re.compile(r"(?<=\w)\(\d+\)$")  # `read(2)`, a second pronunciation
 _WIDE_GAP = re.compile(r"^([^\s,;]+) {2,}(?=[^\s#,;])", re.MULTILINE)  # columns, as in CMUdict
 _BOOST = re.compile(r"\s*:\s*[-+]?\d+(\.\d+)?$")
 _SPELLING_MARKS = re.compile(r"<space>|_[BIES]\b|[\s|_]")
+_TITLE = re.compile(
+    r".+:|Words?|Names|Phrases|Gloss(es)?"
+    r"|(?i:.*\b(lexicon|vocabulary|glossary|hotwords?|word ?list|list of)\b.*)"
+)
 _HEADING = re.compile(r"(hot)?words?|names?|phrases?|text|gloss", re.IGNORECASE)
 
 
@@ -41,7 +45,7 @@ class WordList:
 
 def parse_lexicon(text: str, source: str = "") -> WordList:
     """One word a line, perhaps followed by its spelling or its count."""
-    rows = _rows(_WIDE_GAP.sub("\\1\t", text), source)
+    rows = _rows(_WIDE_GAP.sub("\\1\t", text), source, phrases=False)
     if len(rows) == 1 and not _spells(" ".join(rows[0][1][1:]), rows[0][1][0]):
         rows = [(rows[0][0], [cell]) for cell in rows[0][1]]  # a list on one line
     words: list[str] = []
@@ -64,7 +68,7 @@ def parse_lexicon(text: str, source: str = "") -> WordList:
 def parse_hotwords(text: str, source: str = "") -> WordList:
     """Names or phrases, parted by line ends, tabs, commas or semicolons."""
     phrases, weights = [], []
-    for number, cells in _rows(text, source):
+    for number, cells in _rows(text, source, phrases=True):
         for position, cell in enumerate(cells):
             phrase = "" if position and _NUMBER.fullmatch(cell) else _BOOST.sub("", cell)
             phrase = cell if phrase[-1:].isdigit() and " :" not in cell else phrase  # a time, as 10:30
@@ -77,7 +81,7 @@ def parse_hotwords(text: str, source: str = "") -> WordList:
     )
 
 
-def _rows(text: str, source: str) -> list[tuple[int, list[str]]]:
+def _rows(text: str, source: str, phrases: bool) -> list[tuple[int, list[str]]]:
     """Each line's number and filled cells, without comments, headings or a column before the entries."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -87,11 +91,31 @@ def _rows(text: str, source: str) -> list[tuple[int, list[str]]]:
         cells = _cells(_LIST_MARK.sub("", line.strip()))
         if cells and not _NOT_AN_ENTRY.fullmatch(line.strip()) and not _NOT_AN_ENTRY.fullmatch(cells[0]):
             rows.append((number, cells))
+    if titles := _count_titles(rows, phrases):
+        _warn(source, [(number, cells[0]) for number, cells in rows[:titles]], "is skipped as a title")
+        del rows[:titles]
     if len(rows) > 1 and _are_headings(rows[0][1]):
         del rows[0]
     if all(len(cells) > 1 and _leads(cells[0], cells[1]) for _, cells in rows):
         return [(number, cells[1:]) for number, cells in rows]
     return rows
+
+
+def _count_titles(rows: list[tuple[int, list[str]]], phrases: bool) -> int:
+    """A title stands above the headings, says that it is one, or is a phrase set apart from single words."""
+    for count, (_, cells) in enumerate(rows[:-1][:4]):
+        if _are_headings(cells):
+            return count
+        if len(cells) > 1:
+            break
+    if len(rows) < 2 or len(rows[0][1]) > 1:
+        return 0
+    (number, (first,)), following = rows[0], rows[1][0]
+    word, _, rest = first.partition(" ")
+    is_phrase = bool(rest) and not _spells(rest, word) and not _NUMBER.fullmatch(rest)
+    others = any(" " in cells[0] for _, cells in rows[1:])
+    set_apart = is_phrase and not phrases and not others and following > number + 1
+    return int(set_apart or (_TITLE.fullmatch(first) is not None and (is_phrase or not rest)))
 
 
 def _are_headings(cells: list[str]) -> bool:
