@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -27,12 +27,32 @@ Names = Annotated[
 ]
 Choice = Annotated[str, Field(pattern=r"^\w{1,40}$")]  # part of a folder's name
 Span = Annotated[float, Field(gt=0, le=600)]  # seconds
+Statistic = Literal[
+    "mean",
+    "deviation",
+    "minimum",
+    "maximum",
+    "mad",
+    "rms",
+    "mav",
+    "wl",
+    "zc",
+    "ssc",
+    "moments",
+    "dct",
+    "stft",
+    "wavelet",
+]
+Baseline = Literal[
+    "lda", "logistic", "svm", "naive_bayes", "tree", "forest", "extra_trees", "boosting", "vote"
+]
 WIDEST_BEAM = 1024
 # Where a classifier's defaults differ from those of a model of sentences.
 _FOR_LABELS: dict[str, dict[str, Any]] = {
     "model": {"width": 64},
     "training": {"batch_size": 32, "consistency": 0},
 }
+_FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window
 # The values that these settings may take, with and without `units: labels`.
 _WITH_LABELS: dict[str, tuple[Any, ...]] = {
     "model.decoder": ("ctc",),
@@ -43,7 +63,7 @@ _WITHOUT_LABELS: dict[str, tuple[Any, ...]] = {
     "model.encoder": ("conv", "lstm", "transformer"),
     "model.fusion": ("early",),
     **dict.fromkeys(("labels.column", "labels.rest", "window.seconds", "features.length"), (None,)),
-    **dict.fromkeys(("model.dense", "decoding.reject"), (None,)),
+    **dict.fromkeys(("model.dense", "training.adversary", "decoding.reject"), (None,)),
 }
 
 
@@ -94,7 +114,9 @@ class FeatureSettings(Settings):
 
 class LabelSettings(Settings):
     column: str | None = None  # of the first stream's files, with a label for each sample
+    takes: str | None = None  # a column that changes between two takes of one label
     rest: Names | None = None  # the labels of the null class
+    names: dict[str, Annotated[str, Field(min_length=1)]] = Field(default={})  # what to write for a label
 
 
 class WindowSettings(Settings):
@@ -172,6 +194,8 @@ class TrainingSettings(Settings):
     gloss_weight: Annotated[float, Field(ge=0, le=10)] = 0.5
     consistency: Annotated[float, Field(ge=0, le=10)] = 0.3
     label_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    adversary: Literal["signers", "test"] | None = None  # what a domain adversary tries to tell apart
+    adversary_weight: Annotated[float, Field(gt=0, le=10)] = 0.1
     average: Annotated[int, Field(ge=1, le=50)] = 5
     patience: Annotated[int, Field(ge=1)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|cuda(:\d+)?)$")] = "auto"
@@ -216,12 +240,19 @@ class EndpointSettings(Settings):
     longest: Annotated[float, Field(gt=0, le=600)] | None = None
 
 
+class BaselineSettings(Settings):
+    models: tuple[Baseline, ...] = get_args(Baseline)
+    statistics: tuple[Statistic, ...] = ()  # none: the usual ones for EMG, and for motion
+    select: Annotated[int, Field(ge=1)] | None = None  # features to keep
+
+
 class ProtocolSettings(Settings):
     kind: Literal["holdout", "kfold", "loso", "unseen_text"] = "holdout"
     folds: Annotated[int, Field(ge=2, le=1000)] | None = None
     group_by: Literal["signer", "session"] | None = None
     per_signer: bool = False
     always_train: Names = ()
+    pretrain_on: Names = ()  # patterns of signers who train one model first, which every fold starts from
     valid: Annotated[float, Field(gt=0, lt=0.5)] = 0.15
     test: Annotated[float, Field(gt=0, le=0.5)] = 0.15
     adapt_on: tuple[Annotated[int, Field(ge=1)], ...] = ()  # numbers of test utterances, for a plot of error
@@ -248,6 +279,7 @@ class Recipe(Settings):
     decoding: DecodingSettings = DecodingSettings()
     endpointing: EndpointSettings = EndpointSettings()
     protocol: ProtocolSettings = ProtocolSettings()
+    baselines: BaselineSettings = BaselineSettings()
     # For `evaluate`: each group's choices, each a change to this recipe. Every combination is run.
     ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
         default={}
@@ -258,8 +290,9 @@ class Recipe(Settings):
     def _label_defaults(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.get("units") != "labels":
             return given
-        sections = {name: given.get(name, {}) for name in _FOR_LABELS}
-        return given | {n: _FOR_LABELS[n] | own for n, own in sections.items() if isinstance(own, dict)}
+        defaults = _FOR_LABELS | (_FOR_WINDOWS if given.get("window") else {})
+        sections = {name: given.get(name, {}) for name in defaults}
+        return given | {n: defaults[n] | own for n, own in sections.items() if isinstance(own, dict)}
 
     @field_validator("labels", "window", "features", "model", "training", "decoding")
     @classmethod

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +53,11 @@ class Transcript:
 
     @property
     def text(self) -> str:
-        return " ".join(segment.text for segment in self.segments)
+        return text_of(self.segments)
+
+
+def text_of(segments: Iterable[Segment]) -> str:
+    return " ".join(segment.text for segment in segments)
 
 
 def as_txt(transcript: Transcript) -> str:

@@ -44,8 +44,25 @@ def headline(results: Mapping[str, Any]) -> str:
     name, figures = (
         ("Test", results) if results["sentences"] else ("No test rows. Validation", results["validation"])
     )
+    simulated = " (simulated data)" if results["simulated"] else ""
+    if figures.get("accuracy") is not None:
+        return f"{name}{simulated}: {_classified(figures)}"
     rates = ", ".join(
         f"{key.upper()} {figures[key]:.2%}" for key in ("wer", "ser", "cer") if figures[key] is not None
     )
-    simulated = " (simulated data)" if results["simulated"] else ""
     return f"{name}{simulated}: {rates} on {figures['sentences']:,} utterances"
+
+
+def _classified(figures: Mapping[str, Any]) -> str:
+    events = figures.get("events")
+    tested = f"{figures['decisions']:,} {'windows' if events else 'recordings'}"
+    parts = [f"accuracy {figures['accuracy']:.2%}, macro F1 {figures['macro_f1']:.2%} on {tested}"]
+    if events:
+        parts.append(
+            f"{events['found']} of {events['expected']} signs found, "
+            f"{events['false_a_minute']:.2f} false events a minute"
+        )
+    if baselines := figures.get("baselines"):
+        best = max(baselines, key=lambda name: baselines[name]["accuracy"])
+        parts.append(f"best baseline {baselines[best]['accuracy']:.2%} ({best})")
+    return "; ".join(parts)

@@ -7,11 +7,12 @@ import json
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from translator.corpora.splits import Fold, make_folds
+from translator.corpora.pieces import folds_for, pretraining_fold
+from translator.corpora.splits import Fold
 from translator.errors import InputError, some, suggestion
 from translator.experiments.jobs import Job, run_jobs
 from translator.experiments.recipes import find_recipe, read_recipe
@@ -93,9 +94,11 @@ def _plan(choices: tuple[str, ...], recipe: Recipe, top: RunFolder, overwrite: b
     folder = RunFolder(top.path / "ablations" / "-".join(choices)) if choices else top
     manifest = gather(recipe, top.corpus, overwrite)
     prefix = f"{'-'.join(choices)}/" if choices else ""
+    folds = folds_for(manifest, recipe)
+    first = pretraining_fold(manifest, recipe, folds)
+    start = Job(prefix + first.name, recipe, manifest.path, first, folder.pretraining) if first else None
     jobs = [
-        Job(prefix + fold.name, recipe, manifest.path, fold, RunFolder(folder.folds / fold.name))
-        for fold in make_folds(manifest, recipe.protocol, recipe.seed)
+        Job(prefix + f.name, recipe, manifest.path, f, RunFolder(folder.folds / f.name), start) for f in folds
     ]
     if untested := [job.name for job in jobs if not job.fold.test]:
         raise InputError.at(manifest.path, f"this protocol leaves no row to test in {some(untested)}.")
@@ -106,7 +109,8 @@ def _chosen(jobs: Sequence[Job], name: str | None) -> Sequence[Job]:
     """By name, or by number from 1 as a job array counts, unless the names themselves are numbers."""
     if name is None:
         return jobs
-    if named := [job for job in jobs if name in (job.name, job.fold.name)]:
+    starts = {job.start.name: job.start for job in jobs if job.start}.values()
+    if named := [job for job in (*jobs, *starts) if name in (job.name, job.fold.name)]:
         return named
     countable = not any(job.name.isdecimal() for job in jobs)
     if countable and name.isdecimal() and 1 <= int(name) <= len(jobs):
@@ -128,14 +132,27 @@ def _pool(experiment: Experiment) -> None:
         curves=[curve(name, own["history"]) for name, own in results.items()],
         adaptation=points,
     )
+    if experiment.recipe.units == "labels":
+        from translator.experiments import assessment  # torch
+
+        report = replace(
+            report, assessment=assessment.pooled([job.folder.decisions for job in experiment.jobs])
+        )
+    listed = [{key: value for key, value in vars(p).items() if key in first["adaptation"][0]} for p in points]
     pooled = {
         **{key: first[key] for key in ("simulated", "parameters", "versions")},
-        "folds": {
-            name: {key: own[key] for key in ("wer", "ser", "cer", "words")} for name, own in results.items()
-        },
-        **({"adaptation": [vars(point) for point in points]} if points else {}),
+        "folds": {name: _briefly(own) for name, own in results.items()},
+        **({"adaptation": listed} if points else {}),
     }
+    if start := experiment.jobs[0].start:
+        pooled["unadapted"] = _briefly(Run(start.folder.path).results)
     publish(experiment.folder, experiment.recipe, report, pooled)
+
+
+def _briefly(results: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: results[key] for key in ("wer", "ser", "cer", "words", "accuracy", "macro_f1") if key in results
+    }
 
 
 def _rows(fold: Fold, folder: RunFolder) -> list[Row]:
@@ -147,12 +164,15 @@ def _rows(fold: Fold, folder: RunFolder) -> list[Row]:
 
 def _pooled_adaptation(results: Sequence[Mapping[str, Any]]) -> list[AdaptationPoint]:
     def pooled(points: Sequence[Mapping[str, Any]], rate: str, size: str) -> float | None:
-        total = sum(point[size] for point in points)
+        total = sum(point.get(size, 0) for point in points)
         return sum((point[rate] or 0) * point[size] for point in points) / total if total else None
 
     return [
         AdaptationPoint(
-            points[0]["utterances"], pooled(points, "wer", "words"), pooled(points, "cer", "characters")
+            points[0]["utterances"],
+            pooled(points, "wer", "words"),
+            pooled(points, "cer", "characters"),
+            pooled(points, "accuracy", "decisions"),
         )
         for points in zip(*(own["adaptation"] for own in results if own.get("adaptation")), strict=True)
     ]
@@ -165,14 +185,17 @@ def _compare(recipe: Recipe, experiments: Sequence[Experiment], folder: RunFolde
     def percent(rate: float | None) -> float | None:
         return None if rate is None else round(100 * rate, 2)
 
+    main, others, names = "wer", ["ser", "cer"], ["WER %", "WER low", "WER high", "SER %", "CER %"]
+    if all("accuracy" in own for own in results.values()):
+        main, others, names = "accuracy", ["macro_f1"], ["Accuracy %", "Low", "High", "Macro F1 %"]
     rows = [
         [
             *choices,
-            *map(percent, (own["wer"], *(own["wer_interval"] or (None, None)), own["ser"], own["cer"])),
+            *map(percent, (own[main], *(own[f"{main}_interval"] or (None, None)), *map(own.get, others))),
         ]
         for choices, own in results.items()
     ]
-    header = [*recipe.ablations, "WER %", "WER low", "WER high", "SER %", "CER %"]
+    header = [*recipe.ablations, *names]
     table = Table("ablations", "Each combination, pooled over its folds, with 95% intervals.", header, rows)
     report = Report(
         folder.path.resolve().name, (), simulated, tables=[table], recipe=folder.recipe.read_text("utf-8")

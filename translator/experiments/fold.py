@@ -9,35 +9,42 @@ from contextlib import nullcontext
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
 from translator.errors import located
+from translator.experiments import assessment
 from translator.experiments.adaptation import adaptation_curve
-from translator.experiments.reporting import curve, publish
+from translator.experiments.reporting import curve, publish, with_label_figures
 from translator.experiments.run_folder import RunFolder
 from translator.formats.reader import stem
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
-from translator.report.contents import AdaptationPoint, Report, Row
+from translator.report.contents import AdaptationPoint, Assessment, Report, Row
+from translator.scoring.rates import score
 from translator.storage import write_bytes, write_text
-from translator.training.dataset import build_dataset
+from translator.training.dataset import Dataset, build_dataset
 from translator.training.distributed import as_on_first, rank
 from translator.training.learning import Learnt, learn
 from translator.training.progress import progress
+from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
 
 
-def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, *, resume: bool) -> None:
+def run_fold(
+    recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, *, resume: bool, start: Path | None = None
+) -> None:
+    """`start` is a pretrained model, which takes the place of the recipe's `init`."""
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
     if recipe.init and (recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer"):
         _log.warning(
             "%s", located(recipe.init, "if this model was trained on a test signer, they are not unseen.")
         )
     with nullcontext() if rank() else folder.locked():
-        dataset = build_dataset(recipe.but(manifest=manifest), fold)
+        dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
         _log.info(
             "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
         )
@@ -46,24 +53,28 @@ def run_fold(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, *, r
         as_on_first(0)  # the others wait until no stale checkpoint is left
         learnt = learn(dataset, folder.checkpoint)
         if not rank():
-            _finish(recipe, manifest, fold, folder, learnt)
+            _finish(recipe, manifest, fold, folder, dataset, learnt)
 
 
-def _finish(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, learnt: Learnt) -> None:
+def _finish(
+    recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, dataset: Dataset, learnt: Learnt
+) -> None:
     """The test rows are decoded from their files by the saved model, as `translate decode` would."""
     provenance = {
         "simulated": any(row.simulated for row in (*fold.train, *fold.valid, *fold.test)),
         "parameters": learnt.model.network.size,
         "versions": {name: version(name) for name in ("sign-translator", "torch", "numpy")},
     }
-    filled_in = learnt.model.recipe.but(manifest=recipe.manifest)
+    if dataset.unlabelled:
+        provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
+    filled_in = learnt.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
     replace(learnt.model, recipe=filled_in, provenance=provenance).save(folder.model)
 
     model = Model.open(folder.model)
-    texts = _test(Recognizer(model), fold.test)
+    read = _test(Recognizer(model), fold.test)
     rows = [
         Row(r.id, r.text or "", text, r.signer, r.expression)
-        for r, text in zip(fold.test, texts, strict=True)
+        for r, text in zip(fold.test, map(text_of, read), strict=True)
     ]
     if recipe.example:
         _leave_example(fold.test, list(recipe.streams), folder.path)
@@ -76,9 +87,12 @@ def _finish(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, learn
         facts={"Rows": f"{len(fold.train):,} train, {len(fold.valid):,} validate, {len(fold.test):,} test"},
         adaptation=[AdaptationPoint(point["utterances"], point["wer"], point["cer"]) for point in points],
     )
+    if recipe.units == "labels":
+        report = replace(report, assessment=(assessed := assessment.assess(model, dataset, fold, read)))
+        assessment.save(folder.decisions, assessed)
     results = {
         **provenance,
-        "validation": learnt.validation.to_json(),
+        "validation": validation(dataset, fold, learnt),
         "rows_checksum": fold.checksum,
         "history": history,
     }
@@ -86,19 +100,29 @@ def _finish(recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, learn
     folder.checkpoint.unlink(missing_ok=True)
 
 
-def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[str]:
+def validation(dataset: Dataset, fold: Fold, learnt: Learnt) -> dict[str, Any]:
+    references, signers = [e.text for e in dataset.valid], [e.signer for e in dataset.valid]
+    figures = score(references, list(map(text_of, learnt.validation)), signers).to_json()
+    if dataset.recipe.units != "labels":
+        return figures
+    decided = Assessment(*assessment.decide(learnt.model, fold.valid, dataset.valid, learnt.validation))
+    return with_label_figures(figures, decided)
+
+
+def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:
     # Faults in the files were reported when they were first read.
     stream_log = logging.getLogger("translator.recognizer.stream")
-    level, texts = stream_log.level, []
+    level = stream_log.level
+    read: list[Sequence[Segment]] = []
     stream_log.setLevel(logging.ERROR)
     try:
         with progress("Testing") as report:
             for row in rows:
-                texts.append(recognizer.transcribe(row).text)
-                report(len(texts), len(rows))
+                read.append(recognizer.transcribe(row).segments)
+                report(len(read), len(rows))
     finally:
         stream_log.setLevel(level)
-    return texts
+    return read
 
 
 def _leave_example(rows: Sequence[Utterance], streams: Sequence[str], folder: Path) -> None:

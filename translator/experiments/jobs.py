@@ -25,6 +25,7 @@ class Job:
     manifest: Path
     fold: Fold
     folder: RunFolder
+    start: Job | None = None  # the pretraining, whose model this fold starts from
 
     def done(self) -> bool:
         if self.folder.finished:
@@ -35,11 +36,23 @@ class Job:
         from translator.experiments.fold import run_fold
 
         _log.info("Fold %s.", self.name)
-        run_fold(self.recipe, self.manifest, self.fold, self.folder, resume=True)
+        start = self.start.folder.model if self.start else None
+        run_fold(
+            self.recipe,
+            self.manifest,
+            self.fold,
+            self.folder,
+            resume=True,
+            start=start,
+        )
 
 
 def run_jobs(jobs: Sequence[Job], most: int | None) -> None:
     """These networks are too small to keep many cores busy, so a fold a core is the quickest way."""
+    for first in {job.start.name: job.start for job in jobs if job.start}.values():
+        if not first.done():
+            first.run()
+    jobs = [job for job in jobs if not job.done()]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(len(jobs), most or min(cores, _MOST_BY_DEFAULT))
     if workers <= 1:

@@ -10,9 +10,10 @@ from typing import Any
 from translator.experiments.recipes import as_yaml
 from translator.experiments.run_folder import RunFolder
 from translator.recipe import Recipe
-from translator.report.contents import Curve, Report
+from translator.report.contents import Assessment, Curve, Report
 from translator.report.page import write_report
 from translator.report.tables import write_tables
+from translator.scoring.labels import by_signer, score_labels
 from translator.scoring.rates import score
 from translator.storage import write_text
 from translator.transcript import tsv_line
@@ -31,14 +32,39 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
         "Parameters": f"{results['parameters']:,}",
         "Versions": ", ".join(f"{name} {number}" for name, number in results["versions"].items()),
     }
+    if recipe.training.adversary == "test":
+        facts["Adaptation"] = (
+            "Trained with the test recordings, without their labels. The baselines were not."
+        )
+    if "unadapted" in results:
+        facts["Pretraining"] = f"On {', '.join(recipe.protocol.pretrain_on)}; see pretraining/report.html."
     report = replace(report, recipe=as_yaml(recipe), facts=facts, simulated=results["simulated"])
     write_text(folder.hypotheses, "".join(tsv_line(row.id, row.hypothesis) for row in rows))
     write_report(folder.path / "report.html", report)
     write_tables(folder.path / "tables", report)
-    write_text(
-        folder.results, json.dumps({**tested.to_json(), **results}, indent=1, ensure_ascii=False) + "\n"
+    figures = (
+        with_label_figures(tested.to_json(), report.assessment) if report.assessment else tested.to_json()
     )
+    write_text(folder.results, json.dumps({**figures, **results}, indent=1, ensure_ascii=False) + "\n")
     folder.write_recipe(recipe)
+
+
+def with_label_figures(figures: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
+    """A classifier's figures beside the error rates of its transcripts."""
+    decisions = by_signer(assessment.decisions)
+    signers = {
+        name: own | score_labels(decisions[name]).to_json() for name, own in figures["signers"].items()
+    }
+    baselines = {name: own.to_json() for name, own in assessment.baselines.items()}
+    if "vote" in baselines:
+        baselines["vote"]["disputed"] = sum(decision.disputed for decision in assessment.decisions)
+    return {
+        **figures,
+        **assessment.score.to_json(classes=True),
+        "signers": signers,
+        **({"baselines": baselines} if baselines else {}),
+        **({"events": assessment.events.to_json()} if assessment.events else {}),
+    }
 
 
 def curve(name: str, history: Sequence[Mapping[str, Any]]) -> Curve:

@@ -61,6 +61,15 @@ class RunFolder:
         return self.path / "hypotheses.tsv"
 
     @property
+    def decisions(self) -> Path:
+        """A classifier's, for pooling."""
+        return self.path / "decisions.json"
+
+    @property
+    def pretraining(self) -> RunFolder:
+        return RunFolder(self.path / "pretraining")
+
+    @property
     def corpus(self) -> Path:
         return self.path / "corpus"
 
@@ -100,7 +109,7 @@ class RunFolder:
 
     def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
         """After `check`, once the data has proved good. An old model stays until a new one replaces it."""
-        for pattern in () if resume else ("", "folds/*/", "ablations/**/"):
+        for pattern in () if resume else ("", "folds/*/", "ablations/**/", *(["pretraining/"] * pooled)):
             for name in (self.results.name, self.checkpoint.name):
                 for stale in self.path.glob(pattern + name):
                     stale.unlink()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from translator.corpora.manifest import Manifest
-from translator.corpora.splits import make_folds
+from translator.corpora.pieces import folds_for, pretraining_fold
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
@@ -56,20 +56,26 @@ def _to_do(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> 
     folder.check(recipe, resume=resume, overwrite=overwrite)
     manifest = gather(recipe, folder.corpus, overwrite)
     if resume and folder.finished:
-        folder.check_rows(make_folds(manifest, recipe.protocol, recipe.seed)[0])
+        folder.check_rows(folds_for(manifest, recipe)[0])
         _log.info("%s: this run is finished.", folder.path)
         return None
     return manifest
 
 
 def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) -> None:
-    folds = make_folds(manifest, recipe.protocol, recipe.seed)
+    folds = folds_for(manifest, recipe)
     if len(folds) > 1 or recipe.ablations:
         _log.info("Training one model, for the fold '%s'. `translate evaluate` runs all.", folds[0].name)
 
     from translator.experiments.fold import run_fold  # torch, which a mistake in the recipe need not wait for
 
-    run_fold(recipe, manifest.path, folds[0], folder, resume=resume)
+    start = None
+    if first := pretraining_fold(manifest, recipe, folds[:1]):
+        start = folder.pretraining
+        if not (resume and start.finished):
+            folder.begin(recipe, resume=resume)
+            run_fold(recipe, manifest.path, first, start, resume=resume)
+    run_fold(recipe, manifest.path, folds[0], folder, resume=resume, start=start.model if start else None)
 
 
 def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> None:

@@ -23,8 +23,13 @@ _HARMONICS = 3
 _MOST_ROWS = 100_000  # frames that statistics are taken from
 
 
-def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -> StreamFeatures:
-    """With every feature that the recipe selects; `narrowed` takes the useless ones out later."""
+def fit_stream(
+    name: str, settings: StreamSettings, signals: Sequence[Signal], label: str = "", by_noise: bool = False
+) -> StreamFeatures:
+    """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
+
+    `label` is the channel that holds the answer. With `by_noise`, EMG is also told in short or slow takes.
+    """
     usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
     if rare := dict.fromkeys(name for signal in signals for name in signal.channels if name not in usual):
         _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), name)
@@ -36,7 +41,7 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
     # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
     plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
     names = [*first.rotation_orders, *plain]
-    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude"))
+    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {label}
     chosen = [n for n in matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
     if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
         _log.warning(
@@ -59,11 +64,12 @@ def fit_stream(name: str, settings: StreamSettings, signals: Sequence[Signal]) -
         mirror=tuple(matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
         align=settings.align,
         offset=settings.offset,
+        label=label,
     )
     features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
     stream = replace(stream, features=features)
     samples = [Binding(stream, signal, False)(signal.values[:20_000]) for signal in signals if len(signal)]
-    return replace(stream, operations=_operations(stream, settings, samples))
+    return replace(stream, operations=_operations(stream, settings, samples, by_noise))
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
@@ -89,12 +95,15 @@ def _root(signal: Signal) -> str | None:
 
 
 def _operations(
-    stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]
+    stream: StreamFeatures, settings: StreamSettings, samples: list[Samples], by_noise: bool
 ) -> tuple[Operation, ...]:
     pooled = np.ma.masked_invalid(_thinned(samples))
     operations: list[Operation] = [Bridge(tuple(pooled.mean(axis=0, dtype=np.float64).filled(0).tolist()))]
     samples = [operations[0].open(stream.rate).push(part) for part in samples]
-    if emg := _emg_columns(stream, settings, samples):
+    emg = _emg_columns(stream, settings, samples)
+    if by_noise and settings.emg is None:
+        emg = tuple(sorted({*emg, *_noise_columns(stream, samples)}))
+    if emg:
         mains = [settings.mains] if settings.mains else [50, 60]
         notches = tuple(float(hertz * n) for hertz in mains for n in range(1, _HARMONICS + 1))
         operations += [Filter(emg, settings.band, notches), Rms(emg, settings.envelope)]
@@ -127,6 +136,16 @@ def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list
         if (share > 0.02 and "emg" in f"{stream.name} {stream.features[column]}".lower())
         or (telling and share > 0.5)
     )
+
+
+def _noise_columns(stream: StreamFeatures, samples: list[Samples]) -> list[int]:
+    """Those that change nearly as much between neighbouring samples as they ever do, whatever the rate."""
+    if np.median([len(part) for part in samples]) < 20:  # in so few samples, motion does that too
+        return []
+    columns = [stream.features.index(name) for name in stream.columns]
+    steps = _thinned([np.diff(part[:, columns], axis=0) for part in samples]).var(axis=0)
+    shares = steps / np.maximum(2 * _thinned(samples)[:, columns].var(axis=0), 1e-30)
+    return [column for column, share in zip(columns, shares, strict=True) if share > 0.5]
 
 
 def _thinned(parts: Sequence[Samples]) -> Samples:

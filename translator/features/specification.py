@@ -28,6 +28,7 @@ class StreamFeatures:
     align: str = "clock"
     offset: float = 0.0
     optional: bool = False  # the model has learnt to do without this stream
+    label: str = ""  # the channel of `layout` that held the labels, which new input need not have
 
     def features_of(self, joint: str) -> list[str]:
         return [f"{joint}.{part}" for part in (ROOT_FEATURES if joint == self.root else JOINT_FEATURES)]
@@ -90,6 +91,11 @@ class Pipeline:
     def channels(self) -> list[str]:
         """For each feature of a frame, the joint or column behind it."""
         return [stream.channel_of(feature) for stream in self.streams for feature in stream.features]
+
+    @property
+    def branches(self) -> tuple[int, ...]:
+        """For each feature, its branch in late fusion: that of its stream."""
+        return tuple(number for number, stream in enumerate(self.streams) for _ in stream.features)
 
     @property
     def motion(self) -> list[int]:

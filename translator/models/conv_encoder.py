@@ -23,6 +23,15 @@ def dilations_for(lookback: int, layers: int) -> tuple[int, ...]:
     return dilations
 
 
+def dilations_within(lookback: int, layers: int) -> tuple[int, ...]:
+    """Those that see as far as they can, but no further than `lookback`, unless undilated layers do."""
+    room = max(layers, lookback // (KERNEL - 1))
+    dilations = list(dilations_for((KERNEL - 1) * room, layers))
+    while sum(dilations) > room:
+        dilations[dilations.index(max(dilations))] -= 1
+    return tuple(dilations)
+
+
 def held_past_end(frames: Tensor, lengths: Tensor, more: int) -> Tensor:
     """`more` frames longer, with each utterance's last frame in all that follow it."""
     times = torch.arange(frames.shape[1] + more, device=frames.device)

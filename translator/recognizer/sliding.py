@@ -14,7 +14,7 @@ from translator.search.events import Spot, Spotter
 
 
 class WindowEncoder:
-    """As BlockEncoder, for a network that must be run on each window anew. Between runs its output is held."""
+    """As BlockEncoder, for a network that is run on each window anew. Between runs its output is held."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.shape = network, network.shape

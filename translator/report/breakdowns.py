@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from translator.report.cells import percent_cell, visible
+from translator.report.cells import bound_cells, percent_cell, visible
 from translator.report.contents import Cell, Report, Table
 from translator.report.findings import Findings, Scored, compared, natural_order, pooled
+from translator.report.label_tables import label_tables
 from translator.scoring.alignment import Operation
-from translator.scoring.bootstrap import Interval
 from translator.scoring.rates import Score
 from translator.scoring.wording import p_value
 from translator.text.words import join_words
@@ -29,29 +29,32 @@ def all_tables(findings: Findings) -> list[Table]:
 
 def named_tables(findings: Findings) -> tuple[dict[str, Table], list[Table]]:
     """The report's own tables by name, and those it was given. Each name is fit for a file, and unique."""
+    report = findings.report
+    own = _rate_tables(findings) if report.assessment is None else label_tables(report, report.assessment)
+    own += [_utterances(findings), _adaptation(report)]
+    taken = {table.name for table in own if table.rows}
+    given = []
+    for table in report.tables:
+        name = _free_name(table.name, taken)
+        taken.add(name)
+        given.append(replace(table, name=name, simulated=report.simulated or table.simulated))
+    return {table.name: replace(table, simulated=report.simulated) for table in own}, given
+
+
+def _rate_tables(findings: Findings) -> list[Table]:
     folds_are_signers = all(u.row.fold == u.row.signer for u in findings.utterances)
-    own = [
+    return [
         _summary(findings),
         _comparison(findings),
         _by_group("signer", findings.grouped(lambda u: u.row.signer)),
         _by_group("fold", {} if folds_are_signers else findings.grouped(lambda u: u.row.fold)),
         _by_group("expression", findings.grouped(lambda u: u.row.expression)),
         _by_sentence(findings),
-        _utterances(findings),
         _substitutions(findings),
         _lone_words(findings, "deletion"),
         _lone_words(findings, "insertion"),
         _confusion_matrix(findings),
-        _adaptation(findings.report),
     ]
-    simulated = findings.report.simulated
-    taken = {table.name for table in own if table.rows}
-    given = []
-    for table in findings.report.tables:
-        name = _free_name(table.name, taken)
-        taken.add(name)
-        given.append(replace(table, name=name, simulated=simulated or table.simulated))
-    return {table.name: replace(table, simulated=simulated) for table in own}, given
 
 
 def _free_name(wanted: str, taken: Collection[str]) -> str:
@@ -66,7 +69,7 @@ def _summary(findings: Findings) -> Table:
         "summary",
         "Error rates over all utterances. Low and High bound the 95% bootstrap interval.",
         ("Measure", "Rate (%)", *_BOUNDS),
-        [(name, percent_cell(rate), *_bounds(interval)) for name, rate, interval in rates],
+        [(name, percent_cell(rate), *bound_cells(interval)) for name, rate, interval in rates],
     )
 
 
@@ -77,7 +80,7 @@ def _comparison(findings: Findings) -> Table:
     for name, utterances in groups if findings.comparison else ():
         test = compared(utterances)
         rates = map(percent_cell, (pooled(utterances, interval=False).wer, test.wer, test.difference))
-        bounds = _bounds(test.difference_interval)
+        bounds = bound_cells(test.difference_interval)
         rows.append((name, *rates, *bounds, test.better, test.worse, p_value(test)))
     caption = (
         "This system's WER minus the other's, in points; Low and High bound its 95% interval. Better and "
@@ -92,7 +95,7 @@ def _by_group(kind: str, groups: Mapping[str, Sequence[Scored]]) -> Table:
     rows = []
     for name, own in scores.items():
         wer, *others = _rates(own)
-        rows.append((name, own.sentences, own.words, wer, *_bounds(own.wer_interval), *others))
+        rows.append((name, own.sentences, own.words, wer, *bound_cells(own.wer_interval), *others))
     caption = f"Errors by {kind}. Low and High bound the 95% bootstrap interval of WER."
     rates = [own.wer for own in scores.values() if own.wer is not None]
     if len(rates) > 1 and kind != "expression":
@@ -181,6 +184,10 @@ def _confusion_matrix(findings: Findings) -> Table:
 
 def _adaptation(report: Report) -> Table:
     points = sorted(report.adaptation, key=lambda point: point.utterances)
+    if report.assessment:
+        rows = [(point.utterances, percent_cell(point.accuracy)) for point in points]
+        caption = "Accuracy after adapting on a number of labelled recordings."
+        return Table("adaptation", caption, ("Recordings", "Accuracy (%)"), rows)
     return Table(
         "adaptation",
         "Errors after adapting on a number of labelled utterances.",
@@ -191,7 +198,3 @@ def _adaptation(report: Report) -> Table:
 
 def _rates(own: Score) -> list[Cell]:
     return [*map(percent_cell, (own.wer, own.ser, own.cer)), own.substitutions, own.deletions, own.insertions]
-
-
-def _bounds(interval: Interval | None) -> list[Cell]:
-    return [percent_cell(end) for end in interval or (None, None)]

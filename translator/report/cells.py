@@ -32,6 +32,10 @@ def percent_cell(rate: float | None) -> Cell:
     return None if rate is None else f"{100 * rate:.2f}"
 
 
+def bound_cells(interval: tuple[float, float] | None) -> list[Cell]:
+    return [percent_cell(end) for end in interval or (None, None)]
+
+
 def visible(token: str) -> str:
     """A stand-in for a character that shows nothing alone."""
     if len(token) != 1:

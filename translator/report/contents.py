@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+
+from translator.scoring.labels import Decision, EventScore, LabelScore, score_labels
+from translator.scoring.quality import Quality
 
 Cell = str | int | float | None  # None is a figure that is undefined
 
@@ -33,6 +37,7 @@ class AdaptationPoint:
     utterances: int  # labelled ones that the model was adapted on
     wer: float | None
     cer: float | None
+    accuracy: float | None = None  # of a classifier
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,32 @@ class OtherSystem:
 
 
 @dataclass(frozen=True)
+class Assessment:
+    """What a classifier's test gave."""
+
+    decisions: Sequence[Decision]
+    events: EventScore | None = None  # of a sliding window
+    quality: Sequence[Quality] = ()
+
+    @property
+    def unit(self) -> str:
+        return "window" if self.events else "recording"
+
+    @cached_property
+    def score(self) -> LabelScore:
+        return score_labels(self.decisions)
+
+    @cached_property
+    def baselines(self) -> dict[str, LabelScore]:
+        names = self.decisions[0].baselines if self.decisions else ()
+        return {name: score_labels(self.decisions, name) for name in names}
+
+    @property
+    def best_baseline(self) -> str | None:
+        return max(self.baselines, key=lambda name: self.baselines[name].accuracy or 0, default=None)
+
+
+@dataclass(frozen=True)
 class Report:
     title: str
     rows: Sequence[Row]
@@ -68,3 +99,4 @@ class Report:
     spelled: bool | None = None  # whether to align letters and not words; None lets the texts decide
     ignore_punctuation: bool = False
     ignore_case: bool = False
+    assessment: Assessment | None = None

@@ -12,8 +12,9 @@ from translator.report.breakdowns import named_tables
 from translator.report.charts import Line, interval_chart, line_chart
 from translator.report.contents import Report, Table
 from translator.report.findings import Findings, examine, pooled
+from translator.report.label_views import label_headline, label_sections
 from translator.report.markup import Markup, isolated, joined, tag
-from translator.report.table_views import downloads, matrix_view, table_view
+from translator.report.table_views import card, downloads, matrix_view, table_view
 from translator.scoring.bootstrap import RESAMPLES
 from translator.scoring.wording import counted, difference, percent, percent_range, verdict
 from translator.storage import write_text
@@ -63,31 +64,36 @@ def _sections(
     """Each one's anchor, heading and contents, which are empty where there is nothing to show."""
     report = findings.report
     headings = [(table.name[:1].upper() + table.name[1:]).replace("_", " ") for table in report.tables]
+    adaptation = ("adaptation", "Adaptation", _adaptation(report, tables["adaptation"]))
+    closing = [("training", "Training", _training(report)), ("setup", "Setup", _setup(report))]
+    extra = [(f"table-{t.name}", heading, table_view(t)) for t, heading in zip(given, headings, strict=True)]
+    if report.assessment:
+        return [*extra, *label_sections(tables), adaptation, *closing]
     return [
         ("comparison", "Comparison", _comparison(findings, tables["comparison"])),
-        *((f"table-{t.name}", heading, table_view(t)) for t, heading in zip(given, headings, strict=True)),
+        *extra,
         ("signers", "By signer", _signers(findings, tables["signers"])),
         ("folds", "By fold", table_view(tables["folds"])),
         ("expressions", "By expression", table_view(tables["expressions"])),
-        ("adaptation", "Adaptation", _adaptation(report, tables["adaptation"])),
+        adaptation,
         ("sentences", "By sentence", table_view(tables["sentences"], first=12)),
         ("alignments", "Alignments", _alignments(findings, tables["utterances"])),
         ("confusions", "Confusions", _confusions(tables)),
-        ("training", "Training", _training(report)),
-        ("setup", "Setup", _setup(report)),
+        *closing,
     ]
 
 
 def _headline(findings: Findings, summary: Table) -> Markup:
+    if findings.report.assessment:
+        return label_headline(findings.report.assessment, summary)
     if not findings.utterances:
         return Markup() if findings.report.tables else tag("p", "No utterances were tested.")
     total, report = findings.total, findings.report
     cards = (
-        tag(
-            "div",
-            tag("span", f"{_RATE_NAMES[name]} ({name})"),
-            tag("strong", percent(rate)),
-            tag("span", f"95% interval {percent_range(interval)}" if interval else "no reference words"),
+        card(
+            f"{_RATE_NAMES[name]} ({name})",
+            percent(rate),
+            f"95% interval {percent_range(interval)}" if interval else "no reference words",
         )
         for name, rate, interval in findings.rates
     )
@@ -143,6 +149,8 @@ def _adaptation(report: Report, table: Table) -> Markup:
         Line("WER", [(point.utterances, _hundredfold(point.wer)) for point in points]),
         Line("CER", [(point.utterances, _hundredfold(point.cer)) for point in points]),
     ]
+    if report.assessment:
+        lines = [Line("Error", [(point.utterances, 100 - _hundredfold(point.accuracy)) for point in points])]
     chart = line_chart(_marked("Error (%)", report), "Labelled utterances", lines, from_zero=True)
     return _side_by_side(chart, table_view(table))
 
@@ -171,7 +179,7 @@ def _training(report: Report) -> Markup:
     charts = {"Training loss": train, "Validation loss": valid}
     if len(report.curves) == 1:
         charts = {"Loss": [Line("training", train[0].points), Line("validation", valid[0].points)]}
-    charts["Validation token errors (%)"] = errors
+    charts["Validation errors (%)" if report.assessment else "Validation token errors (%)"] = errors
     return _side_by_side(
         *(line_chart(_marked(title, report), "Epoch", lines) for title, lines in charts.items())
     )

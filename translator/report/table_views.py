@@ -16,7 +16,7 @@ _MOST_ROWS = 500  # on the page; the downloads have them all
 _FEW = 3  # rows that are not worth a fold
 
 
-def table_view(table: Table, first: int = 40) -> Markup:
+def table_view(table: Table, first: int = 40, forms: Iterable[str] = tuple(FORMS)) -> Markup:
     """The first rows, then more behind a fold. Nothing, for a table without rows."""
     if not table.rows:
         return Markup()
@@ -34,7 +34,7 @@ def table_view(table: Table, first: int = 40) -> Markup:
         parts.append(tag("details", tag("summary", counted(len(more), "more row")), grid(more)))
     if len(table.rows) > _MOST_ROWS:
         parts.append(tag("p", f"The downloads have all {len(table.rows):,} rows.", class_="note"))
-    return _captioned(table, parts)
+    return _captioned(table, parts, forms)
 
 
 def matrix_view(table: Table) -> Markup:
@@ -49,7 +49,7 @@ def matrix_view(table: Table) -> Markup:
             return tag("td", str(count or ""), class_="right" if count else None)
         return tag("td", str(count), class_="wrong", style=f"--heat:{12 + 48 * math.sqrt(count / most):.0f}%")
 
-    upright = max(map(len, table.header[1:-1])) == 1
+    upright = max(map(len, table.header[1:-1]), default=0) == 1
     labels = (
         tag("th", tag("span", isolated(name), class_=None if upright and len(name) == 1 else "turned"))
         for name in table.header[1:]
@@ -62,6 +62,10 @@ def matrix_view(table: Table) -> Markup:
     return _captioned(table, [_scrolling(matrix)])
 
 
+def card(name: str, figure: str, note: str) -> Markup:
+    return tag("div", tag("span", name), tag("strong", figure), tag("span", note))
+
+
 def downloads(table: Table, lead: str = "Download", forms: Iterable[str] = tuple(FORMS)) -> Markup:
     links = (
         tag("a", FORMS[form][0], download=f"{table.name}.{form}", href=_as_address(render(table, form)))
@@ -70,8 +74,8 @@ def downloads(table: Table, lead: str = "Download", forms: Iterable[str] = tuple
     return tag("p", lead, *(joined([" ", link]) for link in links), class_="downloads")
 
 
-def _captioned(table: Table, parts: Iterable[Markup]) -> Markup:
-    return tag("figure", tag("figcaption", full_caption(table)), *parts, downloads(table))
+def _captioned(table: Table, parts: Iterable[Markup], forms: Iterable[str] = tuple(FORMS)) -> Markup:
+    return tag("figure", tag("figcaption", full_caption(table)), *parts, downloads(table, forms=forms))
 
 
 def _scrolling(table: Markup) -> Markup:

@@ -13,6 +13,7 @@ from torch import Tensor
 from translator.features.specification import Scaling
 from translator.models.network import Network
 from translator.training.dataset import Example
+from translator.training.windows import UNSCORED
 
 _TIME_STEP = 8  # lengths are rounded up to this, since the CPU kernels are compiled anew for each shape
 
@@ -37,6 +38,8 @@ class Batch:
     lengths: Tensor
     text: Targets
     glosses: Targets
+    labels: Tensor | None  # a classifier's targets, (batch, time) like its outputs
+    domains: Tensor
 
     @classmethod
     def of(cls, examples: Sequence[Example], scaling: Scaling, device: torch.device) -> Batch:
@@ -46,11 +49,17 @@ class Batch:
         )
         for row, example in zip(inputs, examples, strict=True):
             row[: len(example.frames)] = scaling.inputs(example.frames)
+        labels = None if examples[0].labels is None else np.full(inputs.shape[:2], UNSCORED)
+        for number, example in enumerate(examples):
+            if labels is not None and example.labels is not None:
+                labels[number, : len(example.labels)] = example.labels
         return cls(
             torch.from_numpy(inputs).to(device),
             torch.tensor(lengths, device=device),
             Targets.of([example.tokens for example in examples], device),
             Targets.of([example.glosses for example in examples], device),
+            None if labels is None else torch.from_numpy(labels).to(device),
+            torch.tensor([example.domain for example in examples], device=device),
         )
 
 

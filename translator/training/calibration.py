@@ -28,6 +28,7 @@ from translator.text.arpa import format_arpa, parse_arpa
 from translator.training.batches import emissions
 from translator.training.dataset import Dataset, Example
 from translator.training.rest import Rest, activity_of
+from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
 _NEARLY_ALL = 0.999
@@ -96,21 +97,23 @@ def with_search_weights(model: Model, dataset: Dataset) -> Model:
     return replace(model, language=replace(language, weights=weights))
 
 
-def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, list[str]]:
-    """Also gives the text that the model reads in each of these validation examples."""
+def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, list[list[Segment]]]:
+    """Also gives what the model reads in each of these validation examples."""
     reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
-    texts: list[str] = []
+    read: list[list[Segment]] = []
     evidence: list[Evidence] = []
     right: list[bool] = []
     for example in examples:
         readings = readings_of(reader, example.frames)
-        texts.append(" ".join(reading.segment.text for reading in readings))
+        read.append([reading.segment for reading in readings])
         own = [word for reading in readings for word in reading.evidence]
-        written = [pair for pair in align(example.text, texts[-1]).pairs if pair.hypothesis is not None]
+        written = [
+            pair for pair in align(example.text, text_of(read[-1])).pairs if pair.hypothesis is not None
+        ]
         if len(written) == len(own):  # a stray apostrophe can join two words in the text
             evidence += own
             right += [pair.operation == "correct" for pair in written]
-    return replace(model, confidence=Confidence.fit(evidence, right)), texts
+    return replace(model, confidence=Confidence.fit(evidence, right)), read
 
 
 def _widest_gap(frames: NDArray[np.integer]) -> int:

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from translator.corpora.labels import Run, label_channel, runs_of
 from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
 from translator.errors import InputError, located, some
@@ -20,7 +22,8 @@ from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
 from translator.training.fairness import warn_of_leaks, warn_of_unknown_words
 from translator.training.reading import read_frames, survey
-from translator.training.timing import Pace, filled_in, frame_rate_for
+from translator.training.timing import Pace, filled_in, filled_in_for_labels, frame_rate_for
+from translator.training.windows import UNSCORED, majorities
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +35,15 @@ class Example:
     glosses: tuple[int, ...] | None = None
     signer: str = ""
     text: str = ""
+    # For a classifier: one class, or with a sliding window one for each frame. `tokens` then holds one.
+    labels: NDArray[np.intp] | None = None
+    runs: Sequence[Run] = ()  # with a sliding window
+    domain: int = 0  # for an adversary
+
+    @property
+    def targets(self) -> int:
+        """What its loss is a sum over: the tokens and the end of the text, or one label."""
+        return len(self.tokens or ()) + 1 if self.labels is None else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +58,55 @@ class Dataset:
     valid: Sequence[Example]
     parent: Model | None = None  # the model that training starts from
     fingerprint: int = 0  # changes when the data does
+    test: Sequence[Example] = ()  # of a classifier, whose windows are scored from them
+
+    @property
+    def unlabelled(self) -> list[Example]:
+        """The test rows without their labels, where the recipe adapts to them."""
+        if self.recipe.training.adversary != "test":
+            return []
+        blind = [np.full(len(e.frames) if self.recipe.window.seconds else 1, UNSCORED) for e in self.test]
+        return [
+            Example(e.frames, (0,), labels=own, domain=1) for e, own in zip(self.test, blind, strict=True)
+        ]
+
+    @property
+    def domains(self) -> int:
+        return (
+            1 + max(e.domain for e in (*self.train, *self.unlabelled))
+            if self.recipe.training.adversary
+            else 0
+        )
 
 
 def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     """All that is fitted here sees the training rows alone. Test rows are only checked to be readable."""
-    tokenizer = train_tokenizer(recipe.units, [row.text or "" for row in fold.train], recipe.subwords)
+    texts = [row.text or "" for row in fold.train]
+    if recipe.labels.column:
+        texts = [run.label for row in fold.train for run in runs_of(recipe, row)]
+    tokenizer = train_tokenizer(recipe.units, texts, recipe.subwords)
     parent = Model.open(recipe.init) if recipe.init else None
     pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
     frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
     warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
-    del frames[len(fold.train) + len(fold.valid) :]
+    if recipe.units != "labels":
+        del frames[len(fold.train) + len(fold.valid) :]
     if parent:
         scaling = parent.scaling
     else:
         kept = informative(pipeline, frames[: len(fold.train)])
         pipeline, frames = narrowed(pipeline, kept), [each[:, kept] for each in frames]
         scaling = fit_scaling(pipeline, frames[: len(fold.train)], recipe.features.differences)
+    if recipe.units == "labels":
+        recipe = filled_in_for_labels(
+            recipe, pace, pipeline.frame_rate, list(map(len, frames[: len(fold.train)]))
+        )
+        rows, ends = [*fold.train, *fold.valid, *fold.test], [len(fold.train), len(frames) - len(fold.test)]
+        own = labelled(recipe, tokenizer, rows, [scaling.standardized(each) for each in frames])
+        parts = _with_domains(recipe, own[: ends[0]]), own[ends[0] : ends[1]]
+        return Dataset(
+            recipe, pipeline, scaling, tokenizer, pace, 0, *parts, parent, fold.checksum, own[ends[1] :]
+        )
 
     names = sorted({gloss for row in fold.train for gloss in row.gloss.split()})
     glosses = {name: number for number, name in enumerate(names, 1) if recipe.training.gloss_weight}
@@ -93,6 +138,35 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     )
 
 
+def labelled(
+    recipe: Recipe, tokenizer: Tokenizer, rows: Sequence[Utterance], frames: Sequence[Frames]
+) -> list[Example]:
+    """A classifier's examples. The recipe is filled in."""
+    classes = {label: number for number, label in enumerate(("", *tokenizer.tokens[1:]))}
+    examples = []
+    for row, own in zip(rows, frames, strict=True):
+        names, runs = [row.text or ""], []
+        if recipe.window.seconds:
+            start = row.start or 0.0
+            whole = Run(start, start + len(own) / (recipe.features.frame_rate or 1), names[0])
+            runs = runs_of(recipe, row) if recipe.labels.column else [whole]
+            names = majorities(runs, recipe, len(own))
+        labels = np.array([classes.get(name, UNSCORED) for name in names])
+        tokens = None if labels.max() == UNSCORED else (int(labels.max()),)
+        examples.append(
+            Example(np.ascontiguousarray(own), tokens, None, row.signer, row.text or "", labels, runs)
+        )
+    return examples
+
+
+def _with_domains(recipe: Recipe, examples: Sequence[Example]) -> Sequence[Example]:
+    if recipe.training.adversary != "signers":
+        return examples
+    if len(signers := sorted({example.signer for example in examples})) < 2:
+        raise InputError("`training.adversary: signers` needs two training signers or more.")
+    return [replace(example, domain=signers.index(example.signer)) for example in examples]
+
+
 def _plan(
     recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer, parent: Model | None
 ) -> tuple[Pipeline, Pace]:
@@ -100,7 +174,12 @@ def _plan(
     streams = []
     for number, (name, settings) in enumerate(recipe.streams.items()):
         signals = [recording.streams[name] for _, recording in sample if name in recording.streams]
-        stream = parent.pipeline.streams[number] if parent else fit_stream(name, settings, signals)
+        if parent:
+            stream = parent.pipeline.streams[number]
+        else:
+            column = None if number else recipe.labels.column
+            label = label_channel(sample[0][0].files[name], column) if column else ""
+            stream = fit_stream(name, settings, signals, label, by_noise=recipe.units == "labels")
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
@@ -109,8 +188,11 @@ def _plan(
     timed = [
         (
             len(signal) / (signal.rate or first.rate),
-            len(tokenizer.encode(row.text)),
-            len(split_words(row.text)),
+            *(
+                (1, 1)
+                if recipe.units == "labels"
+                else (len(tokenizer.encode(row.text)), len(split_words(row.text)))
+            ),
         )
         for row, recording in sample
         if row.text and split_words(row.text) and (signal := recording.streams.get(first.name))
@@ -118,6 +200,11 @@ def _plan(
     if not timed:
         raise InputError.at(recipe.manifest or "", f"no row has both a text and frames of '{first.name}'.")
     pace = Pace.of(*zip(*timed, strict=True))
+    if seconds := recipe.window.seconds:
+        if seconds > (longest := max(duration for duration, *_ in timed)):
+            cause = f"the window of {seconds:g} s outlasts the recordings ({longest:.3g} s at most)."
+            raise InputError.at(recipe.manifest or "", f"{cause} `window` is in seconds, not in frames.")
+        pace = Pace(seconds, seconds, seconds)
     frame_rate = recipe.features.frame_rate or frame_rate_for(pace, first.rate, recipe)
     return Pipeline(tuple(streams), frame_rate), pace
 

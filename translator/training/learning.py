@@ -7,7 +7,6 @@ from pathlib import Path
 
 from translator.recognizer.familiarity import Familiarity
 from translator.recognizer.model import Model
-from translator.scoring.rates import Score, score
 from translator.training.calibration import (
     endpoint_rules,
     gather_language,
@@ -16,24 +15,32 @@ from translator.training.calibration import (
 )
 from translator.training.checkpoint import Epoch
 from translator.training.dataset import Dataset
+from translator.training.label_calibration import calibrate, event_rules, label_endpoints, with_event_settings
+from translator.training.labelled import LabelAugmenter
 from translator.training.loop import fit_network
 from translator.training.rest import Rest
+from translator.transcript import Segment
 
 
 @dataclass(frozen=True, eq=False)
 class Learnt:
     model: Model
     history: list[Epoch]
-    validation: Score
+    validation: list[list[Segment]]  # what the model reads in each validation row
 
 
 def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
     language, rest = gather_language(dataset), Rest.of(dataset)
     network, history = fit_network(dataset, rest, checkpoint)
-    rules, rate = endpoint_rules(dataset, rest, network), dataset.pipeline.frame_rate
-    found = {name: getattr(rules, name) / rate for name, stated in dataset.recipe.endpointing if not stated}
+    recipe, rate = dataset.recipe, dataset.pipeline.frame_rate
+    if recipe.units == "labels":
+        calibrate(network, dataset, LabelAugmenter(dataset, rest, network.shape).plain(dataset.valid))
+        recipe, rules = with_event_settings(dataset), label_endpoints(dataset, rest)
+    else:
+        rules = endpoint_rules(dataset, rest, network)
+    found = {name: getattr(rules, name) / rate for name, stated in recipe.endpointing if not stated}
     model = Model(
-        recipe=dataset.recipe.but(endpointing=dataset.recipe.endpointing.but(**found)),
+        recipe=recipe.but(endpointing=recipe.endpointing.but(**found)),
         pipeline=dataset.pipeline,
         scaling=dataset.scaling,
         tokenizer=dataset.tokenizer,
@@ -43,8 +50,7 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
             dataset.pipeline, [e.frames for e in dataset.train], [e.frames for e in dataset.valid if e.text]
         ),
         language=language,
+        events=event_rules(recipe),
     )
-    model, texts = with_confidence(with_search_weights(model, dataset), dataset.valid)
-    return Learnt(
-        model, history, score([e.text for e in dataset.valid], texts, [e.signer for e in dataset.valid])
-    )
+    model, read = with_confidence(with_search_weights(model, dataset), dataset.valid)
+    return Learnt(model, history, read)

@@ -19,6 +19,8 @@ from translator.training.checkpoint import Epoch, TrainingState, Weights
 from translator.training.dataset import Dataset
 from translator.training.distributed import as_on_first, processes, rank
 from translator.training.hardware import choose_device, precision
+from translator.training.label_objective import LabelObjective
+from translator.training.labelled import LabelAugmenter
 from translator.training.objective import Objective
 from translator.training.optimizer import Optimizer
 from translator.training.progress import progress
@@ -78,17 +80,24 @@ class _Trainer:
         recipe = dataset.recipe
         self.dataset, self.settings, self.epochs = dataset, recipe.training, recipe.training.epochs or 1
         self.device = choose_device(recipe.training.device)
-        self.augmenter = Augmenter(dataset, rest)
         torch.manual_seed(recipe.seed)
-        network = Network(recipe.model, shape_for(recipe, dataset.scaling.width, len(dataset.tokenizer)))
+        network = Network(recipe.model, shape_for(recipe, dataset.pipeline, len(dataset.tokenizer)))
         if dataset.parent:
             inherit_weights(network, dataset.tokenizer, dataset.parent)
-        self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
+        # Without a validation text that can be spelled, the training loss is all there is to go by.
+        valid = [example for example in dataset.valid if example.tokens is not None] or dataset.train
+        self.augmenter: Augmenter
+        self.objective: Objective
+        if recipe.units == "labels":
+            self.augmenter = labelled = LabelAugmenter(dataset, rest, network.shape)
+            self.objective = LabelObjective(network, recipe.training, dataset.domains).to(self.device)
+            valid = labelled.plain(valid)
+        else:
+            self.augmenter = Augmenter(dataset, rest)
+            self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
         self.shared = DistributedDataParallel(self.objective) if processes() > 1 else self.objective
         self.optimizer = Optimizer(self.objective, self.settings.weight_decay)
         self.state = TrainingState(self.objective, self.optimizer, dataset.fingerprint)
-        # Without a validation text that can be spelled, the training loss is all there is to go by.
-        valid = [example for example in dataset.valid if example.tokens is not None] or dataset.train
         self.valid = [Batch.of(part, dataset.scaling, self.device) for part in by_length(valid, 32)]
 
     def run_epoch(self, report: Callable[[float, float], None]) -> Epoch:
@@ -100,7 +109,7 @@ class _Trainer:
         total, tokens = 0.0, 0
         for share, views in self.augmenter.batches(self.settings.batch_size, rng):
             report(before + share, self.epochs)
-            count = sum(len(example.tokens or ()) + 1 for view in views for example in view)
+            count = sum(example.targets for view in views for example in view)
             total += self._step(views, count, schedule((before + share) / self.epochs))
             tokens += count
         state.history.append(Epoch(before + 1, *as_on_first((total / tokens, *self._validate()))))
@@ -144,7 +153,7 @@ class _Trainer:
         for batch in self.valid:
             with precision(self.device, self.settings.precision):
                 outcome = self.objective(batch)
-            loss, errors = loss + outcome.loss.item(), errors + self.objective.errors(outcome, batch.text)
+            loss, errors = loss + outcome.loss.item(), errors + self.objective.errors(outcome, batch)
         tokens = max(1, sum(int(batch.text.lengths.sum()) for batch in self.valid))
         return loss / tokens, errors / tokens
 

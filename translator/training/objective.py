@@ -49,14 +49,16 @@ class Objective(nn.Module):
             loss = settings.ctc_weight * loss + (1 - settings.ctc_weight) * written
             decoder_errors = (logits.argmax(dim=-1) != text.tokens)[scored].sum()
         if settings.consistency and self.training:
-            loss = loss + settings.consistency * _disagreement(log_probs, encoded.lengths)
+            real = torch.arange(log_probs.shape[1], device=log_probs.device) < encoded.lengths[:, None]
+            loss = loss + settings.consistency * (disagreement(log_probs) * real).sum()
         if self.gloss_head is not None and self.training:
             glosses = self.gloss_head(encoded.middle).float().log_softmax(dim=-1)
             loss = loss + settings.gloss_weight * _ctc_loss(glosses, encoded.lengths, batch.glosses)
         return Outcome(loss, log_probs, encoded.lengths, decoder_errors)
 
-    def errors(self, outcome: Outcome, text: Targets) -> float:
+    def errors(self, outcome: Outcome, batch: Batch) -> float:
         """Token errors without a search, each head's weighted as its loss is."""
+        text = batch.text
         rows = zip(
             outcome.log_probs.cpu().numpy(), outcome.lengths, text.tokens.tolist(), text.lengths, strict=True
         )
@@ -71,11 +73,10 @@ class Objective(nn.Module):
         )
 
 
-def _disagreement(log_probs: Tensor, lengths: Tensor) -> Tensor:
+def disagreement(log_probs: Tensor) -> Tensor:
     """The halves of the batch are the same utterances, worn differently: each is drawn to the other."""
     other = log_probs.detach().roll(len(log_probs) // 2, dims=0)
-    real = torch.arange(log_probs.shape[1], device=log_probs.device) < lengths[:, None]
-    return ((other.exp() * (other - log_probs)).sum(dim=2) * real).sum()
+    return (other.exp() * (other - log_probs)).sum(dim=2)
 
 
 def _ctc_loss(log_probs: Tensor, lengths: Tensor, targets: Targets) -> Tensor:

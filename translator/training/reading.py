@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 _SURVEYED = 120  # recordings
 _MOST_WARNINGS = 8
 LONGEST_UTTERANCE = 20_000  # frames
+LONGEST_STREAM = 10_000_000  # a sliding classifier learns from excerpts
 T = TypeVar("T")
 
 
@@ -33,7 +34,9 @@ def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, R
     for stream in recipe.streams:
         if not any(stream in row.files for row in chosen.values()):
             chosen |= {row.id: row for row in _evenly([row for row in rows if stream in row.files], 20)}
-    results = list(zip(chosen.values(), _each(lambda row: _load(recipe, row), chosen.values()), strict=True))
+    results = list(
+        zip(chosen.values(), _each(lambda row: load_row(recipe, row), chosen.values()), strict=True)
+    )
     readable = [(row, result) for row, result in results if not isinstance(result, InputError)]
     problems = [_problem(row, result) for row, result in results if isinstance(result, InputError)]
     for stream in recipe.streams:
@@ -47,9 +50,10 @@ def read_frames(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -
     """Each row's frames. One error lists all the rows that cannot be read."""
 
     def frames_of(row: Utterance) -> tuple[Frames, list[str]]:
-        frames, warnings = extract(pipeline, _load(recipe, row))
-        if not 0 < len(frames) <= LONGEST_UTTERANCE:
-            cause = f"{len(frames):,} frames; an utterance has 1 to {LONGEST_UTTERANCE:,}."
+        frames, warnings = extract(pipeline, load_row(recipe, row))
+        longest = LONGEST_STREAM if recipe.window.seconds else LONGEST_UTTERANCE
+        if not 0 < len(frames) <= longest:
+            cause = f"{len(frames):,} frames; an utterance has 1 to {longest:,}."
             raise InputError.at(row.id, f"{cause} Cut a long recording into rows with `start` and `end`.")
         return frames, warnings
 
@@ -72,7 +76,7 @@ def read_frames(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -
     return frames
 
 
-def _load(recipe: Recipe, row: Utterance) -> Recording:
+def load_row(recipe: Recipe, row: Utterance) -> Recording:
     offsets = {name: stream.offset for name, stream in recipe.streams.items() if stream.offset}
     rates = {name: stream.rate for name, stream in recipe.streams.items()}
     return load_recording(replace(row, offsets={**offsets, **row.offsets}), rates)

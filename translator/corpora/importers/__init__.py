@@ -8,7 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from translator import storage
-from translator.corpora.importers import fingerspeller, penslr
+from translator.corpora.importers import (
+    dataglove,
+    fingerspeller,
+    myo_armband,
+    myo_readings,
+    ninapro_db5,
+    penslr,
+)
 from translator.corpora.importers.folder import import_folder
 from translator.corpora.manifest import Manifest, Utterance, format_manifest, read_manifest
 from translator.errors import InputError, suggestion
@@ -16,7 +23,11 @@ from translator.errors import InputError, suggestion
 # An importer takes the corpus's folder, and a function that stores a converted recording under a relative
 # name and returns its path.
 CORPORA: dict[str, Callable[[Path, Callable[[str, bytes], Path]], list[Utterance]]] = {
+    "dataglove": dataglove.import_corpus,
     "fingerspeller": fingerspeller.import_corpus,
+    "myo_armband": myo_armband.import_corpus,
+    "myo_readings": myo_readings.import_corpus,
+    "ninapro_db5": ninapro_db5.import_corpus,
     "penslr": penslr.import_corpus,
 }
 
@@ -49,7 +60,9 @@ def prepare(
             raise InputError.at(out, "this is one of the recordings. Choose another --out.")
         staged.add(out, format_manifest(out, utterances).encode("utf-8"))
         staged.publish()
-    return read_manifest(out, dict.fromkeys(name for utterance in utterances for name in utterance.files))
+    return read_manifest(
+        out, dict.fromkeys(name for utterance in utterances for name in utterance.files), need_text=False
+    )
 
 
 def _check_request(corpus: str, folder: Path, out: Path, has_options: bool) -> None:
