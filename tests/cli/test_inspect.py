@@ -5,7 +5,11 @@ import sys
 import numpy as np
 import pytest
 
+from translator.corpora.importers import prepare
+from translator.corpora.manifest import write_manifest
+from translator.corpora.plots import _outline
 from translator.modelfile import ModelFile, write_model
+from translator.signal import Signal
 
 TABLE = "time;flex;=still\n0;0,1;7\n0,02;;7\n0,04;1e-7;7\n"
 
@@ -91,3 +95,33 @@ def test_the_known_faults_of_penslr_are_found(translate, shared, tmp_path):
     # The five values past 100 in the inertial channels.
     assert all(f"spike of {value}" in warnings for value in ("325.4", "322.9", "-322.8", "-320.4", "163.7"))
     assert warnings.count("\n") < 10
+
+
+def test_the_known_faults_of_fingerspeller_are_found(translate, shared, tmp_path):
+    rows = prepare("fingerspeller", shared / "data/fingerspeller", tmp_path / "all.csv").utterances
+    write_manifest(tmp_path / "some.csv", rows[::50])
+    messages = translate("inspect", tmp_path / "some.csv").err
+    for fault in (
+        "of p1's rows repeat the row before",
+        "p1 takes 3.",
+        "the signers' levels differ in thumb_",
+    ):
+        assert fault in messages
+
+
+def test_plots_are_drawn_of_recordings_and_manifests(translate, take, tmp_path):
+    (tmp_path / "manifest.csv").write_text("id,text,glove\n$\\a$,<script>,take.csv\n")
+    assert translate("inspect", take, "--plot", tmp_path / "a.png").code == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert translate("inspect", tmp_path / "manifest.csv", "--plot", tmp_path / "a.svg").code == 0
+    picture = (tmp_path / "a.svg").read_text()
+    assert ("&lt;script&gt;" in picture, "<script>" in picture) == (True, False)
+    assert translate("inspect", take, "--plot", take).code == 2
+    assert take.read_text() == TABLE
+
+
+def test_thinning_for_a_plot_keeps_every_extreme():
+    signal = Signal(("a",), np.random.default_rng(0).normal(size=(70, 1)))
+    outline = _outline([signal[:3], signal[3:5], signal[5:30], signal[30:]], [0], 7)
+    blocks = signal.values.reshape(10, 7)
+    np.testing.assert_array_equal(outline[:, :, 0], [blocks.min(axis=1), blocks.max(axis=1)])

@@ -8,21 +8,25 @@ import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from translator.errors import InputError, some
+from translator.errors import InputError, located, some
 
 if TYPE_CHECKING:
-    from translator.corpora.checks import Finding
+    from translator.corpora.checks import CorpusCheck
+    from translator.corpora.findings import Finding
+    from translator.corpora.plots import Panel
     from translator.signal import Signal
 
 _log = logging.getLogger(__name__)
 
 _MOST_NAMES = 24
 _MOST_OF_A_KIND = 10
+_MOST_DRAWN = 4  # rows of a manifest
 _UNITS = {"rate": " Hz", "frame_rate": " Hz", "duration": " s", "shortest": " s", "longest": " s"}
 
 
@@ -33,13 +37,20 @@ def command(
         Path | None,
         typer.Option("--csv", metavar="FILE", help="Write a recording's values as they were read."),
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the signals, as .png, .svg or .pdf.")
+    ] = None,
 ) -> None:
     """What a recording, a manifest or a model holds, and what is wrong with it."""
     from translator.corpora.manifest import is_manifest
+    from translator.corpora.plots import check_plot_path
 
-    kind = (
-        "model" if path.suffix.lower() == ".safetensors" else "manifest" if is_manifest(path) else "recording"
-    )
+    is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
+    kind = "model" if is_model else "manifest" if is_manifest(path) else "recording"
+    if plot and is_model:
+        raise InputError.at(path, "--plot draws signals, and a model holds none.")
+    if plot:
+        check_plot_path(plot)
     if table and kind != "recording":
         raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
     if kind == "model":
@@ -47,14 +58,15 @@ def command(
 
         facts = read_model(path).summary()
     else:
-        facts = _manifest(path) if kind == "manifest" else _recording(path, table)
+        facts = _manifest(path, plot) if kind == "manifest" else _recording(path, table, plot)
     facts = {"kind": kind, **facts}
     print(json.dumps(facts, ensure_ascii=False) if as_json else "\n".join(_lines(facts)))
     if facts.get("unreadable"):
         raise typer.Exit(2)
 
 
-def _recording(path: Path, table: Path | None) -> dict[str, Any]:
+def _recording(path: Path, table: Path | None, plot: Path | None) -> dict[str, Any]:
+    from translator.corpora.plots import Panel, write_plot
     from translator.corpora.survey import Survey
     from translator.formats.reader import read_chunks
     from translator.storage import replacing
@@ -69,8 +81,11 @@ def _recording(path: Path, table: Path | None) -> dict[str, Any]:
     spikes = survey.spikes()
     found = [survey.gap_warning(), survey.spike_warning(spikes) if spikes else None]
     warnings = [*survey.warnings, *filter(None, found)]
+    warnings += [located(path, cause) for cause in survey.sensors.warnings()]
     for warning in warnings:
         _log.warning("%s", warning)
+    if plot:
+        write_plot(plot, [Panel(path.name, partial(read_chunks, path), survey)])
     return {
         "frames": survey.frames,
         "rate": survey.rate,
@@ -97,16 +112,19 @@ def _written(chunks: Iterable[Signal], path: Path) -> Iterator[Signal]:
             yield chunk
 
 
-def _manifest(path: Path) -> dict[str, Any]:
+def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
     from dataclasses import asdict
 
     from translator.corpora.checks import check_corpus
     from translator.corpora.manifest import read_manifest
+    from translator.corpora.plots import write_plot
     from translator.text.words import split_words
 
     manifest = read_manifest(path, need_text=False, check_files=False)
     check = check_corpus(manifest)
     _log_findings(check.findings)
+    if plot and (panels := _panels(check)):
+        write_plot(plot, panels)
     rows, durations = manifest.utterances, list(check.durations.values())
     words = Counter(word for row in rows for word in split_words(row.text or ""))
     return {
@@ -124,6 +142,25 @@ def _manifest(path: Path) -> dict[str, Any]:
         "unreadable": list(dict.fromkeys(f.ids[0] for f in check.findings if f.kind == "unreadable")),
         "warnings": list(dict.fromkeys(finding.message for finding in check.findings)),
     }
+
+
+def _panels(check: CorpusCheck) -> list[Panel]:
+    """The first row of each kind of finding, then rows from all over the manifest, with all their streams."""
+    from translator.corpora.checks import chunks_of
+    from translator.corpora.findings import is_cut
+    from translator.corpora.plots import Panel
+
+    ids = list(dict.fromkeys(row.id for surveyed in check.surveyed.values() for row, _ in surveyed))
+    first = {f.kind: f.ids[0] for f in reversed(check.findings) if f.ids and f.kind != "unreadable"}
+    chosen = dict.fromkeys([*reversed(first.values()), *ids[:: max(1, len(ids) // _MOST_DRAWN)]])
+    order = {name: place for place, name in enumerate(list(chosen)[:_MOST_DRAWN])}
+    drawn = [(r, name, s) for name, surveyed in check.surveyed.items() for r, s in surveyed if r.id in order]
+    panels = []
+    for row, stream, survey in sorted(drawn, key=lambda each: order[each[0].id]):
+        kinds = dict.fromkeys(finding.kind for finding in check.findings if row.id in finding.ids)
+        title = f"{row.id}, {stream}" + (f" [{', '.join(kinds)}]" if kinds else "") + f": {row.text or ''}"
+        panels.append(Panel(title, partial(chunks_of, row, stream, is_cut(row, survey)), survey))
+    return panels
 
 
 def _log_findings(findings: Iterable[Finding]) -> None:

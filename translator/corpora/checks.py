@@ -10,21 +10,17 @@ from functools import reduce
 from pathlib import Path
 from statistics import median_low
 
+from translator.corpora.findings import Finding, Surveyed, is_cut
+from translator.corpora.length_checks import check_durations, check_lengths
 from translator.corpora.loading import open_streams
 from translator.corpora.manifest import Manifest, Utterance
+from translator.corpora.sensor_checks import check_sensors
 from translator.corpora.survey import Survey
 from translator.errors import InputError, located, some
 from translator.formats.reader import read_chunks
-from translator.signal import is_bookkeeping
+from translator.signal import Signal, is_bookkeeping
 
 _RATE_TOLERANCE = 0.02  # clocks of one kind of device differ by less
-
-
-@dataclass(frozen=True)
-class Finding:
-    kind: str  # unreadable, reading, gap, channels, rate, spike, bookkeeping or identical
-    ids: tuple[str, ...]  # of the utterances concerned; none if it concerns a whole stream
-    message: str
 
 
 @dataclass(frozen=True)
@@ -41,15 +37,14 @@ class CorpusCheck:
     streams: dict[str, StreamSummary]
     durations: dict[str, float]  # seconds by utterance, where a file gives its rate
     findings: tuple[Finding, ...]
-
-
-_Surveyed = Sequence[tuple[Utterance, Survey]]
+    surveyed: dict[str, Surveyed]
 
 
 def check_corpus(manifest: Manifest) -> CorpusCheck:
     findings: list[Finding] = []
     streams: dict[str, StreamSummary] = {}
     durations: dict[str, float] = {}
+    by_stream: dict[str, Surveyed] = {}
     for stream in manifest.streams:
         surveyed = []
         uncut: dict[Path, Survey] = {}
@@ -63,10 +58,19 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
         summary = streams[stream] = _summary(surveyed)
         findings += [*_own_faults(surveyed), *_differences(surveyed, summary), *_spikes(surveyed)]
         findings += [*_bookkeeping(manifest, stream, summary), *_identical(manifest, stream, surveyed)]
+        findings += check_sensors(manifest.path, stream, surveyed)
+        findings += [] if by_stream else check_lengths(manifest.path, surveyed)
+        by_stream[stream] = surveyed
         for utterance, survey in surveyed:
             if survey.duration is not None:
                 durations[utterance.id] = max(survey.duration, durations.get(utterance.id, 0.0))
-    return CorpusCheck(streams, durations, tuple(findings))
+    findings += check_durations(by_stream)
+    return CorpusCheck(streams, durations, tuple(findings), by_stream)
+
+
+def chunks_of(utterance: Utterance, stream: str, cut: bool = True) -> Iterator[Signal]:
+    path = utterance.files[stream]
+    return open_streams(replace(utterance, files={stream: path}), {})[stream] if cut else read_chunks(path)
 
 
 def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:
@@ -75,14 +79,14 @@ def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Sur
     if path in uncut:
         return uncut[path]
     try:
-        return Survey(open_streams(replace(utterance, files={stream: path}), {})[stream])
+        return Survey(chunks_of(utterance, stream))
     except InputError:
         if next(read_chunks(path)).rate:
             raise
     return uncut.setdefault(path, Survey(read_chunks(path)))
 
 
-def _summary(surveyed: _Surveyed) -> StreamSummary:
+def _summary(surveyed: Surveyed) -> StreamSummary:
     surveys = [survey for _, survey in surveyed]
     channels = Counter(survey.channels for survey in surveys).most_common(1)[0][0]
     rates = sorted(survey.rate for survey in surveys if survey.rate)
@@ -96,14 +100,14 @@ def _summary(surveyed: _Surveyed) -> StreamSummary:
     )
 
 
-def _own_faults(surveyed: _Surveyed) -> Iterator[Finding]:
+def _own_faults(surveyed: Surveyed) -> Iterator[Finding]:
     for utterance, survey in surveyed:
         yield from (Finding("reading", (utterance.id,), warning) for warning in survey.warnings)
         if gap := survey.gap_warning():
             yield Finding("gap", (utterance.id,), gap)
 
 
-def _differences(surveyed: _Surveyed, usual: StreamSummary) -> Iterator[Finding]:
+def _differences(surveyed: Surveyed, usual: StreamSummary) -> Iterator[Finding]:
     """Channels are found by name, so their order may differ."""
     expected = set(usual.channels)
     for utterance, survey in surveyed:
@@ -122,7 +126,7 @@ def _differences(surveyed: _Surveyed, usual: StreamSummary) -> Iterator[Finding]
             yield Finding("rate", (utterance.id,), located(survey.source, cause))
 
 
-def _spikes(surveyed: _Surveyed) -> Iterator[Finding]:
+def _spikes(surveyed: Surveyed) -> Iterator[Finding]:
     """One utterance may not show a channel's range, so each is judged against all that have its channels."""
     alike = defaultdict(list)
     for utterance, survey in surveyed:
@@ -141,23 +145,23 @@ def _bookkeeping(manifest: Manifest, stream: str, summary: StreamSummary) -> Ite
         yield Finding("bookkeeping", (), located(manifest.path, f"{cause} {advice}"))
 
 
-def _identical(manifest: Manifest, stream: str, surveyed: _Surveyed) -> Iterator[Finding]:
+def _identical(manifest: Manifest, stream: str, surveyed: Surveyed) -> Iterator[Finding]:
     copies = defaultdict(list)
     for utterance, survey in surveyed:
-        # An unused glove sends zeros in every take, and spans of a file without a rate were not cut.
+        # An unused glove sends zeros in every take.
         moves = len(survey.extent.constant(survey.channels)) < len(survey.channels)
-        if moves and (survey.rate or (not utterance.start and utterance.end is None)):
+        if moves and is_cut(utterance, survey):
             copies[survey.digest].append(utterance)
     for group in copies.values():
-        if differing := _differing(group):
+        if len(group) > 1:
             ids = tuple(utterance.id for utterance in group)
-            cause = f"{some(ids)} have the same {stream} signal under different {differing}."
+            cause = f"{some(ids)} have the same {stream} signal{_differing(group)}."
             yield Finding("identical", ids, located(manifest.path, cause, group[0].line))
 
 
 def _differing(utterances: Sequence[Utterance]) -> str:
-    """`texts: 'yes', 'no'`, or likewise signers or splits, across which a copy leaks into the test."""
+    """A copy is wrong under another text, and under any other row it may leak into the test."""
     for column in ("text", "signer", "split"):
         if len(values := dict.fromkeys(getattr(utterance, column) for utterance in utterances)) > 1:
-            return f"{column}s: {some(map(repr, values))}"
-    return ""
+            return f" under different {column}s: {some(map(repr, values))}"
+    return ". Keep one, or a copy may be both trained and tested on"

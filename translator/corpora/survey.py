@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from translator.corpora.sensors import Sensors
 from translator.errors import located
 from translator.features.gaps import LONG_GAP
 from translator.signal import Signal
@@ -70,6 +71,8 @@ class Survey:
         chunks = iter(chunks)
         first = next(chunks)
         self.source, self.channels, self.rate = first.source, first.channels, first.rate
+        self.start = first.start
+        self.sensors = Sensors(self.channels)
         self.extent = Extent.of(first.values[:0])
         self.smooth_extent = self.extent  # after a median filter of three, which removes lone values
         self.missing = np.zeros(len(self.channels), np.int64)
@@ -85,6 +88,7 @@ class Survey:
             self.warnings += [warning for warning in chunk.warnings if warning not in self.warnings]
             digest.update(chunk.values.tobytes())
             self._count_gaps(np.isnan(chunk.values))
+            self.sensors.add(chunk.values)
             self.extent |= Extent.of(chunk.values)
             run = np.concatenate([recent, chunk.values])
             if len(recent) < 2 <= len(run):  # a frame at either end has its one neighbour on both sides
