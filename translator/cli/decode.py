@@ -74,6 +74,9 @@ def command(
                 if path not in manifests and stems[result.id] > 1:
                     result = replace(result, id=(path.parent / result.id).as_posix())
                 print(write(result), end="", flush=True)
+                if output in ("srt", "vtt") and result.segments and result.segments[0].start < 0:
+                    cause = f"signing begins at {result.segments[0].start:.3g} s, but subtitles start at 0."
+                    _log.warning("%s: %s Earlier times are written as 0; check --offset.", path, cause)
                 if not result.segments and path not in manifests:
                     _log.info("%s: no signing was found.", path)
             elif str(result) not in problems:

@@ -6,18 +6,19 @@ from typing import Annotated
 
 import typer
 
-from translator.errors import some
+from translator.errors import InputError, some
 
 _log = logging.getLogger(__name__)
 
 
 def command(
-    corpus: Annotated[str, typer.Argument(help="penslr, fingerspeller, or folder for your own files.")],
+    corpus: Annotated[str, typer.Argument(help="A public corpus, as penslr, or folder for your own files.")],
     out: Annotated[
         Path, typer.Option(metavar="MANIFEST", help="The manifest to write: .csv, .tsv or .jsonl.")
     ],
     folder: Annotated[
-        Path | None, typer.Argument(metavar="DIR", help="Where the files are. Default: the current folder.")
+        Path | None,
+        typer.Argument(metavar="DIR", help="Where the files are. Default: here, or else fetched."),
     ] = None,
     pattern: Annotated[
         str | None, typer.Option(help="How your files are named, as '{signer}/{text}_{take}'.")
@@ -29,10 +30,16 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist and differ.")] = False,
 ) -> None:
     """Make a manifest of a public corpus, or of a folder of your own recordings."""
+    from translator.corpora.fetching import fetch
     from translator.corpora.importers import CORPORA, prepare
 
     if folder is None and corpus not in (*CORPORA, "folder") and Path(corpus).is_dir():
         corpus, folder = "folder", Path(corpus)
+    if folder is None and corpus in CORPORA:
+        try:
+            CORPORA[corpus](Path(), lambda name, _: Path(name))  # a dry run, to see whether it is here
+        except InputError:
+            folder = fetch(corpus, "after the corpus's name")
     manifest = prepare(corpus, folder or Path(), out, pattern=pattern, stream=stream, force=force)
     signers = sorted({utterance.signer for utterance in manifest.utterances} - {""})
     texts = sorted({repr(utterance.text) for utterance in manifest.utterances})

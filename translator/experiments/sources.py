@@ -7,6 +7,7 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
+from translator.corpora.fetching import fetch
 from translator.corpora.importers import CORPORA, prepare
 from translator.corpora.manifest import Manifest, Utterance, read_manifest
 from translator.corpora.manifest_table import column_key
@@ -34,19 +35,15 @@ def _stated_manifest(recipe: Recipe) -> Path | None:
         known = [*CORPORA, SIMULATED]
         hint = suggestion(str(recipe.corpus), known)
         raise InputError(f"No corpus is named '{recipe.corpus}'. Choose {', '.join(known)}.{hint}")
-    if not recipe.data:
-        raise InputError(
-            f"The corpus {recipe.corpus} is not part of this package. Give its folder with --data; "
-            f"data_manifests/{recipe.corpus}.md says where to get it."
-        )
     return None
 
 
 def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
     """What has to be imported or simulated goes into `folder`. Each row's text is the recipe's target."""
     path = _stated_manifest(recipe)
-    if path is None and recipe.data:
-        path = prepare(str(recipe.corpus), recipe.data, folder / "manifest.csv", force=overwrite).path
+    if path is None and recipe.corpus in CORPORA:
+        data = recipe.data or fetch(recipe.corpus, "with --data")
+        path = prepare(recipe.corpus, data, folder / "manifest.csv", force=overwrite).path
     elif path is None:
         path = _simulated(recipe.simulation, folder)
     in_files = recipe.labels.column is not None  # the labels are then read from the recordings
