@@ -12,6 +12,12 @@ from translator.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+os.environ["GIT_ALLOW_PROTOCOL"] = "file"  # no test may fetch a corpus from its real address
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["TRANSLATE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(scope="session")
@@ -93,7 +99,7 @@ def lab(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def lab_run(lab, tmp_path_factory):
-    overrides = {"training.epochs": 40, "training.batch_size": 8, "model.width": 32}
+    overrides = {"training.epochs": 40, "training.batch_size": 8, "model.width": 64}
     return translator.train(lab, out=tmp_path_factory.mktemp("lab_run"), overrides=overrides)
 
 
