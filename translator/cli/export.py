@@ -1,0 +1,64 @@
+"""`translate export`."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from translator.cli.model_choice import choose_model
+
+_log = logging.getLogger(__name__)
+
+
+def command(
+    target: Annotated[
+        Literal["host", "cortex-a9", "aarch64", "zynq", "onnx"],
+        typer.Option(help="This machine, Linux on ARM, a Zynq-7000 without an operating system, or ONNX."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of an earlier export.")],
+    model: Annotated[
+        Path | None, typer.Option(help="The model file.", show_default="the one in sight")
+    ] = None,
+    int8: Annotated[bool, typer.Option("--int8", help="Quantise to 8 bits: smaller and faster.")] = False,
+    verify: Annotated[
+        Path | None, typer.Option(metavar="INPUT", help="A recording or manifest to compare with Python on.")
+    ] = None,
+    beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
+    lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
+    lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
+    hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
+    baud: Annotated[
+        int | None, typer.Option(min=1, help="The Zynq's UART.", show_default="the lowest that is enough")
+    ] = None,
+) -> None:
+    """Build the streaming decoder in C or ONNX, and check it against Python."""
+    chosen = choose_model(model, [verify] if verify else [])
+
+    from translator.device.export import Search, export
+
+    search = Search(beam, lexicon, lm, hotwords)
+    results = export(chosen, target, out, int8=int8, search=search, baud=baud, verify=verify)
+    if results is None:
+        return
+    print(_summary(results))
+    if results["identical"] < results["utterances"]:
+        level = logging.WARNING if int8 else logging.ERROR  # rounding to 8 bits may well change a close call
+        _log.log(level, "Some transcripts differ from Python's. They are listed in %s.", out / "verify.json")
+        if not int8:
+            sys.exit(1)
+
+
+def _summary(results: dict[str, Any]) -> str:
+    lines = [f"{results['identical']:,} of {results['utterances']:,} transcripts are identical to Python's."]
+    if results.get("wer") is not None:
+        lines.append(f"WER {results['wer']:.2%}, and {results['python_wer']:.2%} in Python.")
+    lines.append(
+        f"The model takes {results['model_bytes']:,} bytes, and its state {results['state_bytes']:,}."
+    )
+    if rate := results.get("instructions_per_second"):
+        lines.append(f"A second of signing takes {rate:,} instructions on the emulator.")
+    return "\n".join(lines)

@@ -1,0 +1,123 @@
+"""The output folder: its files, how they replace those of an earlier export, and the build."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from translator.device.inputs import channel_names, trained_orders
+from translator.device.targets import Target
+from translator.errors import InputError
+from translator.recognizer.model import Model
+from translator.storage import write_bytes
+
+SOURCES = Path(__file__).parent
+_MARK = ".export"  # tells a folder of ours from one in which a user's Makefile or README would be overwritten
+_LINUX, _ZYNQ = (SOURCES / "programs" / name for name in ("linux", "zynq"))
+_MADE_FROM_IT = ("verify.json", "example_input.txt")
+_PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
+_OF_SOME_TARGETS = (
+    "model.onnx",
+    "model.bin",
+    "model.c",
+    "target.mk",
+    "features.txt",
+    "channels.txt",
+    "example.py",
+)
+
+
+def check_folder(folder: Path) -> None:
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / _MARK).is_file()):
+        raise InputError.at(
+            folder, "this is not an empty folder, nor an earlier export. Give --out a new one."
+        )
+
+
+def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
+    """Files that are unchanged keep their times, so that `make` has little to do."""
+    mark = folder / _MARK
+    stale = list(_MADE_FROM_IT)
+    if mark.is_file() and mark.read_bytes() != target.encode():
+        stale += [*_PRODUCTS, *_OF_SOME_TARGETS, *_copies(_LINUX), *_copies(_ZYNQ)]
+        shutil.rmtree(folder / "build", ignore_errors=True)
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
+    for name, content in {_MARK: target.encode(), **files}.items():
+        if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+            write_bytes(folder / name, content)
+
+
+def c_files(model: Model, blob: bytes, target: Target, baud: int | None) -> dict[str, bytes]:
+    """No text of the user's goes into a source file: the blob is written as numbers."""
+    settings = {
+        "TARGET": target.name,
+        "CC": target.compiler,
+        "AR": f"{target.prefix}ar",
+        "MACHINE": target.machine,
+    }
+    if target.bare_metal:
+        settings |= {"BAUD": str(baud), "UART_CLOCK": "100000000", "EMULATOR": target.emulator}
+    elif target.emulator:
+        settings["LINKING"] = "-static"
+    copies = _copies(_ZYNQ if target.bare_metal else _LINUX)
+    run = f"{target.emulator} " if target.emulator else ""
+    texts = {
+        "README.md": Template(copies["README.md"].decode()).substitute(
+            target=target.name, run=run, baud=baud
+        ),
+        "target.mk": "".join(f"{name} = {value}\n" for name, value in settings.items()),
+        "model.c": _as_array(blob),
+        "channels.txt": _channels(model),
+        "tokens.txt": tokens_text(model),
+    }
+    return {**copies, "model.bin": blob, **{name: text.encode() for name, text in texts.items()}}
+
+
+def tokens_text(model: Model) -> str:
+    return "".join(f"{token}\n" for token in model.tokenizer.tokens)
+
+
+def _copies(own: Path) -> dict[str, bytes]:
+    files = {f"runtime/{path.name}": path for path in (SOURCES / "runtime").glob("*.[ch]")}
+    files |= {path.name: path for folder in (own.parent, own) for path in folder.iterdir() if path.is_file()}
+    return {name: path.read_bytes() for name, path in sorted(files.items())}
+
+
+def _as_array(blob: bytes) -> str:
+    words = [f"0x{word:016x}," for word in np.frombuffer(blob, "<u8").tolist()]
+    lines = "\n".join("    " + " ".join(words[first : first + 5]) for first in range(0, len(words), 5))
+    return (
+        '/* Written by `translate export`. */\n#include "model.h"\n\n'
+        "#ifdef __GNUC__\n__attribute__((aligned(32)))\n#endif\n"
+        f"const uint64_t sign_blob[] = {{\n{lines}\n}};\nconst size_t sign_blob_bytes = sizeof sign_blob;\n"
+    )
+
+
+def _channels(model: Model) -> str:
+    lines = ["stream\tname\trate\tchannel\torder"]
+    for number, stream in enumerate(model.pipeline.streams):
+        orders = trained_orders(stream)
+        for place, channel in enumerate(channel_names(stream)):
+            cells = [number, stream.name, f"{stream.rate:.10g}", channel, orders[place - place % 3 :][:3]]
+            lines.append("\t".join(" ".join(str(cell).split()) for cell in cells))
+    return "\n".join(lines) + "\n"
+
+
+def build(folder: Path, target: Target, *arguments: str) -> None:
+    """`arguments` go to `make`."""
+    target.require_compiler()
+    environment = {name: value for name, value in os.environ.items() if name not in ("CFLAGS", "LDFLAGS")}
+    made = subprocess.run(
+        ["make", "-s", *arguments], cwd=folder, env=environment, capture_output=True, check=False
+    )
+    if made.returncode:
+        output = made.stderr.decode(errors="replace")[-2000:]
+        hint = f"On Debian or Ubuntu, the compiler and its C library are: apt install {target.packages}"
+        raise OSError(f"{folder}: `make` failed.\n{output}{hint}")

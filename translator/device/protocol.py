@@ -1,0 +1,107 @@
+"""The host's side of the serial protocol, version 1: frames, and requests repeated until answered."""
+
+from __future__ import annotations
+
+import math
+import time
+import zlib
+from collections.abc import Iterable
+
+from translator.device.ports import Port
+from translator.errors import InputError
+
+VERSION = 1
+REQUEST_BYTES = 4096
+HEADER_BYTES = 4
+BAUDS = (115_200, 230_400, 460_800, 921_600, 2_000_000, 3_000_000)
+
+_FLAG, _ESCAPE = b"\x7e", b"\x7d"
+_TURNAROUND = 0.02  # seconds between two requests, most of which a USB adapter takes
+_HEADROOM = 1.15  # for escapes, headers and repeats
+_RETRY = 0.5  # seconds without a reply, at first
+_LONGEST_FRAME = 1 << 16
+_STATUS = {
+    6: "it has too little memory for these rates",
+    7: "a stream's rate or offset is out of range",
+    8: "the model cannot do without one of its streams",
+}
+
+
+def framed(payload: bytes) -> bytes:
+    content = payload + zlib.crc32(payload).to_bytes(4, "little")
+    return _FLAG + content.replace(_ESCAPE, b"\x7d\x5d").replace(_FLAG, b"\x7d\x5e") + _FLAG
+
+
+def unframed(frame: bytes) -> bytes | None:
+    """From the bytes between two flags. None if they are damaged."""
+    content = frame.replace(b"\x7d\x5e", _FLAG).replace(b"\x7d\x5d", _ESCAPE)
+    sound = (
+        len(content) >= HEADER_BYTES + 4 and zlib.crc32(content[:-4]).to_bytes(4, "little") == content[-4:]
+    )
+    return content[:-4] if sound else None
+
+
+def baud_needed(streams: Iterable[tuple[int, float]]) -> float:
+    """For streams of (channels, rate): a full request must be answered before the next has filled up."""
+    filling = REQUEST_BYTES / (_HEADROOM * sum(4 * channels * rate for channels, rate in streams))
+    return 10 * REQUEST_BYTES / (filling - _TURNAROUND) if filling > _TURNAROUND else math.inf
+
+
+def checked_baud(needed: float, baud: int | None) -> int:
+    """The rate asked for, or else the lowest usual one that carries the data."""
+    enough = next((usual for usual in BAUDS if usual >= needed), None)
+    if baud is not None and baud >= needed:
+        return baud
+    if enough is None:
+        raise InputError(
+            f"The samples are too many for a UART, even at {BAUDS[-1]:,} baud. Train on fewer channels "
+            "(`streams.NAME.channels`) or at a lower rate, or export for Linux and link the decoder in."
+        )
+    if baud is not None:
+        raise InputError(
+            f"{baud:,} baud cannot carry the samples, which need {needed:,.0f}. Use --baud {enough}."
+        )
+    return enough
+
+
+class Link:
+    """A request that is lost or damaged, or whose reply is, is sent again. The board does each only once."""
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.repeats = 0  # of requests, so far
+        self._sequence = 0
+        self._received = b""
+
+    def ask(self, kind: bytes, body: bytes, patience: float) -> bytes:
+        """The reply's body. An OSError if none has come after `patience` seconds."""
+        self._sequence = (self._sequence + 1) % 256
+        header = kind + bytes([self._sequence])
+        request = framed(header + bytes(2) + body)
+        travel = 10 * len(request) / self.port.baud if self.port.baud else 0
+        deadline, wait = time.monotonic() + travel + patience, _RETRY
+        while True:
+            self.port.write(request)
+            retry = min(deadline, time.monotonic() + travel + wait)
+            if (reply := self._reply(header, retry)) is not None:
+                break
+            if time.monotonic() >= deadline:
+                raise OSError(f"{self.port.name}: the board has not answered for {patience:g} s.")
+            self.repeats += 1
+            wait *= 2 if time.monotonic() >= retry else 1  # a slow board is not to be flooded
+        if reply[2] in _STATUS:
+            raise InputError.at(self.port.name, f"the board refuses: {_STATUS[reply[2]]}.")
+        if reply[2]:
+            raise OSError(f"{self.port.name}: the board did not follow the request. Was it reset?")
+        return reply[HEADER_BYTES:]
+
+    def _reply(self, header: bytes, deadline: float) -> bytes | None:
+        """None as soon as there is cause to ask again. Replies to earlier requests are passed over."""
+        while time.monotonic() < deadline:
+            *frames, self._received = (self._received[-_LONGEST_FRAME:] + self.port.read()).split(_FLAG)
+            replies = [unframed(frame) for frame in frames if frame]
+            if found := next((reply for reply in replies if reply and reply.startswith(header)), None):
+                return found
+            if not self._received and any(reply is None or reply.startswith(b"N") for reply in replies):
+                break
+        return None

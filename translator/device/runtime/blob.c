@@ -1,0 +1,213 @@
+/* Loading: after these checks, no number in the blob can lead the decoder outside the blob or its state. */
+#include "blob.h"
+
+#include <string.h>
+
+#define HEADER_BYTES 16u
+#define MOST_WIDTH (1u << 15)
+#define MOST_FRAMES (1u << 15)
+
+/* A type's alignment divides its size, and is at most 8. */
+#define ALIGNMENT(type) (sizeof(type) % 8 == 0 ? 8 : sizeof(type) % 4 == 0 ? 4 : sizeof(type))
+#define WITHIN(model, type, offset, count) within(model, offset, (uint64_t)(count) * sizeof(type), ALIGNMENT(type))
+#define LISTS(model, type, list) WITHIN(model, type, (list).at, (list).count)
+
+uint32_t sign_crc32(const uint8_t *bytes, size_t count) {
+    static const uint32_t nibbles[16] = {
+        0x00000000, 0x1db71064, 0x3b6e20c8, 0x26d930ac, 0x76dc4190, 0x6b6b51f4, 0x4db26158, 0x5005713c,
+        0xedb88320, 0xf00f9344, 0xd6d6a3e8, 0xcb61b38c, 0x9b64c2b0, 0x86d3d2d4, 0xa00ae278, 0xbdbdf21c};
+    uint32_t crc = 0xffffffffu;
+    for (size_t i = 0; i < count; i++) {
+        crc ^= bytes[i];
+        crc = (crc >> 4) ^ nibbles[crc & 15];
+        crc = (crc >> 4) ^ nibbles[crc & 15];
+    }
+    return ~crc;
+}
+
+static int within(const sign_model *model, blob_offset at, uint64_t bytes, size_t alignment) {
+    return at % alignment == 0 && at <= model->bytes && bytes <= model->bytes - at;
+}
+
+static int between(uint32_t value, uint32_t least, uint32_t most) { return value >= least && value <= most; }
+
+static int indices_below(const sign_model *model, blob_list list, uint32_t end) {
+    if (!LISTS(model, uint16_t, list)) return 0;
+    for (uint32_t i = 0; i < list.count; i++)
+        if (AT(model, uint16_t, list.at)[i] >= end) return 0;
+    return 1;
+}
+
+static int matrix_fits(const sign_model *model, const blob_matrix *matrix, uint32_t rows, uint32_t columns) {
+    if (matrix->rows != rows || matrix->columns != columns) return 0;
+    /* 127 * 127 * columns must fit an int32. */
+    if (!between(rows, 1, 16 * MOST_WIDTH) || !between(columns, 1, 4 * MOST_WIDTH)) return 0;
+    uint64_t weights = (uint64_t)PAD8(rows) * PAD16(columns);
+    return within(model, matrix->weights, matrix->scales ? weights : 4 * weights, 4) &&
+           (!matrix->scales || (model->int8 && WITHIN(model, float, matrix->scales, PAD8(rows)))) &&
+           WITHIN(model, float, matrix->bias, PAD8(rows));
+}
+
+static int matrices_fit(const sign_model *model, blob_list list, uint32_t rows, uint32_t columns) {
+    if (!LISTS(model, blob_matrix, list)) return 0;
+    for (uint32_t i = 0; i < list.count; i++)
+        if (!matrix_fits(model, AT(model, blob_matrix, list.at) + i, rows, columns)) return 0;
+    return 1;
+}
+
+static int operation_fits(const sign_model *model, const blob_operation *operation, uint32_t features) {
+    if (!indices_below(model, operation->columns, features) || !LISTS(model, float, operation->values)) return 0;
+    switch (operation->kind) {
+    case OPERATION_BRIDGE: return operation->values.count == features;
+    case OPERATION_FILTER: return operation->values.count <= 64;
+    case OPERATION_LOG: return operation->values.count == operation->columns.count;
+    case OPERATION_RMS:
+    case OPERATION_MEDIAN: return operation->seconds >= 0;
+    default: return 0;
+    }
+}
+
+static int stream_fits(const sign_model *model, const blob_stream *stream) {
+    if (stream->joints > MOST_WIDTH || stream->columns > MOST_WIDTH ||
+        !between(stream->features.count, 1, MOST_WIDTH) ||
+        !indices_below(model, stream->features, 6 * stream->joints + stream->columns) ||
+        stream->orders.count != 3 * stream->joints || !LISTS(model, char, stream->orders) ||
+        stream->operations.count > 16 || !LISTS(model, blob_operation, stream->operations))
+        return 0;
+    for (uint32_t i = 0; i < stream->operations.count; i++)
+        if (!operation_fits(model, AT(model, blob_operation, stream->operations.at) + i, stream->features.count))
+            return 0;
+    return 1;
+}
+
+static int features_fit(const sign_model *model) {
+    if (!between(model->streams.count, 1, SIGN_MOST_STREAMS) || !LISTS(model, blob_stream, model->streams) ||
+        !(model->frame_rate > 0 && model->frame_rate <= 1e4) || model->differences > 1)
+        return 0;
+    uint32_t features = 0;
+    for (uint32_t i = 0; i < model->streams.count; i++) {
+        const blob_stream *stream = AT(model, blob_stream, model->streams.at) + i;
+        if (!stream_fits(model, stream)) return 0;
+        features += stream->features.count;
+    }
+    return model->scaling.count == features && LISTS(model, blob_scaling, model->scaling);
+}
+
+static int network_fits(const sign_model *model) {
+    uint32_t width = model->scaling.count * (1 + model->differences), kept = 0;
+    if (!between(model->layers.count, 1, 1024) || !LISTS(model, blob_layer, model->layers)) return 0;
+    for (uint32_t i = 0; i < model->layers.count; i++) {
+        const blob_layer *layer = AT(model, blob_layer, model->layers.at) + i;
+        if (layer->inputs != width || width > MOST_WIDTH || !between(layer->taps, 1, MOST_FRAMES) ||
+            !between(layer->dilation, 1, MOST_FRAMES) || (layer->taps - 1) * layer->dilation > 32 * MOST_FRAMES)
+            return 0;
+        int fits = 0;
+        switch (layer->kind) {
+        case LAYER_CONV:
+            fits = matrix_fits(model, &layer->matrix, layer->matrix.rows, layer->taps * width);
+            width = layer->matrix.rows;
+            break;
+        case LAYER_DEPTHWISE: fits = WITHIN(model, float, layer->values, (layer->taps + 1) * width); break;
+        case LAYER_NORM: fits = layer->taps == 1 && (!layer->values || WITHIN(model, float, layer->values, 2 * width)); break;
+        case LAYER_KEEP: fits = layer->taps == 1, kept = width; break;
+        case LAYER_ADD: fits = layer->taps == 1 && kept == width; break;
+        }
+        if (!fits) return 0;
+    }
+    return width == model->width && width <= MOST_WIDTH && model->lookahead <= MOST_FRAMES &&
+           model->tokens <= MOST_WIDTH &&
+           (model->slides ? model->tokens == width : matrix_fits(model, &model->head, model->tokens, width));
+}
+
+static int tokens_fit(const sign_model *model) {
+    if (!WITHIN(model, uint32_t, model->token_ends, model->tokens) || !LISTS(model, blob_letter, model->letters))
+        return 0;
+    const uint32_t *ends = AT(model, uint32_t, model->token_ends);
+    for (uint32_t i = 0; i < model->tokens; i++)
+        if (!between(ends[i], i ? ends[i - 1] : 0, model->letters.count)) return 0;
+    return 1;
+}
+
+static int automaton_fits(const sign_model *model) {
+    if (!LISTS(model, blob_context, model->contexts) || !LISTS(model, blob_arc, model->arcs)) return 0;
+    for (uint32_t i = 0; i < model->contexts.count; i++) {
+        const blob_context *context = AT(model, blob_context, model->contexts.at) + i;
+        if ((uint64_t)context->first + context->count > model->arcs.count || context->otherwise >= model->contexts.count)
+            return 0;
+    }
+    for (uint32_t i = 0; i < model->arcs.count; i++)
+        if (AT(model, blob_arc, model->arcs.at)[i].next >= model->contexts.count) return 0;
+    return 1;
+}
+
+static int decoder_fits(const sign_model *model) {
+    const blob_decoder *decoder = &model->decoder;
+    uint32_t width = decoder->width, memory = model->width, heads = decoder->keys.count;
+    if (!width) return 1;
+    if (width > 4096 || !between(decoder->layers.count, 1, 48) ||
+        !within(model, decoder->embedding, (uint64_t)model->tokens * row_bytes(model, width), 4) ||
+        !matrix_fits(model, &decoder->bridge, 2 * decoder->layers.count * width, memory) ||
+        !matrices_fit(model, decoder->layers, 4 * width, 2 * width) ||
+        !matrix_fits(model, &decoder->output, model->tokens, width))
+        return 0;
+    return !heads || (heads <= MOST_HEADS && width % heads == 0 && decoder->values.count == heads &&
+                      matrices_fit(model, decoder->keys, memory + PROGRESS_WIDTH, width / heads) &&
+                      matrices_fit(model, decoder->values, width / heads, memory) &&
+                      matrix_fits(model, &decoder->query, width, width) &&
+                      matrix_fits(model, &decoder->merge, width, 2 * width) &&
+                      WITHIN(model, float, decoder->pace, memory + 1 + heads));
+}
+
+static int search_fits(const sign_model *model) {
+    const blob_endpoints *rules = &model->endpoints;
+    if (!between(rules->trailing_rest, 1, MOST_FRAMES) || !between(rules->trailing_blank, 1, MOST_FRAMES) ||
+        !between(rules->longest, 1, MOST_FRAMES) || !between(rules->margin, 1, MOST_FRAMES) ||
+        !between(model->beam, 1, 1024))
+        return 0;
+    /* One hypothesis of each list, and a step's new nodes. */
+    uint32_t least = 3 * (most_frames(model) + SPARE_TOKENS) + model->beam + 1;
+    return between(model->nodes, least, UINT16_MAX) && automaton_fits(model) && decoder_fits(model);
+}
+
+sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded) {
+    uint32_t header[4]; /* magic, format, bytes, checksum */
+    *loaded = NULL;
+    if (bytes < HEADER_BYTES) return SIGN_CUT_SHORT;
+    memcpy(header, blob, HEADER_BYTES);
+    if (header[0] != BLOB_MAGIC) return SIGN_NOT_A_MODEL;
+    if (header[1] != BLOB_FORMAT) return header[1] > BLOB_FORMAT ? SIGN_NEWER_FORMAT : SIGN_DAMAGED;
+    if (header[2] > bytes) return SIGN_CUT_SHORT;
+    if ((uintptr_t)blob % 8) return SIGN_MISALIGNED;
+    if (header[2] < sizeof(sign_model) ||
+        header[3] != sign_crc32((const uint8_t *)blob + HEADER_BYTES, header[2] - HEADER_BYTES))
+        return SIGN_DAMAGED;
+    const sign_model *model = blob;
+    if (!features_fit(model) || !network_fits(model) || !tokens_fit(model) ||
+        !(model->slides || search_fits(model)))
+        return SIGN_DAMAGED;
+    *loaded = model;
+    return SIGN_OK;
+}
+
+unsigned sign_stream_count(const sign_model *model) { return model->streams.count; }
+
+unsigned sign_channel_count(const sign_model *model, unsigned stream) {
+    if (stream >= model->streams.count) return 0;
+    const blob_stream *found = AT(model, blob_stream, model->streams.at) + stream;
+    return 3 * found->joints + found->columns;
+}
+
+const char *sign_status_text(sign_status status) {
+    switch (status) {
+    case SIGN_OK: return "no error";
+    case SIGN_NOT_A_MODEL: return "this is no exported model";
+    case SIGN_NEWER_FORMAT: return "the model needs a newer runtime";
+    case SIGN_CUT_SHORT: return "the model is cut short";
+    case SIGN_DAMAGED: return "the model is damaged";
+    case SIGN_MISALIGNED: return "the memory is not aligned to 8 bytes";
+    case SIGN_TOO_LITTLE_MEMORY: return "there is too little memory for the state";
+    case SIGN_BAD_INPUT: return "a stream's rate, offset or rotation order is out of range";
+    case SIGN_STREAM_NEEDED: return "the model cannot do without that stream";
+    }
+    return "unknown status";
+}

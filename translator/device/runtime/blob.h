@@ -1,0 +1,143 @@
+/* The model blob, format 1: little-endian, and used in place. translator/device/blob.py writes it. */
+#ifndef SIGN_BLOB_H
+#define SIGN_BLOB_H
+
+#include <stdint.h>
+
+#include "sign.h"
+
+#define BLOB_MAGIC 0x4e474953u /* "SIGN" */
+#define BLOB_FORMAT 1u
+#define NO_ROOT 0xffffffffu
+#define SPARE_TOKENS 10u   /* a sentence may have one token a frame and this many more */
+#define PROGRESS_WIDTH 16u /* the cosines that tell attention how far through its utterance a frame is */
+#define MOST_HEADS 4u
+
+#define PAD8(count) (((count) + 7u) & ~7u)
+#define PAD16(count) (((count) + 15u) & ~15u)
+#define AT(model, type, offset) ((const type *)(const void *)((const uint8_t *)(model) + (offset)))
+
+typedef uint32_t blob_offset; /* bytes from the blob's start; 0 for none */
+
+typedef struct {
+    uint32_t count;
+    blob_offset at;
+} blob_list;
+
+/* In tiles of 8 rows by 16 columns, padded with zeros: floats as [column][row], int8 as [row][column]. */
+typedef struct {
+    uint32_t rows, columns;
+    blob_offset weights, scales, bias; /* int8 has a scale a row, and float32 none */
+} blob_matrix;
+
+enum { OPERATION_BRIDGE, OPERATION_FILTER, OPERATION_RMS, OPERATION_LOG, OPERATION_MEDIAN };
+
+typedef struct {
+    double seconds, low, high; /* a window's length; a band's edges in hertz */
+    blob_list columns;         /* uint16 */
+    blob_list values;          /* floats: fills, notch frequencies or floors */
+    uint32_t kind, unused;
+} blob_operation;
+
+typedef struct {
+    double rate, offset;
+    uint32_t optional;
+    uint32_t joints, root, columns; /* a sample is X, Y and Z of each joint, then the plain columns */
+    blob_list orders;               /* three letters a joint */
+    blob_list features;             /* uint16: 6 * joint + part, or 6 * joints + column */
+    blob_list operations;
+} blob_stream;
+
+typedef struct {
+    float mean, deviation, step;
+    uint32_t motion; /* whether the feature tells that the signer moves */
+} blob_scaling;
+
+enum { LAYER_CONV, LAYER_DEPTHWISE, LAYER_NORM, LAYER_KEEP, LAYER_ADD };
+
+/* CONV: a matrix over `taps` frames, oldest first. DEPTHWISE: `values` is each tap's weights, then the bias.
+ * NORM: `values` is the gain, then the bias, or none. KEEP and ADD begin and end a residual branch. */
+typedef struct {
+    uint32_t kind, inputs, taps, dilation, relu;
+    blob_offset values;
+    blob_matrix matrix;
+} blob_layer;
+
+typedef struct {
+    uint32_t width;        /* 0 where there is no sentence decoder */
+    blob_offset embedding; /* a packed row a token */
+    blob_matrix bridge, output;
+    blob_list layers;       /* matrices from (input, hidden) to the gates i, f, g, o */
+    blob_list keys, values; /* a matrix a head, none without attention; keys are transposed */
+    blob_matrix query, merge;
+    blob_offset pace; /* floats: a frame's worth as weights and a bias, then each head's pull */
+} blob_decoder;
+
+/* The lexicon and the language model as one automaton. A token without an arc takes `otherwise`. */
+typedef struct {
+    uint32_t token, next;
+    float score;
+} blob_arc;
+
+typedef struct {
+    uint32_t first, count; /* of its arcs, which are sorted by token */
+    uint32_t otherwise;
+    float otherwise_score, ending;
+} blob_context;
+
+/* Each byte of a token's text has a mark. Only a character's first byte has a class. */
+enum { CLASS_NONE, CLASS_SPACE, CLASS_LETTER, CLASS_DIGIT, CLASS_HYPHEN, CLASS_COMMA, CLASS_STOP };
+enum { MARK_CLASS = 7, MARK_CLOSES = 8, MARK_OPENS = 16 };
+
+typedef struct {
+    uint8_t byte, mark;
+} blob_letter;
+
+typedef struct {
+    float stillness;
+    uint32_t trailing_rest, trailing_blank, longest, margin; /* frames */
+} blob_endpoints;
+
+typedef struct {
+    float follow, threshold;
+    uint32_t shortest, delay; /* frames */
+} blob_events;
+
+struct sign_model {
+    uint32_t magic, format, bytes, checksum; /* CRC-32 of all that follows it */
+    double frame_rate;
+    uint32_t identity; /* of the trained model, whatever its precision */
+    uint32_t int8;     /* rows of history and memory are packed as int8 too */
+    blob_list streams, scaling, layers;
+    uint32_t differences, lookahead;
+    float clip;
+    uint32_t width, tokens; /* of the last layer's output, and of the vocabulary */
+    blob_offset token_ends; /* uint32 a token, into `letters` */
+    blob_list letters;
+
+    uint32_t slides; /* a classifier, whose last layer gives the logits. It needs nothing after `events`. */
+    blob_events events;
+
+    blob_matrix head;
+    blob_endpoints endpoints;
+    uint32_t beam, nodes;
+    float ctc_weight, length_penalty, ceiling, confidence[3];
+    blob_list contexts, arcs;
+    blob_decoder decoder;
+};
+
+uint32_t sign_crc32(const uint8_t *bytes, size_t count);
+
+/* The most frames that an open utterance holds. */
+static inline uint32_t most_frames(const sign_model *model) {
+    const blob_endpoints *rules = &model->endpoints;
+    uint32_t idle = rules->trailing_blank > rules->margin ? rules->trailing_blank : rules->margin;
+    return rules->longest > idle ? rules->longest : idle + 1;
+}
+
+/* A packed row is its floats, or a float scale and int8 values. */
+static inline uint32_t row_bytes(const sign_model *model, uint32_t width) {
+    return model->int8 ? 4 + PAD16(width) : 4 * width;
+}
+
+#endif

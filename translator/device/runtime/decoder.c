@@ -1,0 +1,162 @@
+/* Keys and values are never stored. A query is carried into the memory's space by the transposed key matrix,
+ * the memory itself is averaged, and the value matrix is applied once, to that average. */
+#include "decoder.h"
+
+#include <math.h>
+#include <string.h>
+
+#define PI 3.14159265358979323846
+#define NEGLIGIBLE -18.0f /* a weight this far below the largest is lost in a float's rounding */
+
+static uint32_t query_stride(const sign_model *model) { return PAD16(model->width + PROGRESS_WIDTH); }
+
+void sign_decoder_open(decoder *self, const sign_model *model, arena *memory) {
+    uint32_t width = model->decoder.width, heads = model->decoder.keys.count;
+    self->places = TAKE(memory, float, heads ? most_frames(model) + 1 : 0);
+    self->initial = TAKE(memory, float, PAD16(decoder_state_floats(model)));
+    self->input = TAKE(memory, float, PAD16(2 * width));
+    self->gates = TAKE(memory, float, PAD16(4 * width));
+    self->part = TAKE(memory, float, PAD16(width));
+    self->queries = TAKE(memory, float, heads * query_stride(model));
+    self->contexts = TAKE(memory, float, larger(1, heads) * PAD16(model->width));
+}
+
+static void tanh_of(decoder *self, const float *x, float *y) {
+    uint32_t width = self->source->with->model->decoder.width;
+    memcpy(self->part, x, 4 * width);
+    sign_tanh(self->part, width);
+    memmove(y, self->part, 4 * width);
+}
+
+void sign_decoder_begin(decoder *self, const passage *source) {
+    const sign_model *model = source->with->model;
+    const blob_decoder *stored = &model->decoder;
+    float *summary = self->contexts;
+    self->source = source;
+    if (stored->keys.count) {
+        const float *pace = AT(model, float, stored->pace);
+        float sum = 0;
+        memset(summary, 0, 4 * model->width);
+        for (uint32_t frame = 0; frame < source->frames; frame++) {
+            const float *memory = passage_memory(source, frame);
+            float worth = 1 / (1 + expf(-sign_dot(pace, memory, model->width) - pace[model->width]));
+            sum += worth;
+            self->places[frame] = sum - worth / 2;
+            sign_add_scaled(summary, memory, 1 / (float)source->frames, model->width);
+        }
+        self->places[source->frames] = sum + 0.5f;
+    } else {
+        summary = passage_memory(source, source->frames - 1);
+    }
+    sign_affine(source->with, &stored->bridge, summary, self->initial);
+    for (uint32_t at = 0; at < decoder_state_floats(model) / 2; at += stored->width)
+        tanh_of(self, self->initial + at, self->initial + at);
+}
+
+/* `input` begins with the layer's input, and then with its output. */
+static void lstm(decoder *self, const blob_matrix *weights, float *hidden, float *cell) {
+    uint32_t width = weights->rows / 4;
+    float *gates = self->gates;
+    memcpy(self->input + width, hidden, 4 * width);
+    sign_affine(self->source->with, weights, self->input, gates);
+    sign_scale(gates + 2 * width, 2, width); /* tanh x = 2 sigmoid 2x - 1 */
+    sign_sigmoid(gates, 4 * width);
+    for (uint32_t i = 0; i < width; i++)
+        cell[i] = gates[width + i] * cell[i] + gates[i] * (2 * gates[2 * width + i] - 1);
+    tanh_of(self, cell, hidden);
+    for (uint32_t i = 0; i < width; i++) self->input[i] = hidden[i] *= gates[3 * width + i];
+}
+
+/* cos(k angle) for k from 1, by the recurrence that needs only the first. */
+static void progress(double cosine, float *values) {
+    double before = 1, now = cosine;
+    for (uint32_t k = 0; k < PROGRESS_WIDTH; k++) {
+        double next = 2 * cosine * now - before;
+        values[k] = (float)now;
+        before = now;
+        now = next;
+    }
+}
+
+/* A softmax that is summed as the scores come: what it holds is scaled down when a higher one turns up. */
+typedef struct {
+    float top, total, at_end;
+} running_softmax;
+
+/* Sums each head's weighted memory into `contexts`. The end is one more frame, of zeros. */
+static void weigh(decoder *self, uint32_t written, running_softmax *sums) {
+    const passage *source = self->source;
+    const sign_model *model = source->with->model;
+    uint32_t heads = model->decoder.keys.count, width = model->width;
+    const float *pulls = AT(model, float, model->decoder.pace) + width + 1;
+    float place = (float)written + 0.5f;
+    for (uint32_t head = 0; head < heads; head++)
+        sums[head] = (running_softmax){-pulls[head] * fabsf(place - self->places[source->frames]), 1, 1};
+    memset(self->contexts, 0, 4 * heads * PAD16(width));
+
+    double cosine = cos(PI / 2 / source->frames), before = cosine, turn = 4 * cosine * cosine - 2;
+    for (uint32_t frame = 0; frame < source->frames; frame++) {
+        float *memory = passage_memory(source, frame), distance = fabsf(place - self->places[frame]);
+        progress(cosine, memory + width);
+        for (uint32_t head = 0; head < heads; head++) {
+            running_softmax *sum = sums + head;
+            float *context = self->contexts + head * PAD16(width), weight = 1;
+            float score = sign_dot(self->queries + head * query_stride(model), memory, width + PROGRESS_WIDTH) -
+                          pulls[head] * distance;
+            if (score - sum->top < NEGLIGIBLE) continue;
+            if (score > sum->top) {
+                float factor = expf(sum->top - score);
+                *sum = (running_softmax){score, sum->total * factor, sum->at_end * factor};
+                sign_scale(context, factor, width);
+            } else {
+                weight = expf(score - sum->top);
+            }
+            sum->total += weight;
+            sign_add_scaled(context, memory, weight, width);
+        }
+        double next = turn * cosine - before;
+        before = cosine;
+        cosine = next;
+    }
+}
+
+/* From the LSTM's output, at the start of `input`, to the merged output in the same place. */
+static void attend(decoder *self, uint32_t written) {
+    const multiplier *with = self->source->with;
+    const sign_model *model = with->model;
+    const blob_decoder *stored = &model->decoder;
+    const blob_matrix *keys = AT(model, blob_matrix, stored->keys.at);
+    const blob_matrix *values = AT(model, blob_matrix, stored->values.at);
+    uint32_t share = keys->columns;
+    running_softmax sums[MOST_HEADS];
+    sign_affine(with, &stored->query, self->input, self->gates);
+    for (uint32_t head = 0; head < stored->keys.count; head++) {
+        memcpy(self->part, self->gates + head * share, 4 * share);
+        sign_affine(with, keys + head, self->part, self->queries + head * query_stride(model));
+    }
+    weigh(self, written, sums);
+    for (uint32_t head = 0; head < stored->keys.count; head++) {
+        float *context = self->contexts + head * PAD16(model->width);
+        sign_scale(context, 1 / sums[head].total, model->width);
+        sign_affine(with, values + head, context, self->part);
+        /* The end's value is zero, without the bias. */
+        sign_add_scaled(self->part, AT(model, float, values[head].bias), -sums[head].at_end / sums[head].total, share);
+        memcpy(self->input + stored->width + head * share, self->part, 4 * share);
+    }
+    sign_affine(with, &stored->merge, self->input, self->gates);
+    tanh_of(self, self->gates, self->input);
+}
+
+const float *sign_decoder_step(decoder *self, float *state, uint32_t token, uint32_t written) {
+    const passage *source = self->source;
+    const sign_model *model = source->with->model;
+    const blob_decoder *stored = &model->decoder;
+    uint32_t width = stored->width, layers = stored->layers.count;
+    sign_unpack(model, AT(model, uint8_t, stored->embedding) + token * row_bytes(model, width), width, self->input);
+    for (uint32_t i = 0; i < layers; i++)
+        lstm(self, AT(model, blob_matrix, stored->layers.at) + i, state + i * width, state + (layers + i) * width);
+    if (stored->keys.count) attend(self, written);
+    sign_affine(source->with, &stored->output, self->input, source->log_probs);
+    sign_log_softmax(source->log_probs, model->tokens);
+    return source->log_probs;
+}

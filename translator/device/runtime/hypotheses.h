@@ -1,0 +1,52 @@
+/* What the searches share: a tree in which hypotheses keep their tokens, their n-best lists, and the scorers. */
+#ifndef SIGN_HYPOTHESES_H
+#define SIGN_HYPOTHESES_H
+
+#include "arena.h"
+#include "blob.h"
+
+/* A sequence of tokens. All zeros is the empty one. Two are the same if their hashes are. */
+typedef struct {
+    uint64_t hash;
+    uint16_t node, length;
+} phrase;
+
+typedef struct {
+    phrase text;
+    double score;
+    double bonus;      /* the scorers' part of the score */
+    double likelihood; /* the sentence decoder's, where that wrote it */
+} hypothesis;
+
+typedef struct {
+    hypothesis *items; /* best first, up to a beam of them */
+    uint32_t count;
+} nbest;
+
+typedef struct {
+    uint16_t parent, token;
+} tree_node;
+
+typedef struct {
+    const sign_model *model;
+    tree_node *nodes; /* node 0 is the root; free ones are chained through `parent` */
+    uint32_t fresh, free, spare;
+    nbest by_ctc, written;
+    int cut; /* hypotheses were dropped for lack of nodes */
+} hypotheses;
+
+void sign_hypotheses_open(hypotheses *self, const sign_model *model, arena *memory);
+void sign_hypotheses_clear(hypotheses *self);
+/* Frees the nodes for one step of a search, whose `count` open phrases lie `stride` bytes apart, best first.
+ * If the tree is full even so, the worst hypotheses go. Gives the number of open phrases that stay. */
+uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t stride, uint32_t count);
+phrase sign_phrase_extended(hypotheses *self, phrase text, uint32_t token);
+void sign_phrase_tokens(const hypotheses *self, phrase text, uint16_t *tokens);
+/* Of equal scores, the earlier stays ahead. */
+void sign_nbest_insert(nbest *list, uint32_t beam, hypothesis entry);
+
+/* What the lexicon and the language model add for a token, and for ending. A text begins in context 0. */
+float sign_scorer_step(const sign_model *model, uint32_t *context, uint32_t token);
+float sign_scorer_finish(const sign_model *model, uint32_t context);
+
+#endif

@@ -1,0 +1,157 @@
+#include "kernels.h"
+
+#include <math.h>
+
+#include "simd.h"
+
+#define NORM_EPSILON 1e-5f
+
+static void pad(float *x, uint32_t count, float value) {
+    for (uint32_t i = count; i < PAD16(count); i++) x[i] = value;
+}
+
+/* Symmetric, with the largest magnitude at 127. Gives the scale. */
+static float quantize(const float *x, uint32_t padded, int8_t *bytes) {
+    vector top = v_all(1e-20f);
+    for (const float *block = x; block < x + padded; block += 16)
+        for (uint32_t i = 0; i < 16; i += LANES) top = v_max(top, v_abs(v_load(block + i)));
+    float largest = v_largest(top);
+    vector factor = v_all(127 / largest);
+    for (const float *block = x; block < x + padded; block += 16, bytes += 16) {
+        v_narrow8(bytes, block, factor);
+        v_narrow8(bytes + 8, block + 8, factor);
+    }
+    return largest / 127;
+}
+
+void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y) {
+    const sign_model *model = with->model;
+    const float *bias = AT(model, float, matrix->bias);
+    uint32_t panels = PAD8(matrix->rows) / 8, tiles = PAD16(matrix->columns) / 16;
+    pad(x, matrix->columns, 0);
+    if (matrix->scales) {
+        float scale = quantize(x, 16 * tiles, with->bytes);
+        sign_product_int8(AT(model, int8_t, matrix->weights), AT(model, float, matrix->scales), bias, with->bytes,
+                          scale, panels, tiles, y);
+    } else {
+        sign_product(AT(model, float, matrix->weights), bias, x, panels, tiles, y);
+    }
+}
+
+void sign_pack(const sign_model *model, float *x, uint32_t count, void *row) {
+    if (model->int8) {
+        pad(x, count, 0);
+        *(float *)row = quantize(x, PAD16(count), (int8_t *)row + 4);
+    } else {
+        memcpy(row, x, 4 * count);
+    }
+}
+
+void sign_unpack(const sign_model *model, const void *row, uint32_t count, float *x) {
+    if (model->int8) {
+        vector scale = v_all(*(const float *)row);
+        const int8_t *bytes = (const int8_t *)row + 4;
+        for (const float *end = x + count; x < end; x += 16, bytes += 16) {
+            v_widen8(x, bytes, scale);
+            v_widen8(x + 8, bytes + 8, scale);
+        }
+    } else {
+        memcpy(x, row, 4 * count);
+    }
+}
+
+float sign_dot(const float *a, const float *b, uint32_t count) {
+    vector sums = v_all(0);
+    for (; count >= 16; count -= 16, a += 16, b += 16)
+        for (uint32_t i = 0; i < 16; i += LANES) sums = v_add_product(sums, v_load(a + i), v_load(b + i));
+    float sum = v_total(sums);
+    while (count--) sum += *a++ * *b++;
+    return sum;
+}
+
+void sign_scale(float *x, float factor, uint32_t count) {
+    for (; count >= LANES; count -= LANES, x += LANES) v_store(x, v_mul(v_load(x), v_all(factor)));
+    while (count--) *x++ *= factor;
+}
+
+void sign_add_scaled(float *sum, const float *x, float factor, uint32_t count) {
+    for (; count >= LANES; count -= LANES, sum += LANES, x += LANES)
+        v_store(sum, v_add_product(v_load(sum), v_load(x), v_all(factor)));
+    while (count--) *sum++ += *x++ * factor;
+}
+
+void sign_add_products(float *sum, const float *a, const float *b, uint32_t count) {
+    for (; count >= LANES; count -= LANES, sum += LANES, a += LANES, b += LANES)
+        v_store(sum, v_add_product(v_load(sum), v_load(a), v_load(b)));
+    while (count--) *sum++ += *a++ * *b++;
+}
+
+/* The rows and `middle` have room for PAD8(count). */
+void sign_median5(const float *const rows[5], uint32_t count, float *middle) {
+    for (uint32_t i = 0; i < count; i += LANES) {
+        vector a = v_load(rows[0] + i), b = v_load(rows[1] + i), c = v_load(rows[2] + i), d = v_load(rows[3] + i);
+        vector low = v_max(v_min(a, b), v_min(c, d)), high = v_min(v_max(a, b), v_max(c, d));
+        v_store(middle + i, v_max(v_min(low, high), v_min(v_max(low, high), v_load(rows[4] + i))));
+    }
+}
+
+uint32_t sign_argmax(const float *x, uint32_t count) {
+    uint32_t best = 0;
+    float top = x[0];
+    for (uint32_t i = 1; i < count; i++)
+        if (x[i] > top) top = x[best = i];
+    return best;
+}
+
+void sign_relu(float *x, uint32_t count) {
+    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_max(v_load(x + i), v_all(0)));
+}
+
+void sign_normalize(float *x, uint32_t count) {
+    vector sums = v_all(0);
+    pad(x, count, 0);
+    for (uint32_t i = 0; i < count; i += LANES) sums = v_add(sums, v_load(x + i));
+    vector mean = v_all(v_total(sums) / (float)count);
+    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_sub(v_load(x + i), mean));
+    sign_scale(x, 1 / sqrtf(sign_dot(x, x, count) / (float)count + NORM_EPSILON), count);
+}
+
+/* e^x as 2^n e^r, with r within half of ln 2 and e^r by its series: good to a float's last bits. */
+static inline vector exponential(vector x) {
+    x = v_min(v_max(x, v_all(-87)), v_all(87));
+    vector biased = v_add_product(v_all(ROUNDER + 127), x, v_all(1.44269504f));
+    vector n = v_sub(biased, v_all(ROUNDER + 127));
+    vector r = v_add_product(v_add_product(x, n, v_all(-0.693359375f)), n, v_all(2.12194440e-4f));
+    vector sum = v_add_product(v_all(1.0f / 120), r, v_all(1.0f / 720));
+    sum = v_add_product(v_all(1.0f / 24), r, sum);
+    sum = v_add_product(v_all(1.0f / 6), r, sum);
+    sum = v_add_product(v_all(0.5f), r, sum);
+    sum = v_add_product(v_all(1), r, sum);
+    return v_mul(v_add_product(v_all(1), r, sum), v_as_exponent(biased));
+}
+
+void sign_log_softmax(float *x, uint32_t count) {
+    vector top = v_all(-1e30f), sums = v_all(0);
+    pad(x, count, -1e30f);
+    for (uint32_t i = 0; i < count; i += LANES) top = v_max(top, v_load(x + i));
+    top = v_all(v_largest(top));
+    for (uint32_t i = 0; i < count; i += LANES) sums = v_add(sums, exponential(v_sub(v_load(x + i), top)));
+    vector total = v_all(logf(v_total(sums)));
+    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_sub(v_sub(v_load(x + i), top), total));
+}
+
+void sign_exp(float *x, uint32_t count) {
+    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, exponential(v_load(x + i)));
+}
+
+void sign_sigmoid(float *x, uint32_t count) {
+    for (uint32_t i = 0; i < count; i += LANES)
+        v_store(x + i, v_add(v_all(1), exponential(v_sub(v_all(0), v_load(x + i)))));
+    for (uint32_t i = 0; i < count; i++) x[i] = 1 / x[i];
+}
+
+void sign_tanh(float *x, uint32_t count) {
+    sign_scale(x, 2, count);
+    sign_sigmoid(x, count);
+    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_add_product(v_all(-1), v_load(x + i), v_all(2)));
+}

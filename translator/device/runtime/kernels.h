@@ -1,0 +1,41 @@
+/* Arithmetic on vectors. Where a vector is called padded, it has room for PAD16 of its length, and what lies
+ * in that room is overwritten. */
+#ifndef SIGN_KERNELS_H
+#define SIGN_KERNELS_H
+
+#include "blob.h"
+
+/* What a matrix product needs beside its operands. */
+typedef struct {
+    const sign_model *model;
+    int8_t *bytes; /* room for the longest input, as int8 */
+} multiplier;
+
+/* y = matrix x + bias. Both are padded. */
+void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y);
+
+/* The products of each instruction set, over `panels` of 8 rows and `tiles` of 16 columns. */
+void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles, float *y);
+void sign_product_int8(const int8_t *weights, const float *scales, const float *bias, const int8_t *x, float scale,
+                       uint32_t panels, uint32_t tiles, float *y);
+
+/* Between a padded vector and a row of `row_bytes`. */
+void sign_pack(const sign_model *model, float *x, uint32_t count, void *row);
+void sign_unpack(const sign_model *model, const void *row, uint32_t count, float *x);
+
+float sign_dot(const float *a, const float *b, uint32_t count);
+void sign_scale(float *x, float factor, uint32_t count);
+void sign_add_scaled(float *sum, const float *x, float factor, uint32_t count);
+void sign_add_products(float *sum, const float *a, const float *b, uint32_t count);
+void sign_median5(const float *const rows[5], uint32_t count, float *middle);
+uint32_t sign_argmax(const float *x, uint32_t count);
+
+/* In place, on a padded vector. */
+void sign_relu(float *x, uint32_t count);
+void sign_normalize(float *x, uint32_t count);
+void sign_log_softmax(float *x, uint32_t count);
+void sign_exp(float *x, uint32_t count);
+void sign_sigmoid(float *x, uint32_t count);
+void sign_tanh(float *x, uint32_t count);
+
+#endif

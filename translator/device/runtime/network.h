@@ -1,0 +1,20 @@
+/* Runs the list of layers on one new frame. Each layer keeps the frames that it will look back on. */
+#ifndef SIGN_NETWORK_H
+#define SIGN_NETWORK_H
+
+#include "arena.h"
+#include "kernels.h"
+
+typedef struct {
+    uint8_t *history; /* of each layer that has taps: the place of its oldest row, then a ring of rows */
+    int started;
+    float *input; /* scratch: the caller fills it before each step */
+    float *other, *kept, *window;
+} network;
+
+void sign_network_open(network *self, const sign_model *model, arena *memory);
+void sign_network_scratch(network *self, const sign_model *model, arena *memory);
+/* The encoder's output, padded, in the scratch space. Before the first frame, the input stands still. */
+float *sign_network_step(network *self, const multiplier *with);
+
+#endif

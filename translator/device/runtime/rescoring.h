@@ -1,0 +1,19 @@
+/* Ranks the candidates of both searches by both heads, as in translator/search/rescoring.py. */
+#ifndef SIGN_RESCORING_H
+#define SIGN_RESCORING_H
+
+#include "decoder.h"
+#include "hypotheses.h"
+
+typedef struct {
+    hypothesis *candidates; /* two beams and one */
+    float *state;
+    uint8_t *room; /* for the CTC lattices of as many candidates as fit, and of the longest alone */
+    uint32_t room_bytes;
+} rescoring;
+
+void sign_rescoring_open(rescoring *self, const sign_model *model, arena *memory);
+/* Each distinct candidate with its score, in no order. One that is far behind gets only an upper bound. */
+nbest sign_rescore(rescoring *self, decoder *writer, const hypotheses *found);
+
+#endif

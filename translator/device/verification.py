@@ -1,0 +1,202 @@
+"""Runs what was exported on recordings, and compares it with Python."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from translator.corpora.loading import load_recording
+from translator.corpora.manifest import Utterance, is_manifest, read_manifest
+from translator.device.board import Board
+from translator.device.inputs import Selection, trained_orders
+from translator.device.ports import Port, ProgramPort
+from translator.device.targets import INSTRUCTIONS_A_TICK, Target
+from translator.device.tracing import count_instructions
+from translator.errors import InputError
+from translator.features.extraction import extract
+from translator.formats.reader import companion, stem
+from translator.recognizer.model import Model
+from translator.recognizer.reading import Reader, segmenter_for
+from translator.recognizer.recognizer import Recognizer
+from translator.recognizer.sliding import EventSegmenter
+from translator.scoring.rates import score
+from translator.signal import Recording
+from translator.storage import write_text
+from translator.transcript import Segment
+
+_log = logging.getLogger(__name__)
+_PATIENCE = 300.0  # seconds: an emulator on a busy machine is slow, and a pipe loses nothing
+_TRACED = 10.0  # seconds of the first recording; a trace is a thousand times slower than the program
+_MOST_LISTED = 20
+
+Decode = Callable[[Recording], Sequence[Segment]]
+
+
+def utterances_of(path: Path, model: Model) -> Sequence[Utterance]:
+    """A manifest's rows, or one recording with the other streams that lie beside it."""
+    first, *others = (stream.name for stream in model.pipeline.streams)
+    if not path.is_file():
+        raise InputError.at(path, "no such file.")
+    if is_manifest(path):
+        columns = read_manifest(path, need_text=False, check_files=False).columns
+        return read_manifest(
+            path, [first, *(n for n in others if n.casefold() in columns)], need_text=False
+        ).utterances
+    beside = {name: file for name in others if (file := companion(path, name))}
+    return [Utterance(stem(path), {first: path, **beside})]
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: Model
+    recognizer: Recognizer
+    utterances: Sequence[Utterance]
+
+    def recordings(self) -> Iterator[Recording]:
+        streams = self.model.pipeline.streams
+        stated = {stream.name: stream.offset for stream in streams if stream.offset}
+        for row in self.utterances:
+            yield load_recording(
+                replace(row, offsets={**stated, **row.offsets}), {s.name: s.rate for s in streams}
+            )
+
+    def seconds(self, recording: Recording) -> float:
+        return recording.streams[self.recognizer.streams[0]].duration or 0.0
+
+    def compare(self, decode: Decode) -> dict[str, Any]:
+        texts, different, same_times, seconds = [], [], 0, 0.0
+        for recording in self.recordings():
+            offsets = {name: signal.start for name, signal in recording.streams.items()}
+            expected, found = (
+                self.recognizer.transcribe(recording, offsets=offsets).segments,
+                decode(recording),
+            )
+            python, exported = ([segment.text for segment in side] for side in (expected, found))
+            if python != exported:
+                different.append({"id": recording.id, "python": python, "exported": exported})
+            else:
+                same_times += all(map(_coincide, expected, found))
+            texts.append((" ".join(python), " ".join(exported)))
+            seconds += self.seconds(recording)
+        counts = {
+            "utterances": len(texts),
+            "identical": len(texts) - len(different),
+            "same_times": same_times,
+        }
+        return {
+            **counts,
+            "seconds": round(seconds, 3),
+            **self._error_rates(texts),
+            "different": different[:_MOST_LISTED],
+        }
+
+    def _error_rates(self, texts: Sequence[tuple[str, str]]) -> dict[str, float | None]:
+        references = [row.text for row in self.utterances if row.text is not None]
+        if len(references) < len(texts) or self.model.recipe.target != "text":
+            return {}
+        python, exported = zip(*texts, strict=True)
+        return {"wer": score(references, exported).wer, "python_wer": score(references, python).wer}
+
+
+def _coincide(one: Segment, other: Segment) -> bool:
+    return math.isclose(one.start, other.start, abs_tol=1e-4) and math.isclose(
+        one.end, other.end, abs_tol=1e-4
+    )
+
+
+def segments_on(board: Board, recording: Recording) -> tuple[list[Segment], int]:
+    """The final results, and the bytes of state that they took."""
+    without = [name for name in board.streams if name not in recording.streams]
+    stream = board.stream(hand=recording.hand, without=without)
+    events = [*stream.feed(recording.streams), *stream.finish()]
+    return [event.segment for event in events if event.final], stream.state_bytes
+
+
+def verify_program(trial: Trial, target: Target, folder: Path) -> dict[str, Any]:
+    states = [0]
+    with Board(trial.model, ProgramPort(target.command(folder)), _PATIENCE) as board:
+
+        def decode(recording: Recording) -> list[Segment]:
+            segments, state_bytes = segments_on(board, recording)
+            states.append(state_bytes)
+            return segments
+
+        results, meter = trial.compare(decode), board.meter()
+    first = next(trial.recordings())
+    if lines := _example_input(trial.model, first):
+        write_text(folder / "example_input.txt", lines)
+    figures: dict[str, Any] = {
+        "state_bytes": max(states) + meter.stack_bytes,
+        "stack_bytes": meter.stack_bytes,
+    }
+    if target.bare_metal:
+        figures["instructions_per_second"] = _rate(meter.ticks * INSTRUCTIONS_A_TICK, results["seconds"])
+    elif target.emulator:
+        figures["instructions_per_second"] = _traced_rate(
+            trial, target.command(folder), _opening(trial, first)
+        )
+    return {**figures, **results}
+
+
+def _rate(instructions: int, seconds: float) -> int | None:
+    return round(instructions / seconds) if instructions and seconds else None
+
+
+def _opening(trial: Trial, recording: Recording) -> Recording:
+    end = recording.streams[trial.recognizer.streams[0]].start + _TRACED
+    streams = {n: s[: max(1, round((end - s.start) * (s.rate or 0)))] for n, s in recording.streams.items()}
+    return replace(recording, streams=streams)
+
+
+def _traced_rate(trial: Trial, command: Sequence[str], recording: Recording) -> int | None:
+    def work(port: Port) -> None:
+        with Board(trial.model, port, _PATIENCE) as board:
+            segments_on(board, recording)
+
+    rate = _rate(count_instructions(command, work), trial.seconds(recording))
+    if rate is None:
+        _log.warning("This QEMU was built without a disassembler, so instructions cannot be counted.")
+    return rate
+
+
+def _example_input(model: Model, recording: Recording, most_seconds: float = 60) -> str:
+    """For example.c, which takes all to be as in training. Empty if this recording is not."""
+    lines = []
+    for number, stream in enumerate(model.pipeline.streams):
+        signal = recording.streams.get(stream.name)
+        if signal is None or not math.isclose(signal.rate or 0, stream.rate, rel_tol=0.01):
+            return ""
+        selection = Selection(stream, signal, recording.hand == "left")
+        if selection.orders != trained_orders(stream):
+            return ""
+        for place, sample in enumerate(selection(signal.values[: round(most_seconds * stream.rate)])):
+            lines.append((stream.offset + place / stream.rate, number, " ".join(map(str, sample))))
+    end = max((time for time, number, _ in lines if number == 0), default=0)
+    return "".join(f"{number} {values}\n" for time, number, values in sorted(lines) if time <= end)
+
+
+def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
+    """The graph takes the encoder's place between Python's features and Python's search."""
+    from translator.device.onnx_step import OnnxEncoder, open_session
+
+    model, session = trial.model, open_session(content)
+    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
+
+    def decode(recording: Recording) -> list[Segment]:
+        segmenter = segmenter_for(model)
+        owner: Any = segmenter.slider if isinstance(segmenter, EventSegmenter) else segmenter
+        owner.encoder = OnnxEncoder(session, model.network.shape.lookahead)
+        frames = model.scaling.standardized(extract(model.pipeline, recording)[0])
+        passages = [
+            p for first in range(0, len(frames), 4) for p in segmenter.push(frames[first : first + 4])
+        ]
+        origin = recording.streams[model.pipeline.streams[0].name].start
+        readings = (reader.final(passage, origin) for passage in [*passages, *segmenter.finish()])
+        return [reading.segment for reading in readings if reading]
+
+    state_bytes = sum(values.nbytes for values in OnnxEncoder(session, 0).history.values())
+    return {"state_bytes": state_bytes, **trial.compare(decode)}
