@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,23 @@ from translator.storage import write_bytes
 FORMAT_VERSION = 1
 _KEY = "translator"
 _PARTS = ("recipe", "features", "tokenizer", "network", "provenance")
+MAX_BYTES = 4 << 30
+_FRAMES = 100_000  # five times the longest utterance
+# What a header may state, by part and key. Each of these sets the size of a buffer.
+_RANGES: dict[str, dict[str, tuple[float, float]]] = {
+    "features": {"frame_rate": (0.01, 2000), "rate": (1e-6, 1e9), "seconds": (0, 10)},
+    "network": {
+        **dict.fromkeys(("features", "tokens"), (1, 1_000_000)),
+        **dict.fromkeys(("dilations", "stride"), (1, _FRAMES)),
+        **dict.fromkeys(("lookahead", "window", "length"), (0, _FRAMES)),
+        **dict.fromkeys(("layers", "branches"), (0, 256)),
+    },
+    "endpoints": {
+        **dict.fromkeys(("trailing_rest", "trailing_blank", "longest"), (1, 20 * _FRAMES)),
+        "margin": (0, _FRAMES),
+    },
+    "events": dict.fromkeys(("shortest", "delay"), (0, 20 * _FRAMES)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,21 +75,54 @@ def read_model(path: str | os.PathLike[str]) -> ModelFile:
     if not Path(path).is_file():
         cause = "a folder, not a model file." if Path(path).is_dir() else "no such model file."
         raise InputError.at(path, cause)
+    if Path(path).stat().st_size > MAX_BYTES:
+        raise InputError.at(path, f"over {MAX_BYTES >> 30} GB, so this is no model of this toolkit.")
     try:
         with safetensors.safe_open(os.fspath(path), "np") as file:
             parts = json.loads((file.metadata() or {})[_KEY])
             version, checksum = parts.pop("format_version"), parts.pop("checksum", None)
             newer = version > FORMAT_VERSION
             weights = {} if newer else {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-    except (safetensors.SafetensorError, KeyError, ValueError, TypeError, AttributeError):
+    except (safetensors.SafetensorError, KeyError, ValueError, TypeError, AttributeError, RecursionError):
         cause = "not a model file, or one that was cut short. `translate train` writes model.safetensors."
         raise InputError.at(path, cause) from None
     if newer:
         cause = f"model format {version} is newer than this release reads ({FORMAT_VERSION}). Upgrade it."
         raise InputError.at(path, cause)
-    if checksum != _checksum(weights) or any(part not in parts for part in _PARTS):
-        raise InputError.at(path, "the model file is damaged. Copy it again from where it was trained.")
-    return ModelFile(weights, parts)
+    model = ModelFile(weights, parts)
+    try:
+        whole = checksum == _checksum(weights) and all(part in parts for part in _PARTS) and model.summary()
+        fault = next(_out_of_range(parts), None) if whole else ""
+    except (LookupError, TypeError, AttributeError, RecursionError):
+        fault = ""
+    if fault is not None:
+        raise InputError.at(
+            path, f"the model file is damaged{fault}. Copy it again from where it was trained."
+        )
+    return model
+
+
+def _out_of_range(parts: Mapping[str, Any]) -> Iterator[str]:
+    stated = [(part, parts.get(part), ranges) for part, ranges in _RANGES.items()]
+    for stream in parts["features"].get("streams", ()):
+        stated.append(("features", stream["operations"], {"columns": (0, len(stream["features"]) - 1)}))
+    for part, tree, ranges in stated:
+        for key, value in _leaves(tree):
+            if key in ranges and not ranges[key][0] <= value <= ranges[key][1]:
+                low, high = ranges[key]
+                yield f": {part}.{key} is {value}, outside {low:,} to {high:,}"
+
+
+def _leaves(tree: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value with the nearest key above it."""
+    if isinstance(tree, dict):
+        for name, branch in tree.items():
+            yield from _leaves(branch, name)
+    elif isinstance(tree, list):
+        for branch in tree:
+            yield from _leaves(branch, key)
+    else:
+        yield key, tree
 
 
 def _checksum(weights: Mapping[str, NDArray[Any]]) -> int:

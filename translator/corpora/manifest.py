@@ -92,6 +92,8 @@ def parse_manifest(
     table = parse_table(text, {*COLUMNS, *map(column_key, wanted or ())})
     if not table.rows and not table.problems:
         raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
+    if not table.rows and len(table.problems) == 1:
+        raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
     found = stream_columns(table, path.parent)
     wanted = found if wanted is None else wanted
     missing = missing_columns(table, wanted, found, need_text, check_files) if table.columns else []

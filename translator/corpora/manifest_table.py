@@ -11,6 +11,7 @@ from itertools import islice
 
 from translator.spreadsheet import from_spreadsheet_text
 
+MAX_COLUMNS = 1000
 _DELIMITERS = "\t,;|"
 _REMARKS = ("#", "//", "```")
 _TITLE_ROWS = 30  # how far down the header may stand
@@ -52,12 +53,20 @@ def is_json(text: str) -> bool:
 
 def parse_table(text: str, known: Collection[str]) -> Table:
     """The header is the first row that names a `known` column, or else the first row."""
-    if is_json(text):
-        return _parse_json_lines(text)
+    table = _parse_json_lines(text) if is_json(text) else _parse_delimited(text, known)
+    if len(table.columns) > MAX_COLUMNS:
+        cause = f"more than {MAX_COLUMNS:,} columns. A manifest has one row an utterance."
+        return Table(table.columns[:MAX_COLUMNS], problems=[(1, cause)], delimiter=table.delimiter)
+    return table
+
+
+def _parse_delimited(text: str, known: Collection[str]) -> Table:
     delimiter, header_line = _find_header(text, known)
     records = (record for record in split_records(text, delimiter) if record[0] >= header_line)
     _, header = next(records, (0, []))
-    return _name_cells(header_line, header, list(records), delimiter)
+    return _name_cells(
+        header_line, header, list(records) if len(set(header)) <= MAX_COLUMNS else [], delimiter
+    )
 
 
 def split_records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -74,7 +74,7 @@ class Sensors:
         for sign, side in ((-1, self._floor), (1, self._ceiling)):
             share = np.where(side.arrivals > 1, _CLIPPED_SHARE, _CLIPPED_ONCE_SHARE)
             often = side.frames >= np.maximum(_LEAST_CLIPPED, share * self.frames)
-            steep = side.climb / self._step > _STEEP * side.arrivals
+            steep = side.climb / _STEEP / np.maximum(side.arrivals, 1) > self._step
             limited = often & steep & self._is_fine() & (sign * side.level != self._first[:, 0])
             found |= {
                 int(index): (self.names[index], sign * side.level[index], side.frames[index] / self.frames)

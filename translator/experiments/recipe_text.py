@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from translator.errors import InputError
 from translator.recipe import Recipe
 
-MAX_VALUES = 100_000  # with every alias written out
+MAX_VALUES = 20_000  # with every alias written out
 MAX_NESTING = 32
 
 _TEXT, _NULL, _MERGE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "null", "merge"))
@@ -75,11 +75,13 @@ def parse_yaml(text: str, source: str | Path, key: str = "") -> Any:
 
 
 class _Loader(yaml.SafeLoader):
-    """Stops at deep brackets, on which the scanner's time grows with the square of the depth."""
+    """Stops early: the scanner is slow, and on deep brackets its time grows with the depth squared."""
 
     def fetch_more_tokens(self) -> None:
         if self.flow_level + len(self.indents) > MAX_NESTING:
             raise yaml.MarkedYAMLError(None, None, f"nested more than {MAX_NESTING} deep", self.get_mark())
+        if self.tokens_taken > 4 * MAX_VALUES:
+            raise yaml.MarkedYAMLError(None, None, f"more than {MAX_VALUES:,} values", self.get_mark())
         super().fetch_more_tokens()
 
 
@@ -92,7 +94,9 @@ class _Meaning:
     def of(self, node: yaml.Node, key: str, depth: int, listed: bool = False) -> yaml.Node:
         self._values += 1
         if self._values > MAX_VALUES or depth > MAX_NESTING:
-            cause = f"its aliases make more than {MAX_VALUES:,} values, or nest over {MAX_NESTING} deep."
+            cause = (
+                f"with its aliases it has more than {MAX_VALUES:,} values, or nests over {MAX_NESTING} deep."
+            )
             raise InputError.at(self._source, cause)
         if isinstance(node, yaml.ScalarNode):
             return _scalar(node, key, listed)

@@ -14,7 +14,7 @@ from translator.errors import InputError, located, some
 from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import check_count
 from translator.formats.columns import Column, Kind
-from translator.formats.packing import MAX_WHOLE, check_size, opened
+from translator.formats.packing import MAX_WHOLE, check_size, opened_whole
 from translator.formats.sheet import Sheet
 
 _LABELS = re.compile(r"(?:re)?(?:stimulus|repetition|object|grasp|position)", re.IGNORECASE)
@@ -49,7 +49,7 @@ def open_matlab(path: Path) -> Sheet:
 def _variables(path: Path) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat, whosmat
 
-    with opened(path, MAX_WHOLE) as file, warnings.catch_warnings(action="ignore"):
+    with opened_whole(path) as file, warnings.catch_warnings(action="ignore"):
         try:
             listed = {n: shape for n, shape, kind in whosmat(file) if _NUMBERS.fullmatch(kind)}
             check_size(path, 8 * sum(map(math.prod, listed.values())), MAX_WHOLE)

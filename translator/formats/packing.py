@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import gzip
+import io
 import os
+import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +17,8 @@ from translator.errors import InputError
 # Bytes, unpacked.
 MAX_STREAMED = 64 << 30  # of a file that is read in chunks
 MAX_WHOLE = 1 << 30  # of one that can only be read whole
-MAX_PACKING = 500  # times its size that a gzip file may unpack to; recordings reach about 50
-_SMALL = 16 << 20  # up to here, a file may be packed any number of times
+# Past each of these sizes, the most times its own that a gzip file may unpack to. Recordings stay below 50.
+MAX_PACKING = {16 << 20: 500, 128 << 20: 100}
 
 
 @contextmanager
@@ -41,19 +43,29 @@ def check_size(path: Path, size: int, limit: int) -> None:
         raise InputError.at(path, f"it holds more than {most}, which is the most for a file of this kind.")
 
 
+@contextmanager
+def opened_whole(path: Path, limit: int = MAX_WHOLE) -> Iterator[BinaryIO]:
+    """For a reader that jumps about, which in gzip data means unpacking it again and again."""
+    with opened(path, limit) as file:
+        if not isinstance(file, _Unpacked):
+            yield file
+            return
+        content = io.BytesIO()
+        shutil.copyfileobj(file, content)
+        content.seek(0)
+        yield content
+
+
 class _Unpacked(gzip.GzipFile):
     def __init__(self, path: Path, file: BinaryIO, limit: int) -> None:
         super().__init__(fileobj=file)
-        self._path, self._limit = path, limit
-        self._packed = os.fstat(file.fileno()).st_size  # zero for a pipe
+        self._path, self._file, self._limit = path, file, limit
 
     def read(self, size: int | None = -1) -> bytes:
-        most = self._limit + 1
-        if self._packed:
-            most = min(most, max(_SMALL, MAX_PACKING * self._packed) + 1)
-        content = super().read(most if size is None or size < 0 else min(size, most))
+        content = super().read(size)
         check_size(self._path, self.tell(), self._limit)
-        if self.tell() >= most:
-            cause = f"it unpacks to over {MAX_PACKING} times its size. If that is right, unpack it first."
-            raise InputError.at(self._path, cause)
+        for past, most in MAX_PACKING.items() if self._file.seekable() else ():
+            if self.tell() > max(past, most * self._file.tell()):
+                cause = f"it unpacks to over {most} times its size. If that is right, unpack it first."
+                raise InputError.at(self._path, cause)
         return content

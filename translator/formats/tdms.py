@@ -15,7 +15,7 @@ from translator.errors import InputError, located, some
 from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import check_count
 from translator.formats.columns import Column, Kind
-from translator.formats.packing import MAX_WHOLE, check_size, opened
+from translator.formats.packing import MAX_WHOLE, check_size, opened_whole
 from translator.formats.rates import snapped
 from translator.formats.sheet import Sheet
 
@@ -36,7 +36,7 @@ class _Channel:
 
 
 def open_tdms(path: Path) -> Sheet:
-    with opened(path, MAX_WHOLE) as file, warnings.catch_warnings(action="ignore"):
+    with opened_whole(path) as file, warnings.catch_warnings(action="ignore"):
         try:
             channels, is_cut = _channels(path, file)
         except InputError:

@@ -14,6 +14,7 @@ from translator.spreadsheet import from_spreadsheet_text
 
 _log = logging.getLogger(__name__)
 
+MAX_SENTENCE = 1_000_000  # characters; the time of an alignment grows with the square
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
@@ -30,6 +31,11 @@ class Sentence:
 class Side:
     source: str
     sentences: Sequence[Sentence]
+
+    def __post_init__(self) -> None:
+        if any(len(sentence.text) > MAX_SENTENCE for sentence in self.sentences):
+            cause = f"a text is longer than {MAX_SENTENCE:,} characters. Write one sentence a line."
+            raise InputError.at(self.source, cause)
 
     @property
     def has_ids(self) -> bool:

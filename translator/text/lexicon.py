@@ -14,6 +14,8 @@ from translator.text.words import is_punctuation, normalize, split_words
 log = logging.getLogger(__name__)
 
 MAX_LINE = 100_000  # characters
+MAX_LINES = 1_000_000
+MAX_ENTRY = 200  # characters
 
 _NOT_AN_ENTRY = re.compile(r"#+(\s.*)?|;;;.*|```.*|sep=.?|(<[^<>\s]+>|!SIL)(\s.*)?")
 _NUMBER = re.compile(r":?[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
@@ -83,6 +85,8 @@ def parse_hotwords(text: str, source: str = "") -> WordList:
 
 def _rows(text: str, source: str, phrases: bool) -> list[tuple[int, list[str]]]:
     """Each line's number and filled cells, without comments, headings or a column before the entries."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError.at(source, f"more than {MAX_LINES:,} lines. Keep the entries that may be signed.")
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
@@ -152,4 +156,9 @@ def _warn(source: str, cases: list[tuple[int, str]], cause: str) -> None:
 def _listed(entries: list[str], source: str) -> WordList:
     if not entries:
         raise InputError.at(source, "there are no words in the file. Write one entry a line.")
+    if len(longest := max(entries, key=len)) > MAX_ENTRY:
+        cause = (
+            f"the entry {longest[:30]!r}... is longer than {MAX_ENTRY} characters. Write one entry a line."
+        )
+        raise InputError.at(source, cause)
     return WordList(tuple(dict.fromkeys(entries)), source)
