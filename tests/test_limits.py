@@ -53,7 +53,7 @@ def array(path):
     [
         (
             "a.csv.gz",
-            packed(b"0," * 999 + b"0\n"),
+            packed(str(list(range(400))).encode() + b"\n"),
             lambda p: sum(1 for _ in read_batches(p)),
             "100 times",
         ),

@@ -108,3 +108,9 @@ def test_a_recipe_reads_alike_however_it_was_typed(read):
     typed = '```yaml\nManifest: "new\\takes.csv"\nStreams:\n\tRate: {Channels: “flex*”, EMG: No}\n'
     typed += "units: Characters\ntraining:\n\tLearning rate: 0,002\n```\n"
     assert read(typed) == read(clean)
+
+
+@pytest.mark.parametrize("parent", ["~nobody-of-this-name", "x" * 300, '"a\\\\b\\0"'])
+def test_an_impossible_path_is_refused_like_any_other(read, parent):
+    with pytest.raises(InputError, match=r"no such recipe|not a path"):
+        read(f"extends: {parent}")

@@ -1,10 +1,13 @@
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from scipy.io import savemat
 
 from translator.errors import InputError
+from translator.formats.mat5 import read_matrices
 from translator.formats.reader import read, read_labels
 
 VALUES = np.random.default_rng(0).integers(-99, 99, (5000, 3))
@@ -74,3 +77,25 @@ def test_a_cut_array_is_refused(tmp_path, name, size):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:size])
     with pytest.raises(InputError, match=r"damaged|cut short"):
         read(tmp_path / name)
+
+
+def test_a_matrix_of_an_unknown_type_is_refused(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"emg": np.ones((9, 2))})
+    content = bytearray(path.read_bytes())
+    content[176] = 0
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read(path)
+
+
+def test_files_that_matlab_wrote_read_as_scipy_reads_them():
+    samples = sorted((Path(scipy.io.__file__).parent / "matlab/tests/data").glob("test*_[5-7].[1-4]*_*.mat"))
+    if not samples:
+        pytest.skip("this scipy was installed without its test files")
+    compared = 0
+    for path in (path for path in samples if "hdf5" not in path.name):
+        expected = scipy.io.loadmat(path)
+        for name, matrix in read_matrices(path).items():
+            np.testing.assert_array_equal(matrix, expected[name])
+            compared += 1
+    assert compared > 10

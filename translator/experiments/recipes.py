@@ -46,15 +46,22 @@ def built_in_recipes() -> list[str]:
 
 def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """A path, else a built-in recipe, as `asl40` or as `recipes/asl40.yaml`."""
-    given = Path(name).expanduser()
+    given = _typed_path(name)
     for path in (folder / given, folder / f"{given}.yaml"):
-        if path.is_file():
+        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file fails on long names)
             return path
     known = built_in_recipes()
     if given.parent in (Path(), Path("recipes")) and given.name.removesuffix(".yaml") in known:
         return bundled("recipes") / f"{given.stem}.yaml"
     hint = suggestion(given.stem, known)
     raise InputError.at(folder / given, f"no such recipe.{hint} The built-in ones are {', '.join(known)}.")
+
+
+def _typed_path(typed: str | os.PathLike[str]) -> Path:
+    """As typed on any system. `~draft` is a name, unless there is such a user."""
+    if "\0" in (text := os.fspath(typed)):
+        raise InputError.at(repr(text), "this is not a path.")
+    return Path(os.path.expanduser(text.replace("\\", "/")))  # noqa: PTH111
 
 
 def read_recipe(
@@ -136,7 +143,7 @@ def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
     tree = _spelled_out(tree, path.parent)
     if (parent := tree.pop("extends", None)) is None:
         return tree
-    base = find_recipe(str(parent).replace("\\", "/"), path.parent)
+    base = find_recipe(str(parent), path.parent)
     if base.resolve() == path.resolve() and str(parent) in built_in_recipes():
         base = bundled("recipes") / f"{parent}.yaml"  # a user's asl40.yaml that extends the built-in one
     return _merged(_read_tree(base, (*children, path.resolve())), tree)
@@ -168,8 +175,7 @@ def _spelled_out(tree: Tree, folder: Path) -> Tree:
     for *parents, key in _PATH_KEYS:
         branch = tree.get(parents[0]) if parents else tree
         if isinstance(branch, dict) and isinstance(branch.get(key), str | Path):
-            written = Path(str(branch[key]).replace("\\", "/")).expanduser()
-            branch[key] = str((folder / written).resolve())
+            branch[key] = os.path.realpath(folder / _typed_path(branch[key]))
     if tree.get("manifest") and "data" not in tree:
         tree["data"] = None  # an inherited corpus's folder is not where this manifest is
     if tree.get("corpus") and "manifest" not in tree:

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
 from translator.errors import InputError, located, some
-from translator.formats.arrays import holds_numbers, rows_of
+from translator.formats.arrays import rows_of
 from translator.formats.channels import check_count
 from translator.formats.columns import Column, Kind
-from translator.formats.packing import MAX_WHOLE, check_size, opened_whole
+from translator.formats.mat5 import read_matrices
 from translator.formats.sheet import Sheet
 
 _LABELS = re.compile(r"(?:re)?(?:stimulus|repetition|object|grasp|position)", re.IGNORECASE)
 _RATES = ("frequency", "fs", "rate", "srate", "samplerate", "samplingrate", "samplingfrequency")
-_NUMBERS = re.compile(r"double|single|logical|u?int\d+")
 _SHORTFALL = 2  # frames: some of Ninapro's label columns are one frame short
 
 
 def open_matlab(path: Path) -> Sheet:
-    variables = _variables(path)
+    variables = read_matrices(path)
     series = {name: _upright(array) for name, array in variables.items() if array.size > 1}
     if not series:
         cause = "no variable is a matrix of numbers, one row a frame. Structs, cells and tables are not read."
@@ -44,26 +42,6 @@ def open_matlab(path: Path) -> Sheet:
         doubts = (located(path, f"left out, as they do not have {frames:,} rows: {some(others)}."),)
     rows = rows_of([column for array in kept.values() for column in array.T])
     return Sheet(columns, rows, _rate(variables), doubts)
-
-
-def _variables(path: Path) -> dict[str, NDArray[Any]]:
-    from scipy.io import loadmat, whosmat
-
-    with opened_whole(path) as file, warnings.catch_warnings(action="ignore"):
-        try:
-            listed = {n: shape for n, shape, kind in whosmat(file) if _NUMBERS.fullmatch(kind)}
-            check_size(path, 8 * sum(map(math.prod, listed.values())), MAX_WHOLE)
-            file.seek(0)
-            loaded = loadmat(file, variable_names=list(listed))
-        except InputError:
-            raise
-        except NotImplementedError:
-            cause = "a MATLAB 7.3 file. Save it again with save(..., '-v7'), or as CSV."
-            raise InputError.at(path, cause) from None
-        except Exception:  # scipy has no one error for a damaged file
-            raise InputError.at(path, "not a MATLAB file, or a damaged one.") from None
-    arrays = {name: loaded[name] for name in listed if hasattr(loaded.get(name), "flat")}
-    return {name: array for name, array in arrays.items() if array.ndim == 2 and holds_numbers(array.dtype)}
 
 
 def _upright(array: NDArray[Any]) -> NDArray[Any]:
