@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import translator
+from translator.errors import InputError
+from translator.live.lines import LineDecoder, SignEnd
+from translator.signal import concatenate
+
+VALUES = np.random.default_rng(0).integers(100, 900, (60, 3))
+ROWS = [",".join(map(str, row)) for row in VALUES]
+TIMED = [f"{20 * n},{row}" for n, row in enumerate(ROWS)]
+
+
+def decoded(data, size=64, **options):
+    decoder = LineDecoder("glove", **options)
+    found = [each for at in range(0, len(data), size) for each in decoder.push(data[at : at + size])]
+    return found + decoder.flush(), decoder
+
+
+def sent(*rows, end="\n"):
+    return "".join(row + end for row in rows).encode("latin-1")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        sent("a,b,c", *ROWS),
+        sent(*ROWS, end="\r"),
+        sent("time_ms,a,b,c", *TIMED, end="\r\n"),
+        sent(*TIMED),
+        sent("# a glove", "a\tb\tc\t", *(row.replace(",", "\t") + "\t" for row in ROWS)),
+        sent("a;b;c", *(row.replace(",", ",5;") for row in ROWS)),
+        sent(*(row.replace(",", " ") for row in ROWS)),
+        sent("a,b,c,label", *(row + ",none" for row in ROWS)),
+        sent("a,b,c", *ROWS[:40], "1,,nan", *ROWS[40:]),
+        sent(*(f"{row}|0,0,0,0" for row in ROWS)),
+        b"\xef\xbb\xbf" + sent("a,b,c", *ROWS[:5]),
+    ],
+    ids=range(11),
+)
+def test_lines_are_read_as_the_same_file_is(data, tmp_path):
+    (tmp_path / "take.txt").write_bytes(data)
+    expected, (found, decoder) = translator.read(tmp_path / "take.txt"), decoded(data)
+    signal = concatenate(found)
+    assert (signal.channels, signal.rate, decoder.skipped) == (expected.channels, expected.rate, 0)
+    np.testing.assert_array_equal(signal.values, expected.values)
+
+
+@given(
+    st.lists(st.integers(1, 59), min_size=1, max_size=6),
+    st.sampled_from(["512,49", "1,2,3,4,5", "1,x2,3", "4\x96,5,6", "1,2,3.4.5", "battery low", "\0\0"]),
+    st.integers(1, 400),
+)
+def test_garbled_lines_are_skipped_and_counted(places, garbled, size):
+    rows = list(ROWS)
+    for place in places:
+        rows.insert(place, garbled)
+    found, decoder = decoded(sent("a,b,c", *rows), size)
+    assert np.array_equal(concatenate(found).values, VALUES) and decoder.skipped == len(places)
+    assert found[0].channels == ("a", "b", "c")
+
+
+@pytest.mark.parametrize("stump", ["\x962,498", "12,498,733", ",498,733"])
+def test_a_serial_stream_may_begin_inside_a_line(stump):
+    found, decoder = decoded(sent(stump, *ROWS), midstream=True)
+    assert np.array_equal(concatenate(found).values, VALUES) and decoder.skipped == 1
+
+
+@pytest.mark.parametrize("banner", ["MPU6050 ready", "Starting, please wait"])
+def test_a_start_up_message_is_not_a_header(banner):
+    found, decoder = decoded(sent(banner, *ROWS), midstream=True)
+    assert np.array_equal(concatenate(found).values, VALUES) and not found[0].named and decoder.skipped == 1
+
+
+def test_names_stand_in_for_a_header():
+    found, _ = decoded(sent(*TIMED), names=("time_ms", "x", "y", "z"))
+    assert (found[0].channels, found[0].rate) == (("x", "y", "z"), 50)
+    with pytest.raises(InputError, match="2 names, but a line has 3 columns"):
+        decoded(sent(*ROWS), names=("x", "y"))
+
+
+def test_the_end_of_a_sign_is_passed_on():
+    both = [f"{row}|{row}" for row in ROWS]
+    found, _ = decoded(sent(*both[:40], "END|", *both[40:], "END|"), size=10_000)
+    assert [None if isinstance(each, SignEnd) else len(each) for each in found] == [40, None, 20, None]
+
+
+def test_a_wrong_baud_rate_is_named_and_takes_bounded_memory():
+    found, decoder = decoded(np.random.default_rng(0).bytes(1 << 19) + b"7" * (1 << 20), 4096)
+    assert not found and "baud" in decoder.trouble
+    assert len(decoder._open) <= 1 << 17 and len(decoder._head) < 300
+
+
+def test_another_layout_is_learnt_after_a_while():
+    found, _ = decoded(sent(*ROWS, *[f"{row},{row}" for row in ROWS] * 5))
+    assert (len(found[0].channels), len(found[-1].channels)) == (3, 6)

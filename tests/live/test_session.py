@@ -1,0 +1,243 @@
+import json
+import os
+import shutil
+import socket
+import struct
+import sys
+from dataclasses import replace
+
+import pytest
+
+import translator
+from translator.corpora.manifest import read_manifest
+from translator.corpora.simulator.session import Pause, simulate_session
+from translator.corpora.simulator.tasks import task_named
+from translator.live.speech import Speaker
+from translator.recognizer.model import Model
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    path = tmp_path_factory.mktemp("session") / "session.bvh"
+    texts = [sentence.text for sentence in task_named("toy").sentences()][:3]
+    simulate_session(path, [part for text in texts for part in (Pause(3), text)], task="toy", seed=3)
+    return path
+
+
+@pytest.fixture(scope="module")
+def decoded(toy_run, session):
+    segments = translator.load(toy_run.model).transcribe(session).segments
+    assert len(segments) == 3
+    return segments
+
+
+def axis_frames(signal):
+    header = b"\xff\xdd\0\0\1\1" + struct.pack("<HBBI32sI", 180, 0, 0, 0, b"Char00", 0).ljust(56, b"\0")
+    return b"".join(header + b"\xff\xee" + row.astype("<f4").tobytes() for row in signal.values)
+
+
+def test_a_replay_gives_what_decode_gives_and_ends(live, toy_run, session, decoded):
+    with live(session, "--model", toy_run.model, "--speed", 0, "--wait") as running:
+        client = running.client()
+        client.next("end")
+        running.thread.join(60)
+        assert not running.thread.is_alive()
+    assert running.out == "".join(f"{segment.text}\n" for segment in decoded)
+    finals = [each for each in client.heard if each["type"] == "final"]
+    assert [(each["id"], each["start"], each["confidence"]) for each in finals] == [
+        (number, round(s.start, 3), round(s.confidence, 4)) for number, s in enumerate(decoded, 1)
+    ]
+    assert client.state["devices"][0]["status"] == "ended"
+
+
+def test_lines_on_standard_input_give_what_decode_gives(
+    translate, glove_run, signing, lines, tmp_path, monkeypatch
+):
+    (take := tmp_path / "take.csv").write_bytes(lines(signing("one two", "four", "three one")))
+    with take.open() as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        heard = translate("live", "-", "--model", glove_run.model, "--port", 0)
+    assert heard.code == 0 and heard.out == translate("decode", take, "--model", glove_run.model).out
+    assert heard.out == "one two\nfour\nthree one\n"
+
+
+def test_axis_and_emg_are_joined_and_captions_go_on_without_the_emg(
+    live, toy_run, session, decoded, peer, lines, patient
+):
+    motion, emg = translator.read(session), translator.read(session.with_suffix(".emg.csv"))
+    axis, face = peer(), peer()
+    sources = (f"axis://{axis.address}?rate=60", f"emg=tcp://{face.address}")
+    with live(*sources, "--model", toy_run.model) as running:
+        client, cut = running.client(), round(decoded[1].start) - 1
+        face.send(lines(emg[: 1000 * (cut + 1)]))
+        axis.send(axis_frames(motion[: 60 * cut]))
+        assert client.next("final")["text"] == decoded[0].text
+        face.close()
+        client.await_state(lambda state: state["devices"][1]["status"] == "disconnected")
+        axis.send(axis_frames(motion[60 * cut :]))
+        assert client.next("final")["text"][:-1] == decoded[1].text[:-1]  # the face gives the last mark
+        axis.close()
+        client.next("final")
+    assert len(running.out.splitlines()) == 3
+
+
+def test_an_unplugged_glove_closes_its_sentence_and_the_transcript_survives(
+    live, glove_run, port, lines, signing, glove, patient
+):
+    with live(port.url, "--model", glove_run.model) as running:
+        client = running.client()
+        port.await_reader()
+        port.send(
+            lines(signing()) + b"garbled\r\n" + lines(glove("one two"), header=False) + lines(glove(""))
+        )
+        client.next("partial", lambda partial: partial["text"] == "one two")
+        assert client.await_state(lambda state: state["devices"][0]["skipped"])["devices"][0]["skipped"] == 1
+        port.unplug()
+        assert client.next("final")["text"] == "one two"
+        client.await_state(lambda state: state["devices"][0]["status"] == "disconnected")
+        port.plug()
+        port.await_reader()
+        port.send(lines(signing("three"), header=False))
+        client.next("final")
+        assert [caption["text"] for caption in running.client().hello["captions"]] == ["one two", "three"]
+
+
+def test_the_end_mark_of_two_gloves_closes_the_sentence(gloved, glove):
+    with gloved(query=f"?channels={','.join(glove('').channels)}") as running:
+        client = running.client()
+        for text in ("one", "two"):
+            rows = [
+                ",".join(map(str, row[:3])) + "|" + ",".join(map(str, row[3:])) for row in glove(text).values
+            ]
+            running.device.send("\n".join([*rows, "END|\n"]).encode())
+        assert [client.next("final")["text"] for _ in range(2)] == ["one", "two"]
+
+
+def test_another_device_is_an_error_at_first_and_a_fault_later(gloved, translate, glove_run, tmp_path):
+    other = b"x,y\n" + b"1,2\n3,5\n" * 20
+    (tmp_path / "other.csv").write_bytes(other)
+    refused = translate("live", tmp_path / "other.csv", "--model", glove_run.model, "--port", 0)
+    assert refused.code == 2 and "lacks the channels thumb" in refused.err
+    with gloved() as running:
+        client = running.client()
+        running.sign("one")
+        client.next("final")
+        running.device.hang_up()
+        running.device.send(other)
+        assert "lacks the channels" in client.await_state(lambda state: state["fault"])["fault"]
+        running.device.hang_up()
+        running.sign("two")
+        assert client.next("final")["text"] == "two"
+
+
+def test_signing_while_paused_is_not_captioned(gloved, signing, lines):
+    with gloved() as running:
+        client = running.client()
+        assert client.ask("pause")["ok"] and client.state["paused"]
+        client.ask("traces", on=True)
+        running.sign("one")
+        running.device.send(b"777,500,500,500,500,500\n" * 4)
+        client.next("traces", lambda traces: traces["channels"][0]["range"] == [777, 777])
+        client.ask("resume")
+        running.sign("two")
+        client.next("final")
+        client.ask("clear")
+        assert running.client().hello["captions"] == []
+    assert running.out == "two\n"
+
+
+def test_a_correction_is_saved_ready_for_adapting(gloved, translate, glove_run, tmp_path):
+    manifest, texts = tmp_path / "ana" / "manifest.csv", ["one", "two three", "four", "two", "three one"]
+    with gloved("--corrections", manifest, "--signer", "ana") as running:
+        client = running.client()
+        running.sign(*texts, "one one")
+        client.next("final", lambda final: final["id"] == 6)
+        assert not manifest.parent.exists()
+        assert "does not know =five" in client.ask("correct", id=1, text="=five\n")["text"]
+        replies = [client.ask("correct", id=number, text=text) for number, text in enumerate(texts, 1)]
+        assert "5 takes" in replies[-1]["text"] and not client.ask("correct", id=7, text="one")["ok"]
+        assert running.client().hello["captions"][0]["corrected"]
+    rows = read_manifest(manifest).utterances
+    assert [(row.signer, row.text) for row in rows] == [("ana", text) for text in texts]
+    assert [translator.load(glove_run.model).transcribe(row).text for row in rows] == texts
+    assert len(list(manifest.parent.rglob("0*.csv"))) == 5
+
+
+def test_without_being_asked_nothing_is_stored(gloved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with gloved() as running:
+        client = running.client()
+        running.sign("one")
+        client.next("final")
+        assert "not saved" in client.ask("correct", id=1, text="two")["text"]
+        assert running.client().hello["captions"][0]["text"] == "two"
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_model_is_changed_in_mid_sentence(gloved, glove_run, toy_run, signing, glove, lines, tmp_path):
+    shutil.copy(glove_run.model, tmp_path)
+    with gloved(model=tmp_path) as running:
+        client, model = running.client(), Model.open(glove_run.model)
+        shouting = json.loads(json.dumps(model.tokenizer.to_json()).replace('"two"', '"TWO"'))
+        replace(model, tokenizer=type(model.tokenizer).from_json(shouting)).save(tmp_path / "ana.safetensors")
+        shutil.copy(toy_run.model, tmp_path / "suit.safetensors")
+        (tmp_path / "cut.safetensors").write_bytes(glove_run.model.read_bytes()[:999])
+        running.sign("two")
+        sentence = glove("two one three")
+        running.device.send(lines(sentence[:-12]))
+        client.next("partial", lambda partial: partial["text"].startswith("two one"))
+        for name in ("suit.safetensors", "cut.safetensors", str(glove_run.model), "../model.safetensors"):
+            assert not client.ask("load", model=name)["ok"]
+        assert (
+            client.ask("load", model="ana.safetensors")["ok"] and client.state["model"] == "ana.safetensors"
+        )
+        running.device.send(lines(sentence[-12:]) + lines(signing()))
+        client.next("final")
+    assert running.out == "two\nTWO one three\n"
+
+
+@pytest.fixture
+def espeak(program, tmp_path, monkeypatch):
+    """The real program, which writes its phonemes to a file instead of making a sound."""
+    script = tmp_path / "espeak-ng"
+    script.write_text(f'#!/bin/sh\nexec {program("espeak-ng")} -q -x "$@" >> {tmp_path}/said\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(tmp_path)
+    return lambda: (tmp_path / "said").read_text().split()
+
+
+def test_the_server_speaks_until_it_is_switched_off(gloved, espeak, until):
+    with gloved("--speak") as running:
+        client = running.client()
+        running.sign("two")
+        until(espeak)
+        assert client.ask("speech", on=False)["ok"] and client.state["speech"] is False
+        running.sign("one")
+        client.next("final", lambda final: final["text"] == "one")
+    assert espeak() == ["t'u:"]
+
+
+def test_captions_stay_text_in_the_speech_command(espeak, tmp_path):
+    speaker = Speaker("en")
+    for text in ("-w sound.wav", "$(touch ran)", "[[two]]"):
+        speaker.say(text)
+    speaker.close()
+    assert espeak()[-1] == "t'u:" and sorted(path.name for path in tmp_path.iterdir()) == [
+        "espeak-ng",
+        "said",
+    ]
+
+
+def test_slips_in_the_command_are_refused(translate, glove_run, peer, tmp_path):
+    (tmp_path / "calibration.json").write_text('{"format_version": 2, "streams": {}}')
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for options, cause in (
+            (["--port", taken.getsockname()[1]], "in use"),
+            (["--port", 0, "--speed", 2], "--speed is for files"),
+            (["--port", 0, "--language=-w"], "expected a tag"),
+            (["--port", 0, "--corrections", tmp_path / "m.csv", "--signer", "../x"], "a name is"),
+            (["--port", 0, "--calibration", tmp_path / "calibration.json"], "not a calibration"),
+        ):
+            refused = translate("live", f"tcp://{peer().address}", "--model", glove_run.model, *options)
+            assert refused.code == 2 and cause in refused.err

@@ -1,0 +1,222 @@
+import enum
+import importlib.machinery
+import os
+import socket
+import sys
+import threading
+import time
+import types
+
+import numpy as np
+import pytest
+
+from translator.errors import InputError
+from translator.live.joining import Break
+from translator.live.sources import for_streams, parse_source
+from translator.signal import Signal, concatenate
+
+SIGNAL = Signal(("a", "b", "c"), np.random.default_rng(0).integers(100, 900, (50, 3)).astype(float))
+AXIS = b"0 Char00 " + b"1.5 " * 180 + b"||"
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("nothing.csv", "no such file"),
+        ("seriel:///dev/x", "Did you mean 'serial'"),
+        ("serial://", "name the port"),
+        ("serial:///dev/x?bad=9600", "Did you mean 'baud'"),
+        ("serial:///dev/x?rate=nan", "rate=nan is not a number"),
+        ("serial:///dev/x?rate=1&rate=2", "twice"),
+        ("serial:///dev/x?channels=a,a", "different names"),
+        ("tcp://127.0.0.1", "a host and a port"),
+        ("tcp://127.0.0.1:99999", "a host and a port"),
+        ("axis://127.0.0.1?order=XXY", "order=XXY is none of"),
+    ],
+)
+def test_a_slip_in_a_source_is_named(source, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_source(source)
+
+
+def test_a_port_given_as_a_file_gets_its_url(port):
+    with pytest.raises(InputError, match=port.url):
+        parse_source(str(port.path))
+
+
+def test_sources_find_their_streams(tmp_path):
+    for name in ("a=1.csv", "a=1.emg.csv"):
+        (tmp_path / name).write_text("1,2\n")
+
+    def labels(*sources):
+        return [each.label for each in for_streams(list(map(parse_source, sources)), ["motion", "emg"])]
+
+    assert labels("emg=-", "axis://127.0.0.1") == ["axis://127.0.0.1", "standard input"]
+    assert labels(str(tmp_path / "a=1.csv"))[1] == str(tmp_path / "a=1.emg.csv")
+    for sources, cause in (
+        (["emg=-"], "sets the clock"),
+        (["emgg=-"], "Did you mean"),
+        (["emg=-"] * 2, "twice"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            labels(*sources)
+
+
+def test_a_serial_port_is_read_again_after_it_was_unplugged(feed, port, lines, patient):
+    running = feed(f"{port.url}?baud=9600&rate=20")
+    port.await_reader()
+    port.send(lines(SIGNAL))
+    assert np.array_equal(concatenate(running.frames(50)).values, SIGNAL.values)
+    port.unplug()
+    running.until(lambda: "plugged in" in running.devices["sensors"].detail)
+    assert Break("sensors") in running.news
+    port.plug()
+    port.await_reader()
+    port.send(b"\x962,498\r\n" + lines(SIGNAL, header=False))
+    again = running.frames(100)[-1]
+    assert (again.channels, again.rate) == (SIGNAL.channels, 20)
+    assert running.devices["sensors"].tally.skipped == 1
+
+
+def test_a_dropped_connection_is_made_again(feed, peer, lines, patient):
+    glove = peer()
+    running = feed(f"tcp://{glove.address}?rate=20")
+    for count in (50, 100):
+        glove.send(lines(SIGNAL) + b"512,498,7")
+        glove.hang_up()
+        running.frames(count)
+    assert np.array_equal(concatenate(running.pieces()).values, np.tile(SIGNAL.values, (2, 1)))
+
+
+def test_a_silent_device_says_why(feed, peer):
+    axis = peer()
+    running = feed(f"axis://{axis.address}?rate=60")
+    axis.send(b"CCCC" + bytes(200))
+    running.until(lambda: "plain BVH" in running.devices["motion"].detail)
+    axis.send(b"||" + AXIS)
+    assert len(running.frames(1)[0].channels) == 180
+
+
+def test_axis_over_udp(feed):
+    with socket.socket(type=socket.SOCK_DGRAM) as free, socket.socket(type=socket.SOCK_DGRAM) as sender:
+        free.bind(("127.0.0.1", 0))
+        address = free.getsockname()
+        free.close()
+        running = feed(f"axis+udp://127.0.0.1:{address[1]}?rate=60&order=zxy")
+        running.until(lambda: sender.sendto(AXIS, address) and running.pieces())
+    assert running.pieces()[0].rotation_orders["Hips"] == "ZXY" and (running.pieces()[0].values == 1.5).all()
+
+
+def test_standard_input_ends_the_feed_with_its_last_line(feed, lines, monkeypatch, tmp_path):
+    (tmp_path / "in").write_bytes(lines(SIGNAL).rstrip())
+    with (tmp_path / "in").open() as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        running = feed("-", rates={"sensors": 20})
+        running.until(lambda: running.ended)
+        assert np.array_equal(concatenate(running.pieces()).values, SIGNAL.values)
+        os.lseek(stdin.fileno(), 0, 0)
+        with pytest.raises(InputError, match=r"stdin:\?rate=100"):
+            feed("-").frames(1)
+
+
+def test_a_rate_that_nobody_states_is_measured_and_a_wrong_one_is_doubted(feed, peer, caplog, patient):
+    gloves, done = (peer(), peer()), threading.Event()
+    measuring, doubting = feed(f"tcp://{gloves[0].address}"), feed(f"tcp://{gloves[1].address}?rate=25")
+
+    def send():
+        began, sent = time.monotonic(), 0
+        while not done.wait(0.01):
+            due = int((time.monotonic() - began) * 100)
+            for glove in gloves:
+                glove.send(b"512,498,733\n" * (due - sent))
+            sent = due
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        assert measuring.frames(1)[0].rate == pytest.approx(100, rel=0.25)
+        doubting.until(lambda: "but they are read as 25" in caplog.text)
+    finally:
+        done.set()
+        sender.join()
+
+
+def test_a_file_is_replayed_at_its_own_pace(feed, lines, tmp_path):
+    (tmp_path / "take.csv").write_bytes(lines(SIGNAL))
+    began = time.monotonic()
+    running = feed(f"file:{tmp_path / 'take.csv'}?rate=50", speed=2)
+    running.until(lambda: running.ended)
+    assert time.monotonic() - began >= 0.5 and sum(map(len, running.pieces())) == 50
+
+
+def test_a_stream_cannot_pile_up_while_another_is_slow(feed, peer, lines, patient):
+    glove, emg = peer(), peer()
+    running = feed(f"glove=tcp://{glove.address}?rate=20", f"emg=tcp://{emg.address}?rate=20")
+    glove.send(lines(SIGNAL))
+    emg.send(lines(SIGNAL) * 400)
+    running.until(lambda: running.pieces("emg") and running._inboxes["emg"] and not running.take(0.3))
+    assert sum(map(len, running.pieces("emg"))) < 20 * 400
+
+
+@pytest.fixture
+def daq(monkeypatch):
+    """A stand-in for nidaqmx with two inputs, which is unplugged once after three reads."""
+    calls = []
+
+    class Error(Exception):
+        pass
+
+    class Task:
+        channel_names = ("Dev1/ai0", "Dev1/ai1")
+
+        def __init__(self):
+            self.ai_channels = self.timing = self
+            self.samp_clk_rate = 1000.0
+
+        def __enter__(self):
+            return self
+
+        def __exit__(self, *_):
+            calls.append("closed")
+
+        def add_ai_voltage_chan(self, physical_channel, terminal_config, min_val, max_val):
+            calls.append((physical_channel, terminal_config.name, min_val, max_val))
+
+        def cfg_samp_clk_timing(self, rate, sample_mode, samps_per_chan):
+            calls.append((rate, sample_mode.name))
+
+        def start(self):
+            calls.append("started")
+
+        def read(self, number_of_samples_per_channel, timeout):
+            calls.append("read")
+            if calls.count("read") == 4:
+                raise Error("The device has been removed.\nStatus Code: -88709")
+            time.sleep(0.02)
+            return [[1.0] * number_of_samples_per_channel, [2.0] * number_of_samples_per_channel]
+
+    missing = type("DaqNotFoundError", (Error,), {})
+    modules = {
+        "nidaqmx": {"Task": Task, "__spec__": importlib.machinery.ModuleSpec("nidaqmx", None)},
+        "nidaqmx.errors": {"Error": Error, "DaqNotFoundError": missing, "DaqNotSupportedError": missing},
+        "nidaqmx.constants": {
+            "AcquisitionType": enum.Enum("AcquisitionType", "FINITE CONTINUOUS"),
+            "TerminalConfiguration": enum.Enum("TerminalConfiguration", "RSE NRSE DIFF DEFAULT"),
+        },
+    }
+    for name, contents in modules.items():
+        monkeypatch.setitem(sys.modules, name, types.SimpleNamespace(**contents))
+    return calls
+
+
+def test_a_daq_is_sampled_on_its_clock_and_opened_again(daq, feed, caplog):
+    signal = feed("daq://Dev1/ai0:1?channels=cheek,brow&terminal=rse&volts=2").frames(80)[-1]
+    assert (signal.channels, signal.rate, signal.values[0].tolist()) == (("cheek", "brow"), 1000, [1, 2])
+    assert daq[:8] == [("Dev1/ai0:1", "RSE", -2, 2), (1000, "CONTINUOUS"), "started", *["read"] * 4, "closed"]
+    assert "The device has been removed. Trying again." in caplog.text
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nidaqmx", None)
+    with pytest.raises(InputError, match=r"pip install 'sign-translator\[daq\]'"):
+        parse_source("daq://Dev1/ai0")

@@ -1,0 +1,135 @@
+"""`translate live`."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from translator.cli.model_choice import choose_model
+from translator.errors import InputError
+
+if TYPE_CHECKING:
+    from translator.live.feed import Feed
+    from translator.live.models import Loaded
+    from translator.live.server import Server
+    from translator.live.sources import Source
+
+_log = logging.getLogger(__name__)
+_port = partial(typer.Option, min=0, max=65535, metavar="N")
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="A file, - for standard input, or a URL: serial:///dev/ttyUSB0?baud=115200, tcp://HOST:PORT, "
+        "axis://HOST:7001?rate=60, axis+udp://HOST:PORT, daq://Dev1/ai0:1. Name its stream as in emg=SOURCE.",
+    ),
+]
+Hand = Annotated[Literal["left", "right"], typer.Option(help="The signer's dominant hand.")]
+Speed = Annotated[float, typer.Option(min=0, max=1e4, help="How fast files are replayed; 0 is at once.")]
+
+
+def command(
+    sources: Sources,
+    model: Annotated[Path | None, typer.Option(help="The model file.", show_default="as for decode")] = None,
+    port: Annotated[int | None, _port(help="The page's port; 0 is any.", show_default="8765")] = None,
+    host: Annotated[str, typer.Option(help="0.0.0.0 lets phones connect, with a token.")] = "127.0.0.1",
+    tcp_port: Annotated[int | None, _port(help="Also serve JSON lines to apps on this port.")] = None,
+    board: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Decode on the board at this port.")
+    ] = None,
+    speak: Annotated[bool, typer.Option("--speak", help="Speak on this machine, with espeak-ng.")] = False,
+    language: Annotated[str, typer.Option(help="The captions' language, for speech.")] = "en",
+    corrections: Annotated[
+        Path | None, typer.Option(metavar="MANIFEST", help="Save corrected captions' signals here.")
+    ] = None,
+    signer: Annotated[str, typer.Option(help="The signer's name in that manifest.")] = "signer",
+    hand: Hand = "right",
+    calibration: Annotated[
+        Path | None, typer.Option(help="Skip the poses: a calibration.json of this wearing.")
+    ] = None,
+    speed: Speed = 1,
+    wait: Annotated[bool, typer.Option("--wait", help="Begin when the first client has come.")] = False,
+    beam: Annotated[int | None, typer.Option(min=1, help="As for decode.")] = None,
+    lexicon: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
+    lm: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
+    hotwords: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
+) -> None:
+    """Captions and speech from a device or a replayed file."""
+    from translator.live.extras import require
+
+    require("`translate live`", "live", "fastapi", "uvicorn", "websockets", "segno")
+    from translator.live.calibration import read_ranges
+    from translator.live.corrections import Corrections
+    from translator.live.server import Server
+    from translator.live.sources import parse_source
+    from translator.live.speech import Speaker
+    from translator.live.takes import Takes
+
+    if not re.fullmatch(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,12}){0,3}", language):
+        raise InputError(f"--language {language}: expected a tag such as en, de or pt-BR.")
+    given = [parse_source(source) for source in sources]
+    chosen = choose_model(model, [source.file for source in given if source.file])
+    ranges = read_ranges(calibration) if calibration else {}
+    saving = Corrections(Takes(corrections, signer, hand)) if corrections else None
+    with ExitStack() as stack:
+        speaker = stack.enter_context(closing(Speaker(language))) if speak else None
+        server = stack.enter_context(closing(Server(host, port, tcp_port, language)))
+
+        import torch
+
+        from translator.live.models import Loaded, Shelf
+        from translator.live.notices import noticing
+        from translator.live.session import Outputs, Session
+        from translator.live.stopping import on_interrupt
+        from translator.recognizer.recognizer import load
+
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads(1)  # on a few frames, more threads only wait for each other
+        read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
+        loaded = Loaded.of(chosen, read(chosen))
+        shelf = Shelf([chosen.parent, *([corrections.parent] if corrections else [])], read)
+        feed = stack.enter_context(closing(_feed(given, loaded, speed)))
+        outputs = Outputs(server, partial(print, flush=True), speaker, saving)
+        session = Session(feed, loaded, shelf, outputs, hand, ranges)
+        stack.enter_context(noticing(session.warnings.append, not all(source.file for source in given)))
+        stack.enter_context(on_interrupt(session.stop))
+        server.start(session.obey)
+        _invite(server)
+        session.run(wait)
+
+
+def _feed(given: list[Source], model: Loaded, speed: float) -> Feed:
+    """Files start where the model's recipe says, as they do in `decode`."""
+    from translator.live.feed import Feed
+    from translator.live.sources import for_streams
+
+    streams = {stream.name: stream for stream in model.pipeline.streams}
+    sources = [
+        replace(source, offset=streams[source.stream].offset)
+        if source.file and source.offset is None
+        else source
+        for source in for_streams(given, list(streams))
+    ]
+    return Feed(sources, {name: stream.rate for name, stream in streams.items()}, speed)
+
+
+def _invite(server: Server) -> None:
+    first, *others = server.access.links(server.port)
+    if not server.access.loopback:
+        import segno
+
+        code = segno.make(first, micro=False)
+        code.terminal(sys.stderr, compact=True, border=2)
+    _log.info("Captions: %s", first)
+    for link in others:
+        _log.info("      or: %s", link)
+    if server.lines_port:
+        _log.info("JSON lines: port %d", server.lines_port)

@@ -1,0 +1,112 @@
+"""`translate record`."""
+
+from __future__ import annotations
+
+import logging
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from translator.cli.live import Hand, Sources, Speed
+from translator.errors import InputError
+
+if TYPE_CHECKING:
+    from translator.live.prompts import Prompt
+    from translator.live.sources import Source
+
+_log = logging.getLogger(__name__)
+_IDLE_SHARE = 0.15
+
+
+def command(
+    sources: Sources,
+    prompts: Annotated[Path, typer.Option(help="What to sign: one a line, or a table with `text`.")],
+    signer: Annotated[str, typer.Option(help="Who signs.")],
+    out: Annotated[Path, typer.Option(help="The corpus's folder. Recording into it again continues.")],
+    repeats: Annotated[int, typer.Option(min=1, max=1000, help="Takes of each prompt.")] = 10,
+    rest: Annotated[
+        int | None, typer.Option(min=0, max=10_000, help="Takes without signing.", show_default="15% more")
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(min=0.1, max=40, help="Take this long from the cue.", show_default="between pauses"),
+    ] = None,
+    pause: Annotated[float, typer.Option(min=0.3, max=10, help="Seconds of stillness that end a take.")] = 1,
+    countdown: Annotated[float, typer.Option(min=0.5, max=30, help="Seconds before each cue.")] = 3,
+    hand: Hand = "right",
+    flex: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="The flex channels.", show_default="by their names"),
+    ] = None,
+    no_calibration: Annotated[bool, typer.Option("--no-calibration", help="Store raw values.")] = False,
+    speed: Speed = 1,
+) -> None:
+    """Record a corpus: prompts on the screen, labelled takes in a manifest."""
+    from rich.console import Console
+
+    from translator.live.feed import Feed
+    from translator.live.keys import key_presses
+    from translator.live.prompts import read_prompts, remaining
+    from translator.live.recorder import Recorder, Screen, Timing
+    from translator.live.stopping import on_interrupt
+    from translator.live.takes import Takes
+
+    given, wanted = _named(sources), read_prompts(prompts)
+    if out.exists() and not out.is_dir():
+        raise InputError.at(out, "--out is a folder.")
+    takes = Takes(out / "manifest.csv", signer, hand)
+    idle = max(2, round(_IDLE_SHARE * repeats * len(wanted))) if rest is None else rest
+
+    def plan() -> list[Prompt]:
+        return remaining(wanted, repeats, idle, [row for row in takes.rows() if row.signer == signer])
+
+    if not (due := plan()):
+        _log.info("%s has recorded all of these prompts. For more takes, raise --repeats.", signer)
+        return
+    show = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True).print
+    with (
+        key_presses(stdin_is_free=not any(source.ends and not source.file for source in given)) as key,
+        closing(Feed(given, {}, speed)) as feed,
+    ):
+        screen = Screen(
+            prompt=lambda text: show(f"\n{text}", style="bold"),
+            line=lambda text: show(f"  {text}"),
+            cue=lambda text: show(f"  {text}  ", style="bold black on green"),
+            saved=lambda row: print(f"{row.id}\t{row.text}", flush=True),
+            key=key,
+        )
+        recorder = Recorder(feed, takes, Timing(countdown, seconds, pause), screen)
+        recipe = out / f"{out.resolve().name or 'corpus'}.yaml"
+        try:
+            with on_interrupt(recorder.stop):
+                saved = recorder.run(due, not no_calibration, flex or ())
+        finally:
+            _write_recipe(recipe, takes.manifest, given)
+    left = len(plan())
+    _log.info("\n%d saved, %d left%s", saved, left, ": the same command continues." if left else ".")
+    if recipe.exists():
+        _log.info("To train: translate train %s", recipe)
+
+
+def _named(sources: list[str]) -> list[Source]:
+    from translator.corpora.manifest_columns import COLUMNS
+    from translator.live.sources import parse_source, with_usual_names
+
+    named = with_usual_names([parse_source(source) for source in sources])
+    for name in (source.stream for source in named):
+        if name in (*COLUMNS, "activity") or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}(?<!_offset)", name):
+            raise InputError(f"'{name}' cannot name a stream in a manifest. Use a word such as glove or emg.")
+    return named
+
+
+def _write_recipe(recipe: Path, manifest: Path, sources: list[Source]) -> None:
+    import yaml
+
+    from translator import storage
+
+    if manifest.exists() and not recipe.exists():
+        settings = {"manifest": manifest.name, "streams": {s.stream: {} for s in sources}, "units": "words"}
+        storage.write_text(recipe, yaml.safe_dump(settings, sort_keys=False))

@@ -1,0 +1,249 @@
+"""Three poses at each wearing, from which flex sensors get their range and orientations their heading.
+
+A calibrated channel is named `NAME_cal`. So a corpus, and a model trained on it, say which channels must be
+calibrated, and raw values are never read in their place.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from translator import storage
+from translator.errors import InputError, located, some, suggestion
+from translator.formats.encoding import read_text
+from translator.live.tape import Broken, Tape
+from translator.recipe import Settings
+from translator.signal import Signal, numbered_channels
+
+_log = logging.getLogger(__name__)
+SUFFIX = "_cal"
+POSES = {
+    "rest": "Rest your hands, facing the way you will sign, and keep still.",
+    "open": "Open your hands flat, fingers straight, and keep still.",
+    "fist": "Make fists, thumbs bent in, and keep still.",
+}
+SETTLE, HOLD = 2.5, 1.5  # seconds to take up a pose, and to measure it
+_CLEAR = 6  # times its noise, that a sensor's range must be
+_TRIES = 2
+_FLEX = re.compile(
+    r"flex|bend|finger|thumb|index|middle|(?<![a-z])ring|(?-i:Ring)|pinky|little", re.IGNORECASE
+)
+_NOT_FLEX = re.compile(
+    r"acc|gyr|mag|quat|emg|roll|pitch|touch|contact|press|frame|sample|packet|(?<![a-z])[agmq]?[wxyz]\d*$",
+    re.I,
+)
+_YAW = re.compile(r"(?<![a-z])(?:yaw|heading)(?![a-z]|[ _]?(?:rate|vel|speed))", re.IGNORECASE)
+_QUATERNION = re.compile(
+    r"(.*(?:(?<![a-z])q|quat|quaternion|orientation)[ _.]?)([wxyz0-3])(.*)", re.IGNORECASE
+)
+
+
+class Ranges(Settings):
+    """One stream's calibration."""
+
+    flex: dict[str, tuple[float, float]] = Field(default={})  # the values that become 0 and 1
+    yaw: dict[str, float] = Field(default={})  # the value that becomes 0
+    # The channels w, x, y, z, and the turn about z in radians that becomes none.
+    quaternions: tuple[tuple[tuple[str, str, str, str], float], ...] = ()
+
+    @property
+    def channels(self) -> set[str]:
+        return {*self.flex, *self.yaw, *(name for names, _ in self.quaternions for name in names)}
+
+    def applied(self, signal: Signal) -> Signal:
+        column = {name: index for index, name in enumerate(signal.channels)}
+        if missing := sorted(self.channels - column.keys()):
+            raise InputError.at(signal.source, f"lacks {some(missing)}, which the calibration is for.")
+        values = signal.values.astype(np.float64)
+        for name, (straight, bent) in self.flex.items():
+            values[:, column[name]] = (values[:, column[name]] - straight) / (bent - straight or 1)
+        for name, zero in self.yaw.items():
+            half = _half_turn(name)
+            values[:, column[name]] = (values[:, column[name]] - zero + half) % (2 * half) - half
+        for names, turn in self.quaternions:
+            columns, cos, sin = [column[name] for name in names], np.cos(turn / 2), np.sin(turn / 2)
+            w, x, y, z = values[:, columns].T
+            turned = (cos * w + sin * z, cos * x + sin * y, cos * y - sin * x, cos * z - sin * w)
+            values[:, columns] = np.column_stack(turned)
+        own = self.channels
+        return replace(
+            signal, values=values, channels=tuple(n + SUFFIX * (n in own) for n in signal.channels)
+        )
+
+
+class _File(Settings):
+    format_version: Literal[1]
+    streams: Annotated[dict[str, Ranges], Field(max_length=64)]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`layouts` are the channels that a model or a corpus has for each stream, where there is one."""
+
+    layouts: Mapping[str, Sequence[str]]
+    ranges: Mapping[str, Ranges]
+
+    def named(self, stream: str, signal: Signal) -> Signal:
+        """Where either side has no header, columns go by position."""
+        raw = tuple(name.removesuffix(SUFFIX) for name in self.layouts.get(stream, ()))
+        by_position = not signal.named or raw == numbered_channels(len(raw))
+        if not by_position or len(raw) != len(signal.channels) or _is_calibrated(signal):
+            return signal
+        return replace(signal, channels=raw, rotation_orders={})
+
+    def applied(self, signals: Mapping[str, Signal]) -> dict[str, Signal]:
+        return {
+            stream: self.ranges[stream].applied(self.named(stream, signal))
+            if stream in self.ranges and not _is_calibrated(signal)
+            else signal
+            for stream, signal in signals.items()
+        }
+
+    def wanted(self, stream: str, signal: Signal) -> list[str]:
+        """The signal's channels that the layout has in calibrated form."""
+        layout = set(self.layouts.get(stream, ()))
+        return [name for name in self.named(stream, signal).channels if name + SUFFIX in layout]
+
+    def save(self, path: Path) -> None:
+        stored = _File(format_version=1, streams=dict(self.ranges))
+        storage.write_text(path, json.dumps(stored.model_dump(), indent=1) + "\n")
+
+
+def read_ranges(path: Path) -> dict[str, Ranges]:
+    try:
+        return _File.model_validate_json(read_text(path)).streams
+    except ValidationError:
+        cause = "not a calibration that this release reads. `translate record` writes one for each sitting."
+        raise InputError.at(path, cause) from None
+
+
+def calibratable(signal: Signal, patterns: Sequence[str] = ()) -> list[str]:
+    """Flex sensors, by their names or by `patterns`, and headings. Joints need neither."""
+    if _is_calibrated(signal):
+        return []
+    plain = [name for name in signal.channels if name.rpartition(".")[0] not in signal.rotation_orders]
+    turning = {*filter(_YAW.search, plain), *(name for group in _quaternions(plain) for name in group)}
+    if patterns:
+        flex = {n for n in plain if any(fnmatchcase(n.casefold(), each.casefold()) for each in patterns)}
+    else:
+        flex = {name for name in plain if _FLEX.search(name) and not _NOT_FLEX.search(name)}
+    return [name for name in plain if name in turning | flex]
+
+
+def check_patterns(patterns: Sequence[str], channels: Sequence[str]) -> None:
+    for pattern in patterns:
+        if not any(fnmatchcase(name.casefold(), pattern.casefold()) for name in channels):
+            hint = suggestion(pattern, channels) or f" There are {some(channels, 12)}."
+            raise InputError(f"--flex {pattern} matches no channel.{hint}")
+
+
+def hold_pose(tape: Tape, pose: str, show: Callable[[str], None]) -> dict[str, Signal]:
+    """Asks for the pose until all of it has come."""
+    while True:
+        tape.await_start()
+        show(POSES[pose])
+        try:
+            tape.advance(SETTLE)
+            return tape.cut(tape.advance(HOLD), tape.cursor)
+        except Broken:
+            continue
+
+
+def calibrate(
+    tape: Tape,
+    before: Calibration,
+    wanted: Mapping[str, Sequence[str]],
+    rest: Mapping[str, Signal],
+    show: Callable[[str], None],
+) -> Calibration:
+    """Asks for the other poses if a flex sensor needs them, and again if one did not respond."""
+    bending = any(_flex(names) for names in wanted.values())
+    for attempt in count(1):
+        poses = [rest, *(hold_pose(tape, pose, show) if bending else rest for pose in ("open", "fist"))]
+        ranges, stiff, usable = {}, [], True
+        for stream, names in wanted.items():
+            signals = [before.named(stream, pose[stream]) for pose in poses if stream in pose]
+            if len(signals) < len(poses) or not all(set(names) <= set(each.channels) for each in signals):
+                usable, rest = False, hold_pose(tape, "rest", show)
+                break
+            ranges[stream], unmoved = measured(names, *signals)
+            usable &= not unmoved or len(unmoved) < len(ranges[stream].flex)
+            if unmoved:
+                cause = f"{some(unmoved)} did not change clearly from the open hand to the fist."
+                stiff.append(located(signals[0].source, f"{cause} A dead or loose sensor?"))
+        done = usable and (not stiff or attempt >= _TRIES)
+        for warning in stiff:
+            _log.warning("%s %s", warning, "Going on with the others' range." if done else "Once more.")
+        if done:
+            break
+    return replace(before, ranges=ranges)
+
+
+def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal) -> tuple[Ranges, list[str]]:
+    """Also gives the flex sensors that showed no range. They get the median of the others'."""
+
+    def column(signal: Signal, name: str) -> np.ndarray:
+        values = signal.values[:, signal.channels.index(name)]
+        return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+
+    flex, unmoved = {}, []
+    for name in _flex(names):
+        poses = [column(straight, name), column(bent, name)]
+        low, high = (float(np.median(values)) for values in poses)
+        flex[name] = (low, high)
+        noise = max(np.median(np.abs(values - np.median(values))) for values in poses) * 1.5
+        if abs(high - low) <= _CLEAR * noise:
+            unmoved.append(name)
+    spans = [high - low for name, (low, high) in flex.items() if name not in unmoved]
+    usual = sorted(spans, key=abs)[len(spans) // 2] if spans else 1.0
+    flex |= {name: (flex[name][0], flex[name][0] + usual) for name in unmoved}
+
+    yaw = {}
+    for name in filter(_YAW.search, names):
+        per_radian = _half_turn(name) / np.pi
+        yaw[name] = float(np.angle(np.exp(1j * column(rest, name) / per_radian).mean()) * per_radian)
+    quaternions = []
+    for group in _quaternions(names):
+        w, z = (np.nan_to_num(rest.values[:, rest.channels.index(group[axis])]) for axis in (0, 3))
+        halves = w + 1j * z
+        agreeing = np.where((halves * halves[-1].conjugate()).real < 0, -halves, halves)  # q and -q are one
+        quaternions.append((group, 2 * float(np.angle(agreeing.mean()))))
+    return Ranges(flex=flex, yaw=yaw, quaternions=tuple(quaternions)), unmoved
+
+
+def _is_calibrated(signal: Signal) -> bool:
+    return any(name.endswith(SUFFIX) for name in signal.channels)
+
+
+def _flex(names: Sequence[str]) -> list[str]:
+    turning = {name for group in _quaternions(names) for name in group}
+    return [name for name in names if name not in turning and not _YAW.search(name)]
+
+
+def _half_turn(name: str) -> float:
+    return np.pi if re.search(r"(?<![a-z])rad", name, re.IGNORECASE) else 180.0
+
+
+def _quaternions(names: Sequence[str]) -> list[tuple[str, str, str, str]]:
+    """Each set of four channels such as `qw` to `qz` or `q0` to `q3`, in the order w, x, y, z."""
+    groups: dict[tuple[str, str], dict[str, str]] = {}
+    for name in names:
+        if match := _QUATERNION.fullmatch(name):
+            groups.setdefault((match[1], match[3]), {})[match[2].lower()] = name
+    return [
+        (group[w], group[x], group[y], group[z])
+        for group in groups.values()
+        for w, x, y, z in ("wxyz", "0123")
+        if group.keys() >= {w, x, y, z}
+    ]

@@ -1,0 +1,41 @@
+"""The signals behind the latest captions, held in memory until a correction asks for one to be saved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from translator.corpora.manifest import Utterance
+from translator.live.takes import Takes
+from translator.signal import Signal
+
+MARGIN = 0.5  # seconds kept on either side of a caption
+_MOST_BYTES = 16 << 20
+_MOST_CAPTIONS = 100
+
+
+class Corrections:
+    def __init__(self, takes: Takes) -> None:
+        self._takes = takes
+        self._held: dict[int, Mapping[str, Signal]] = {}
+        self._saved: dict[int, Utterance] = {}
+
+    def hold(self, caption: int, signals: Mapping[str, Signal]) -> None:
+        self._held[caption] = signals
+        while len(self._held) > _MOST_CAPTIONS or (len(self._held) > 1 and self._bytes() > _MOST_BYTES):
+            del self._held[next(iter(self._held))]
+
+    def forget(self) -> None:
+        self._held = {}
+
+    def save(self, caption: int, text: str) -> int | None:
+        """Gives the number of the signer's rows, or None if the signals are gone. For one thread."""
+        if caption in self._saved:
+            self._takes.relabel(self._saved[caption], text)
+        elif signals := self._held.get(caption):
+            self._saved[caption] = self._takes.add(signals, text)
+        else:
+            return None
+        return sum(row.signer == self._saved[caption].signer for row in self._takes.rows())
+
+    def _bytes(self) -> int:
+        return sum(signal.values.nbytes for signals in self._held.values() for signal in signals.values())

@@ -1,0 +1,39 @@
+"""Single key presses, without waiting for Enter or blocking."""
+
+from __future__ import annotations
+
+import os
+import select
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+
+@contextmanager
+def key_presses(stdin_is_free: bool) -> Iterator[Callable[[], str]]:
+    """A function that gives the next key, or nothing. If standard input is taken, it asks the terminal."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        yield lambda: msvcrt.getwch() if msvcrt.kbhit() else ""
+        return
+    import termios
+    import tty
+
+    with ExitStack() as stack:
+        keyboard = []
+        with suppress(OSError):
+            if stdin_is_free:
+                keyboard = [sys.stdin.fileno()]
+            elif sys.stderr.isatty():
+                keyboard = [os.open(os.ttyname(sys.stderr.fileno()), os.O_RDONLY | os.O_NOCTTY)]
+                stack.callback(os.close, keyboard[0])
+        if keyboard and os.isatty(keyboard[0]):
+            stack.callback(termios.tcsetattr, keyboard[0], termios.TCSANOW, termios.tcgetattr(keyboard[0]))
+            tty.setcbreak(keyboard[0])
+
+        def pressed() -> str:
+            ready = select.select(keyboard, [], [], 0)[0]
+            return os.read(ready[0], 1).decode("latin-1") if ready else ""
+
+        yield pressed

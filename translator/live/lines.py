@@ -1,0 +1,196 @@
+"""A device's text lines to frames. The layout is learnt from the first lines, as it is for a file."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from translator.errors import InputError
+from translator.formats import cells
+from translator.formats.clock import Clock, stated_unit
+from translator.formats.columns import Column, Kind, has_value
+from translator.formats.encoding import Batch
+from translator.formats.gloves import GloveLine, glove_channels, glove_width, parse_glove_line
+from translator.formats.layout import Layout, find_layout
+from translator.formats.roles import assign_roles
+from translator.formats.separators import is_comment, split
+from translator.signal import Signal
+
+_LINE_END = re.compile(r"\r\n?|\n")
+_NOISE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ufffd]")
+_ROW = re.compile(r"(?:^|[\s,;|\"])[+-]?\.?\d")
+_LONGEST = 1 << 17  # characters of a line
+_LEARNT_FROM = 32  # rows
+_FEWEST = 3  # rows that are enough once the device has fallen silent
+_PATIENCE = 200  # lines without a frame, after which the layout is learnt anew
+_ADVICE = "no line of numbers has come. Is the baud rate right?"
+
+
+class SignEnd:
+    """The device says that a sign is over."""
+
+
+@dataclass(frozen=True)
+class _Gloves:
+    width: int
+    channels: tuple[str, ...]
+    rate = None
+
+    def parse(self, line: str) -> GloveLine:
+        return parse_glove_line(line, self.width)
+
+
+class _Table:
+    def __init__(self, path: Path, layout: Layout, lines: Sequence[str]) -> None:
+        self._layout = layout
+        self._mark = cells.Mark.POINT if layout.separator == "," else cells.Mark.BOTH
+        rows = []
+        for line in lines:
+            try:
+                rows.append(self._cells(split(line, layout.separator)))
+            except ValueError:
+                continue
+        if not rows:
+            raise InputError.at(path, _ADVICE)
+        values = np.array(rows)
+        roles = assign_roles(path, layout.columns, values)
+        self.channels, self._positions = roles.channels, roles.positions
+        self.rate = None
+        if roles.clock is not None:
+            column = layout.columns[roles.clock]
+            unit, of_day = stated_unit(column.name, column.unit), column.kind is Kind.TIMES
+            self.rate = Clock(path, column.name, values[:, roles.clock], unit, of_day).rate
+
+    def parse(self, line: str) -> GloveLine:
+        row, names = split(line, self._layout.separator), self._layout.header.names
+        if is_comment(line) or line.strip() == ";" or (names and tuple(row[: len(names)]) == names):
+            return GloveLine(None, False)
+        values = self._cells(row)
+        return GloveLine([values[position] for position in self._positions], False)
+
+    def _cells(self, row: Sequence[str]) -> list[float]:
+        columns = self._layout.columns
+        if not has_value(row) or any(row[len(columns) :]):
+            raise ValueError(row)
+        return [
+            self._cell(column, row[index] if index < len(row) else None)
+            for index, column in enumerate(columns)
+        ]
+
+    def _cell(self, column: Column, cell: str | None) -> float:
+        if column.kind not in (Kind.NUMBERS, Kind.TIMES):
+            if cell and column.kind is Kind.EMPTY:
+                raise ValueError(cell)
+            return math.nan
+        if cell is None:
+            raise ValueError(cell)
+        return cells.time_of_day(cell) if column.kind is Kind.TIMES else cells.number(cell, self._mark)
+
+
+class LineDecoder:
+    """For one connection. `names` stand in for a header. A `midstream` one may begin inside a line."""
+
+    def __init__(self, label: str, names: Sequence[str] = (), midstream: bool = False) -> None:
+        self.skipped = 0
+        self.trouble = ""  # why lines come, but no frames
+        self._path, self._names, self._midstream = Path(label), tuple(names), midstream
+        self._text = codecs.getincrementaldecoder("utf-8-sig")("replace")
+        self._open = ""  # the line that has not ended
+        self._head: list[str] = []  # the lines that the layout will be learnt from
+        self._format: _Gloves | _Table | None = None
+        self._failures = 0  # in a row
+
+    def push(self, received: bytes) -> list[Signal | SignEnd]:
+        *lines, self._open = _LINE_END.split(self._open + self._text.decode(received))
+        if len(self._open) > _LONGEST:
+            self._open, self.trouble = "\0", self.trouble or _ADVICE
+        elif not self._format and _NOISE.search(self._open[80:]):
+            self.trouble = _ADVICE
+        lines = [line for line in lines if line.strip()]
+        if self._midstream and lines:
+            self._midstream = False
+            # `12,498` may be all that is left of `512,498`. A header can be told from such a stump.
+            if _ROW.search(lines[0]) and not re.match(r"[^\W\d]\w+", lines[0]):
+                lines[0] = "\0"
+        clean = [line for line in lines if not _NOISE.search(line)]
+        self.skipped += len(lines) - len(clean)
+        if self._format:
+            return self._frames(self._format, clean)
+        if lines and not clean and self.skipped > _LEARNT_FROM:
+            self.trouble = _ADVICE
+        self._head += clean
+        return self._learn(_LEARNT_FROM)
+
+    def flush(self) -> list[Signal | SignEnd]:
+        """The device has paused or ended, so the lines so far must do."""
+        return [] if self._format else self._learn(_FEWEST)
+
+    def _learn(self, enough: int) -> list[Signal | SignEnd]:
+        head = self._head
+        if sum(bool(_ROW.search(line)) for line in head) < enough:
+            if len(head) > _PATIENCE:
+                self.skipped, self.trouble = self.skipped + len(head) - _LEARNT_FROM, _ADVICE
+                del head[:-_LEARNT_FROM]
+            return []
+        self._head = []
+        if width := glove_width(head):
+            self._format = _Gloves(width, self._named(glove_channels(width)))
+            return self._frames(self._format, head)
+        try:
+            layout = find_layout(self._path, Batch(1, head))
+        except InputError:  # a start-up message may look like a header that does not fit
+            rows = [line for line in head if _ROW.match(line)]
+            if 0 < len(rows) < len(head):
+                self._head, self.skipped = rows, self.skipped + len(head) - len(rows)
+                return self._learn(enough)
+            return self._give_up(head)
+        if self._names:
+            filled = [column for column in layout.columns if column.kind is not Kind.EMPTY]
+            names = self._named([column.name for column in filled])
+            renamed = (replace(column, name=name) for column, name in zip(filled, names, strict=True))
+            layout = replace(layout, columns=tuple(renamed))
+        rows = head[layout.header.first_row - 1 :]
+        try:
+            self._format = _Table(self._path, layout, rows)
+        except InputError:
+            return self._give_up(head)
+        above = [line for line in head[: layout.header.first_row - 1] if not is_comment(line)]
+        self.skipped += max(0, len(above) - bool(layout.header.names) - bool(layout.header.units))
+        return self._frames(self._format, rows)
+
+    def _give_up(self, head: Sequence[str]) -> list[Signal | SignEnd]:
+        self.skipped += len(head)
+        self.trouble = f"lines such as {cells.quoted(head[-1])} are not rows of a sensor's values."
+        return []
+
+    def _named(self, names: Sequence[str]) -> tuple[str, ...]:
+        if self._names and len(self._names) != len(names):
+            cause = f"channels= has {len(self._names)} names, but a line has {len(names)} columns."
+            raise InputError.at(self._path, cause)
+        return self._names or tuple(names)
+
+    def _frames(self, form: _Gloves | _Table, lines: Sequence[str]) -> list[Signal | SignEnd]:
+        runs: list[list[list[float]]] = [[]]  # parted by the ends of signs
+        for text in lines:
+            try:
+                line = form.parse(text)
+            except ValueError:
+                self.skipped, self._failures = self.skipped + 1, self._failures + 1
+                continue
+            if line.values is not None:
+                self._failures, self.trouble = 0, ""
+                runs[-1].append(line.values)
+            if line.ends_sign:
+                runs.append([])
+        if self._failures > _PATIENCE:
+            self._format, self._failures = None, 0
+        found: list[Signal | SignEnd] = []
+        for rows in runs:
+            found += [Signal(form.channels, np.array(rows), form.rate), SignEnd()] if rows else [SignEnd()]
+        return found[:-1]

@@ -1,0 +1,279 @@
+"""One run of `translate live`: frames in, captions out, and the clients' commands in between."""
+
+from __future__ import annotations
+
+import logging
+import math
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from translator.errors import InputError, some
+from translator.live import traces
+from translator.live.calibration import SUFFIX, Calibration, Ranges, calibrate, hold_pose
+from translator.live.commands import Command, Correct, Load, Switch
+from translator.live.corrections import MARGIN, Corrections
+from translator.live.decoding import Decoding
+from translator.live.feed import Feed, News
+from translator.live.joining import Break, Piece
+from translator.live.models import Loaded, Shelf
+from translator.live.server import Server
+from translator.live.speech import Speaker
+from translator.live.tape import KEPT, Ended, Tape
+from translator.signal import Signal
+from translator.transcript import Event, Segment, _segment_fields
+
+_log = logging.getLogger(__name__)
+_RETRY = 1.0  # seconds before decoding that failed is tried again
+_LISTING = 1.0  # seconds between looks for new models
+
+
+@dataclass(frozen=True)
+class Outputs:
+    server: Server
+    write: Callable[[str], None]  # a final caption
+    speaker: Speaker | None = None
+    corrections: Corrections | None = None
+
+
+class Session:
+    """`run` does all the work. `obey` and `stop` are for other threads."""
+
+    def __init__(
+        self,
+        feed: Feed,
+        model: Loaded,
+        shelf: Shelf,
+        outputs: Outputs,
+        hand: str,
+        ranges: Mapping[str, Ranges],
+    ) -> None:
+        self._feed, self._model, self._shelf, self._out, self._hand = feed, model, shelf, outputs, hand
+        self._tape = Tape(feed, self._tick)
+        self._calibration = Calibration(_layouts(model), ranges)
+        self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
+        self._decoding.use(model.engine, model.pipeline)
+        self._asked: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
+        self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
+        self.warnings: deque[str] = deque(maxlen=5)
+        self._paused = self._stopping = self._recalibrating = self._has_worked = False
+        self._pose: str | None = None
+        self._fault = ""  # why there are no captions
+        self._retry_at = self._ticked = self._listed = 0.0
+        self._captions = 0
+        self._spoken = -math.inf  # where the last caption ended
+        self._state: dict[str, Any] = {}
+        self._models: list[str] = []
+
+    def run(self, wait: bool) -> None:
+        """Until the source ends or `stop` is called. With `wait`, it begins once a client has come."""
+        try:
+            with suppress(Ended):
+                while wait and not self._out.server.hub.visited.wait(0.05):
+                    self._tick()
+                self._feed.start()
+                while True:
+                    for news in self._tape.take():
+                        self._take(news)
+            self._decode(self._decoding.close)
+        finally:
+            self._worker.shutdown(wait=False, cancel_futures=True)
+            self._publish_state()
+            self._out.server.publish({"type": "end"})
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def obey(self, command: Command) -> Future[str]:
+        if isinstance(command, Correct):
+            return self._worker.submit(self._correct, command)
+        if isinstance(command, Load):
+            return self._worker.submit(self._load, command.model)
+        return self._between_frames(partial(self._switch, command))
+
+    def _take(self, news: News) -> None:
+        if isinstance(news, Piece) and (self._recalibrating or self._uncalibrated(news)):
+            self._calibrate()
+        elif self._paused:
+            self._decoding.since = self._tape.end()
+        elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
+            self._retry_at = 0.0
+            self._decode(partial(self._decoding.take, news))
+
+    def _decode(self, step: Callable[[], Sequence[Event]]) -> None:
+        try:
+            events = step()
+        except (InputError, OSError) as error:
+            # At first, input that does not fit the model is a slip in the command; later, a swapped device.
+            if isinstance(error, InputError) and not self._has_worked:
+                raise
+            if str(error) != self._fault:
+                _log.warning("%s Trying again.", error, extra={"passing": True})
+            self._fault, self._retry_at = str(error), time.monotonic() + _RETRY
+            events = self._decoding.drop()
+        else:
+            if self._decoding.open:
+                self._has_worked, self._fault = True, ""
+        self._announce(events)
+
+    def _announce(self, events: Sequence[Event]) -> None:
+        for event in events:
+            fields = _segment_fields(event.segment)
+            if not event.final:
+                self._out.server.publish({"type": "partial", **fields})
+                continue
+            self._captions += 1
+            self._hold(event.segment)
+            self._out.server.publish({"type": "final", "id": self._captions, **fields})
+            self._out.write(event.segment.text)
+            if self._out.speaker:
+                self._out.speaker.say(event.segment.text)
+
+    def _hold(self, segment: Segment) -> None:
+        start, self._spoken = max(segment.start - MARGIN, self._spoken, self._decoding.began), segment.end
+        if self._out.corrections and start > self._tape.end() - KEPT:
+            signals = self._calibration.applied(self._tape.cut(start, segment.end + MARGIN))
+            self._out.corrections.hold(self._captions, signals)
+
+    def _uncalibrated(self, piece: Piece) -> bool:
+        calibration = self._calibration
+        return piece.stream not in calibration.ranges and bool(calibration.wanted(piece.stream, piece.signal))
+
+    def _calibrate(self) -> None:
+        def show(pose: str) -> None:
+            _log.info("Calibration: %s", pose)
+            self._pose = pose
+
+        self._decode(self._decoding.close)
+        if self._has_worked or self._recalibrating:
+            self._tape.cursor = self._tape.end()
+        try:
+            rest = hold_pose(self._tape, "rest", show)
+            wanted = {stream: self._calibration.wanted(stream, signal) for stream, signal in rest.items()}
+            wanted = {stream: names for stream, names in wanted.items() if names}
+            measured = calibrate(self._tape, self._calibration, wanted, rest, show)
+        except Ended:
+            if self._stopping:
+                raise
+            cause = "ended during the calibration that this model needs. For a recording, give --calibration."
+            raise InputError.at(self._feed.devices[self._feed.first].source.label, cause) from None
+        self._calibration = replace(measured, ranges={**self._calibration.ranges, **measured.ranges})
+        self._pose, self._recalibrating, self._decoding.since = None, False, self._tape.cursor
+        _log.info("Calibrated.")
+
+    def _between_frames(self, task: Callable[[], str]) -> Future[str]:
+        done: Future[str] = Future()
+        self._asked.put((task, done))
+        return done
+
+    def _tick(self) -> None:
+        if self._stopping:
+            raise Ended
+        for _ in range(self._asked.qsize()):
+            task, done = self._asked.get()
+            try:
+                answer = task()
+                self._publish_state()  # before the reply, so that the client has it by then
+                done.set_result(answer)
+            except InputError as error:
+                done.set_exception(error)
+        if (now := time.monotonic()) >= self._ticked + traces.STEP:
+            self._ticked = max(self._ticked + traces.STEP, now - traces.STEP)
+            self._publish_state()
+            self._publish_traces()
+
+    def _switch(self, command: Command) -> str:
+        if isinstance(command, Switch):
+            if not self._out.speaker:
+                raise InputError("The server speaks only when it is started with --speak.")
+            self._out.speaker.on = command.on
+        elif command.type == "clear":
+            if self._out.corrections:
+                self._out.corrections.forget()
+            self._out.server.publish({"type": "cleared"})
+        elif command.type == "calibrate":
+            if not self._calibration.ranges and not self._pose:
+                raise InputError("This model and these sources need no calibration.")
+            self._recalibrating = True
+        else:
+            if command.type == "pause":
+                self._decode(self._decoding.close)
+            self._paused = command.type == "pause"
+        return ""
+
+    def _correct(self, command: Correct) -> str:
+        if not 1 <= command.id <= self._captions:
+            raise InputError(f"There is no caption {command.id}.")
+        printable = (each if each.isprintable() or each in "\u200c\u200d" else " " for each in command.text)
+        text = " ".join("".join(printable).split())
+        rows = self._out.corrections and self._out.corrections.save(command.id, text)
+        self._out.server.publish({"type": "corrected", "id": command.id, "text": text, "saved": bool(rows)})
+        if not self._out.corrections:
+            return "Corrected. The signing was not saved: that takes --corrections."
+        if not rows:
+            return "Corrected, but its signing is no longer held, so nothing was saved."
+        unknown = [word for word in text.split() if not self._model.covers(word)]
+        lacks = f" The model does not know {some(unknown)}: that takes training." if unknown else ""
+        return f"Saved. The signer now has {rows} {'take' if rows == 1 else 'takes'} to adapt on.{lacks}"
+
+    def _load(self, name: str) -> str:
+        model = self._shelf.load(name)
+
+        def change() -> str:
+            old, new = self._model.pipeline.streams, [stream.name for stream in model.pipeline.streams]
+            if new[0] != old[0].name or not set(new) >= self._feed.devices.keys():
+                raise InputError(f"{name} takes {some(new)}, but the sources are {some(self._feed.devices)}.")
+            if _calibrated(_layouts(model)) != _calibrated(self._calibration.layouts):
+                raise InputError(f"{name} needs another calibration. Start `translate live` anew with it.")
+            self._announce(self._decoding.use(model.engine, model.pipeline))
+            self._model = model
+            _log.info("Using the model %s.", name)
+            return f"Now using {name}."
+
+        try:
+            return self._between_frames(change).result(timeout=10)
+        except TimeoutError:
+            raise InputError("The captions have ended.") from None
+
+    def _publish_state(self) -> None:
+        if (now := time.monotonic()) > self._listed + _LISTING:
+            self._listed, self._models = now, list(self._shelf.files())
+        state = {
+            "type": "state",
+            "paused": self._paused,
+            "speech": self._out.speaker and self._out.speaker.on,
+            "saving": self._out.corrections is not None,
+            "calibrated": bool(self._calibration.ranges),
+            "pose": self._pose,
+            "fault": self._fault or None,
+            "model": self._model.name,
+            "models": self._models,
+            "simulated": self._model.simulated,
+            "devices": [device.described() for device in self._feed.devices.values()],
+            "warnings": list(self.warnings),
+        }
+        if state != self._state:
+            self._state = state
+            self._out.server.publish(state)
+
+    def _publish_traces(self) -> None:
+        if self._out.server.hub.tracing and self._tape.running:
+            signals: Mapping[str, Signal] = self._tape.cut(self._tape.end() - traces.STEP)
+            with suppress(InputError):
+                signals = self._calibration.applied(signals)
+            channels = traces.traces(signals, self._model.pipeline, self._hand)
+            self._out.server.publish({"type": "traces", "channels": channels})
+
+
+def _layouts(model: Loaded) -> dict[str, Sequence[str]]:
+    return {stream.name: stream.layout for stream in model.pipeline.streams}
+
+
+def _calibrated(layouts: Mapping[str, Sequence[str]]) -> set[tuple[str, str]]:
+    return {(stream, name) for stream, names in layouts.items() for name in names if name.endswith(SUFFIX)}

@@ -1,0 +1,119 @@
+"""Adds takes to a manifest, and removes them, so that a kill at any moment leaves a valid corpus."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from translator import storage
+from translator.corpora.manifest import Utterance, read_manifest, write_manifest
+from translator.errors import InputError
+from translator.signal import Signal
+
+
+class Takes:
+    """One sitting of one signer. Its files go to `SIGNER/SESSION/` beside the manifest."""
+
+    def __init__(self, manifest: Path, signer: str, hand: str) -> None:
+        if not re.fullmatch(r"\w[\w .-]{0,60}(?<![ .])", signer):
+            raise InputError(f"--signer {signer!r}: a name is letters, digits, spaces, hyphens and dots.")
+        if manifest.is_dir():
+            raise InputError.at(manifest, "this is a folder. Name a manifest, as in ana/manifest.csv.")
+        self.manifest, self._signer = manifest, signer
+        self._row = Utterance("", {}, signer=signer, hand=hand)
+        self._numbers = count(1)
+        if others := {row.signer for row in self.rows() if row.signer.casefold() == signer.casefold()} - {
+            signer
+        }:
+            raise InputError.at(manifest, f"has the signer '{others.pop()}', not '{signer}'. Spell it so.")
+
+    def rows(self) -> tuple[Utterance, ...]:
+        if not self.manifest.exists():
+            return ()
+        return read_manifest(self.manifest, need_text=False, check_files=False).utterances
+
+    @cached_property
+    def folder(self) -> Path:
+        """A new one for each sitting, made when it is first asked for."""
+        parent, day = self.manifest.parent / self._signer, datetime.now().astimezone().date().isoformat()
+        parent.mkdir(parents=True, exist_ok=True)
+        used = {row.session for row in self.rows() if row.signer == self._signer}
+        with _locked(self.manifest.parent):
+            names = (f"{day}_{number}" for number in count(1))
+            folder = parent / next(
+                name for name in names if name not in used and not (parent / name).exists()
+            )
+            folder.mkdir()
+        return folder
+
+    def add(self, signals: Mapping[str, Signal], text: str, **columns: str) -> Utterance:
+        """`columns` may have a `gloss` and an `expression`. The files are written before the row is."""
+        (first, clock), name = next(iter(signals.items())), f"{next(self._numbers):04}"
+        files = {s: self.folder / (f"{name}.csv" if s == first else f"{name}.{s}.csv") for s in signals}
+        for stream, signal in signals.items():
+            storage.write_text(files[stream], _table(signal))
+        offsets = {stream: round(signal.start - clock.start, 4) for stream, signal in signals.items()}
+        row = replace(
+            self._row,
+            id=f"{self._signer}/{self.folder.name}/{name}",
+            files=files,
+            text=text,
+            session=self.folder.name,
+            offsets={stream: offset for stream, offset in offsets.items() if offset},
+            gloss=columns.pop("gloss", ""),
+            expression=columns.pop("expression", ""),
+            extra={key: cell for key, cell in columns.items() if cell},
+        )
+        self._change(lambda rows: [*rows, row])
+        return row
+
+    def relabel(self, row: Utterance, text: str) -> None:
+        self._change(lambda rows: [replace(each, text=text) if each.id == row.id else each for each in rows])
+
+    def remove(self, row: Utterance) -> None:
+        self._change(lambda rows: [each for each in rows if each.id != row.id])
+        for file in row.files.values():
+            file.unlink(missing_ok=True)
+
+    def _change(self, changed: Callable[[tuple[Utterance, ...]], list[Utterance]]) -> None:
+        """The manifest is read anew each time, since a person or a second recorder may have changed it."""
+        with _locked(self.manifest.parent):
+            if rows := changed(self.rows()):
+                write_manifest(self.manifest, rows)
+            else:
+                self.manifest.unlink(missing_ok=True)
+
+
+def _table(signal: Signal) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(["time_s", *signal.channels])
+    table = np.column_stack([np.arange(len(signal)) / (signal.rate or 1), signal.values])
+    np.savetxt(text, table, ["%.6f", *["%.8g"] * len(signal.channels)], ",")
+    return text.getvalue()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
