@@ -228,6 +228,18 @@ def test_a_units_row_and_a_row_of_totals_are_no_utterances(tmp_path, caplog):
     path.write_text("id,text,glove,start,end\n,,,(s),(s)\ntotal,5,a.csv,1,2\nTotal,,,1,2\n")
     assert [row.id for row in read_manifest(path, check_files=False).utterances] == ["total"]
     assert "line 4: a row of totals" in caplog.text
-    path.write_text(path.read_text().replace("(s)", "ms"))
-    with pytest.raises(InputError, match=r"start 'ms' is not a time\. Write seconds"):
-        read_manifest(path, check_files=False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "glove,Start (ms),End [s],glove_offset_ms\na.csv,500,62.25,-20",
+        "glove,start,end,glove_offset\n,ms,(s),ms\na.csv,500,62.25,-20",
+        "glove,start_time_s,end,glove_offset\na.csv,0.5,01:02.25,-20 ms",
+        '{"glove": "a.csv", "start_ms": 500, "end_ms": 62250, "glove_offset": -0.02}',
+    ],
+)
+def test_times_may_state_their_unit(tmp_path, text, caplog):
+    (tmp_path / "m.csv").write_text(text)
+    (row,) = read_manifest(tmp_path / "m.csv", need_text=False, check_files=False).utterances
+    assert (row.start, row.end, row.offsets, caplog.text) == (0.5, 62.25, {"glove": -0.02}, "")

@@ -42,13 +42,17 @@ def shows_decimal_comma(cell: str) -> bool:
 
 
 def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
-    """`1.5`, `1,5`, `1.5 s` or `00:00:01.500`. `decimal_comma`: the file is known to write them."""
+    """`1.5`, `1,5`, `1.5 s`, `1500 ms` or `00:00:01.500`. `decimal_comma`: the file writes them."""
     if not cell:
         return None
-    number = unicodedata.normalize("NFKC", cell).removesuffix("s").strip()
+    cell = unicodedata.normalize("NFKC", cell)
+    ticks = 1000 if cell.endswith("ms") else 1
+    number = cell.removesuffix("ms").removesuffix("s").strip()
     number = number.replace("\u2212", "-").replace("\u066b", ".")  # the minus sign; the Arabic decimal mark
     if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", number):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    if clock := re.fullmatch(r"(\d+):([0-5]\d[.,]\d+)", number):  # without the fraction, it may be hours
+        return 60 * int(clock[1]) + float(clock[2].replace(",", "."))
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number) and not decimal_comma:
         raise ValueError(
             f"could be {number.replace(',', '.')} or {number.replace(',', '')}. Write one of those."
@@ -63,7 +67,7 @@ def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
         seconds = math.nan
     if not math.isfinite(seconds):
         raise ValueError("is not a time. Write seconds, as 12.5, or hours:minutes:seconds, or nothing.")
-    return seconds
+    return seconds / ticks
 
 
 def parse_path(cell: str, folder: Path) -> Path:

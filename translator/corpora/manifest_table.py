@@ -6,7 +6,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from translator.spreadsheet import from_spreadsheet_text
@@ -16,7 +16,8 @@ _DELIMITERS = "\t,;|"
 _REMARKS = ("#", "//", "```")
 _TITLE_ROWS = 30  # how far down the header may stand
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
-_UNIT = re.compile(r"[(\[]?(?:-+|s|secs?|seconds|h+:mm:ss\S*)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?:-+|m?s|secs?|seconds|h+:mm:ss\S*)[)\]]?", re.IGNORECASE)
+_TIME_WITH_UNIT = re.compile(r"(start|end|.+_offset)(?:_time)?_?[_(\[](m?s|secs?|seconds)[)\]]?")
 _TOTAL = re.compile(r"(?:grand )?(?:total|sum):?(?: [\d.,]+)*", re.IGNORECASE)
 
 Problem = tuple[int, str]  # a line and a cause
@@ -57,7 +58,18 @@ def parse_table(text: str, known: Collection[str]) -> Table:
     if len(table.columns) > MAX_COLUMNS:
         cause = f"more than {MAX_COLUMNS:,} columns. A manifest has one row an utterance."
         return Table(table.columns[:MAX_COLUMNS], problems=[(1, cause)], delimiter=table.delimiter)
+    for key in table.columns:
+        if (named := _TIME_WITH_UNIT.fullmatch(key)) and named[1] not in table.columns:
+            table = _with_unit(table, key, named[1], named[2])
     return table
+
+
+def _with_unit(table: Table, key: str, name: str, unit: str) -> Table:
+    """Moves the unit of `start (ms)` from the column's name into its cells."""
+    for row in table.rows:
+        if (cell := row.cells.pop(key, None)) is not None:
+            row.cells[name] = f"{cell} ms" if unit == "ms" and cell[-1:].isdigit() else cell
+    return replace(table, columns=tuple(name if column == key else column for column in table.columns))
 
 
 def _parse_delimited(text: str, known: Collection[str]) -> Table:
@@ -119,12 +131,14 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
     )
     while keys and not keys[-1]:
         keys.pop()
+    milliseconds: list[str] = []
     for line, cells in records:
         if [column_key(cell) for cell in cells[: len(keys)]] == keys:
             continue  # the header again, where manifests were joined
         if cells[0].lstrip().startswith(_REMARKS) and sum(map(bool, cells)) == 1:
             continue
         if line == records[0][0] and _is_units(keys, cells):
+            milliseconds = [k for k, c in zip(keys, cells, strict=False) if c.strip(" ()[]").lower() == "ms"]
             continue
         if line == records[-1][0] and _is_total(keys, cells):
             table.warnings.append((line, "a row of totals was skipped."))
@@ -136,6 +150,8 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
             table.warnings.append((line, "a quoted cell runs over what look like several rows."))
         padded = [*(from_spreadsheet_text(cell.strip()) for cell in cells), *[""] * len(keys)]
         table.rows.append(Row(line, {key: cell for key, cell in zip(keys, padded, strict=False) if key}))
+    for key in filter(is_time_column, milliseconds):
+        table = _with_unit(table, key, key, "ms")
     return table
 
 
@@ -153,7 +169,6 @@ def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: st
 
 
 def _is_units(keys: Sequence[str], cells: Sequence[str]) -> bool:
-    """Only seconds pass: times under `ms` must not be read as if they were."""
     filled = {key: cell.strip() for key, cell in zip(keys, cells, strict=False) if cell.strip()}
     return any(map(is_time_column, filled)) and all(map(_UNIT.fullmatch, filled.values()))
 
