@@ -51,6 +51,7 @@ WIDEST_BEAM = 1024
 _FOR_LABELS: dict[str, dict[str, Any]] = {
     "model": {"width": 64},
     "training": {"batch_size": 32, "consistency": 0},
+    "augmentation": {"gain": 0.05, "offset": 0.05, "masking": 0, "sensor_dropout": 0, "rotation": 4},
 }
 _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window
 # The values that these settings may take, with and without `units: labels`.
@@ -76,6 +77,13 @@ class Settings(BaseModel):
         return self.model_copy(update=changes)
 
 
+class OrientationSettings(Settings):
+    acceleration: tuple[str, str, str]  # columns: x, y, z
+    rotation_rate: tuple[str, str, str]
+    radians: bool = False  # else degrees a second
+    reset: Span | None = 1.0  # of stillness, after which the heading is zero again
+
+
 class StreamSettings(Settings):
     rate: Hertz | None = None  # used only where the files carry none
     channels: Names = ("*",)  # joints or columns, by name or pattern
@@ -88,6 +96,10 @@ class StreamSettings(Settings):
     align: Literal["clock", "stretch"] = "clock"
     offset: float = 0  # seconds, for rows that state none
     mirror: Names | None = None  # the columns whose sign changes for a left-handed signer
+    statistics: tuple[Statistic, ...] = ()  # running ones of each column, as further features
+    span: Annotated[float, Field(gt=0, le=10)] = 0.1  # seconds that they are taken over
+    angles: tuple[tuple[str, str], ...] = ()  # pairs of joints, or of columns
+    orientation: tuple[OrientationSettings, ...] = ()  # one for each inertial unit
 
     @field_validator("band")
     @classmethod
@@ -158,6 +170,7 @@ class ModelSettings(Settings):
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1
     fusion: Literal["early", "late"] = "early"
     pooling: Literal["statistics", "mean", "last", "flatten"] = "statistics"
+    discriminant: bool = True  # a linear one beside a pooled classifier
     dense: Width | None = None  # a hidden layer between the pooling and the classes
 
     @property
@@ -208,6 +221,7 @@ class AugmentationSettings(Settings):
     gain: Share = 0.12
     offset: Annotated[float, Field(ge=0, le=5)] = 0.15  # in standard deviations of the channel
     noise: Annotated[float, Field(ge=0, le=5)] = 0.04
+    variation: Annotated[float, Field(ge=0, le=5)] = 1.0  # offsets like those between takes of one label
     rotation: Annotated[float, Field(ge=0, le=180)] = 8  # degrees
     flip: Names = ()  # patterns of columns; those of each change sign together in half of the utterances
     sensor_dropout: Share = 0.1
@@ -258,6 +272,23 @@ class ProtocolSettings(Settings):
     adapt_on: tuple[Annotated[int, Field(ge=1)], ...] = ()  # numbers of test utterances, for a plot of error
 
 
+class Range(Settings):
+    low: float
+    high: float
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low is below high, and with `log` above zero")
+        return self
+
+
+class TuningSettings(Settings):
+    trials: Annotated[int, Field(ge=1, le=10_000)] = 20
+    ranges: dict[str, Range | Annotated[list[Any], Field(min_length=1)]] = Field(default={})  # by dotted key
+
+
 class Recipe(Settings):
     manifest: Path | None = None
     corpus: str | None = None
@@ -280,6 +311,7 @@ class Recipe(Settings):
     endpointing: EndpointSettings = EndpointSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     baselines: BaselineSettings = BaselineSettings()
+    tuning: TuningSettings = TuningSettings()
     # For `evaluate`: each group's choices, each a change to this recipe. Every combination is run.
     ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
         default={}

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from translator.spreadsheet import as_spreadsheet_text
+
 
 @dataclass(frozen=True)
 class Word:
@@ -70,7 +72,7 @@ def as_tsv(transcript: Transcript) -> str:
 
 def tsv_line(name: str, text: str) -> str:
     one_cell = name.translate(str.maketrans("\t\r\n", "   "))
-    return f"{one_cell}\t{text}\n"
+    return f"{as_spreadsheet_text(one_cell)}\t{as_spreadsheet_text(text)}\n"
 
 
 def as_json(transcript: Transcript) -> str:

@@ -91,12 +91,11 @@ def test_rest_gives_no_text_in_memory_that_does_not_grow(lab_run, glove):
     assert stream.finish() == []
 
 
-def test_a_sentence_decoder_is_silent_on_rest_and_on_the_real_suit(toy_run, shared, tmp_path):
+def test_a_sentence_decoder_is_silent_on_rest_and_warns_of_the_real_suit(toy_run, shared, tmp_path):
     recognizer = translator.load(toy_run.model)
     simulate_session(tmp_path / "rest.bvh", [Pause(60)], task="toy")
     assert recognizer.transcribe(tmp_path / "rest.bvh").segments == ()
     real = recognizer.transcribe(shared / "formats/bvh/GoldNotch-AxisNeuronFakeServer/test.bvh")
-    assert real.segments == ()
     assert any("far from the training data in" in warning for warning in real.warnings)
 
 

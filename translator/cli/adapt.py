@@ -45,4 +45,6 @@ def command(
 def _described(measure: Measure) -> str:
     score = measure.score
     rates = f"WER {score.wer or 0:.2%} of {score.words} words, CER {score.cer or 0:.2%}, " if score else ""
+    if measure.labels:
+        rates = f"accuracy {measure.labels.accuracy or 0:.2%} of {measure.labels.decisions} decisions, "
     return rates + ("no words" if measure.confidence is None else f"mean confidence {measure.confidence:.3f}")

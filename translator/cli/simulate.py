@@ -12,7 +12,7 @@ import typer
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write. No file in it is replaced.")],
     task: Annotated[
-        str, typer.Option(metavar="NAME", help="asl40, asl300, fingerspelling60, names or toy.")
+        str, typer.Option(metavar="NAME", help="alphabet, asl40, asl300, fingerspelling60, names or toy.")
     ] = "asl40",
     recordings: Annotated[
         int | None, typer.Option(metavar="N", help="Signed recordings in all.", show_default="the task's own")

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from translator.corpora.manifest import Utterance, read_manifest
+from translator.corpora.labels import runs_of
+from translator.corpora.manifest import Manifest, Utterance, read_manifest
+from translator.corpora.pieces import cut
 from translator.errors import InputError, located, some
+from translator.experiments.assessment import decide
 from translator.experiments.sources import with_target
 from translator.features.specification import Frames
+from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader, readings_of
+from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
 from translator.text.words import split_words
+from translator.training import dataset
 from translator.training.adapting import adapted
+from translator.training.label_adapting import adapted_classifier
 from translator.training.reading import read_frames
+from translator.transcript import text_of
 
 _log = logging.getLogger(__name__)
 FEWEST = 5
@@ -30,6 +40,7 @@ _HELD_OUT = 0.2
 class Measure:
     score: Score | None  # None without texts
     confidence: float | None  # the mean over the words written
+    labels: LabelScore | None = None  # of a classifier
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,8 @@ class Adaptation:
     @property
     def harmful(self) -> bool:
         before, after = self.before.score, self.after.score
+        if self.before.labels and self.after.labels:
+            return (self.after.labels.accuracy or 0) < (self.before.labels.accuracy or 0)
         silenced = self.before.confidence is not None and self.after.confidence is None
         return _errors(after) > _errors(before) if before and after else silenced
 
@@ -54,8 +67,8 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     Without such rows a fifth is held out for the measurement, and the file is then fitted to all.
     """
     _check_target(model_path, out, overwrite)
-    model = Model.open(model_path)
-    rows = _rows(model, manifest)
+    original = Model.open(model_path)
+    model, rows = _rows(original, manifest)
     labelled = any(row.text for row in rows)
     use_texts = use_texts and labelled
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
@@ -74,11 +87,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         _log.info(
             "Adapting on %d utterances, %s their texts.", len(chosen), "with" if use_texts else "without"
         )
-        return adapted(
-            model,
-            [frames[row.id] for row in chosen],
-            [row.text or "" for row in chosen] if use_texts else None,
-        )
+        return _fitted(model, chosen, [frames[row.id] for row in chosen], use_texts)
 
     refitted = not held
     if refitted:
@@ -87,7 +96,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     new = fit(fitting[len(held) :] if refitted else fitting)
     if labelled:
         held = [row for row in held if row.text is not None]
-    references = [row.text or "" for row in held] if any(row.text for row in held) else None
+    references = held if any(row.text for row in held) else None
     before, after = (_measure(each, [frames[row.id] for row in held], references) for each in (model, new))
     new = fit(fitting) if refitted else new
     simulated = any(row.simulated for row in rows)
@@ -97,14 +106,19 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         "simulated": simulated or model.provenance.get("simulated", False),
         "adaptations": [*model.provenance.get("adaptations", []), step],
     }
-    replace(new, provenance=provenance).save(out)
+    replace(new, recipe=original.recipe, provenance=provenance).save(out)
     return Adaptation(len(fitting), len(held), refitted, before, after, simulated)
 
 
 def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
     """The error before and after adapting on each `protocol.adapt_on` of the rows, on the same others."""
     counts = sorted({0, *model.recipe.protocol.adapt_on})
+    if model.recipe.labels.column:
+        rows = [piece for piece, _ in cut(Manifest(manifest, tuple(rows), ()), model.recipe)]
     usable = _shuffled([row for row in rows if model.tokenizer.covers(row.text or "")], model.recipe.seed)
+    if model.recipe.units == "labels":  # one of each class, then a second of each, as a user would record
+        turns: dict[str | None, Iterator[int]] = defaultdict(itertools.count)
+        usable.sort(key=lambda row: next(turns[row.text]))
     taken = {row.id for row in usable[: counts[-1]]}
     others = [row for row in rows if row.id not in taken]
     if len(taken) < counts[-1] or not others:
@@ -113,14 +127,21 @@ def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) ->
     fitting, testing = _frames(model, manifest, usable[: counts[-1]]), _frames(model, manifest, others)
     points = []
     for count in counts:
-        fitted = (
-            adapted(model, fitting[:count], [row.text or "" for row in usable[:count]]) if count else model
-        )
-        tested = _measure(fitted, testing, [row.text or "" for row in others]).score
+        fitted = _fitted(model, usable[:count], fitting[:count], True) if count else model
+        measure = _measure(fitted, testing, others)
+        tested = measure.score
         assert tested
         sizes = {"words": tested.words, "characters": sum(each.characters for each in tested.alignments)}
         points.append({"utterances": count, "wer": tested.wer, "cer": tested.cer, **sizes})
+        if measure.labels:
+            points[-1] |= {"accuracy": measure.labels.accuracy, "decisions": measure.labels.decisions}
     return points
+
+
+def _fitted(model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], use_texts: bool) -> Model:
+    if model.recipe.units == "labels":
+        return adapted_classifier(model, rows, frames, use_texts)
+    return adapted(model, frames, [row.text or "" for row in rows] if use_texts else None)
 
 
 def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
@@ -132,15 +153,25 @@ def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
         raise InputError.at(out, "this file exists. Choose another --out, or replace it with --overwrite.")
 
 
-def _rows(model: Model, manifest: Path) -> list[Utterance]:
+def _rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
+    """A classifier's have one label each. If the files lack its label column, it is told to do without."""
     columns = read_manifest(manifest, need_text=False, check_files=False).columns
     streams = [s.name for s in model.pipeline.streams if not s.optional or s.name.casefold() in columns]
-    rows = with_target(read_manifest(manifest, streams, need_text=False), model.recipe.target).utterances
+    read = with_target(read_manifest(manifest, streams, need_text=False), model.recipe.target)
+    rows, recipe = list(read.utterances), model.recipe.but(protocol=ProtocolSettings())
     if len(signers := sorted({row.signer for row in rows} - {""})) > 1:
         _log.warning(
             "%s", located(manifest, f"several signers ({some(signers)}); adapting is meant for one.")
         )
-    return list(rows)
+    if recipe.units != "labels":
+        return model, rows
+    if recipe.labels.column:
+        try:
+            runs_of(recipe, rows[0])
+        except InputError as error:
+            _log.warning("Going on without the label column. %s", error)
+            recipe = recipe.but(labels=recipe.labels.but(column=None))
+    return replace(model, recipe=recipe), [piece for piece, _ in cut(read, recipe)]
 
 
 def _without_unlabelled(
@@ -163,6 +194,8 @@ def _frames(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Fra
 
 def _spellable(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
     words = dict.fromkeys(word for row in rows for word in split_words(row.text or ""))
+    if model.recipe.units == "labels":
+        words = dict.fromkeys(row.text or "" for row in rows)
     kept = [row for row in rows if model.tokenizer.covers(row.text or "")]
     if unknown := [repr(word) for word in words if not model.tokenizer.covers(word)]:
         cause = f"the model cannot write {some(unknown)}, so {len(rows) - len(kept)} rows are left out."
@@ -175,17 +208,20 @@ def _shuffled(rows: Sequence[Utterance], seed: int) -> list[Utterance]:
     return [ordered[index] for index in np.random.default_rng(seed).permutation(len(ordered))]
 
 
-def _measure(model: Model, utterances: Sequence[Frames], references: Sequence[str] | None) -> Measure:
+def _measure(model: Model, utterances: Sequence[Frames], rows: Sequence[Utterance] | None) -> Measure:
+    """`rows` have the references."""
     reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
-    read = [
-        [each.segment for each in readings_of(reader, model.scaling.standardized(frames))]
-        for frames in utterances
-    ]
-    texts = [" ".join(segment.text for segment in segments) for segments in read]
+    standardized = [model.scaling.standardized(frames) for frames in utterances]
+    read = [[each.segment for each in readings_of(reader, frames)] for frames in standardized]
     confidences = [word.confidence for segments in read for segment in segments for word in segment.words]
-    return Measure(
-        score(references, texts) if references else None, float(np.mean(confidences)) if confidences else None
-    )
+    confidence = float(np.mean(confidences)) if confidences else None
+    if not rows:
+        return Measure(None, confidence)
+    labels = None
+    if model.recipe.units == "labels":
+        examples = dataset.labelled(model.recipe, model.tokenizer, rows, standardized)
+        labels = score_labels(decide(model, rows, examples, read)[0])
+    return Measure(score([row.text or "" for row in rows], map(text_of, read)), confidence, labels)
 
 
 def _errors(tested: Score) -> tuple[int, int]:

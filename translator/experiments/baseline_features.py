@@ -60,7 +60,7 @@ class Describer:
         if is_emg.any():
             emg = windows[:, is_emg] - windows[:, is_emg].mean(axis=2, keepdims=True)
             floors = next(step.floors for step in stream.operations if isinstance(step, Log))
-            values += _statistics(emg, chosen or _FOR_EMG, np.array(floors)[:, None] / 4)
+            values += _statistics(emg, chosen or _FOR_EMG, np.array(floors)[: emg.shape[1], None] / 4)
         return np.concatenate([own.reshape(len(windows), -1) for own in values], axis=1)
 
 

@@ -85,7 +85,10 @@ def _finish(
         rows=rows,
         curves=[curve(fold.name, history)],
         facts={"Rows": f"{len(fold.train):,} train, {len(fold.valid):,} validate, {len(fold.test):,} test"},
-        adaptation=[AdaptationPoint(point["utterances"], point["wer"], point["cer"]) for point in points],
+        adaptation=[
+            AdaptationPoint(point["utterances"], point["wer"], point["cer"], point.get("accuracy"))
+            for point in points
+        ],
     )
     if recipe.units == "labels":
         report = replace(report, assessment=(assessed := assessment.assess(model, dataset, fold, read)))

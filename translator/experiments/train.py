@@ -10,6 +10,7 @@ from typing import Any
 
 from translator.corpora.manifest import Manifest
 from translator.corpora.pieces import folds_for, pretraining_fold
+from translator.corpora.splits import Fold
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
@@ -66,16 +67,18 @@ def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) ->
     folds = folds_for(manifest, recipe)
     if len(folds) > 1 or recipe.ablations:
         _log.info("Training one model, for the fold '%s'. `translate evaluate` runs all.", folds[0].name)
+    run_one(recipe, manifest, folds[0], folder, resume)
 
+
+def run_one(recipe: Recipe, manifest: Manifest, fold: Fold, folder: RunFolder, resume: bool) -> None:
+    """A fold, after the pretraining that its protocol may ask for."""
     from translator.experiments.fold import run_fold  # torch, which a mistake in the recipe need not wait for
 
-    start = None
-    if first := pretraining_fold(manifest, recipe, folds[:1]):
-        start = folder.pretraining
-        if not (resume and start.finished):
-            folder.begin(recipe, resume=resume)
-            run_fold(recipe, manifest.path, first, start, resume=resume)
-    run_fold(recipe, manifest.path, folds[0], folder, resume=resume, start=start.model if start else None)
+    first, before = pretraining_fold(manifest, recipe, [fold]), folder.pretraining
+    if first and not (resume and before.finished):
+        folder.begin(recipe, resume=resume)
+        run_fold(recipe, manifest.path, first, before, resume=resume)
+    run_fold(recipe, manifest.path, fold, folder, resume=resume, start=before.model if first else None)
 
 
 def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from translator.errors import InputError, some, suggestion
-from translator.features.operations import Samples
 from translator.features.rotations import joint_features, root_features
+from translator.features.running import Samples
 from translator.features.specification import StreamFeatures
 from translator.signal import Signal, numbered_channels
 
@@ -51,7 +51,7 @@ class Binding:
             for names_of_part in zip(*map(stream.features_of, group), strict=True)
             for name in names_of_part
         ]
-        position = {name: column for column, name in enumerate([*made, *stream.columns])}
+        position = {name: column for column, name in enumerate([*made, *stream.columns, *stream.derived])}
         self.order = [position[name] for name in stream.features]
 
     def __call__(self, values: Samples) -> Samples:
@@ -65,6 +65,7 @@ class Binding:
             parts.append(features.reshape(-1, len(values)))
         if self.columns:
             parts.append((values[:, self.columns] * self.signs).T.astype(np.float64))
+        parts.append(np.zeros((len(self.stream.derived), len(values)), np.float32))  # operations fill them in
         return np.ascontiguousarray(np.concatenate(parts)[self.order].T)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from translator.errors import InputError, located, some, suggestion
 from translator.features.binding import Binding, other_side
 from translator.features.gaps import GapWatch
-from translator.features.operations import Running, Samples
 from translator.features.resampling import HOLD, Resampling
+from translator.features.running import Running, Samples
 from translator.features.specification import Frames, Pipeline, StreamFeatures
 from translator.signal import Recording, Signal
 
 _FARTHEST = 24 * 3600  # seconds between the starts of two streams
 _SLOW_EMG = 500  # hertz
+_FASTEST = 100  # times the rate of the training files
 _SLOWEST = 100  # frames made of one sample
 
 
@@ -26,6 +27,9 @@ class _Track:
         self.first = first[:0]
         self.source = first.source or stream.name
         self.rate = first.rate or stream.rate
+        if self.rate > _FASTEST * stream.rate:  # filters' windows grow with the rate
+            cause = f"{self.rate:,.0f} samples a second, but the model was trained on {stream.rate:g}."
+            raise InputError.at(self.source, f"{cause} Is its time in the unit that it names?")
         self.binding = Binding(stream, first, left_handed)
         used = [first.channels[column] for column in self.binding.used]
         self.gaps = GapWatch(self.source, used, self.rate, first.start)

@@ -7,14 +7,19 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from string import digits
 
 import numpy as np
 import scipy.signal
 
 from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding
-from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms, Samples
+from translator.features.derived import Derivation
+from translator.features.deriving import with_derived
+from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms
+from translator.features.running import Samples
 from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
+from translator.features.statistics import AMPLITUDES
 from translator.recipe import StreamSettings
 from translator.signal import Signal, is_bookkeeping
 
@@ -67,9 +72,9 @@ def fit_stream(
         label=label,
     )
     features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
-    stream = replace(stream, features=features)
+    stream, derivations = with_derived(replace(stream, features=features), settings)
     samples = [Binding(stream, signal, False)(signal.values[:20_000]) for signal in signals if len(signal)]
-    return replace(stream, operations=_operations(stream, settings, samples, by_noise))
+    return replace(stream, operations=_operations(stream, settings, samples, derivations, by_noise))
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
@@ -95,7 +100,11 @@ def _root(signal: Signal) -> str | None:
 
 
 def _operations(
-    stream: StreamFeatures, settings: StreamSettings, samples: list[Samples], by_noise: bool
+    stream: StreamFeatures,
+    settings: StreamSettings,
+    samples: list[Samples],
+    derivations: Sequence[Derivation],
+    by_noise: bool,
 ) -> tuple[Operation, ...]:
     pooled = np.ma.masked_invalid(_thinned(samples))
     operations: list[Operation] = [Bridge(tuple(pooled.mean(axis=0, dtype=np.float64).filled(0).tolist()))]
@@ -106,14 +115,28 @@ def _operations(
     if emg:
         mains = [settings.mains] if settings.mains else [50, 60]
         notches = tuple(float(hertz * n) for hertz in mains for n in range(1, _HARMONICS + 1))
-        operations += [Filter(emg, settings.band, notches), Rms(emg, settings.envelope)]
+        operations += [Filter(emg, settings.band, notches), *derivations, Rms(emg, settings.envelope)]
         for operation in operations[1:]:
             samples = [operation.open(stream.rate).push(part) for part in samples]
-        quiet, typical = np.quantile(_thinned(samples)[:, emg], [0.05, 0.9], axis=0)
-        operations.append(Log(emg, tuple(np.maximum(quiet / 2, typical / 1000 + 1e-30).tolist())))
+        amplitudes = (*emg, *_amplitudes(stream, emg))
+        quiet, typical = np.quantile(_thinned(samples)[:, amplitudes], [0.05, 0.9], axis=0)
+        operations.append(Log(amplitudes, tuple(np.maximum(quiet / 2, typical / 1000 + 1e-30).tolist())))
+    else:
+        operations += derivations
     if settings.median:
         operations.append(Median(settings.median))
     return tuple(operations)
+
+
+def _amplitudes(stream: StreamFeatures, emg: Sequence[int]) -> list[int]:
+    """The derived features that grow with an electrode's gain."""
+    electrodes = [stream.features[column] for column in emg]
+    parts = ((name, *name.rpartition(".")) for name in stream.derived)
+    return [
+        stream.features.index(n)
+        for n, own, _, kind in parts
+        if own in electrodes and kind.rstrip(digits) in AMPLITUDES
+    ]
 
 
 def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[int, ...]:
@@ -162,7 +185,7 @@ def informative(pipeline: Pipeline, utterances: Sequence[Frames]) -> list[int]:
     for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
         own: dict[str, list[int]] = {}
         for column, feature in enumerate(stream.features, span.start):
-            is_joint = feature not in stream.columns
+            is_joint = stream.is_direction(feature)
             if not highest[column] - lowest[column] > (1e-4 if is_joint else 1e-6 * abs(highest[column])):
                 continue
             siblings = own.setdefault(stream.channel_of(feature), [])
@@ -173,7 +196,10 @@ def informative(pipeline: Pipeline, utterances: Sequence[Frames]) -> list[int]:
             raise InputError(
                 f"No channel of the stream '{stream.name}' ever changes. Leave it out of the recipe."
             )
-        kept += [column for columns in own.values() for column in columns]
+        needed = {
+            span.start + column for step in stream.derivations for column in (*step.columns, *step.outputs)
+        }
+        kept += sorted(needed.union(*own.values()))
     return kept
 
 
@@ -191,6 +217,7 @@ def narrowed(pipeline: Pipeline, kept: Collection[int]) -> Pipeline:
                 joints=tuple(joint for joint in stream.joints if joint in channels),
                 columns=tuple(column for column in stream.columns if column in channels),
                 features=features,
+                derived=tuple(name for name in stream.derived if name in features),
                 operations=tuple(operation for operation in operations if operation),
             )
         )
@@ -202,6 +229,11 @@ def _narrowed_operation(operation: Operation, kept: list[int]) -> Operation | No
         return Bridge(tuple(operation.fill[column] for column in kept))
     if isinstance(operation, Median):
         return operation
+    if isinstance(operation, Derivation):
+        if not {*operation.columns, *operation.outputs} <= set(kept):
+            return None
+        moved = (tuple(map(kept.index, own)) for own in (operation.columns, operation.outputs))
+        return replace(operation, columns=next(moved), outputs=next(moved))
     places = [place for place, column in enumerate(operation.columns) if column in kept]
     columns = tuple(kept.index(operation.columns[place]) for place in places)
     if isinstance(operation, Log) and columns:
@@ -213,7 +245,7 @@ def fit_scaling(pipeline: Pipeline, utterances: Sequence[Frames], differences: b
     utterances = utterances[:: 1 + sum(map(len, utterances)) // (3 * _MOST_ROWS)]
     mean, deviation = _moments(np.concatenate(utterances))
     # A joint that hardly turns would otherwise have its noise raised to the size of a sign.
-    is_joint = [feature not in stream.columns for stream in pipeline.streams for feature in stream.features]
+    is_joint = [stream.is_direction(feature) for stream in pipeline.streams for feature in stream.features]
     deviation = np.where(is_joint, np.maximum(deviation, 0.05), deviation)
     changes = [np.diff(frames, axis=0, prepend=frames[:1]) / deviation for frames in utterances]
     step = np.maximum(_moments(np.concatenate(changes))[1], 0.1)

@@ -14,20 +14,11 @@ import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-Samples = NDArray[np.floating]  # (samples, channels)
+from translator.features.derived import Angles, Derivation, Orientation, Statistics
+from translator.features.running import Running, Samples
+
 _NOTCH_QUALITY = 10  # wide enough to settle within a tenth of a second
 _HIGHEST = 0.45  # of the rate: filters are unreliable nearer to the Nyquist frequency
-
-
-class Running:
-    """An operation at work on one signal. `push` is never given an empty chunk, and may change it."""
-
-    def push(self, samples: Samples) -> Samples:
-        raise NotImplementedError
-
-    def flush(self) -> Samples | None:
-        """What was held back for look-ahead, once the signal has ended."""
-        return None
 
 
 @dataclass(frozen=True)
@@ -94,13 +85,16 @@ class Median:
         return _Smoothing(max(0, round((self.seconds * rate - 1) / 2)))
 
 
-Operation = Bridge | Filter | Rms | Log | Median
+Operation = Bridge | Filter | Rms | Log | Median | Derivation
 OPERATIONS: dict[str, type[Operation]] = {
     "bridge": Bridge,
     "filter": Filter,
     "rms": Rms,
     "log": Log,
     "median": Median,
+    "statistics": Statistics,
+    "angles": Angles,
+    "orientation": Orientation,
 }
 
 

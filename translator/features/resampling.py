@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from translator.features.operations import Running, Samples
+from translator.features.running import Running, Samples
 
 HOLD = 0.5  # seconds that a stream's first or last value stands in for it; past that it counts as absent
 

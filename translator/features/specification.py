@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from translator.features.derived import Derivation
 from translator.features.operations import Filter, Operation, operation_from_json, operation_to_json, tuples
 from translator.features.rotations import JOINT_FEATURES, ROOT_FEATURES
 
@@ -29,6 +30,7 @@ class StreamFeatures:
     offset: float = 0.0
     optional: bool = False  # the model has learnt to do without this stream
     label: str = ""  # the channel of `layout` that held the labels, which new input need not have
+    derived: tuple[str, ...] = ()  # the last of `features`, which operations make of the others
 
     def features_of(self, joint: str) -> list[str]:
         return [f"{joint}.{part}" for part in (ROOT_FEATURES if joint == self.root else JOINT_FEATURES)]
@@ -36,6 +38,14 @@ class StreamFeatures:
     def channel_of(self, feature: str) -> str:
         """The joint or column that a feature comes from, as a user knows it."""
         return feature if feature in self.columns else feature.rpartition(".")[0]
+
+    def is_direction(self, feature: str) -> bool:
+        """Whether it is part of a unit vector, as a joint's features are."""
+        return feature not in self.columns and feature.rpartition(".")[2] in (*JOINT_FEATURES, *ROOT_FEATURES)
+
+    @property
+    def derivations(self) -> list[Derivation]:
+        return [operation for operation in self.operations if isinstance(operation, Derivation)]
 
     @property
     def emg(self) -> tuple[str, ...]:
@@ -94,13 +104,19 @@ class Pipeline:
 
     @property
     def branches(self) -> tuple[int, ...]:
-        """For each feature, its branch in late fusion: that of its stream."""
-        return tuple(number for number, stream in enumerate(self.streams) for _ in stream.features)
+        """For each feature, its branch in late fusion: a stream's own, or a kind derived from it."""
+        keys = []
+        for stream in self.streams:
+            kinds = {column: type(step) for step in stream.derivations for column in step.outputs}
+            keys += [(stream.name, kinds.get(column)) for column in range(len(stream.features))]
+        return tuple(map(list(dict.fromkeys(keys)).index, keys))
 
     @property
     def motion(self) -> list[int]:
         """The features that tell whether the signer moves: all but EMG, unless there is nothing else."""
-        is_emg = [feature in stream.emg for stream in self.streams for feature in stream.features]
+        is_emg = [
+            stream.channel_of(feature) in stream.emg for stream in self.streams for feature in stream.features
+        ]
         return [column for column, emg in enumerate(is_emg) if not emg or all(is_emg)]
 
     def to_json(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from translator.models.branches import Branches, Bypass
 from translator.models.conv1d import Conv1dEncoder
 from translator.models.conv_encoder import ConvEncoder
 from translator.models.decoder import SentenceDecoder
+from translator.models.discriminant import Discriminant, with_evidence
 from translator.models.front_ends import ChannelFrontEnd, Conv1dFrontEnd, LinearFrontEnd, WindowFrontEnd
 from translator.models.lstm_decoder import LstmDecoder
 from translator.models.lstm_encoder import LstmEncoder
@@ -38,6 +39,7 @@ class Shape:
     stride: int = 1  # frames between its outputs, if it is pooled
     length: int = 0  # the frames that a pooled classifier's input is resampled to
     branches: tuple[int, ...] = ()  # for late fusion, each input's branch
+    summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,11 @@ class Network(nn.Module):
         self.pooling = Pooling(settings, width, frames) if shape.pooled else None
         self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
+        self.discriminant = Discriminant(shape.summarised, shape.tokens - 1) if shape.summarised else None
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
         """`frames` is `(batch, time, features)`; what lies past an utterance's length does not matter."""
+        evidence = [self.discriminant(frames, lengths)] if self.discriminant else []
         if count := self.shape.length:
             frames, lengths = resampled(frames, lengths, count), torch.full_like(lengths, count)
         elif self.pooling:
@@ -72,11 +76,17 @@ class Network(nn.Module):
         embedded, lengths = self.front_end(frames, lengths)
         memory, middle = self.encoder(embedded, lengths)
         if self.pooling:
-            return Encoded(self.pooling(memory, lengths), middle, torch.ones_like(lengths))
+            memory, lengths = (
+                torch.cat([self.pooling(memory, lengths), *evidence], 2),
+                torch.ones_like(lengths),
+            )
         return Encoded(memory, middle, lengths)
 
     def emissions(self, memory: Tensor) -> Tensor:
-        return self.ctc(memory).log_softmax(dim=-1)
+        if not self.discriminant:
+            return self.ctc(memory).log_softmax(dim=-1)
+        width = self.ctc.in_features  # the discriminant's evidence follows
+        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:])
 
     @property
     def size(self) -> int:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from torch.nn.modules.module import register_module_parameter_registration_hook
 
 from translator.errors import InputError
 from translator.features.operations import tuples
@@ -75,7 +78,8 @@ class Model:
 
         parts = file.parts
         recipe = Recipe.model_validate(parts["recipe"])
-        with torch.random.fork_rng(devices=[]):  # loading leaves a caller's random numbers as they were
+        # Loading leaves a caller's random numbers as they were.
+        with torch.random.fork_rng(devices=[]), _no_larger_than(sum(w.size for w in file.weights.values())):
             network = Network(recipe.model, Shape(**tuples(parts["network"])))
         network.load_state_dict({name: torch.tensor(value) for name, value in tensors("network.").items()})
         texts = {name: value.tobytes().decode() for name, value in tensors("text.").items()}
@@ -92,3 +96,18 @@ class Model:
             provenance=parts["provenance"],
             events=EventRules(**parts["events"]) if "events" in parts else None,
         )
+
+
+@contextmanager
+def _no_larger_than(weights: int) -> Iterator[None]:
+    """Stops a network that outgrows the file's weights before its memory is filled in."""
+    thread, sizes = threading.get_ident(), []
+
+    def count(module: torch.nn.Module, name: str, parameter: torch.nn.Parameter) -> None:
+        if threading.get_ident() == thread:
+            sizes.append(parameter.numel())
+            if sum(sizes) > 2 * weights:  # a layer may replace a parameter that it has made
+                raise ValueError("its header states a larger network than its weights")
+
+    with register_module_parameter_registration_hook(count):
+        yield

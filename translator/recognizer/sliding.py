@@ -72,7 +72,7 @@ class EventSegmenter:
 
     def finish(self) -> list[Passage]:
         passages = self._closed(self.slider.finish())
-        return [*passages, last] if (last := self.so_far()) else passages
+        return [*passages, self._passage(last)] if (last := self.spotter.close()) else passages
 
     def so_far(self) -> Passage | None:
         spot = self.spotter.so_far()

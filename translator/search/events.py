@@ -41,12 +41,16 @@ class Spotter:
         self.smoothed += np.float32(self.rules.follow) * (probabilities - self.smoothed)
         best, closed = int(self.smoothed.argmax()), None
         if best != self.label:
-            closed, self.label = self.so_far(), BLANK
+            closed = self.close()
             if self.smoothed[best] >= np.float32(self.rules.threshold):
                 self.label, self.first, self.total = best, self.frames, np.zeros_like(self.total)
         if self.label != BLANK:
             self.total += self.smoothed
         self.frames += 1
+        return closed
+
+    def close(self) -> Spot | None:
+        closed, self.label = self.so_far(), BLANK
         return closed
 
     def so_far(self) -> Spot | None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from torch import nn
 
 from translator.features.specification import Frames
 from translator.models.network import Network
@@ -19,6 +20,7 @@ from translator.training.augmentation import Augmenter
 from translator.training.batches import Batch
 from translator.training.dataset import Dataset, Example
 from translator.training.hardware import precision
+from translator.training.label_objective import LabelObjective
 from translator.training.loop import schedule
 from translator.training.objective import Objective
 from translator.training.progress import progress
@@ -32,19 +34,18 @@ _UNSEEN = -1e4  # the bias that takes a token out of the softmax
 
 
 _STEPS = (150, 750)  # for a model that reads the signer well, and for one that cannot read them at all
+_LABEL_STEPS = (60, 250)
 _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _PRIOR = 20  # utterances' worth of trust in the old means
-_CONFIDENT = 0.9  # the share of its own readings that a model learns from
-_ROUNDS = 2  # of self-training
+CONFIDENT = 0.9  # the share of its own readings that a model learns from
+ROUNDS = 2  # of self-training
 
 
 def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None) -> Model:
     """A new model. `frames` are not yet standardised, and the tokeniser must cover `texts`."""
-    model = _recentred(model, frames)
-    standardized = [model.scaling.standardized(own) for own in frames]
-    model = replace(model, familiarity=model.familiarity.accepting(standardized))
-    for _ in range(_ROUNDS if texts is None else 1):
+    model, standardized = recentred(model, frames)
+    for _ in range(ROUNDS if texts is None else 1):
         segments = _segments(model, standardized)
         readings = [" ".join(segment.text for segment in own) for own in segments]
         chosen = _confident(model, segments, readings) if texts is None else range(len(texts))
@@ -56,26 +57,35 @@ def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None)
         seen = {token for example in examples for token in example.tokens or ()}
         if not seen:
             break
-        # The further from the old weights, the more is forgotten of the signs that are not here. So go only
-        # as far as the examples cover the vocabulary, or as the old weights are wrong. A few labelled
-        # utterances are soon learnt by heart, so they are followed about half way.
-        coverage = len(seen) / (len(model.tokenizer) - 1)
-        wrong = min(1.0, 2 * (score(targets, readings).cer or 0))
-        share = coverage * (1.0 if texts is None else 0.55) + wrong
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(model.recipe.seed)
-            network = _fine_tuned(model, examples, seen, round(np.interp(wrong, (0, 1), _STEPS)))
-        model = replace(model, network=_blended(model.network, network, min(1, share)))
+        error = score(targets, readings).cer or 0
+        model = retrained(model, _augmenter(model, examples), seen, error, texts is not None)
     return model
 
 
-def _recentred(model: Model, frames: Sequence[Frames]) -> Model:
+def retrained(model: Model, augmenter: Augmenter, seen: set[int], error: float, labelled: bool) -> Model:
+    """On the augmenter's examples, which hold the tokens `seen` and which the model reads with this error."""
+    # The further from the old weights, the more is forgotten of the signs that are not here. So go only
+    # as far as the examples cover the vocabulary, or as the old weights are wrong. A few labelled
+    # utterances are soon learnt by heart, so they are followed about half way.
+    coverage, wrong = len(seen) / (len(model.tokenizer) - 1), min(1.0, 2 * error)
+    share = coverage * (0.55 if labelled else 1.0) + wrong
+    steps = _LABEL_STEPS if model.recipe.units == "labels" else _STEPS
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(model.recipe.seed)
+        network = _fine_tuned(model, augmenter, seen, round(np.interp(wrong, (0, 1), steps)))
+    return replace(model, network=_blended(model.network, network, min(1, share)))
+
+
+def recentred(model: Model, frames: Sequence[Frames]) -> tuple[Model, list[Frames]]:
+    """The model with its means moved toward these frames', and the frames as it standardises them."""
     scaling = model.scaling
     rows = np.clip(scaling.standardized(np.concatenate(frames)), -scaling.clip, scaling.clip)
     shift = np.ma.masked_invalid(rows).mean(axis=0).filled(0) * len(frames) / (len(frames) + _PRIOR)
+    scaling = replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
+    standardized = [scaling.standardized(own) for own in frames]
     return replace(
-        model, scaling=replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
-    )
+        model, scaling=scaling, familiarity=model.familiarity.accepting(standardized)
+    ), standardized
 
 
 def _segments(model: Model, utterances: Sequence[Frames]) -> list[list[Segment]]:
@@ -87,23 +97,26 @@ def _confident(model: Model, segments: Sequence[Sequence[Segment]], readings: Se
     """The utterances with a reading, but for those that the model is least sure of."""
     usable = [n for n, text in enumerate(readings) if text and model.tokenizer.covers(text)]
     usable.sort(key=lambda n: -min(word.confidence for segment in segments[n] for word in segment.words))
-    return usable[: round(_CONFIDENT * len(usable))]
+    return usable[: round(CONFIDENT * len(usable))]
 
 
-def _fine_tuned(model: Model, examples: Sequence[Example], seen: set[int], steps: int) -> Network:
+def _fine_tuned(model: Model, augmenter: Augmenter, seen: set[int], steps: int) -> Network:
     """The heads stay as they are, and tokens that the examples lack take no part, so none is trained away."""
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():
         if name in ("ctc.bias", "decoder.output.bias"):
             bias[[token for token in range(1, len(bias)) if token not in seen]] = _UNSEEN
-    objective = Objective(network, model.recipe.training.but(label_smoothing=0), glosses=0).train()
-    network.front_end.eval()  # a few utterances are too little for batch statistics
+    kind = LabelObjective if model.recipe.units == "labels" else Objective
+    objective = kind(network, model.recipe.training.but(label_smoothing=0), 0).train()
+    for part in network.modules():  # a few utterances are too little for batch statistics
+        if isinstance(part, nn.BatchNorm1d | nn.BatchNorm2d):
+            part.eval()
     rates = {network.front_end: _FRONT_END_RATE * _LEARNING_RATE, network.encoder: _LEARNING_RATE}
     optimizer = torch.optim.Adam(
         [{"params": part.parameters()} for part in rates], betas=(0.9, 0.98), fused=True
     )
     with progress("Adapting") as report:
-        for step, batch in zip(range(steps), _batches(model, examples), strict=False):
+        for step, batch in zip(range(steps), _batches(model, augmenter), strict=False):
             report(step, steps)
             for group, rate in zip(optimizer.param_groups, rates.values(), strict=True):
                 group["lr"] = rate * schedule(step / steps)
@@ -125,8 +138,8 @@ def _blended(old: Network, new: Network, share: float) -> Network:
     return blend
 
 
-def _batches(model: Model, examples: Sequence[Example]) -> Iterator[Batch]:
-    """Without end, augmented as in the model's own training."""
+def _augmenter(model: Model, examples: Sequence[Example]) -> Augmenter:
+    """As in the model's own training."""
     signed, rate = [example for example in examples if example.tokens], model.pipeline.frame_rate
     pace = Pace.of(
         [len(example.frames) / rate for example in signed],
@@ -136,8 +149,12 @@ def _batches(model: Model, examples: Sequence[Example]) -> Iterator[Batch]:
     # This signer wears the device in one way.
     recipe = model.recipe.but(augmentation=model.recipe.augmentation.but(flip=()))
     dataset = Dataset(recipe, model.pipeline, model.scaling, model.tokenizer, pace, 0, examples, ())
-    augmenter = Augmenter(dataset, Rest(model.endpoints.stillness, pace.token * rate), negatives=False)
-    rng = np.random.default_rng(recipe.seed)
+    return Augmenter(dataset, Rest(model.endpoints.stillness, pace.token * rate), negatives=False)
+
+
+def _batches(model: Model, augmenter: Augmenter) -> Iterator[Batch]:
+    """Without end."""
+    rng = np.random.default_rng(model.recipe.seed)
     while True:
-        for _, views in augmenter.batches(_BATCH, rng, passes=1 + 128 // len(examples)):
+        for _, views in augmenter.batches(_BATCH, rng, passes=1 + 128 // len(augmenter.dataset.train)):
             yield Batch.of([example for view in views for example in view], model.scaling, _CPU)

@@ -25,7 +25,8 @@ class LabelObjective(Objective):
 
     def forward(self, batch: Batch) -> Outcome:
         encoded, settings = self.network(batch.inputs, batch.lengths), self.settings
-        logits = self.network.ctc(encoded.memory).float()
+        memory = encoded.memory[..., : self.network.ctc.in_features]  # without a discriminant's evidence
+        logits = self.network.ctc(memory).float()
         labels, weights = _targets(batch, logits)
         losses = functional.cross_entropy(
             logits.flatten(0, 1),
@@ -38,7 +39,7 @@ class LabelObjective(Objective):
         if settings.consistency and self.training:
             loss = loss + settings.consistency * (disagreement(log_probs) * weights).sum()
         if self.adversary is not None and self.training:
-            memory = encoded.memory[torch.arange(len(logits)), encoded.lengths - 1].float()
+            memory = memory[torch.arange(len(logits)), encoded.lengths - 1].float()
             # The same values with the gradient reversed: the encoder learns to hide what the adversary finds.
             reversed_ = memory.detach() - settings.adversary_weight * (memory - memory.detach())
             guesses = self.adversary(reversed_).float()

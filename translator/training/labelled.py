@@ -12,9 +12,10 @@ from translator.models.network import Shape
 from translator.training.augmentation import Augmenter, Views
 from translator.training.batches import by_length
 from translator.training.dataset import Dataset, Example
+from translator.training.discriminating import variation
 from translator.training.rest import Rest, stretched
 from translator.training.timing import EXAMPLES_AN_EPOCH, excerpt_frames
-from translator.training.windows import UNSCORED
+from translator.training.windows import UNSCORED, window_frames
 
 _POOL = 24  # batches that are sorted by length together
 _NEGATIVES = 0.1  # made-up noise for each example, as a share of `augmentation.rest`
@@ -25,11 +26,12 @@ Place = tuple[Example, int]  # with the frame at which an excerpt's targets begi
 
 
 class LabelAugmenter(Augmenter):
-    def __init__(self, dataset: Dataset, rest: Rest, shape: Shape, negatives: bool = True) -> None:
+    def __init__(self, dataset: Dataset, rest: Rest, shape: Shape) -> None:
         super().__init__(dataset, rest)
         self.shape, self.step = shape, excerpt_frames(dataset.recipe)
-        self.noise = _NEGATIVES * self.settings.rest if negatives else 0
+        self.noise = _NEGATIVES * self.settings.rest
         self.examples = [*dataset.train, *dataset.unlabelled]
+        self.variation = self.settings.variation * self._variation()
 
     def batches(self, size: int, rng: np.random.Generator, passes: int = 1) -> Iterator[tuple[float, Views]]:
         places: list[Place] = []
@@ -52,6 +54,30 @@ class LabelAugmenter(Augmenter):
             return list(examples)
         places = self._places(examples, None)
         return [self._excerpt(*place, 1.0) for place in places[:: 1 + len(places) // _MOST_VALIDATED]]
+
+    def worn(self, frames: Frames, rng: np.random.Generator) -> Frames:
+        return (
+            super().worn(frames, rng) + rng.standard_normal(len(self.variation), np.float32) @ self.variation
+        )
+
+    def _variation(self) -> Frames:
+        """From whole recordings, or from the windows that hold one sign throughout."""
+        means, classes = [], []
+        for example in self.dataset.train:
+            assert example.labels is not None
+            size = window_frames(self.dataset.recipe) if self.shape.window else len(example.frames)
+            for first in range(0, len(example.frames) - size + 1, size):
+                labels = example.labels[first : first + size + size // 2]  # majorities trail by half
+                if labels.min() == labels.max() > 0:
+                    means.append(
+                        np.nan_to_num(np.clip(example.frames[first : first + size], -8, 8)).mean(axis=0)
+                    )
+                    classes.append(labels[0])
+        return (
+            variation(np.array(means), np.array(classes))
+            if means
+            else np.zeros((0, len(self.mean)), np.float32)
+        )
 
     def _places(self, examples: Sequence[Example], rng: np.random.Generator | None) -> list[Place]:
         if not self.shape.window:

@@ -15,6 +15,7 @@ from translator.training.calibration import (
 )
 from translator.training.checkpoint import Epoch
 from translator.training.dataset import Dataset
+from translator.training.discriminating import fit_discriminant
 from translator.training.label_calibration import calibrate, event_rules, label_endpoints, with_event_settings
 from translator.training.labelled import LabelAugmenter
 from translator.training.loop import fit_network
@@ -34,7 +35,10 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
     network, history = fit_network(dataset, rest, checkpoint)
     recipe, rate = dataset.recipe, dataset.pipeline.frame_rate
     if recipe.units == "labels":
-        calibrate(network, dataset, LabelAugmenter(dataset, rest, network.shape).plain(dataset.valid))
+        plain = LabelAugmenter(dataset, rest, network.shape).plain
+        calibrate(network, dataset, plain(dataset.valid))
+        if network.discriminant:
+            fit_discriminant(network.discriminant, dataset.scaling, plain(dataset.train))
         recipe, rules = with_event_settings(dataset), label_endpoints(dataset, rest)
     else:
         rules = endpoint_rules(dataset, rest, network)

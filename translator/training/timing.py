@@ -18,7 +18,7 @@ FRAMES_A_TOKEN = {"words": 12, "subwords": 9, "characters": 7}  # a letter is a 
 # In tokens. With less, a model commits to a sign before it has seen enough of it, above all for a new signer.
 _LOOKAHEAD = {"words": 1.0, "subwords": 1.5, "characters": 2.0}
 _LAYERS = {"conv": 4, "lstm": 2, "transformer": 3, "residual": 3, "conv1d": 1, "none": 1}
-_FRAMES_A_RECORDING, _FRAMES_A_WINDOW = 20, 14  # of a classifier
+_FRAMES_A_RECORDING, _FRAMES_A_WINDOW = 30, 14  # of a classifier
 _EXAMPLES_SEEN = (12_000, 100_000)  # by a classifier over a whole run
 EXAMPLES_AN_EPOCH = 600  # at least: a small corpus is gone through several times
 _UTTERANCES_SEEN = 55_000  # over a whole run, unless that takes too few or too many epochs
@@ -92,7 +92,7 @@ def filled_in_for_labels(recipe: Recipe, pace: Pace, frame_rate: float, lengths:
     )
     layers = _LAYERS[model.encoder]
     if model.encoder == "conv":
-        layers = int(np.clip((_seen(recipe) - 1) // (KERNEL - 1), 1, 3))
+        layers = int(np.clip((_seen(recipe) - 1) // (KERNEL - 1), 1, 3)) + (_seen(recipe) > KERNEL**3)
     examples = sum(-(-n // excerpt_frames(recipe)) for n in lengths) if window.seconds else len(lengths)
     an_epoch = examples * -(-EXAMPLES_AN_EPOCH // examples)
     epochs = recipe.training.epochs or max(4, round(np.clip(30 * examples, *_EXAMPLES_SEEN) / an_epoch))
@@ -145,6 +145,7 @@ def _label_shape(recipe: Recipe, pipeline: Pipeline, shape: Shape) -> Shape:
         stride=hop_frames(recipe),
         length=recipe.features.length or 0,
         branches=branches,
+        summarised=len(pipeline.channels) if pooled and model.discriminant else 0,
     )
 
 

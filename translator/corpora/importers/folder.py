@@ -21,6 +21,7 @@ from translator.text.words import normalize
 _log = logging.getLogger(__name__)
 
 _EXTENSION = re.compile(r"(\.([A-Za-z]+|\*))+$")
+_EXPORTED = (".xlsx", ".npy", ".mat", ".lvm", ".tdms")  # a CSV of the same name is taken in their place
 _STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
@@ -75,10 +76,12 @@ def _name(folder: Path, file: Path) -> str:
 def _find_files(folder: Path) -> tuple[list[Path], dict[str, Path]]:
     """The recordings, and by their names the transcripts: `x.txt` beside `x.bvh`."""
     files = [file for file in _walk(folder) if not (is_recording(file) and is_manifest(file))]
-    recordings = list(filter(_holds_frames, files))
+    tables = {_name(folder, file) for file in files if file.suffix.lower() == ".csv"}
+    originals = [f for f in files if f.suffix.lower() in _EXPORTED and _name(folder, f) in tables]
+    recordings = [file for file in files if file not in originals and _holds_frames(file)]
     names = {_name(folder, file) for file in recordings}
     names |= {name.rpartition(".")[0] for name in names}
-    others = sorted(set(files) - set(recordings))
+    others = sorted(set(files) - {*recordings, *originals})
     transcripts = {
         _name(folder, f): f for f in others if f.suffix.lower() == ".txt" and _name(folder, f) in names
     }
@@ -99,7 +102,7 @@ def _holds_frames(file: Path) -> bool:
     """Only a name that may as well be a note's or a transcript's is worth opening the file for."""
     if not is_recording(file) or not file.is_file():
         return False
-    if file.suffix.lower() != ".txt" and stem(file) != file.name:
+    if file.suffix.lower() not in (".txt", ".xlsx", ".npy", ".mat") and stem(file) != file.name:
         return True
     try:
         return len(next(read_chunks(file))) > 1

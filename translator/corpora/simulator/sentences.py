@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from string import ascii_lowercase
 
 from translator.corpora.simulator import tables
 
@@ -27,6 +28,10 @@ def thesis_sentences() -> list[Sentence]:
 def toy_sentences() -> list[Sentence]:
     texts = {"I'm happy!", "are you deaf?", "I'm busy.", "we are hungry.", "I don't like cat."}
     return [sentence for sentence in thesis_sentences() if sentence.text in texts]
+
+
+def letters() -> list[Sentence]:
+    return [Sentence(letter, spelled(letter)) for letter in ascii_lowercase]
 
 
 def thesis_words() -> list[Sentence]:

@@ -23,6 +23,7 @@ TASKS = {
     "asl40": Task(sentences.thesis_sentences, 2400, first_signer_share=4),
     "toy": Task(sentences.toy_sentences, 150, seconds=(2, 3.5)),
     "fingerspelling60": Task(sentences.thesis_words, 3600, seconds=(1, 10), idle_share=0),
+    "alphabet": Task(sentences.letters, 2080, seconds=(1, 3), idle_share=0),
     "asl300": Task(grammar.grammar_sentences, 3000),
     "names": Task(grammar.name_sentences, 2100),
 }

@@ -1,0 +1,34 @@
+"""`translate tune`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from translator.cli.train import Data, Overrides, RecipeArgument
+
+
+def command(
+    recipe: RecipeArgument,
+    data: Data = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The search's folder.", show_default="runs/<recipe name>-tuning")
+    ] = None,
+    overrides: Overrides = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help="Trials in all.", show_default="tuning.trials")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the search again.")] = False,
+) -> None:
+    """Search the recipe's ranges on validation data, and write the best recipe. A stopped search goes on."""
+    from translator.experiments.recipes import parse_overrides
+    from translator.experiments.tuning import described, tune
+
+    changes = parse_overrides([*(overrides or []), *([f"tuning.trials={trials}"] if trials else [])])
+    tuned = tune(recipe, data=data, out=out, overrides=changes, overwrite=overwrite)
+    simulated = " (simulated data)" if tuned.simulated else ""
+    print(f"Validation error{simulated}: {tuned.error:.2%}, against {tuned.untuned:.2%} untuned")
+    print(f"Best: {described(tuned.settings)}")
+    print(tuned.recipe)

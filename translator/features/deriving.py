@@ -1,0 +1,68 @@
+"""Works out the derived features that a stream's settings ask for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from translator.errors import InputError, some, suggestion
+from translator.features.derived import Angles, Derivation, Orientation, Statistics
+from translator.features.rotations import JOINT_FEATURES
+from translator.features.specification import StreamFeatures
+from translator.features.statistics import STATISTICS
+from translator.recipe import StreamSettings
+
+
+def with_derived(stream: StreamFeatures, settings: StreamSettings) -> tuple[StreamFeatures, list[Derivation]]:
+    """The stream with the new features after its own, and the operations that fill them in."""
+    features = list(stream.features)
+    operations: list[Derivation] = []
+
+    def added(names: Sequence[str]) -> tuple[int, ...]:
+        features.extend(names)
+        return tuple(range(len(features) - len(names), len(features)))
+
+    if names := tuple(dict.fromkeys(settings.statistics)):
+        if not stream.columns:
+            raise InputError(
+                f"streams.{stream.name}.statistics are for plain columns, and it has only joints."
+            )
+        sizes = {name: len(STATISTICS[name](np.zeros(8))) for name in names}
+        parts = [f"{name}{n + 1}" if size > 1 else name for name, size in sizes.items() for n in range(size)]
+        outputs = added([f"{column}.{part}" for column in stream.columns for part in parts])
+        operations.append(
+            Statistics(_columns(stream, stream.columns, "statistics"), outputs, names, settings.span)
+        )
+    for pair in dict.fromkeys(settings.angles):
+        joints = [name for name in pair if name in stream.joints and name != stream.root]
+        parts = list(JOINT_FEATURES) if len(joints) == 2 else ["difference"]
+        if len(joints) == 2:
+            columns = tuple(features.index(name) for joint in pair for name in stream.features_of(joint))
+        elif joints:
+            (other,) = set(pair) - set(joints)
+            cause = (
+                f"'{other}' is none of the stream's joints below the root.{suggestion(other, stream.joints)}"
+            )
+            raise InputError(f"streams.{stream.name}.angles: {cause}")
+        else:
+            columns = _columns(stream, pair, "angles")
+        operations.append(Angles(columns, added([f"{'~'.join(pair)}.{part}" for part in parts])))
+    for number, unit in enumerate(settings.orientation, 1):
+        columns = _columns(stream, [*unit.acceleration, *unit.rotation_rate], "orientation")
+        outputs = added([f"orientation{number}.{part}" for part in JOINT_FEATURES])
+        operations.append(Orientation(columns, outputs, math.degrees(1) if unit.radians else 1.0, unit.reset))
+    return replace(
+        stream, features=tuple(features), derived=tuple(features[len(stream.features) :])
+    ), operations
+
+
+def _columns(stream: StreamFeatures, names: Sequence[str], key: str) -> tuple[int, ...]:
+    for name in names:
+        if name not in stream.columns:
+            known = [*stream.columns, *stream.joints]
+            hint = suggestion(name, known) or f" It uses {some(known, 12)}."
+            raise InputError(f"streams.{stream.name}.{key}: the stream uses no column '{name}'.{hint}")
+    return tuple(map(stream.features.index, names))

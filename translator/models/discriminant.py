@@ -1,0 +1,52 @@
+"""A linear discriminant of the input's summary, whose evidence is added to a pooled classifier's own.
+
+A corpus of a few signers has few independent examples of a sign, however many takes it has. There a model
+that shares one covariance among all classes sees what a network cannot learn.
+"""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+SUMMARIES = 5  # of each feature
+_LEAST_SPREAD, _LEAST_STEP = 0.05, 0.02  # in deviations of a feature
+
+
+class Discriminant(nn.Module):
+    """Fitted in closed form once the network is trained. Until then it favours no class."""
+
+    projection: Tensor
+    centres: Tensor  # of each class but the null one, projected
+
+    def __init__(self, features: int, classes: int) -> None:
+        super().__init__()
+        self.features, rank = features, min(SUMMARIES * features, classes)
+        self.register_buffer("projection", torch.zeros(SUMMARIES * features, rank))
+        self.register_buffer("centres", torch.zeros(classes, rank))
+
+    def summary(self, frames: Tensor, lengths: Tensor) -> Tensor:
+        """Each feature's mean, log spread, log step, and first two cosine coefficients."""
+        frames, times = frames[..., : self.features], torch.arange(frames.shape[1], device=frames.device)
+        weights = ((times < lengths[:, None]) / lengths[:, None])[..., None]
+        mean = (frames * weights).sum(dim=1)
+        centred, phase = frames - mean[:, None], (math.pi * (times + 0.5) / lengths[:, None])[..., None]
+        spread = (centred**2 * weights).sum(dim=1).sqrt()
+        step = (frames.diff(dim=1).abs() * weights[:, 1:]).sum(dim=1)
+        cosines = [(centred * (number * phase).cos() * weights).sum(dim=1) for number in (1, 2)]
+        return torch.cat([mean, (spread + _LEAST_SPREAD).log(), (step + _LEAST_STEP).log(), *cosines], dim=1)
+
+    def forward(self, frames: Tensor, lengths: Tensor) -> Tensor:
+        """`(batch, 1, classes)`: log likelihoods, but for a constant."""
+        with torch.autocast(frames.device.type, enabled=False):
+            projected = self.summary(frames, lengths) @ self.projection
+            return (projected @ self.centres.T - 0.5 * (self.centres**2).sum(dim=1))[:, None]
+
+
+def with_evidence(log_probs: Tensor, evidence: Tensor) -> Tensor:
+    """The network alone says whether there is a sign; both say which."""
+    signs = log_probs[..., 1:]
+    which = (signs + evidence).log_softmax(dim=-1)
+    return torch.cat([log_probs[..., :1], which + signs.logsumexp(dim=-1, keepdim=True)], dim=-1)

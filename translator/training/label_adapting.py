@@ -1,0 +1,77 @@
+"""Fits a trained classifier to one signer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from translator.corpora.manifest import Utterance
+from translator.features.specification import Frames
+from translator.models.discriminant import Discriminant
+from translator.recognizer.model import Model
+from translator.recognizer.sliding import probabilities_of
+from translator.training.adapting import CONFIDENT, ROUNDS, recentred, retrained
+from translator.training.batches import emissions
+from translator.training.dataset import Dataset, Example, labelled
+from translator.training.discriminating import class_means, summaries
+from translator.training.labelled import LabelAugmenter
+from translator.training.rest import Rest
+from translator.training.timing import Pace
+from translator.training.windows import UNSCORED
+
+_PRIOR = 1.0  # takes' worth of trust in a class's old centre
+
+
+def adapted_classifier(
+    model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], use_labels: bool
+) -> Model:
+    """As `adapted`. Without labels, the model learns from its own surer decisions."""
+    model, standardized = recentred(model, frames)
+    for _ in range(1 if use_labels else ROUNDS):
+        read = [_probabilities(model, own) for own in standardized]
+        if use_labels:
+            examples = labelled(model.recipe, model.tokenizer, rows, standardized)
+        else:
+            least = np.quantile(np.concatenate(read).max(axis=1), 1 - CONFIDENT)
+            guesses = (np.where(own.max(axis=1) >= least, own.argmax(axis=1), UNSCORED) for own in read)
+            examples = [
+                Example(own, (0,), labels=labels) for own, labels in zip(standardized, guesses, strict=True)
+            ]
+        targets = np.concatenate([example.labels for example in examples if example.labels is not None])
+        if not (seen := set(targets[targets > 0].tolist())):
+            break
+        error = float(np.mean((np.concatenate(read).argmax(axis=1) != targets)[targets != UNSCORED]))
+        augmenter = _augmenter(model, examples)
+        model = retrained(model, augmenter, seen, error, use_labels)
+        if model.network.discriminant:
+            _move_centres(model.network.discriminant, model, augmenter.plain(examples))
+    return model
+
+
+def _probabilities(model: Model, frames: Frames) -> Frames:
+    if model.events:
+        return probabilities_of(model, frames)
+    ((_, log_probs),) = emissions(model.network, model.scaling, [Example(frames, ())])
+    return np.exp(log_probs)
+
+
+def _augmenter(model: Model, examples: Sequence[Example]) -> LabelAugmenter:
+    seconds = model.recipe.model.lookback or 1.0  # a window, or a usual recording
+    recipe = model.recipe.but(
+        augmentation=model.recipe.augmentation.but(flip=()),
+        training=model.recipe.training.but(adversary=None),
+    )
+    pace = Pace(seconds, seconds, seconds)
+    dataset = Dataset(recipe, model.pipeline, model.scaling, model.tokenizer, pace, 0, examples, ())
+    return LabelAugmenter(dataset, Rest(0.0, seconds * model.pipeline.frame_rate), model.network.shape)
+
+
+def _move_centres(discriminant: Discriminant, model: Model, examples: Sequence[Example]) -> None:
+    """All go by what the signer's classes have in common, and each further toward its own takes."""
+    vectors, classes, _ = summaries(discriminant, model.scaling, examples)
+    old = discriminant.centres.numpy()
+    own, sizes = class_means(vectors @ discriminant.projection.numpy(), classes, len(old))
+    shared = old + ((own - old) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
+    discriminant.centres.copy_(torch.tensor(shared + (own - shared) * sizes / (sizes + _PRIOR)))
