@@ -105,7 +105,8 @@ class _Writer:
         ordered = tiles.transpose(0, 2, 1, 3) if self.int8 else tiles.transpose(0, 2, 3, 1)
         at = self.place(ordered.tobytes(), 32)
         offsets = self.floats(np.zeros(len(padded)) if bias is None else _padded(bias, 8))
-        return _pack("5I", *weights.shape, at, 0 if scales is None else self.floats(scales), offsets)
+        halves = 0 if scales is None else self.place(scales.astype("<f4").view("<u2")[1::2].tobytes())
+        return _pack("5I", *weights.shape, at, halves, offsets)
 
     def rows(self, table: Array) -> int:
         if not self.int8:
@@ -169,7 +170,7 @@ def _search(writer: _Writer, model: Model, beam: int, automaton: Automaton) -> b
     rules, settings = model.endpoints, model.recipe.decoding
     tokens = max(rules.longest, rules.trailing_blank + 1, rules.margin + 1) + _SPARE_TOKENS
     # Hypotheses share their beginnings, so an int8 build counts on far less than the most that they can take.
-    nodes = min(0xFFFF, 3 * tokens * (1 if writer.int8 else beam) + 8 * beam + 1)
+    nodes = min(0xFFFF, tokens + 16 * beam if writer.int8 else 3 * tokens * beam + 2 * beam)
     return b"".join(
         [
             _pack(

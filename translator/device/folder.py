@@ -47,6 +47,8 @@ def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
     if mark.is_file() and mark.read_bytes() != target.encode():
         stale += [*_PRODUCTS, *_OF_SOME_TARGETS, *_copies(_LINUX), *_copies(_ZYNQ)]
         shutil.rmtree(folder / "build", ignore_errors=True)
+    if mark.is_file():  # sources that this release no longer has would be built in
+        stale += {f"runtime/{path.name}" for path in folder.glob("runtime/*.[ch]")} - set(files)
     for name in stale:
         (folder / name).unlink(missing_ok=True)
     for name, content in {_MARK: target.encode(), **files}.items():

@@ -87,6 +87,7 @@ def _block(block: nn.Module) -> list[Layer]:
 
 
 def quantized(matrix: Array) -> tuple[NDArray[np.int8], Array]:
-    """Symmetric int8 with a scale for each row. It keeps within 127, so that two products fit 16 bits."""
-    scales = np.maximum(np.abs(matrix).max(axis=1), np.float32(1e-20)) / np.float32(127)
+    """Symmetric int8 within 127, and a scale for each row, rounded up to a float's upper 16 bits."""
+    exact = np.maximum(np.abs(matrix).max(axis=1), np.float32(1e-20)) / np.float32(127)
+    scales = ((exact.view(np.uint32) + 0xFFFF) >> 16 << 16).view(np.float32)
     return np.rint(matrix / scales[:, None]).astype(np.int8), scales

@@ -8,11 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 from translator.device.ports import Port, ProgramPort
 
+TRACE_FLAGS = ("-d", "in_asm,exec,nochain", "-D")  # and the trace's file
+
 
 def count_instructions(command: Sequence[str], work: Callable[[Port], object]) -> int:
     """Those between `meter_begin` and `meter_end` while `work` uses the port, which it must close."""
     reading, writing = os.pipe()
-    traced = [command[0], "-d", "in_asm,exec,nochain", "-D", f"/dev/fd/{writing}", *command[1:]]
+    traced = [command[0], *TRACE_FLAGS, f"/dev/fd/{writing}", *command[1:]]
     with os.fdopen(reading, "rb", 1 << 20) as trace, ThreadPoolExecutor(1) as reader:
         try:
             port = ProgramPort(traced, [writing])

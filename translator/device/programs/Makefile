@@ -36,6 +36,7 @@ serve: build/serve.o build/link.o build/model.o libsign.a
 endif
 
 libsign.a: $(RUNTIME)
+	rm -f $@
 	$(AR) rcs $@ $^
 
 build/%.o: %.c $(HEADERS) target.mk

@@ -30,7 +30,8 @@ static link_action close_frame(sign_link *self, uint32_t received) {
     if (checksum != sign_crc32(self->request.bytes, self->length)) return LINK_SEND;
     self->damaged = 0;
     /* The same request again means that its reply was lost. */
-    if (self->reply_length && checksum == self->answered && self->request.bytes[1] == self->reply[1]) return LINK_SEND;
+    if (self->reply_length && checksum == self->answered && self->request.bytes[1] == self->reply[1])
+        return LINK_SEND;
     self->answered = checksum;
     return LINK_ANSWER;
 }
@@ -43,7 +44,8 @@ link_action sign_link_take(sign_link *self, uint8_t byte) {
         return close_frame(self, received);
     }
     if (byte != ESCAPE && self->received <= sizeof self->request) {
-        if (self->received < sizeof self->request) self->request.bytes[self->received] = self->escaped ? byte ^ 0x20 : byte;
+        if (self->received < sizeof self->request)
+            self->request.bytes[self->received] = self->escaped ? byte ^ 0x20 : byte;
         self->received++;
     }
     self->escaped = byte == ESCAPE;
@@ -104,7 +106,7 @@ static int drain(sign_link *self) {
     sign_event event;
     while (self->reply_length + EVENT_BYTES + SIGN_TEXT_BYTES <= LINK_REPLY_BYTES) {
         if (!sign_next(self->state, &event)) return 1;
-        uint8_t flags = (uint8_t)(!!event.final | !!event.cut << 1);
+        uint8_t flags = (uint8_t)((event.final ? 1 : 0) | (event.cut ? 2 : 0));
         uint16_t length = (uint16_t)strlen(event.text);
         add(self, &flags, 1);
         add(self, &event.start, 8);
@@ -146,7 +148,8 @@ static int data(sign_link *self) {
         uint64_t bytes = (uint64_t)4 * count * sign_channel_count(self->model, record[0]);
         if (bytes > self->length - at) return BAD_REQUEST;
         /* A record that does not follow on is passed over: the host sends again what was not taken. */
-        if (first == self->taken[record[0]]) room = feed(self, record[0], self->request.values + at / 4, count, record[1]);
+        if (first == self->taken[record[0]])
+            room = feed(self, record[0], self->request.values + at / 4, count, record[1]);
         at += (uint32_t)bytes;
     }
     uint32_t fields[] = {!room, self->ended};

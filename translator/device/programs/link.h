@@ -1,5 +1,5 @@
-/* The board's side of the serial protocol, version 1. It answers each request with one reply, and speaks at no
- * other time, so a polled UART loses nothing. The frames are described in docs/board.md. */
+/* The board's side of the serial protocol, version 1. It answers each request with one reply, and speaks at
+ * no other time, so a polled UART loses nothing. The frames are described in docs/board.md. */
 #ifndef SIGN_LINK_H
 #define SIGN_LINK_H
 
@@ -18,7 +18,7 @@ typedef struct {
     uint32_t taken[SIGN_MOST_STREAMS]; /* samples */
     uint32_t ended;                    /* a bit a stream */
 
-    uint64_t ticks;       /* the program keeps these two up to date, for the meter's reply */
+    uint64_t ticks; /* the program keeps these two up to date, for the meter's reply */
     uint32_t stack_bytes;
 
     union {

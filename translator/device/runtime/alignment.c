@@ -29,7 +29,8 @@ uint32_t sign_greedy(const passage *source, alignment *path) {
         const frame_summary *summary = utterance_frame(source->source, frame);
         if (summary->token != BLANK) {
             if (summary->token != before) source->tokens[count++] = summary->token;
-            meet(path, source->with->model, frame, summary->token, summary->token != before, summary->probability);
+            meet(path, source->with->model, frame, summary->token, summary->token != before,
+                 summary->probability);
         }
         before = summary->token;
     }
@@ -57,7 +58,9 @@ alignment sign_align(const passage *source, uint32_t count, alignment *cells) {
                 from = at - 2;
             cells[at] = cells[from];
             cells[at].score += log_probs[token] > FLOOR ? log_probs[token] : FLOOR;
-            if (at % 2) meet(cells + at, source->with->model, frame, token, from != at, in_65535ths(expf(log_probs[token])));
+            if (at % 2)
+                meet(cells + at, source->with->model, frame, token, from != at,
+                     in_65535ths(expf(log_probs[token])));
         }
     }
     alignment best = cells[2 * count - (count && cells[2 * count - 1].score >= cells[2 * count].score)];

@@ -7,8 +7,9 @@
 /* What a path has met so far. Tokens that are only a space do not count. */
 typedef struct {
     float score;
-    uint16_t first, end;    /* frames; both 0 before any token */
-    uint16_t weakest, peak; /* in 65535ths: the lowest peak probability of the closed tokens, and the open one's */
+    uint16_t first, end; /* frames; both 0 before any token */
+    uint16_t weakest,
+        peak; /* in 65535ths: the lowest peak probability of the closed tokens, and the open one's */
 } alignment;
 
 static inline uint32_t alignment_cells(const sign_model *model) { return 2 * most_frames(model) + 1; }

@@ -1,4 +1,5 @@
-/* Hands out the caller's memory. With no memory it only counts, so one piece of code both sizes and lays out. */
+/* Hands out the caller's memory. With no memory it only counts, so one piece of code both sizes and lays out.
+ */
 #ifndef SIGN_ARENA_H
 #define SIGN_ARENA_H
 

@@ -9,7 +9,8 @@
 
 /* A type's alignment divides its size, and is at most 8. */
 #define ALIGNMENT(type) (sizeof(type) % 8 == 0 ? 8 : sizeof(type) % 4 == 0 ? 4 : sizeof(type))
-#define WITHIN(model, type, offset, count) within(model, offset, (uint64_t)(count) * sizeof(type), ALIGNMENT(type))
+#define WITHIN(model, type, offset, count)                                                                   \
+    within(model, offset, (uint64_t)(count) * sizeof(type), ALIGNMENT(type))
 #define LISTS(model, type, list) WITHIN(model, type, (list).at, (list).count)
 
 uint32_t sign_crc32(const uint8_t *bytes, size_t count) {
@@ -44,7 +45,7 @@ static int matrix_fits(const sign_model *model, const blob_matrix *matrix, uint3
     if (!between(rows, 1, 16 * MOST_WIDTH) || !between(columns, 1, 4 * MOST_WIDTH)) return 0;
     uint64_t weights = (uint64_t)PAD8(rows) * PAD16(columns);
     return within(model, matrix->weights, matrix->scales ? weights : 4 * weights, 4) &&
-           (!matrix->scales || (model->int8 && WITHIN(model, float, matrix->scales, PAD8(rows)))) &&
+           (!matrix->scales || (model->int8 && within(model, matrix->scales, 2 * PAD8(rows), 4))) &&
            WITHIN(model, float, matrix->bias, PAD8(rows));
 }
 
@@ -56,7 +57,8 @@ static int matrices_fit(const sign_model *model, blob_list list, uint32_t rows, 
 }
 
 static int operation_fits(const sign_model *model, const blob_operation *operation, uint32_t features) {
-    if (!indices_below(model, operation->columns, features) || !LISTS(model, float, operation->values)) return 0;
+    if (!indices_below(model, operation->columns, features) || !LISTS(model, float, operation->values))
+        return 0;
     switch (operation->kind) {
     case OPERATION_BRIDGE: return operation->values.count == features;
     case OPERATION_FILTER: return operation->values.count <= 64;
@@ -75,7 +77,8 @@ static int stream_fits(const sign_model *model, const blob_stream *stream) {
         stream->operations.count > 16 || !LISTS(model, blob_operation, stream->operations))
         return 0;
     for (uint32_t i = 0; i < stream->operations.count; i++)
-        if (!operation_fits(model, AT(model, blob_operation, stream->operations.at) + i, stream->features.count))
+        if (!operation_fits(model, AT(model, blob_operation, stream->operations.at) + i,
+                            stream->features.count))
             return 0;
     return 1;
 }
@@ -99,16 +102,22 @@ static int network_fits(const sign_model *model) {
     for (uint32_t i = 0; i < model->layers.count; i++) {
         const blob_layer *layer = AT(model, blob_layer, model->layers.at) + i;
         if (layer->inputs != width || width > MOST_WIDTH || !between(layer->taps, 1, MOST_FRAMES) ||
-            !between(layer->dilation, 1, MOST_FRAMES) || (layer->taps - 1) * layer->dilation > 32 * MOST_FRAMES)
+            !between(layer->dilation, 1, MOST_FRAMES) ||
+            (layer->taps - 1) * layer->dilation > 32 * MOST_FRAMES)
             return 0;
         int fits = 0;
         switch (layer->kind) {
         case LAYER_CONV:
-            fits = matrix_fits(model, &layer->matrix, layer->matrix.rows, layer->taps * width);
+            fits = layer->dilation == 1 &&
+                   matrix_fits(model, &layer->matrix, layer->matrix.rows, layer->taps * width);
             width = layer->matrix.rows;
             break;
-        case LAYER_DEPTHWISE: fits = WITHIN(model, float, layer->values, (layer->taps + 1) * width); break;
-        case LAYER_NORM: fits = layer->taps == 1 && (!layer->values || WITHIN(model, float, layer->values, 2 * width)); break;
+        case LAYER_DEPTHWISE:
+            fits = layer->taps > 1 && WITHIN(model, float, layer->values, (layer->taps + 1) * width);
+            break;
+        case LAYER_NORM:
+            fits = layer->taps == 1 && (!layer->values || WITHIN(model, float, layer->values, 2 * width));
+            break;
         case LAYER_KEEP: fits = layer->taps == 1, kept = width; break;
         case LAYER_ADD: fits = layer->taps == 1 && kept == width; break;
         }
@@ -120,7 +129,8 @@ static int network_fits(const sign_model *model) {
 }
 
 static int tokens_fit(const sign_model *model) {
-    if (!WITHIN(model, uint32_t, model->token_ends, model->tokens) || !LISTS(model, blob_letter, model->letters))
+    if (!WITHIN(model, uint32_t, model->token_ends, model->tokens) ||
+        !LISTS(model, blob_letter, model->letters))
         return 0;
     const uint32_t *ends = AT(model, uint32_t, model->token_ends);
     for (uint32_t i = 0; i < model->tokens; i++)
@@ -132,7 +142,8 @@ static int automaton_fits(const sign_model *model) {
     if (!LISTS(model, blob_context, model->contexts) || !LISTS(model, blob_arc, model->arcs)) return 0;
     for (uint32_t i = 0; i < model->contexts.count; i++) {
         const blob_context *context = AT(model, blob_context, model->contexts.at) + i;
-        if ((uint64_t)context->first + context->count > model->arcs.count || context->otherwise >= model->contexts.count)
+        if ((uint64_t)context->first + context->count > model->arcs.count ||
+            context->otherwise >= model->contexts.count)
             return 0;
     }
     for (uint32_t i = 0; i < model->arcs.count; i++)
@@ -164,8 +175,8 @@ static int search_fits(const sign_model *model) {
         !between(rules->longest, 1, MOST_FRAMES) || !between(rules->margin, 1, MOST_FRAMES) ||
         !between(model->beam, 1, 1024))
         return 0;
-    /* One hypothesis of each list, and a step's new nodes. */
-    uint32_t least = 3 * (most_frames(model) + SPARE_TOKENS) + model->beam + 1;
+    uint32_t least =
+        1 + most_frames(model) + model->beam; /* the root, one CTC path, and a step's new nodes */
     return between(model->nodes, least, UINT16_MAX) && automaton_fits(model) && decoder_fits(model);
 }
 

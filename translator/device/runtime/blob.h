@@ -27,7 +27,8 @@ typedef struct {
 /* In tiles of 8 rows by 16 columns, padded with zeros: floats as [column][row], int8 as [row][column]. */
 typedef struct {
     uint32_t rows, columns;
-    blob_offset weights, scales, bias; /* int8 has a scale a row, and float32 none */
+    blob_offset weights, scales,
+        bias; /* int8 has a scale a row, the upper 16 bits of a float; float32 has none */
 } blob_matrix;
 
 enum { OPERATION_BRIDGE, OPERATION_FILTER, OPERATION_RMS, OPERATION_LOG, OPERATION_MEDIAN };

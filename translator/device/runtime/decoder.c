@@ -11,14 +11,16 @@
 static uint32_t query_stride(const sign_model *model) { return PAD16(model->width + PROGRESS_WIDTH); }
 
 void sign_decoder_open(decoder *self, const sign_model *model, arena *memory) {
-    uint32_t width = model->decoder.width, heads = model->decoder.keys.count;
-    self->places = TAKE(memory, float, heads ? most_frames(model) + 1 : 0);
+    self->places = TAKE(memory, float, model->decoder.keys.count ? most_frames(model) + 1 : 0);
     self->initial = TAKE(memory, float, PAD16(decoder_state_floats(model)));
+}
+
+void sign_decoder_scratch(decoder *self, const sign_model *model, arena *memory) {
+    uint32_t width = model->decoder.width, heads = model->decoder.keys.count;
     self->input = TAKE(memory, float, PAD16(2 * width));
-    self->gates = TAKE(memory, float, PAD16(4 * width));
     self->part = TAKE(memory, float, PAD16(width));
-    self->queries = TAKE(memory, float, heads * query_stride(model));
-    self->contexts = TAKE(memory, float, larger(1, heads) * PAD16(model->width));
+    self->queries = TAKE(memory, float, heads *query_stride(model));
+    self->gates = self->contexts = TAKE(memory, float, larger(PAD16(4 * width), heads * PAD16(model->width)));
 }
 
 static void tanh_of(decoder *self, const float *x, float *y) {
@@ -101,8 +103,9 @@ static void weigh(decoder *self, uint32_t written, running_softmax *sums) {
         for (uint32_t head = 0; head < heads; head++) {
             running_softmax *sum = sums + head;
             float *context = self->contexts + head * PAD16(width), weight = 1;
-            float score = sign_dot(self->queries + head * query_stride(model), memory, width + PROGRESS_WIDTH) -
-                          pulls[head] * distance;
+            float score =
+                sign_dot(self->queries + head * query_stride(model), memory, width + PROGRESS_WIDTH) -
+                pulls[head] * distance;
             if (score - sum->top < NEGLIGIBLE) continue;
             if (score > sum->top) {
                 float factor = expf(sum->top - score);
@@ -140,7 +143,8 @@ static void attend(decoder *self, uint32_t written) {
         sign_scale(context, 1 / sums[head].total, model->width);
         sign_affine(with, values + head, context, self->part);
         /* The end's value is zero, without the bias. */
-        sign_add_scaled(self->part, AT(model, float, values[head].bias), -sums[head].at_end / sums[head].total, share);
+        sign_add_scaled(self->part, AT(model, float, values[head].bias),
+                        -sums[head].at_end / sums[head].total, share);
         memcpy(self->input + stored->width + head * share, self->part, 4 * share);
     }
     sign_affine(with, &stored->merge, self->input, self->gates);
@@ -152,9 +156,11 @@ const float *sign_decoder_step(decoder *self, float *state, uint32_t token, uint
     const sign_model *model = source->with->model;
     const blob_decoder *stored = &model->decoder;
     uint32_t width = stored->width, layers = stored->layers.count;
-    sign_unpack(model, AT(model, uint8_t, stored->embedding) + token * row_bytes(model, width), width, self->input);
+    sign_unpack(model, AT(model, uint8_t, stored->embedding) + token * row_bytes(model, width), width,
+                self->input);
     for (uint32_t i = 0; i < layers; i++)
-        lstm(self, AT(model, blob_matrix, stored->layers.at) + i, state + i * width, state + (layers + i) * width);
+        lstm(self, AT(model, blob_matrix, stored->layers.at) + i, state + i * width,
+             state + (layers + i) * width);
     if (stored->keys.count) attend(self, written);
     sign_affine(source->with, &stored->output, self->input, source->log_probs);
     sign_log_softmax(source->log_probs, model->tokens);

@@ -42,11 +42,11 @@ uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t 
         for (uint32_t i = 0; i < self->written.count; i++) mark(self, self->written.items[i].text.node);
         sweep(self);
         if (self->spare >= self->model->beam) break;
-        /* sign_load has checked that one of each always fits. */
         uint32_t *longest = self->by_ctc.count > count ? &self->by_ctc.count : &count;
         if (self->written.count > *longest) longest = &self->written.count;
-        --*longest;
         self->cut = 1;
+        if (*longest == 1) return 0;
+        --*longest;
     }
     return count;
 }

@@ -1,4 +1,5 @@
-/* What the searches share: a tree in which hypotheses keep their tokens, their n-best lists, and the scorers. */
+/* What the searches share: a tree in which hypotheses keep their tokens, their n-best lists, and the scorers.
+ */
 #ifndef SIGN_HYPOTHESES_H
 #define SIGN_HYPOTHESES_H
 
@@ -38,7 +39,8 @@ typedef struct {
 void sign_hypotheses_open(hypotheses *self, const sign_model *model, arena *memory);
 void sign_hypotheses_clear(hypotheses *self);
 /* Frees the nodes for one step of a search, whose `count` open phrases lie `stride` bytes apart, best first.
- * If the tree is full even so, the worst hypotheses go. Gives the number of open phrases that stay. */
+ * If the tree is full even so, the worst hypotheses go. Gives the number of open phrases that stay: 0 if
+ * the best of each list leave no room, which sign_load has ruled out for a CTC search. */
 uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t stride, uint32_t count);
 phrase sign_phrase_extended(hypotheses *self, phrase text, uint32_t token);
 void sign_phrase_tokens(const hypotheses *self, phrase text, uint16_t *tokens);

@@ -10,19 +10,30 @@ static void pad(float *x, uint32_t count, float value) {
     for (uint32_t i = count; i < PAD16(count); i++) x[i] = value;
 }
 
-/* Symmetric, with the largest magnitude at 127. Gives the scale. */
-static float quantize(const float *x, uint32_t padded, int8_t *bytes) {
-    vector top = v_all(1e-20f);
-    for (const float *block = x; block < x + padded; block += 16)
-        for (uint32_t i = 0; i < 16; i += LANES) top = v_max(top, v_abs(v_load(block + i)));
+#ifndef SIGN_ARMV7
+float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes) {
+    vector top = v_all(LEAST_MAGNITUDE);
+    for (uint32_t i = 0; i < 16 * tiles; i += LANES) top = v_max(top, v_abs(v_load(x + i)));
     float largest = v_largest(top);
-    vector factor = v_all(127 / largest);
-    for (const float *block = x; block < x + padded; block += 16, bytes += 16) {
-        v_narrow8(bytes, block, factor);
-        v_narrow8(bytes + 8, block + 8, factor);
-    }
+    for (uint32_t i = 0; i < 16 * tiles; i += 8) v_narrow8(bytes + i, x + i, v_all(127 / largest));
     return largest / 127;
 }
+
+float sign_dot_tiles(const float *a, const float *b, uint32_t tiles) {
+    vector sums = v_all(0), others = v_all(0);
+    for (uint32_t i = 0; i < 16 * tiles; i += 2 * LANES) {
+        sums = v_add_product(sums, v_load(a + i), v_load(b + i));
+        others = v_add_product(others, v_load(a + i + LANES), v_load(b + i + LANES));
+    }
+    return v_total(v_add(sums, others));
+}
+
+void sign_add_scaled_tiles(float *sum, const float *x, float factor, uint32_t tiles) {
+    for (; tiles--; sum += 16, x += 16)
+        for (uint32_t i = 0; i < 16; i += LANES)
+            v_store(sum + i, v_add_product(v_load(sum + i), v_load(x + i), v_all(factor)));
+}
+#endif
 
 void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y) {
     const sign_model *model = with->model;
@@ -30,9 +41,9 @@ void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, fl
     uint32_t panels = PAD8(matrix->rows) / 8, tiles = PAD16(matrix->columns) / 16;
     pad(x, matrix->columns, 0);
     if (matrix->scales) {
-        float scale = quantize(x, 16 * tiles, with->bytes);
-        sign_product_int8(AT(model, int8_t, matrix->weights), AT(model, float, matrix->scales), bias, with->bytes,
-                          scale, panels, tiles, y);
+        float scale = sign_quantize(x, tiles, with->bytes);
+        sign_product_int8(AT(model, int8_t, matrix->weights), AT(model, uint16_t, matrix->scales), bias,
+                          with->bytes, scale, panels, tiles, y);
     } else {
         sign_product(AT(model, float, matrix->weights), bias, x, panels, tiles, y);
     }
@@ -41,7 +52,7 @@ void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, fl
 void sign_pack(const sign_model *model, float *x, uint32_t count, void *row) {
     if (model->int8) {
         pad(x, count, 0);
-        *(float *)row = quantize(x, PAD16(count), (int8_t *)row + 4);
+        *(float *)row = sign_quantize(x, PAD16(count) / 16, (int8_t *)row + 4);
     } else {
         memcpy(row, x, 4 * count);
     }
@@ -61,11 +72,8 @@ void sign_unpack(const sign_model *model, const void *row, uint32_t count, float
 }
 
 float sign_dot(const float *a, const float *b, uint32_t count) {
-    vector sums = v_all(0);
-    for (; count >= 16; count -= 16, a += 16, b += 16)
-        for (uint32_t i = 0; i < 16; i += LANES) sums = v_add_product(sums, v_load(a + i), v_load(b + i));
-    float sum = v_total(sums);
-    while (count--) sum += *a++ * *b++;
+    float sum = count >= 16 ? sign_dot_tiles(a, b, count / 16) : 0;
+    for (uint32_t i = count & ~15u; i < count; i++) sum += a[i] * b[i];
     return sum;
 }
 
@@ -75,9 +83,8 @@ void sign_scale(float *x, float factor, uint32_t count) {
 }
 
 void sign_add_scaled(float *sum, const float *x, float factor, uint32_t count) {
-    for (; count >= LANES; count -= LANES, sum += LANES, x += LANES)
-        v_store(sum, v_add_product(v_load(sum), v_load(x), v_all(factor)));
-    while (count--) *sum++ += *x++ * factor;
+    for (uint32_t i = count & ~15u; i < count; i++) sum[i] += x[i] * factor;
+    if (count >= 16) sign_add_scaled_tiles(sum, x, factor, count / 16);
 }
 
 void sign_add_products(float *sum, const float *a, const float *b, uint32_t count) {
@@ -89,7 +96,8 @@ void sign_add_products(float *sum, const float *a, const float *b, uint32_t coun
 /* The rows and `middle` have room for PAD8(count). */
 void sign_median5(const float *const rows[5], uint32_t count, float *middle) {
     for (uint32_t i = 0; i < count; i += LANES) {
-        vector a = v_load(rows[0] + i), b = v_load(rows[1] + i), c = v_load(rows[2] + i), d = v_load(rows[3] + i);
+        vector a = v_load(rows[0] + i), b = v_load(rows[1] + i), c = v_load(rows[2] + i),
+               d = v_load(rows[3] + i);
         vector low = v_max(v_min(a, b), v_min(c, d)), high = v_min(v_max(a, b), v_max(c, d));
         v_store(middle + i, v_max(v_min(low, high), v_min(v_max(low, high), v_load(rows[4] + i))));
     }
@@ -153,5 +161,6 @@ void sign_sigmoid(float *x, uint32_t count) {
 void sign_tanh(float *x, uint32_t count) {
     sign_scale(x, 2, count);
     sign_sigmoid(x, count);
-    for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_add_product(v_all(-1), v_load(x + i), v_all(2)));
+    for (uint32_t i = 0; i < count; i += LANES)
+        v_store(x + i, v_add_product(v_all(-1), v_load(x + i), v_all(2)));
 }

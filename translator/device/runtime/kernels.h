@@ -15,9 +15,16 @@ typedef struct {
 void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y);
 
 /* The products of each instruction set, over `panels` of 8 rows and `tiles` of 16 columns. */
-void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles, float *y);
-void sign_product_int8(const int8_t *weights, const float *scales, const float *bias, const int8_t *x, float scale,
-                       uint32_t panels, uint32_t tiles, float *y);
+void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
+                  float *y);
+void sign_product_int8(const int8_t *weights, const uint16_t *scales, const float *bias, const int8_t *x,
+                       float scale, uint32_t panels, uint32_t tiles, float *y);
+
+/* Over one or more `tiles` of 16 values. Quantising is symmetric, to 127 at the most, and gives the scale. */
+#define LEAST_MAGNITUDE 1e-20f
+float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes);
+float sign_dot_tiles(const float *a, const float *b, uint32_t tiles);
+void sign_add_scaled_tiles(float *sum, const float *x, float factor, uint32_t tiles);
 
 /* Between a padded vector and a row of `row_bytes`. */
 void sign_pack(const sign_model *model, float *x, uint32_t count, void *row);

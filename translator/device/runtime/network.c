@@ -2,76 +2,60 @@
 
 #include <string.h>
 
-typedef struct {
-    uint32_t *oldest;
-    uint8_t *rows;
-    uint32_t length, stride;
-} ring;
-
 static uint32_t reach_of(const blob_layer *layer) { return (layer->taps - 1) * layer->dilation; }
 
-/* A convolution's window is quantised as a whole, so its rows stay floats. */
-static uint32_t stride_of(const sign_model *model, const blob_layer *layer) {
-    return layer->kind == LAYER_CONV ? 4 * layer->inputs : row_bytes(model, layer->inputs);
-}
-
-static uint8_t *row_of(const ring *past, uint32_t age) {
-    return past->rows + (size_t)wrapped(*past->oldest + age, past->length) * past->stride;
+/* A layer's history is the place in its ring, then the ring. */
+static uint64_t history_bytes(const sign_model *model, const blob_layer *layer) {
+    if (layer->taps == 1) return 0;
+    if (layer->kind == LAYER_CONV) return 4 + 4 * (2 * (uint64_t)layer->taps * layer->inputs + 16);
+    return 4 + (uint64_t)reach_of(layer) * row_bytes(model, layer->inputs);
 }
 
 void sign_network_open(network *self, const sign_model *model, arena *memory) {
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint64_t bytes = 0;
-    for (const blob_layer *layer = layers; layer < layers + model->layers.count; layer++)
-        if (layer->taps > 1) bytes += 4 + (uint64_t)reach_of(layer) * stride_of(model, layer);
+    for (uint32_t i = 0; i < model->layers.count; i++) bytes += history_bytes(model, layers + i);
     self->history = TAKE(memory, uint8_t, bytes);
 }
 
 void sign_network_scratch(network *self, const sign_model *model, arena *memory) {
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
-    uint32_t widest = model->width, window = 0;
-    for (const blob_layer *layer = layers; layer < layers + model->layers.count; layer++) {
-        widest = larger(widest, layer->inputs);
-        window = larger(window, layer->inputs * (layer->kind == LAYER_CONV ? layer->taps : 1));
-    }
+    uint32_t widest = model->width;
+    for (uint32_t i = 0; i < model->layers.count; i++) widest = larger(widest, layers[i].inputs);
     self->input = TAKE(memory, float, PAD16(widest));
     self->other = TAKE(memory, float, PAD16(widest));
     self->kept = TAKE(memory, float, widest);
-    self->window = TAKE(memory, float, PAD16(window));
+    self->row = TAKE(memory, float, PAD16(widest));
 }
 
-/* Puts `x` in the place of the oldest row. */
-static void remember(const sign_model *model, const blob_layer *layer, const ring *past, float *x) {
-    if (layer->kind == LAYER_CONV) memcpy(row_of(past, 0), x, past->stride);
-    else sign_pack(model, x, layer->inputs, row_of(past, 0));
-    *past->oldest = wrapped(*past->oldest + 1, past->length);
-}
-
-static float *gathered(network *self, const blob_layer *layer, const ring *past, const float *x) {
-    uint8_t *window = (uint8_t *)self->window;
-    if (layer->dilation == 1) { /* the ring's two parts, each in one piece */
-        size_t newer = (size_t)*past->oldest * past->stride, older = (size_t)past->length * past->stride - newer;
-        memcpy(window, past->rows + newer, older);
-        memcpy(window + older, past->rows, newer);
-        window += older + newer;
-    } else {
-        for (uint32_t age = 0; age < past->length; age += layer->dilation, window += past->stride)
-            memcpy(window, row_of(past, age), past->stride);
+/* Each frame is written twice, a window apart, so that the latest window is always in one piece. What lies
+ * after it is written again before it is read, so the window may be padded. */
+static float *window_with(const network *self, const blob_layer *layer, uint32_t *place, const float *x) {
+    float *rows = (float *)(place + 1), *row = rows;
+    for (uint32_t copies = self->started ? 1 : layer->taps; copies--;
+         *place = wrapped(*place + 1, layer->taps)) {
+        row = rows + *place * layer->inputs;
+        memcpy(row, x, 4 * layer->inputs);
+        memcpy(row + layer->taps * layer->inputs, x, 4 * layer->inputs);
     }
-    memcpy(window, x, past->stride);
-    return self->window;
+    return row + layer->inputs;
 }
 
-static void depthwise(network *self, const sign_model *model, const blob_layer *layer, const ring *past,
-                      const float *x, float *y) {
-    uint32_t width = layer->inputs;
+static void depthwise(network *self, const sign_model *model, const blob_layer *layer, uint32_t *oldest,
+                      float *x, float *y) {
+    uint32_t width = layer->inputs, reach = reach_of(layer);
+    size_t stride = row_bytes(model, width);
+    uint8_t *rows = (uint8_t *)(oldest + 1);
     const float *weights = AT(model, float, layer->values);
+    for (uint32_t i = 0; !self->started && i < reach; i++) sign_pack(model, x, width, rows + i * stride);
     memcpy(y, weights + layer->taps * width, 4 * width);
-    for (uint32_t age = 0; age < past->length; age += layer->dilation, weights += width) {
-        sign_unpack(model, row_of(past, age), width, self->window);
-        sign_add_products(y, weights, self->window, width);
+    for (uint32_t age = 0; age < reach; age += layer->dilation, weights += width) {
+        sign_unpack(model, rows + wrapped(*oldest + age, reach) * stride, width, self->row);
+        sign_add_products(y, weights, self->row, width);
     }
     sign_add_products(y, weights, x, width);
+    sign_pack(model, x, width, rows + *oldest * stride);
+    *oldest = wrapped(*oldest + 1, reach);
 }
 
 float *sign_network_step(network *self, const multiplier *with) {
@@ -81,18 +65,14 @@ float *sign_network_step(network *self, const multiplier *with) {
     float *x = self->input, *y = self->other;
     for (const blob_layer *layer = layers; layer < layers + model->layers.count; layer++) {
         uint32_t width = layer->inputs;
-        ring past = {0};
-        if (layer->taps > 1) {
-            past = (ring){(uint32_t *)(void *)history, history + 4, reach_of(layer), stride_of(model, layer)};
-            history = past.rows + (size_t)past.length * past.stride;
-            for (uint32_t i = 0; !self->started && i < past.length; i++) remember(model, layer, &past, x);
-        }
+        uint32_t *past = (uint32_t *)(void *)history;
+        history += history_bytes(model, layer);
         switch (layer->kind) {
         case LAYER_CONV:
-            sign_affine(with, &layer->matrix, past.length ? gathered(self, layer, &past, x) : x, y);
+            sign_affine(with, &layer->matrix, layer->taps > 1 ? window_with(self, layer, past, x) : x, y);
             if (layer->relu) sign_relu(y, layer->matrix.rows);
             break;
-        case LAYER_DEPTHWISE: depthwise(self, model, layer, &past, x, y); break;
+        case LAYER_DEPTHWISE: depthwise(self, model, layer, past, x, y); break;
         case LAYER_NORM:
             sign_normalize(x, width);
             if (!layer->values) continue;
@@ -102,7 +82,6 @@ float *sign_network_step(network *self, const multiplier *with) {
         case LAYER_KEEP: memcpy(self->kept, x, 4 * width); continue;
         case LAYER_ADD: sign_add_scaled(x, self->kept, 1, width); continue;
         }
-        if (past.length) remember(model, layer, &past, x);
         float *spent = x;
         x = y;
         y = spent;

@@ -6,10 +6,10 @@
 #include "kernels.h"
 
 typedef struct {
-    uint8_t *history; /* of each layer that has taps: the place of its oldest row, then a ring of rows */
+    uint8_t *history; /* of each layer that has taps, one after another */
     int started;
     float *input; /* scratch: the caller fills it before each step */
-    float *other, *kept, *window;
+    float *other, *kept, *row;
 } network;
 
 void sign_network_open(network *self, const sign_model *model, arena *memory);

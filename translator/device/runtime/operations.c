@@ -23,7 +23,8 @@ static void design_band(biquad sections[2], double low, double high, double rate
     for (int i = 0; i < 2; i++) {
         double re = -p + (i ? -root_real : root_real), im = p + (i ? -root_imaginary : root_imaginary);
         double damping = -2 * re, square = re * re + im * im, gain = 1 / (1 + damping + square);
-        sections[i] = (biquad){width * gain, 0, -width * gain, 2 * (square - 1) * gain, (1 - damping + square) * gain};
+        sections[i] =
+            (biquad){width * gain, 0, -width * gain, 2 * (square - 1) * gain, (1 - damping + square) * gain};
     }
 }
 
@@ -44,8 +45,8 @@ static void open_filter(operation *step, const float *notches, double rate, aren
         if (notches[i] < HIGHEST * rate) step->sections[step->length++] = design_notch(notches[i], rate);
 }
 
-int sign_operation_open(operation *step, const sign_model *model, const blob_operation *stored, uint32_t features,
-                        double rate, arena *memory) {
+int sign_operation_open(operation *step, const sign_model *model, const blob_operation *stored,
+                        uint32_t features, double rate, arena *memory) {
     const float *values = AT(model, float, stored->values.at);
     double samples = stored->seconds * rate;
     *step = (operation){.stored = stored};
@@ -63,7 +64,7 @@ int sign_operation_open(operation *step, const sign_model *model, const blob_ope
     case OPERATION_MEDIAN:
         if (!(samples <= LONGEST_WINDOW)) return 0;
         step->length = 2 * (uint32_t)fmax(0, rint((samples - 1) / 2)) + 1;
-        step->history = TAKE(memory, float, (uint64_t)step->length * PAD8(features));
+        step->history = TAKE(memory, float, (uint64_t)step->length *PAD8(features));
         step->sorted = TAKE(memory, float, step->length);
         break;
     }
@@ -82,7 +83,8 @@ static void filter(operation *step, const uint16_t *columns, float *sample) {
     for (uint32_t i = 0; i < step->stored->columns.count; i++) {
         if (!step->seen) *delay = sample[columns[i]]; /* or an amplifier's offset would ring like a burst */
         double x = sample[columns[i]] - *delay++;
-        for (const biquad *section = step->sections; section < step->sections + step->length; section++, delay += 2) {
+        for (const biquad *section = step->sections; section < step->sections + step->length;
+             section++, delay += 2) {
             double y = section->b0 * x + delay[0];
             delay[0] = section->b1 * x - section->a1 * y + delay[1];
             delay[1] = section->b2 * x - section->a2 * y;
@@ -135,7 +137,8 @@ static int median(operation *step, uint32_t features, float *sample) {
         step->seen = smaller(step->seen + 1, step->length);
     }
     if (step->seen < step->length) return 0;
-    if (step->length == 3 || step->length == 5) { /* counting two of three rows twice leaves their median as it is */
+    if (step->length == 3 ||
+        step->length == 5) { /* counting two of three rows twice leaves their median as it is */
         const float *five[5];
         for (uint32_t i = 0; i < 5; i++) five[i] = rows + wrapped(i, step->length) * stride;
         sign_median5(five, features, sample);

@@ -20,8 +20,8 @@ typedef struct {
 } operation;
 
 /* 0 if the rate makes a window too long. */
-int sign_operation_open(operation *step, const sign_model *model, const blob_operation *stored, uint32_t features,
-                        double rate, arena *memory);
+int sign_operation_open(operation *step, const sign_model *model, const blob_operation *stored,
+                        uint32_t features, double rate, arena *memory);
 /* Changes a padded sample in place. 0 if it is held back for look-ahead. */
 int sign_operation_push(operation *step, const sign_model *model, uint32_t features, float *sample);
 /* The samples that it holds back. */

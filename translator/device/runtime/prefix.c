@@ -5,7 +5,8 @@
 
 #include "utterance.h"
 
-/* Probabilities are multiplied, and rescaled at each frame. These bounds keep them within a double's range. */
+/* Probabilities are multiplied, and rescaled at each frame. These bounds keep them within a double's range.
+ */
 #define FLOOR -200.0
 #define ROOF 200.0
 #define SKIP_FACTOR 8
@@ -115,9 +116,15 @@ static void extend(prefix_search *self, const float *log_probs, double scale) {
             double gain = score == 0 ? 1 : exp(score < ROOF ? score : ROOF);
             double total = (token == parent->last ? parent->after_blank : parent->total) * chance * gain;
             if (!(total > cutoff) || in_beam(self, parent, token)) continue;
-            *place_for(self, total) = (prefix){.text = parent->text, .parent = parent->text.hash, .total = total,
-                                               .held = total, .gain = gain, .bonus = parent->bonus + score,
-                                               .context = context, .last = token, .is_new = 1};
+            *place_for(self, total) = (prefix){.text = parent->text,
+                                               .parent = parent->text.hash,
+                                               .total = total,
+                                               .held = total,
+                                               .gain = gain,
+                                               .bonus = parent->bonus + score,
+                                               .context = context,
+                                               .last = token,
+                                               .is_new = 1};
             cutoff = cutoff_of(self);
         }
         if (parent == self->beam) break;
@@ -135,7 +142,8 @@ static void advance(prefix_search *self, const float *log_probs) {
     self->beam = self->next;
     self->next = spent;
     self->count = self->next_count;
-    while (self->count > 1 && self->beam[self->count - 1].total <= self->beam[0].total * self->ratio) self->count--;
+    while (self->count > 1 && self->beam[self->count - 1].total <= self->beam[0].total * self->ratio)
+        self->count--;
     for (prefix *entry = self->beam; entry < self->beam + self->count; entry++) {
         if (entry->is_new) entry->text = sign_phrase_extended(self->found, entry->text, entry->last);
         entry->is_new = 0;
@@ -156,7 +164,8 @@ void sign_prefix_finish(prefix_search *self) {
     const sign_model *model = self->found->model;
     for (const prefix *entry = self->beam; entry < self->beam + self->count; entry++) {
         double ending = sign_scorer_finish(model, entry->context);
-        hypothesis ended = {entry->text, log(entry->total) + self->log_scale + ending, entry->bonus + ending, 0};
+        hypothesis ended = {entry->text, log(entry->total) + self->log_scale + ending, entry->bonus + ending,
+                            0};
         sign_nbest_insert(&self->found->by_ctc, model->beam, ended);
     }
 }

@@ -27,8 +27,14 @@ void sign_reader_open(reader *self, const multiplier *with, const utterance *sou
     sign_decoder_open(&self->writer, model, memory);
 
     shared = memory->used;
-    sign_sentences_open(&self->sentences, model, memory);
+    sign_rescoring_scratch(&self->ranking, model, memory);
+    uint64_t after_lattices = memory->used;
     memory->used = shared;
+    sign_decoder_scratch(&self->writer, model, memory);
+
+    shared = memory->used;
+    sign_sentences_open(&self->sentences, model, memory);
+    memory->used = shared > after_lattices ? shared : after_lattices;
     sign_rescoring_open(&self->ranking, model, memory);
 }
 
@@ -42,7 +48,8 @@ static nbest search(reader *self, uint32_t greedy) {
         /* CTC has no say. */
     } else if (model->beam == 1 && !model->contexts.count) {
         hypothesis path = {{0, 0, 0}, 0, 0, 0};
-        for (uint32_t i = 0; i < greedy; i++) path.text = sign_phrase_extended(found, path.text, source->tokens[i]);
+        for (uint32_t i = 0; i < greedy; i++)
+            path.text = sign_phrase_extended(found, path.text, source->tokens[i]);
         sign_nbest_insert(&found->by_ctc, 1, path);
     } else {
         sign_prefix_begin(&self->prefixes, found);
@@ -70,7 +77,8 @@ static uint32_t choose(reader *self, nbest list, float *share) {
     return best->text.length;
 }
 
-/* How far the motion goes on, forward from a frame or back from before it, until a margin's length is still. */
+/* How far the motion goes on, forward from a frame or back from before it, until a margin's length is still.
+ */
 static uint32_t reach(const passage *source, uint32_t from, int forward) {
     const blob_endpoints *rules = &source->with->model->endpoints;
     uint32_t reached = 0, available = forward ? source->frames - from : from;
@@ -101,7 +109,8 @@ int sign_read(reader *self, uint32_t frames, int final, double recorded, sign_ev
     if (!spelled.words) return 0;
 
     /* Within the recording, with a little room for each word that was given in a margin. */
-    double first = source->source->first - model->endpoints.margin, room = fmin(0.5 * spelled.words, recorded);
+    double first = source->source->first - model->endpoints.margin,
+           room = fmin(0.5 * spelled.words, recorded);
     double start = first + path.first - reach(source, path.first, 0);
     double end = first + path.end + reach(source, path.end, 1);
     float odds = model->confidence[0] * log_odds((float)path.weakest / 65535) +

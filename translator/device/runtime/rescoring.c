@@ -3,8 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#define IMPOSSIBLE -1e4 /* below any real log-likelihood, but finite, so the decoder can still rank such candidates */
-#define HOPELESS 12.0   /* this far behind the best, a candidate neither wins nor changes the confidence */
+#define IMPOSSIBLE                                                                                           \
+    -1e4 /* below any real log-likelihood, but finite, so the decoder can still rank such candidates */
+#define HOPELESS 12.0 /* this far behind the best, a candidate neither wins nor changes the confidence */
 
 /* One candidate's forward probabilities, rescaled at each frame. The arrays follow it in memory. */
 typedef struct {
@@ -21,6 +22,9 @@ static uint32_t lattice_bytes(uint32_t length) {
 void sign_rescoring_open(rescoring *self, const sign_model *model, arena *memory) {
     self->candidates = TAKE(memory, hypothesis, 2 * model->beam + 1);
     self->state = TAKE(memory, float, decoder_state_floats(model));
+}
+
+void sign_rescoring_scratch(rescoring *self, const sign_model *model, arena *memory) {
     self->room_bytes = lattice_bytes(most_frames(model) + SPARE_TOKENS);
     self->room = TAKE(memory, uint8_t, self->room_bytes);
 }
@@ -40,8 +44,8 @@ static void forward(lattice *each, const float *probabilities) {
 }
 
 /* Sets the scores of the first candidates to their CTC log-likelihoods, and says how many it took. */
-static uint32_t ctc_likelihoods(rescoring *self, const passage *source, const hypotheses *found, hypothesis *first,
-                                uint32_t count) {
+static uint32_t ctc_likelihoods(rescoring *self, const passage *source, const hypotheses *found,
+                                hypothesis *first, uint32_t count) {
     uint32_t taken = 0, used = 0;
     for (; taken < count && used + lattice_bytes(first[taken].text.length) <= self->room_bytes; taken++) {
         lattice *each = (lattice *)(void *)(self->room + used);
@@ -70,12 +74,14 @@ static double bonus_of(const passage *source, const hypotheses *found, phrase te
     uint32_t context = 0;
     double bonus = 0;
     sign_phrase_tokens(found, text, source->tokens);
-    for (uint32_t i = 0; i < text.length; i++) bonus += sign_scorer_step(found->model, &context, source->tokens[i]);
+    for (uint32_t i = 0; i < text.length; i++)
+        bonus += sign_scorer_step(found->model, &context, source->tokens[i]);
     return bonus + sign_scorer_finish(found->model, context);
 }
 
 /* Adds the decoder's part to the score, token by token, until that falls below `least`. */
-static void add_decoder(rescoring *self, decoder *writer, const hypotheses *found, hypothesis *each, double least) {
+static void add_decoder(rescoring *self, decoder *writer, const hypotheses *found, hypothesis *each,
+                        double least) {
     uint16_t *tokens = writer->source->tokens;
     double weight = 1 - (double)found->model->ctc_weight;
     sign_phrase_tokens(found, each->text, tokens);
@@ -97,12 +103,14 @@ nbest sign_rescore(rescoring *self, decoder *writer, const hypotheses *found) {
         while (same < count && candidates[same].text.hash != text.hash) same++;
         if (same == count) candidates[count++] = (hypothesis){text, 0, 0, 0};
     }
-    for (uint32_t done = 0; done < count;) done += ctc_likelihoods(self, source, found, candidates + done, count - done);
+    for (uint32_t done = 0; done < count;)
+        done += ctc_likelihoods(self, source, found, candidates + done, count - done);
 
     double weight = found->model->ctc_weight, best = -INFINITY;
     for (uint32_t i = 0; i < count; i++) {
         hypothesis *each = candidates + i;
-        each->score = weight * each->score + (1 - weight) * each->likelihood + bonus_of(source, found, each->text);
+        each->score =
+            weight * each->score + (1 - weight) * each->likelihood + bonus_of(source, found, each->text);
         if (i >= written) add_decoder(self, writer, found, each, best - HOPELESS);
         best = fmax(best, each->score);
     }

@@ -14,7 +14,9 @@ static inline void sine_and_cosine(float degrees, float *sine, float *cosine) {
     }
     int quarters = (int)(degrees * (1.0f / 90) + 16384.5f) - 16384;
     float x = (degrees - 90 * (float)quarters) * 0.0174532925f, square = x * x;
-    float s = x + x * square * (-1.0f / 6 + square * (1.0f / 120 + square * (-1.0f / 5040 + square * (1.0f / 362880))));
+    float s =
+        x +
+        x * square * (-1.0f / 6 + square * (1.0f / 120 + square * (-1.0f / 5040 + square * (1.0f / 362880))));
     float c = 1 + square * (-0.5f + square * (1.0f / 24 + square * (-1.0f / 720 + square * (1.0f / 40320))));
     unsigned quarter = (unsigned)quarters;
     *sine = quarter & 1 ? c : s;

@@ -9,7 +9,7 @@ void sign_sentences_open(sentence_search *self, const sign_model *model, arena *
     self->rows = TAKE(memory, sentence_row, model->beam);
     self->moves = TAKE(memory, sentence_row, model->beam);
     self->endings = TAKE(memory, float, model->beam);
-    self->states = TAKE(memory, float, (uint64_t)model->beam * decoder_state_floats(model));
+    self->states = TAKE(memory, float, (uint64_t)model->beam *decoder_state_floats(model));
     self->claimed = TAKE(memory, uint8_t, model->beam);
 }
 
@@ -25,14 +25,16 @@ static uint32_t offer(sentence_search *self, const sign_model *model, uint32_t c
         if (count == model->beam && !(score > self->moves[count - 1].score)) continue;
         uint32_t place = smaller(count, model->beam - 1);
         count = place + 1;
-        for (; place && self->moves[place - 1].score < score; place--) self->moves[place] = self->moves[place - 1];
+        for (; place && self->moves[place - 1].score < score; place--)
+            self->moves[place] = self->moves[place - 1];
         self->moves[place] = (sentence_row){row->text, score, (uint16_t)token, row->slot};
     }
     return count;
 }
 
 /* A row may end only if that is among the best moves of all rows. */
-static void collect(const sentence_search *self, uint32_t rows, uint32_t moves, float divisor, hypotheses *found) {
+static void collect(const sentence_search *self, uint32_t rows, uint32_t moves, float divisor,
+                    hypotheses *found) {
     for (uint32_t row = 0; row < rows; row++) {
         float ending = self->endings[row];
         uint32_t better = 0;
@@ -54,7 +56,8 @@ static void take_moves(sentence_search *self, uint32_t moves, hypotheses *found)
         sentence_row row = self->moves[i];
         if (self->claimed[row.slot] == SLOT_TAKEN) {
             while (self->claimed[free] != SLOT_FREE) free++;
-            memcpy(state_of(self, model, free), state_of(self, model, row.slot), 4 * decoder_state_floats(model));
+            memcpy(state_of(self, model, free), state_of(self, model, row.slot),
+                   4 * decoder_state_floats(model));
             row.slot = (uint16_t)free;
         }
         self->claimed[row.slot] = SLOT_TAKEN;
@@ -73,9 +76,11 @@ void sign_sentences_search(sentence_search *self, decoder *writer, hypotheses *f
         rows = sign_hypotheses_make_room(found, &self->rows->text, sizeof(sentence_row), rows);
         for (uint32_t i = 0; i < rows; i++) {
             const sentence_row *row = self->rows + i;
-            const float *log_probs = sign_decoder_step(writer, state_of(self, model, row->slot), row->last, written);
+            const float *log_probs =
+                sign_decoder_step(writer, state_of(self, model, row->slot), row->last, written);
             self->endings[i] = row->score + log_probs[BLANK];
-            if (written < writer->source->frames + SPARE_TOKENS) moves = offer(self, model, moves, row, log_probs);
+            if (written < writer->source->frames + SPARE_TOKENS)
+                moves = offer(self, model, moves, row, log_probs);
         }
         float divisor = powf((float)written + 1, model->length_penalty);
         collect(self, rows, moves, divisor, found);

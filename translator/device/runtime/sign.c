@@ -20,8 +20,9 @@ struct sign_state {
     float *activities; /* of the frames that wait for their look-ahead, a ring */
     float *scores;
     double recorded;
-    uint32_t repeats; /* of the last frame, still to run: a margin of stillness, or the look-ahead at the end */
-    uint32_t early;   /* outputs still to come that belong to no frame */
+    uint32_t
+        repeats;    /* of the last frame, still to run: a margin of stillness, or the look-ahead at the end */
+    uint32_t early; /* outputs still to come that belong to no frame */
     uint32_t waiting; /* the place in `activities` */
     int stage;
 
@@ -43,7 +44,8 @@ static uint32_t longest_input(const sign_model *model) {
     return longest;
 }
 
-static sign_status lay_out(sign_state *state, const sign_model *model, const sign_input *inputs, arena *memory) {
+static sign_status lay_out(sign_state *state, const sign_model *model, const sign_input *inputs,
+                           arena *memory) {
     arena_take(memory, sizeof *state);
     *state = (sign_state){.model = model, .with = {model, NULL}, .early = model->lookahead};
     state->tracks = TAKE(memory, track, model->streams.count);
@@ -99,7 +101,8 @@ size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_
     size_t channels = sign_channel_count(state->model, stream), taken = 0;
     /* What comes after a stream's end, or after the first stream's last frame, belongs to no frame. */
     if (!channels || state->stage != RUNNING || state->tracks[stream].ended) return count;
-    while (taken < count && sign_track_push(state->tracks + stream, state->model, samples + taken * channels)) taken++;
+    while (taken < count && sign_track_push(state->tracks + stream, state->model, samples + taken * channels))
+        taken++;
     return taken;
 }
 
@@ -115,10 +118,13 @@ const float *sign_scores(const sign_state *state, unsigned *count) {
     return state->scores;
 }
 
-static float clipped(float value, float limit) { return value > limit ? limit : value < -limit ? -limit : value; }
+static float clipped(float value, float limit) {
+    return value > limit ? limit : value < -limit ? -limit : value;
+}
 static float or_zero(float value) { return isnan(value) ? 0 : value; }
 
-/* Makes the network's input of the tracks' next frame. Gives its activity: the RMS of the motion's changes. */
+/* Makes the network's input of the tracks' next frame. Gives its activity: the RMS of the motion's changes.
+ */
 static float take_frame(sign_state *state) {
     const sign_model *model = state->model;
     const blob_scaling *scaling = AT(model, blob_scaling, model->scaling.at);

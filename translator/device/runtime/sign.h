@@ -59,15 +59,16 @@ const char *sign_status_text(sign_status status);
 unsigned sign_stream_count(const sign_model *model);
 unsigned sign_channel_count(const sign_model *model, unsigned stream);
 
-/* `inputs` has an entry for each stream, or is NULL for all as in training. 0 if sign_start would refuse it. */
+/* `inputs` has an entry for each stream, or is NULL for all as in training. 0 if sign_start would refuse it.
+ */
 size_t sign_state_bytes(const sign_model *model, const sign_input *inputs);
 /* Begins a recording in `memory`, which is aligned to 8 bytes and must not move. There is nothing to free. */
 sign_status sign_start(const sign_model *model, const sign_input *inputs, void *memory, size_t bytes,
                        sign_state **state);
 
 /* Takes up to `count` samples, each with all of the stream's channels, and says how many it took. NaN marks a
- * value that was not measured. If it takes fewer, call sign_next until that gives 0, and offer the rest again.
- * If it then takes none, this stream is half a second ahead of another: feed that one, or end it. */
+ * value that was not measured. If it takes fewer, call sign_next until that gives 0, and offer the rest
+ * again. If it then takes none, this stream is half a second ahead of another: feed that one, or end it. */
 size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_t count);
 /* No more samples will come. Once all streams have ended, sign_next gives what was still open.
  * SIGN_STREAM_NEEDED warns that the model cannot do without this stream, which had no samples. */

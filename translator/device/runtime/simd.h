@@ -26,6 +26,7 @@ static inline vector v_abs(vector a) { return vabsq_f32(a); }
 #ifdef __aarch64__
 static inline vector v_add_product(vector sum, vector a, vector b) { return vfmaq_f32(sum, a, b); }
 #else
+#define SIGN_ARMV7
 static inline vector v_add_product(vector sum, vector a, vector b) { return vmlaq_f32(sum, a, b); }
 #endif
 static inline vector v_as_exponent(vector a) {

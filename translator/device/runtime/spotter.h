@@ -1,4 +1,5 @@
-/* A sliding classifier's events: one opens when a class leads and is sure enough, and lasts while it leads. */
+/* A sliding classifier's events: one opens when a class leads and is sure enough, and lasts while it leads.
+ */
 #ifndef SIGN_SPOTTER_H
 #define SIGN_SPOTTER_H
 
@@ -7,7 +8,7 @@
 
 typedef struct {
     float *smoothed;
-    char *text; /* scratch */
+    char *text;           /* scratch */
     double frames, first; /* taken so far; of the open event */
     uint32_t label;       /* of the open event; 0 is the null class */
     float total;          /* of its smoothed probability */

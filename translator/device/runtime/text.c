@@ -27,7 +27,8 @@ int sign_token_is_space(const sign_model *model, uint32_t token) {
 
 /* NULL at the end. */
 static const blob_letter *peek(cursor *at) {
-    while (at->letter == at->last && at->token < at->end) at->letter = letters_of(at->model, *at->token++, &at->last);
+    while (at->letter == at->last && at->token < at->end)
+        at->letter = letters_of(at->model, *at->token++, &at->last);
     return at->letter == at->last ? NULL : at->letter;
 }
 

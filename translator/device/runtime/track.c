@@ -6,14 +6,16 @@
 #include "kernels.h"
 #include "rotations.h"
 
-#define HOLD 0.5          /* seconds that a stream's first or last value stands in for it */
-#define SKEW 0.5          /* seconds that one stream may run ahead of another */
-#define FARTHEST 86400    /* seconds between the starts of two streams */
-#define SLOWEST 100       /* frames made of one sample */
-#define FASTEST 1e7       /* samples a second */
+#define HOLD 0.5       /* seconds that a stream's first or last value stands in for it */
+#define SKEW 0.5       /* seconds that one stream may run ahead of another */
+#define FARTHEST 86400 /* seconds between the starts of two streams */
+#define SLOWEST 100    /* frames made of one sample */
+#define FASTEST 1e7    /* samples a second */
 
 /* Rounded, so that a step of 4.000000000000001 does not wait for a fifth sample. */
-static double edge(const track *self, double frame) { return rint((self->phase + frame * self->step) * 1e6) / 1e6; }
+static double edge(const track *self, double frame) {
+    return rint((self->phase + frame * self->step) * 1e6) / 1e6;
+}
 
 static float *entry(const track *self, uint32_t place) {
     return self->queue + (size_t)wrapped(self->first + place, self->capacity) * self->stored->features.count;
@@ -67,10 +69,10 @@ sign_status sign_track_open(track *self, const sign_model *model, uint32_t strea
         delay += sign_operation_delay(&step);
         if (memory->base) self->operations[i] = step;
     }
-    /* Beside the frames that those samples close: the lead's entry, a last short frame, and the open one. */
-    self->burst = (uint32_t)ceil((1.001 + delay) / self->step) + (self->lead > 0) + 2;
-    self->capacity = self->burst + (model->streams.count > 1 ? (uint32_t)ceil(SKEW * model->frame_rate) : 0);
-    self->queue = TAKE(memory, float, (uint64_t)self->capacity * features);
+    /* Beside the frames that those samples close: the lead's entry, and the open one. */
+    self->burst = (uint32_t)ceil((1.001 + delay) / self->step) + (self->lead > 0) + 1;
+    self->capacity = self->burst + (model->streams.count > 1 ? (uint32_t)(SKEW * model->frame_rate) : 0);
+    self->queue = TAKE(memory, float, (uint64_t)self->capacity *features);
     return SIGN_OK;
 }
 
@@ -88,8 +90,8 @@ static void bind(track *self, const sign_model *model, const float *channels) {
         if (source - turned >= 6) {
             uint32_t joint = source / 6;
             turned = 6 * joint;
-            (joint == stored->root ? sign_root_features : sign_joint_features)(channels + 3 * joint,
-                                                                               self->orders + 3 * joint, parts);
+            (joint == stored->root ? sign_root_features : sign_joint_features)(
+                channels + 3 * joint, self->orders + 3 * joint, parts);
         }
         self->sample[i] = parts[source - turned];
     }
@@ -128,7 +130,8 @@ static void resample(track *self) {
 
 static void run(track *self, const sign_model *model, uint32_t first) {
     for (uint32_t i = first; i < self->stored->operations.count; i++)
-        if (!sign_operation_push(self->operations + i, model, self->stored->features.count, self->sample)) return;
+        if (!sign_operation_push(self->operations + i, model, self->stored->features.count, self->sample))
+            return;
     resample(self);
 }
 
@@ -150,9 +153,11 @@ void sign_track_end(track *self, const sign_model *model) {
             run(self, model, i);
         }
     }
-    if (self->seen > 0 && self->made < fmax(rint((self->seen - self->phase) / self->step), self->phase == 0)) {
+    if (self->seen > 0 &&
+        self->made < fmax(rint((self->seen - self->phase) / self->step), self->phase == 0)) {
         add_share(self, fmax(self->seen, self->begin), self->end);
-        close_frame(self);
+        self->count++;
+        self->made++;
     }
 }
 

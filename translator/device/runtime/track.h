@@ -1,4 +1,5 @@
-/* One stream on its way to frames: rotations, operations, resampling, and a queue to wait for the others in. */
+/* One stream on its way to frames: rotations, operations, resampling, and a queue to wait for the others in.
+ */
 #ifndef SIGN_TRACK_H
 #define SIGN_TRACK_H
 
@@ -11,11 +12,12 @@ typedef struct {
     float *sample;
     int started, ended;
 
-    /* A frame is the mean of the signal over its span. Positions count samples; a double holds them exactly. */
+    /* A frame is the mean of the signal over its span. Positions count samples; a double holds them exactly.
+     */
     double step, phase, reach; /* samples a frame; where frame 0 begins; how long an edge value stands in */
     double seen, made, taken;  /* samples, frames and frames */
     double begin, end;         /* the span of the frame that is being summed */
-    double lead;               /* frames that end before the first sample. They share one entry of the queue. */
+    double lead; /* frames that end before the first sample. They share one entry of the queue. */
 
     float *queue; /* the entry after the last is the frame that is being summed */
     uint32_t capacity, first, count;

@@ -34,10 +34,12 @@ void sign_utterance_drop(utterance *self, uint32_t count);
 static inline int utterance_signing(const utterance *self) { return self->blank < self->count; }
 
 static inline frame_summary *utterance_frame(const utterance *self, uint32_t frame) {
-    return (frame_summary *)(void *)(self->frames + (size_t)wrapped(self->oldest + frame, self->capacity) * self->stride);
+    return (frame_summary *)(void *)(self->frames +
+                                     (size_t)wrapped(self->oldest + frame, self->capacity) * self->stride);
 }
 
-static inline void utterance_memory(const utterance *self, const sign_model *model, uint32_t frame, float *memory) {
+static inline void utterance_memory(const utterance *self, const sign_model *model, uint32_t frame,
+                                    float *memory) {
     sign_unpack(model, utterance_frame(self, frame) + 1, model->width, memory);
 }
 

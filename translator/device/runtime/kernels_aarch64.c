@@ -4,7 +4,8 @@
 
 #if defined(SIGN_NEON) && defined(__aarch64__)
 
-void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles, float *y) {
+void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
+                  float *y) {
     for (; panels--; bias += 8, y += 8) {
         vector low = v_load(bias), high = v_load(bias + 4), odd_low = v_all(0), odd_high = v_all(0);
         for (const float *part = x; part < x + 16 * tiles; part += 16) {
@@ -25,8 +26,8 @@ void sign_product(const float *weights, const float *bias, const float *x, uint3
     }
 }
 
-void sign_product_int8(const int8_t *weights, const float *scales, const float *bias, const int8_t *x, float scale,
-                       uint32_t panels, uint32_t tiles, float *y) {
+void sign_product_int8(const int8_t *weights, const uint16_t *scales, const float *bias, const int8_t *x,
+                       float scale, uint32_t panels, uint32_t tiles, float *y) {
     while (panels--) {
         int32x4_t sums[8];
         for (int row = 0; row < 8; row++) sums[row] = vdupq_n_s32(0);
@@ -41,7 +42,8 @@ void sign_product_int8(const int8_t *weights, const float *scales, const float *
         for (int row = 0; row < 8; row += 4, scales += 4, bias += 4, y += 4) {
             int32x4_t totals =
                 vpaddq_s32(vpaddq_s32(sums[row], sums[row + 1]), vpaddq_s32(sums[row + 2], sums[row + 3]));
-            v_store(y, v_add_product(v_load(bias), vcvtq_f32_s32(totals), v_mul(v_load(scales), v_all(scale))));
+            vector own = vreinterpretq_f32_u32(vshll_n_u16(vld1_u16(scales), 16));
+            v_store(y, v_add_product(v_load(bias), vcvtq_f32_s32(totals), v_mul(own, v_all(scale))));
         }
     }
 }

@@ -1,0 +1,101 @@
+"""The C runtime beside onnxruntime on this machine: the same model, one thread, one chunk at a time.
+
+    python benchmarks/device/against_onnxruntime.py runs/asl40/model.safetensors
+
+Both get random frames that are already features. onnxruntime runs the exported step, through buffers that are
+bound once, so Python adds a single call to each chunk. The C program also scales the frames and takes their
+differences. Neither searches: the head's bias is set so that every frame is a blank.
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from translator.device.export import export
+from translator.device.onnx_step import make_onnx, open_session
+from translator.features.specification import Pipeline, StreamFeatures
+from translator.recognizer.model import Model
+
+HERE = Path(__file__).parent
+FRAMES, ROUNDS = 4000, 5
+
+
+def on_frames(model: Model) -> Model:
+    """The same network behind one stream whose samples are its frames."""
+    names, rate = tuple(f"f{n}" for n in range(len(model.scaling.mean))), model.pipeline.frame_rate
+    with torch.no_grad():
+        model.network.ctc.bias[0] += 30
+    pipeline = Pipeline((StreamFeatures("frames", rate, names, (), None, names, names, ()),), rate)
+    return replace(model, pipeline=pipeline)
+
+
+def onnxruntime_seconds(content: bytes, inputs: np.ndarray, chunk: int) -> float:
+    from onnxruntime import OrtValue
+
+    session = open_session(content)
+    features, first = inputs[:chunk].copy(), np.array(False)
+    histories = session.get_inputs()[2:]
+    states = [[OrtValue.ortvalue_from_numpy(np.zeros(h.shape, np.float32)) for h in histories] for _ in "ab"]
+    scores = OrtValue.ortvalue_from_numpy(np.zeros((chunk, session.get_outputs()[0].shape[1]), np.float32))
+    bindings = [session.io_binding() for _ in states]
+    for binding, before, after in zip(bindings, states, states[::-1], strict=True):
+        binding.bind_cpu_input("features", features)
+        binding.bind_cpu_input("first", first)
+        binding.bind_ortvalue_output("log_probs", scores)
+        for history, old, new in zip(histories, before, after, strict=True):
+            binding.bind_ortvalue_input(history.name, old)
+            binding.bind_ortvalue_output(f"next_{history.name}", new)
+    start = time.process_time()
+    for number, frames in enumerate(inputs.reshape(-1, chunk, inputs.shape[1])):
+        features[:] = frames
+        session.run_with_iobinding(bindings[number % 2])
+    return time.process_time() - start
+
+
+def main(path: Path, folder: Path) -> None:
+    model = on_frames(Model.open(path))
+    model.save(folder / "model.safetensors")
+    standardized = np.random.default_rng(0).normal(size=(FRAMES, len(model.scaling.mean))).astype(np.float32)
+    (standardized * model.scaling.deviation + model.scaling.mean).astype(np.float32).tofile(folder / "frames")
+    inputs, content, out = (
+        model.scaling.inputs(standardized),
+        make_onnx(model.network, False),
+        folder / "export",
+    )
+    for name in ("float32", "int8"):
+        export(folder / "model.safetensors", "host", out, int8=name == "int8")
+        sources = [HERE / "stream.c", out / "build/model.o", out / "libsign.a", "-lm"]
+        subprocess.run(
+            ["cc", "-O2", f"-I{out}", f"-I{out}/runtime", *sources, "-o", folder / name], check=True
+        )
+
+    def ours(name: str, chunk: int) -> float:
+        command = [folder / name, folder / "frames", str(chunk)]
+        return float(
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE).stderr
+        )
+
+    print("| Frames a chunk | onnxruntime, µs a frame | C float32 | Times as fast | C int8 | Times as fast |")
+    print("|---" * 6 + "|")
+    for chunk in (1, 2, 4, 8, 16):
+        rounds = [
+            (onnxruntime_seconds(content, inputs, chunk), ours("float32", chunk), ours("int8", chunk))
+            for _ in range(ROUNDS)
+        ]
+        peer, *own = np.min(rounds, axis=0) / FRAMES * 1e6
+        print(f"| {chunk} | {peer:.1f} |", *(f"{each:.1f} | {peer / each:.1f} |" for each in own), flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("model", type=Path)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(parser.parse_args().model, Path(scratch))

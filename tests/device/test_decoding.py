@@ -1,0 +1,171 @@
+"""The C runtime against Python, through the serial protocol."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from translator.device.export import Search, blob_of
+from translator.device.verification import segments_on
+from translator.recognizer.language import Language
+from translator.recognizer.recognizer import Recognizer
+from translator.search.scorers import SearchWeights, estimate_language_model
+from translator.signal import Recording
+from translator.text.arpa import format_arpa
+
+LSTM = {"decoder": "lstm"}
+RECIPES = {
+    "beam": {},
+    "greedy": {"decoding": {"beam": 1}, "features": {"differences": False}},
+    "characters": {"units": "characters", "decoding": {"beam": 16}},
+    "subwords": {"units": "subwords"},
+    "rescoring": {"model": LSTM},
+    "two layers, two heads": {"model": {**LSTM, "decoder_layers": 2, "decoder_width": 18, "width": 35}},
+    "no attention": {"model": {**LSTM, "attention": False}, "decoding": {"ctc_weight": 0.2}},
+    "decoder alone": {"model": LSTM, "decoding": {"ctc_weight": 0, "length_penalty": 0.7, "beam": 3}},
+    "greedy decoder": {"model": LSTM, "decoding": {"beam": 1, "ctc_weight": 0.6}},
+    "classifier": {"units": "labels", "window": 1, "blank": 0},
+    "published classifier": {"units": "labels", "window": 1, "blank": 0, "model": {"encoder": "conv1d"}},
+}
+
+
+def timed(segments):
+    return [(segment.text, round(segment.start, 4), round(segment.end, 4)) for segment in segments]
+
+
+def assert_as_in_python(board, recognizer, recording, least=1):
+    expected = recognizer.transcribe(recording).segments
+    assert len(expected) >= least
+    assert timed(segments_on(board, recording)[0]) == timed(expected)
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_texts_and_times_equal_pythons(name, made_up, runtime, serving):
+    model = made_up.model(**RECIPES[name])
+    with serving(runtime, model) as board:
+        assert_as_in_python(board, Recognizer(model), made_up.recording(15), least=3)
+
+
+@pytest.mark.parametrize("blank", [0, 4, 6])
+def test_each_endpoint_rule_cuts_as_in_python(blank, made_up, runtime, serving):
+    model = made_up.model(blank=blank)
+    with serving(runtime, model) as board:
+        assert_as_in_python(board, Recognizer(model), made_up.recording(40, seed=blank), least=3)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "over_words"),
+    [("characters", False), ("characters", True), ("subwords", False), ("rescoring", True)],
+)
+def test_lexicon_language_model_and_hotwords(recipe, over_words, made_up, sanitized, serving, tmp_path):
+    texts = ["a bad cab", "add a dab.", "bad, bad dad", "cab cab"]
+    plain, take = made_up.model(texts, **RECIPES[recipe]), made_up.recording(8)
+    arpa = format_arpa(estimate_language_model(texts, plain.tokenizer, order=3, over_words=over_words))
+    model = replace(plain, language=Language(SearchWeights(0.7, 0.5, 2.0, 3.0), "bad\ncab\nadd", arpa))
+    (tmp_path / "hotwords.txt").write_text("bad dad\n")
+    search = Search(hotwords=tmp_path / "hotwords.txt")
+    recognizer = Recognizer(model, **vars(search))
+    assert recognizer.transcribe(take).text != Recognizer(plain).transcribe(take).text
+    with serving(sanitized, model, blob_of(model, search=search)) as board:
+        assert_as_in_python(board, recognizer, take)
+
+
+DEVICES = {
+    "another rotation order": {"order": "ZXY"},
+    "left-handed": {"hand": "left"},
+    "other rates": {"rate": 119.88, "emg_rate": 230},
+    "slower than the frames": {"rate": 7},
+    "EMG begins late": {"offset": 1.37},
+    "EMG begins early, and ends early": {"offset": -2.11},
+    "EMG begins after the end": {"offset": 100},
+    "one sample": {"seconds": 0.001},
+}
+
+
+def test_other_devices_and_signers(made_up, runtime, serving):
+    model = made_up.model(blank=1)
+    with serving(runtime, model) as board:
+        for settings in DEVICES.values():
+            assert_as_in_python(board, Recognizer(model), made_up.recording(**settings), least=0)
+        alone = Recording({"motion": made_up.recording().streams["motion"]})
+        assert_as_in_python(board, Recognizer(model), alone)
+
+
+def test_a_long_median_on_the_second_stream_does_not_stall_the_first(made_up, sanitized, serving):
+    model = made_up.model(streams={"motion": {}, "emg": {"emg": True, "median": 1}})
+    with serving(sanitized, model) as board:
+        assert_as_in_python(board, Recognizer(model), made_up.recording(4, emg_rate=100, offset=0.8))
+
+
+@pytest.mark.parametrize("name", ["rescoring", "classifier"])
+def test_partials_come_as_in_python(name, made_up, portable, serving):
+    model, take = made_up.model(**RECIPES[name]), made_up.recording(8, emg_rate=300).streams
+    with serving(portable, model) as board:
+        shown = []
+        for stream in (Recognizer(model).stream(), board.stream()):
+            chunks = [
+                {"motion": take["motion"][n : n + 1], "emg": take["emg"][5 * n :][:5]} for n in range(480)
+            ]
+            events = [event for chunk in chunks for event in stream.feed(chunk)]
+            events += [event for event in stream.finish() if event.final]
+            shown.append([(event.final, event.segment.text) for event in events])
+    assert shown[0] == shown[1]
+    assert sum(not final for final, _ in shown[0]) > 3
+
+
+def test_confidence_is_at_most_that_of_the_weakest_word(made_up, portable, serving):
+    model, take = made_up.model(**RECIPES["rescoring"]), made_up.recording(15)
+    with serving(portable, model) as board:
+        pairs = zip(segments_on(board, take)[0], Recognizer(model).transcribe(take).segments, strict=True)
+    for found, expected in pairs:
+        assert 0 < found.confidence <= min(word.confidence for word in expected.words) + 0.01
+
+
+@pytest.mark.parametrize("int8", [False, True])
+def test_wild_values_spoil_no_later_sentence(int8, made_up, sanitized, serving):
+    model = made_up.model(**RECIPES["rescoring"], blank=4)
+    clean, wild = made_up.recording(30), made_up.recording(30)
+    for signal in wild.streams.values():
+        for second, value in enumerate([np.nan, np.inf, -3e38, 1e20]):
+            signal.values[round(second * signal.rate) :][: round(signal.rate / 2), second % 2 :: 2] = value
+    with serving(sanitized, model, blob_of(model, int8)) as board:
+        spoiled, expected = (timed(segments_on(board, take)[0]) for take in (wild, clean))
+    assert spoiled != expected
+    assert spoiled[-3:] == expected[-3:]
+
+
+def test_gaps_are_bridged_and_reported_as_in_python(made_up, sanitized, serving):
+    model, take = made_up.model(blank=1), made_up.recording()
+    take.streams["motion"].values[:40, 4] = take.streams["motion"].values[100:130] = np.nan
+    take.streams["emg"].values[900:1200, 0] = np.nan
+    with serving(sanitized, model) as board:
+        assert_as_in_python(board, Recognizer(model), take)
+        stream = board.stream()
+        stream.feed(take.streams)
+    assert sum("a gap of over" in warning for warning in stream.warnings) == 3
+
+
+def test_a_text_that_outgrows_its_room_is_cut_at_a_character_and_reported(made_up, sanitized, serving):
+    model, take = (
+        made_up.model([" ".join(letter * 301 for letter in "سلامخ")], blank=-9),
+        made_up.recording(4),
+    )
+    with serving(sanitized, model) as board:
+        stream = board.stream()
+        texts = [
+            event.segment.text for event in [*stream.feed(take.streams), *stream.finish()] if event.final
+        ]
+    expected = [segment.text for segment in Recognizer(model).transcribe(take).segments]
+    assert texts == [text.encode()[:2047].decode(errors="ignore") for text in expected] != expected
+    assert "outgrew" in stream.warnings[0]
+
+
+def test_a_search_that_outgrows_an_int8_state_says_so_and_goes_on(made_up, sanitized, serving):
+    rules = replace(made_up.RULES, longest=150, trailing_blank=100, trailing_rest=100)
+    model = made_up.model(**RECIPES["rescoring"], blank=-9, rules=rules, decoding={"beam": 2})
+    model.network.decoder.output.bias.data[0] = -30  # it never wants to stop
+    with serving(sanitized, model, blob_of(model, int8=True)) as board:
+        stream = board.stream()
+        events = [*stream.feed(made_up.recording(25).streams), *stream.finish()]
+    assert "outgrew" in stream.warnings[0]
+    assert [event.segment.end for event in events if event.final][-1] == pytest.approx(25, abs=1)

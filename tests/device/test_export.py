@@ -1,0 +1,192 @@
+"""`translate export`, for each target."""
+
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from translator.device import automaton, export
+from translator.device.export import blob_of
+from translator.device.verification import segments_on
+from translator.features.extraction import extract
+from translator.recognizer.model import Model
+from translator.recognizer.recognizer import Recognizer
+from translator.signal import Recording
+
+
+@pytest.fixture(scope="module")
+def takes(lab):
+    """Beside the lab's own manifest, since paths are relative to it."""
+    rows = lab.with_name("manifest.csv").read_text().splitlines()
+    lab.with_name("for_export.csv").write_text("\n".join(rows[:9]) + "\n")
+    return lab.with_name("for_export.csv")
+
+
+def verified(translate, folder, *arguments):
+    outcome = translate("export", "--out", folder, *arguments)
+    assert outcome.code == 0, outcome.err
+    assert "identical to Python's" in outcome.out
+    return json.loads((folder / "verify.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["cortex-a9", "aarch64", "zynq"])
+def test_arm_gives_pythons_text(name, tools, translate, lab_run, takes, made_up, portable, serving, tmp_path):
+    target, folder = tools(name), tmp_path / "an export"
+    options = ["--model", lab_run.model, "--target", name, "--verify", takes]
+    exact = verified(translate, folder, *options)
+    assert exact["utterances"] == exact["identical"] == exact["same_times"] == 8
+    assert 0 < exact["stack_bytes"] < 4000 < exact["state_bytes"]
+    # At least an instruction for every eight multiply-adds, and not many more than one for each.
+    model = Model.open(lab_run.model)
+    assert 1 / 8 < exact["instructions_per_second"] / model.pipeline.frame_rate / model.network.size < 6
+
+    if target.bare_metal:
+        small = verified(translate, folder, *options, "--int8")
+        assert small["identical"] == 8
+        assert small["model_bytes"] < exact["model_bytes"] / 2
+        return
+    # The kernels of this instruction set, on awkward sizes, against plain C.
+    model = made_up.model(model={"decoder": "lstm", "width": 35, "decoder_width": 20})
+    for int8 in (False, True):
+        texts = []
+        for program, emulator in ((folder, target.emulator), (portable, "")):
+            with serving(program, model, blob_of(model, int8), emulator) as board:
+                texts.append([segment.text for segment in segments_on(board, made_up.recording(4))[0]])
+        assert texts[0] == texts[1] != []
+
+
+def test_the_host_folder_builds_alone_and_its_example_runs(tools, translate, toy_run, tmp_path):
+    tools("host")
+    session, folder = toy_run.folder / "session.bvh", tmp_path / "out"
+    for precision in ([], ["--int8"]):
+        assert (
+            verified(translate, folder, "--target", "host", "--verify", session, *precision)["identical"] == 1
+        )
+    moved = shutil.move(folder, tmp_path / "elsewhere")
+    (moved / "example").unlink()
+    subprocess.run(["make", "-s"], cwd=moved, check=True)
+    printed = subprocess.run(
+        "./example < example_input.txt", shell=True, cwd=moved, capture_output=True, text=True
+    )
+    assert printed.stdout.split("\t")[2] == translate("decode", session).out
+    short = subprocess.run(
+        [moved / "example"], input="1 5\n1 5 5\n", capture_output=True, text=True, check=False
+    )
+    assert short.returncode == 2
+
+
+@pytest.mark.parametrize("precision", [[], ["--int8"]])
+def test_onnx_gives_pythons_text(precision, translate, lab_run, takes, tmp_path):
+    results = verified(
+        translate, tmp_path, "--model", lab_run.model, "--target", "onnx", "--verify", takes, *precision
+    )
+    assert results["utterances"] == results["identical"] == 8
+
+
+def test_the_onnx_example_spots_signs(translate, lab_run, glove, tmp_path):
+    assert translate("export", "--model", lab_run.model, "--target", "onnx", "--out", tmp_path).code == 0
+    model = Model.open(lab_run.model)
+    frames, _ = extract(model.pipeline, Recording({"glove": glove("two four")}))
+    np.save(tmp_path / "features.npy", model.scaling.inputs(model.scaling.standardized(frames)))
+    printed = subprocess.check_output(
+        [sys.executable, tmp_path / "example.py", tmp_path / "features.npy"], text=True
+    )
+    assert printed.split() == ["two", "four"]
+
+
+def test_the_published_classifier_in_onnx(made_up):
+    from translator.device.onnx_step import OnnxEncoder, make_onnx, open_session
+    from translator.recognizer.encoding import BlockEncoder
+
+    network = made_up.model(units="labels", window=1, model={"encoder": "conv1d"}).network
+    inputs = np.random.default_rng(0).normal(size=(20, network.shape.features)).astype(np.float32)
+    rows = [
+        np.vstack([encoder.push(inputs[:1]), encoder.push(inputs[1:]), encoder.finish()])
+        for encoder in (BlockEncoder(network), OnnxEncoder(open_session(make_onnx(network, False)), 2))
+    ]
+    tokens = network.shape.tokens
+    np.testing.assert_allclose(rows[1][:, -tokens:], rows[0][:, -tokens:], atol=1e-4)
+
+
+def test_a_float32_build_that_differs_is_an_error(translate, lab_run, takes, tmp_path, monkeypatch):
+    transcribe = Recognizer.transcribe
+    monkeypatch.setattr(Recognizer, "transcribe", lambda *a, **k: replace(transcribe(*a, **k), segments=()))
+    outcome = translate(
+        "export", "--model", lab_run.model, "--target", "onnx", "--out", tmp_path, "--verify", takes
+    )
+    assert (outcome.code, outcome.out[:6]) == (1, "0 of 8")
+    assert json.loads((tmp_path / "verify.json").read_text())["different"][0]["id"] == "t0"
+
+
+@pytest.fixture
+def refusal(translate, made_up, tmp_path):
+    def refused(*options, model=None, target="host"):
+        (model or made_up.model()).save(tmp_path / "model.safetensors")
+        outcome = translate(
+            "export", "--model", tmp_path, "--target", target, "--out", tmp_path / "out", *options
+        )
+        assert outcome.code == 2
+        return outcome.err
+
+    return refused
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause", "fix"),
+    [
+        ({"model": {"encoder": "lstm"}}, "encoder `lstm`", "model.encoder: conv"),
+        ({"model": {"front_end": "windows"}}, "front end `windows`", "model.front_end: linear"),
+        ({"model": {"decoder": "transformer"}}, "transformer decoder", "model.decoder: lstm"),
+        ({"streams": {"motion": {}, "emg": {"align": "stretch"}}}, "stretched", "streams.emg.align: clock"),
+    ],
+)
+def test_a_model_that_cannot_stream_is_refused_with_the_fix(settings, cause, fix, refusal, made_up, tmp_path):
+    message = refusal(model=made_up.model(**settings))
+    assert cause in message
+    assert fix in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_tool_is_named_with_its_package(refusal, lab, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None if name.startswith(("arm-", "qemu")) else name)
+    assert "apt install gcc-arm-none-eabi libnewlib-arm-none-eabi" in refusal(target="zynq")
+    monkeypatch.setattr(export, "build", lambda *arguments: None)
+    assert "apt install qemu-user" in refusal("--verify", lab.with_name("t0.csv"), target="aarch64")
+
+
+def test_options_that_cannot_work_are_refused(refusal, tmp_path, monkeypatch):
+    assert "Use --baud 115200" in refusal("--baud", 57600, target="zynq")
+    assert "--baud is for" in refusal("--baud", 115200)
+    assert "no such file" in refusal("--verify", tmp_path / "nothing.csv")
+    assert "no search" in refusal("--beam", 4, target="onnx")
+    monkeypatch.setattr(automaton, "MOST_ARCS", 1)
+    (tmp_path / "words.txt").write_text("he\nsaid\nyes\n")
+    assert "too many to export" in refusal("--lexicon", tmp_path / "words.txt")
+
+
+def test_a_folder_of_the_users_is_left_alone(refusal, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/Makefile").write_text("mine")
+    assert "not an empty folder" in refusal()
+    assert (tmp_path / "out/Makefile").read_text() == "mine"
+
+
+def test_another_target_replaces_an_earlier_export(translate, lab_run, tmp_path, monkeypatch):
+    monkeypatch.setattr(export, "build", lambda folder, target: (folder / "libsign.a").touch())
+    for target in ("zynq", "onnx"):
+        assert translate("export", "--model", lab_run.model, "--target", target, "--out", tmp_path).code == 0
+        (tmp_path / "notes.txt").touch()
+    left = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    assert left == {
+        ".export",
+        "README.md",
+        "example.py",
+        "features.txt",
+        "model.onnx",
+        "notes.txt",
+        "tokens.txt",
+    }

@@ -1,0 +1,169 @@
+"""sign.h as a C program sees it, through ctypes."""
+
+import ctypes
+import subprocess
+from ctypes import POINTER, byref, c_char_p, c_double, c_float, c_int, c_size_t, c_uint, c_void_p
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from translator.device.automaton import Automaton
+from translator.device.blob import make_blob
+from translator.device.export import blob_of
+from translator.device.folder import SOURCES
+from translator.device.inputs import Selection
+from translator.features.extraction import extract
+from translator.text.tokenizer import Tokenizer
+
+OK, NOT_A_MODEL, NEWER_FORMAT, CUT_SHORT, DAMAGED, MISALIGNED, TOO_LITTLE_MEMORY, BAD_INPUT, NEEDED = range(9)
+
+
+class Input(ctypes.Structure):
+    _fields_ = (("rate", c_double), ("offset", c_double), ("orders", c_char_p), ("absent", c_int))
+
+
+def load(library, blob, shift=0):
+    memory = np.zeros(len(blob) // 8 + 2, np.uint64).view(np.uint8)[shift:]
+    memory[: len(blob)] = np.frombuffer(blob, np.uint8)
+    return library.sign_load(memory.ctypes, c_size_t(len(blob)), byref(c_void_p())), memory
+
+
+def start(library, blob, inputs=None, short_by=0):
+    """The status, the state, and what must be kept alive."""
+    status, model = load(library, blob)
+    assert status == OK
+    size, state = library.sign_state_bytes(model.ctypes, inputs), c_void_p()
+    memory = np.full(size // 8 + 1, 2**64 - 1, np.uint64)
+    status = library.sign_start(model.ctypes, inputs, memory.ctypes, c_size_t(size - short_by), byref(state))
+    return status, state, (model, memory)
+
+
+def drain(library, state):
+    while library.sign_next(state, ctypes.create_string_buffer(64)):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"), [("motion", 60), ("motion", 45), ("motion", 150), ("emg", 1000), ("emg", 195)]
+)
+@pytest.mark.parametrize(("int8", "tolerance"), [(False, 2e-4), (True, 0.3)])
+def test_scores_equal_pytorchs(name, rate, int8, tolerance, library, made_up):
+    model = made_up.model(units="labels", window=1, streams={name: made_up.STREAMS[name]})
+    take = made_up.recording(3, rate=rate, emg_rate=rate)
+    signal = take.streams[name]
+    frames, _ = extract(model.pipeline, replace(take, streams={name: signal}))
+    inputs = torch.tensor(model.scaling.inputs(model.scaling.standardized(frames)))
+    with torch.inference_mode():
+        expected = model.network.emissions(model.network(inputs[None], torch.tensor([len(inputs)])).memory)[0]
+
+    _, state, _kept = start(library, blob_of(model, int8), (Input * 1)(Input(rate)))
+    library.sign_scores.restype, count, rows = POINTER(c_float), c_uint(), []
+    for sample in Selection(model.pipeline.streams[0], signal, False)(signal.values):
+        assert library.sign_feed(state, 0, sample.ctypes, c_size_t(1)) == 1
+        drain(library, state)
+        row = library.sign_scores(state, byref(count))[: count.value]
+        rows += [row] if any(row) and row not in rows[-1:] else []
+    assert len(rows) >= len(expected) - 3
+    np.testing.assert_allclose(rows, expected[: len(rows)], atol=tolerance)
+
+
+LETTERS = st.text("ab1٣'\"-.,:!?¿()«»\\%س،؟。😀", min_size=1, max_size=2)
+
+
+@pytest.fixture(scope="module")
+def speller(made_up):
+    return made_up.model(["a b c d e f g h"])
+
+
+@settings(max_examples=80)
+@given(
+    st.lists(LETTERS | LETTERS.map("▁{}".format), min_size=7, max_size=7), st.randoms(use_true_random=False)
+)
+def test_any_tokens_are_spaced_as_in_python(library, speller, pieces, random):
+    tokenizer = Tokenizer("characters", ("<blank>", "▁", *pieces))
+    blob = make_blob(replace(speller, tokenizer=tokenizer), int8=True, beam=1, automaton=Automaton())
+    (_, model), text = load(library, blob), ctypes.create_string_buffer(2048)
+    tokens = np.array([random.randint(1, 8) for _ in range(40)], np.uint16)
+    library.sign_spell(model.ctypes, tokens.ctypes, len(tokens), text)
+    assert text.value.decode() == tokenizer.decode(tokens.tolist())
+
+
+def test_a_blob_is_refused_with_its_fault(library, made_up):
+    blob = blob_of(made_up.model())
+    assert load(library, blob)[0] == OK
+    assert load(library, blob + bytes(100))[0] == OK  # as when it is read from a flash partition
+    assert load(library, b"RIFF" + blob[4:])[0] == NOT_A_MODEL
+    assert load(library, blob[:4] + b"\2" + blob[5:])[0] == NEWER_FORMAT
+    assert load(library, blob[:-1])[0] == load(library, b"")[0] == CUT_SHORT
+    assert load(library, blob[:-1] + bytes([blob[-1] ^ 1]))[0] == DAMAGED
+    assert load(library, blob, shift=4)[0] == MISALIGNED
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "status"),
+    [
+        (Input(orders=b"ZYX"), Input(absent=1), OK),
+        (Input(absent=1), Input(), NEEDED),
+        (Input(orders=b"XXZ"), Input(), BAD_INPUT),
+        (Input(orders=b"XYZXYZ"), Input(), BAD_INPUT),
+        (Input(rate=float("nan")), Input(), BAD_INPUT),
+        (Input(rate=-60), Input(), BAD_INPUT),
+        (Input(), Input(offset=1e9), BAD_INPUT),
+    ],
+)
+def test_inputs_are_checked(first, second, status, library, made_up):
+    assert start(library, blob_of(made_up.model()), (Input * 2)(first, second))[0] == status
+
+
+def test_too_little_memory_is_refused(library, made_up):
+    assert start(library, blob_of(made_up.model()), short_by=1)[0] == TOO_LITTLE_MEMORY
+
+
+def test_a_stream_runs_half_a_second_ahead_and_then_waits(library, made_up):
+    _, state, _kept = start(library, blob_of(made_up.model()))
+    samples = np.zeros((200, 10), np.float32)
+    assert 30 <= library.sign_feed(state, 0, samples.ctypes, c_size_t(200)) <= 45
+    drain(library, state)
+    assert library.sign_feed(state, 0, samples.ctypes, c_size_t(1)) == 0
+    assert library.sign_end(state, 1) == OK
+    drain(library, state)
+    assert library.sign_feed(state, 0, samples.ctypes, c_size_t(1)) == 1
+
+
+def test_the_runtime_has_no_heap_and_no_globals(portable):
+    symbols = subprocess.run(
+        ["nm", portable / "libsign.a"], capture_output=True, text=True, check=True
+    ).stdout
+    kinds = [line.split()[-2:] for line in symbols.splitlines() if len(line.split()) > 1]
+    assert not [name for kind, name in kinds if kind in "bBdDcC" or name.endswith(("alloc", "free"))]
+    assert all(name.lstrip("_").startswith("sign_") for kind, name in kinds if kind == "T")
+
+
+@pytest.fixture(scope="module")
+def damage(sanitized, sanitizer_flags):
+    here = Path(__file__).parent
+    sources = [here / "damage.c", here.parents[1] / "fuzz/c/blob.c", sanitized / "libsign.a", "-lm"]
+    subprocess.run(
+        ["cc", *sanitizer_flags, f"-I{SOURCES}/runtime", *sources, "-o", sanitized / "damage"], check=True
+    )
+    return sanitized / "damage"
+
+
+@pytest.mark.parametrize("kind", ["sentences", "labels"])
+def test_cut_and_corrupted_blobs_never_lead_astray(kind, damage, made_up, tmp_path):
+    sizes = {"width": 4, "decoder": "lstm", "decoder_width": 4}
+    model = made_up.model(["a, b"], blank=0, model=sizes, decoding={"beam": 2})
+    model = replace(model, language=replace(model.language, lexicon="a"))
+    if kind == "labels":
+        model = made_up.model(["a"], units="labels", window=1, model={"encoder": "conv1d"})
+    (tmp_path / "blob").write_bytes(blob_of(model, int8=True))
+    result = subprocess.run([damage, tmp_path / "blob"], capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    unnoticed, refused, ran = map(int, result.stdout.split())
+    assert unnoticed == 0
+    assert min(refused, ran) > 200
