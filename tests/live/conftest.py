@@ -27,7 +27,7 @@ from translator.live.joining import Piece
 from translator.live.sources import parse_source, with_usual_names
 from translator.signal import concatenate
 
-PATIENCE = 10  # seconds; only a failing test waits that long
+PATIENCE = 40  # seconds; only a failing test waits that long
 
 
 def wait_for(condition):
@@ -193,6 +193,11 @@ class Client:
 
 
 @pytest.fixture
+def client_of():
+    return Client
+
+
+@pytest.fixture
 def live(monkeypatch, caplog, capsys):
     """`with live(source, "--model", run) as running:`. Afterwards `running.out` is what it printed."""
 
@@ -300,6 +305,22 @@ class Wearer:
     def sign(self, text):
         self._send(self._glove(text).values)
         self._hold(2)
+
+    def sign_all(self, texts):
+        self._bend = 500
+        for text in texts:
+            self._hold(2)
+            self.sign(text)
+        self._hold(2)
+
+    def rest_until(self, condition):
+        wait_for(lambda: self._hold(0.05) or condition())
+
+    def calibrate(self):
+        """Without waiting to be asked."""
+        self._port.await_reader()
+        for self._bend in (500, 350, 650):
+            self._hold(4)
 
     def _hold(self, seconds):
         pose = np.array([self._bend] * 3 + [500] * 3)

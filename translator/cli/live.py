@@ -75,6 +75,10 @@ def command(
 
     if not re.fullmatch(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,12}){0,3}", language):
         raise InputError(f"--language {language}: expected a tag such as en, de or pt-BR.")
+    if board and (beam or lexicon or lm or hotwords):
+        raise InputError(
+            "A board's search is fixed when it is built: give these options to `translate export`."
+        )
     given = [parse_source(source) for source in sources]
     chosen = choose_model(model, [source.file for source in given if source.file])
     ranges = read_ranges(calibration) if calibration else {}
@@ -94,8 +98,8 @@ def command(
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)  # on a few frames, more threads only wait for each other
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
-        loaded = Loaded.of(chosen, read(chosen))
-        shelf = Shelf([chosen.parent, *([corrections.parent] if corrections else [])], read)
+        loaded = stack.enter_context(closing(Loaded(chosen.name, read(chosen), board)))
+        shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
         feed = stack.enter_context(closing(_feed(given, loaded, speed)))
         outputs = Outputs(server, partial(print, flush=True), speaker, saving)
         session = Session(feed, loaded, shelf, outputs, hand, ranges)

@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
 
+from translator.device.board_stream import BoardStream
 from translator.features.binding import other_side
-from translator.features.specification import Pipeline
 from translator.live.feed import News
 from translator.live.joining import Break, Piece
+from translator.live.models import Loaded
 from translator.live.tape import Tape
+from translator.recognizer.stream import Stream
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
+_log = logging.getLogger(__name__)
+_JUDGED_AT = 3  # captions, after which input that is unlike the training data is warned of
 _REHEARD = 20.0  # seconds that a new stream goes back at most, unless an utterance is open for longer
-
-
-class OpenStream(Protocol):
-    def feed(self, chunks: Mapping[str, Signal]) -> list[Event]: ...
-    def finish(self) -> list[Event]: ...
-    def _end(self, name: str) -> list[Event]: ...
-
-
-class Engine(Protocol):
-    """A Recognizer, or a board."""
-
-    def stream(self, *, hand: str, without: Collection[str]) -> OpenStream: ...
 
 
 class Decoding:
@@ -38,9 +30,10 @@ class Decoding:
         self, tape: Tape, hand: str, calibrated: Callable[[Mapping[str, Signal]], Mapping[str, Signal]]
     ) -> None:
         self._tape, self._hand, self._calibrated = tape, hand, calibrated
-        self._stream: OpenStream | None = None
+        self._stream: Stream | BoardStream | None = None
         self._lost: set[str] = set()  # the streams that the open one does without
         self._partial: Segment | None = None
+        self._finals = 0
         self.since = -math.inf  # all before this time has been captioned, or must not be
         self.began = -math.inf  # the open stream's first frame
 
@@ -48,17 +41,23 @@ class Decoding:
     def open(self) -> bool:
         return self._stream is not None
 
-    def use(self, engine: Engine, pipeline: Pipeline) -> list[Event]:
+    def use(self, model: Loaded) -> list[Event]:
         """Raises InputError, and changes nothing, if the model cannot take these sources."""
+        pipeline = model.pipeline
         given, first = self._tape.feed.devices.keys(), pipeline.streams[0].name
         without = [stream.name for stream in pipeline.streams if stream.name not in given]
-        trial = engine.stream(hand=self._hand, without=without)
+        trial = model.recognizer.stream(hand=self._hand, without=without)
         if self._stream:
             trial.feed(self._calibrated(self._tape.cut(self._tape.end() - 0.2)))
-        self._engine, self._without = engine, without
+        self._model, self._without = model, without
         clocks = {first, other_side(first) if self._hand == "left" else first}
         self._needed = {s.name for s in pipeline.streams if s.name in clocks or not s.optional} & given
         return self._reopen() if self._stream else []
+
+    def reach(self) -> list[Event]:
+        """Raises OSError while the board does not answer."""
+        self._model.stream(self._hand, self._without)
+        return []
 
     def take(self, news: News) -> list[Event]:
         """The tape has the news already."""
@@ -90,7 +89,7 @@ class Decoding:
         heard = self._tape.cut(self.began)
         if self._tape.feed.first not in heard:
             return self.drop()
-        stream = self._engine.stream(hand=self._hand, without=self._without)
+        stream = self._model.stream(self._hand, self._without)
         events = stream.feed(self._calibrated(heard))
         self._stream, self._lost = stream, set(self._tape.stopped)
         for name in self._lost:
@@ -104,5 +103,9 @@ class Decoding:
     def _noted(self, events: Sequence[Event]) -> list[Event]:
         for event in events:
             self._partial = event.segment if event.segment.text and not event.final else None
-            self.since = max(self.since, event.segment.end) if event.final else self.since
+            if event.final:
+                self.since, self._finals = max(self.since, event.segment.end), self._finals + 1
+                if self._finals == _JUDGED_AT and isinstance(self._stream, Stream):
+                    for doubt in self._stream._doubts():
+                        _log.warning("%s", doubt)
         return list(events)

@@ -1,30 +1,51 @@
-"""The model in use, and the others that a client may switch to."""
+"""The model in use, where it runs, and the others that a client may switch to."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+from translator.device.board import Board
+from translator.device.board_stream import BoardStream
 from translator.errors import InputError, some
 from translator.features.specification import Pipeline
-from translator.live.decoding import Engine
+from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
+from translator.recognizer.stream import Stream
 
 
-@dataclass(frozen=True)
+@dataclass
 class Loaded:
     name: str
-    engine: Engine
-    pipeline: Pipeline
-    simulated: bool
-    covers: Callable[[str], bool]  # whether the model can write a text
+    recognizer: Recognizer
+    port: str | None = None  # of the board that decodes in its place
+    _board: Board | None = None
 
-    @classmethod
-    def of(cls, path: Path, recognizer: Recognizer) -> Loaded:
-        model = recognizer._model
-        simulated = bool(model.provenance.get("simulated"))
-        return cls(path.name, recognizer, model.pipeline, simulated, model.tokenizer.covers)
+    @property
+    def model(self) -> Model:
+        return self.recognizer._model
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self.model.pipeline
+
+    def stream(self, hand: str, without: Collection[str]) -> Stream | BoardStream:
+        """A board that was lost or reset is connected again."""
+        if not self.port:
+            return self.recognizer.stream(hand=hand, without=without)
+        try:
+            if self._board:
+                self._board.meter()
+        except OSError:
+            self.close()
+        self._board = self._board or Board.open(self.model, self.port)
+        return self._board.stream(hand=hand, without=without)
+
+    def close(self) -> None:
+        if self._board:
+            self._board.close()
+        self._board = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +64,8 @@ class Shelf:
         return found
 
     def load(self, name: str) -> Loaded:
+        if not self.folders:
+            raise InputError("The board runs the model that was exported to it. Export the new one.")
         if name not in (files := self.files()):
             raise InputError(f"There is no such model, only {some(files) or 'the one in use'}.")
-        return replace(Loaded.of(files[name], self.read(files[name])), name=name)
+        return Loaded(name, self.read(files[name]))

@@ -58,7 +58,7 @@ class Session:
         self._tape = Tape(feed, self._tick)
         self._calibration = Calibration(_layouts(model), ranges)
         self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
-        self._decoding.use(model.engine, model.pipeline)
+        self._decoding.use(model)
         self._asked: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
         self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
         self.warnings: deque[str] = deque(maxlen=5)
@@ -75,13 +75,14 @@ class Session:
         """Until the source ends or `stop` is called. With `wait`, it begins once a client has come."""
         try:
             with suppress(Ended):
-                while wait and not self._out.server.hub.visited.wait(0.05):
-                    self._tick()
+                self._await_start(wait)
                 self._feed.start()
                 while True:
                     for news in self._tape.take():
                         self._take(news)
             self._decode(self._decoding.close)
+            if self._fault and not self._stopping:
+                raise OSError(f"The input ended before all of it was decoded. {self._fault}")
         finally:
             self._worker.shutdown(wait=False, cancel_futures=True)
             self._publish_state()
@@ -97,6 +98,15 @@ class Session:
             return self._worker.submit(self._load, command.model)
         return self._between_frames(partial(self._switch, command))
 
+    def _await_start(self, wait: bool) -> None:
+        while not self._decode(self._decoding.reach):
+            while time.monotonic() < self._retry_at:
+                self._tick()
+                time.sleep(0.05)
+        self._fault = ""
+        while wait and not self._out.server.hub.visited.wait(0.05):
+            self._tick()
+
     def _take(self, news: News) -> None:
         if isinstance(news, Piece) and (self._recalibrating or self._uncalibrated(news)):
             self._calibrate()
@@ -106,21 +116,24 @@ class Session:
             self._retry_at = 0.0
             self._decode(partial(self._decoding.take, news))
 
-    def _decode(self, step: Callable[[], Sequence[Event]]) -> None:
+    def _decode(self, step: Callable[[], Sequence[Event]]) -> bool:
+        """False if it failed."""
         try:
             events = step()
         except (InputError, OSError) as error:
             # At first, input that does not fit the model is a slip in the command; later, a swapped device.
             if isinstance(error, InputError) and not self._has_worked:
                 raise
-            if str(error) != self._fault:
-                _log.warning("%s Trying again.", error, extra={"passing": True})
-            self._fault, self._retry_at = str(error), time.monotonic() + _RETRY
-            events = self._decoding.drop()
-        else:
-            if self._decoding.open:
-                self._has_worked, self._fault = True, ""
+            fault = str(error) if isinstance(error, InputError) else f"The board does not answer ({error})."
+            if fault != self._fault:
+                _log.warning("%s Trying again.", fault, extra={"passing": True})
+            self._fault, self._retry_at = fault, time.monotonic() + _RETRY
+            self._announce(self._decoding.drop())
+            return False
+        if self._decoding.open:
+            self._has_worked, self._fault = True, ""
         self._announce(events)
+        return True
 
     def _announce(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -218,7 +231,7 @@ class Session:
             return "Corrected. The signing was not saved: that takes --corrections."
         if not rows:
             return "Corrected, but its signing is no longer held, so nothing was saved."
-        unknown = [word for word in text.split() if not self._model.covers(word)]
+        unknown = [word for word in text.split() if not self._model.model.tokenizer.covers(word)]
         lacks = f" The model does not know {some(unknown)}: that takes training." if unknown else ""
         return f"Saved. The signer now has {rows} {'take' if rows == 1 else 'takes'} to adapt on.{lacks}"
 
@@ -231,7 +244,7 @@ class Session:
                 raise InputError(f"{name} takes {some(new)}, but the sources are {some(self._feed.devices)}.")
             if _calibrated(_layouts(model)) != _calibrated(self._calibration.layouts):
                 raise InputError(f"{name} needs another calibration. Start `translate live` anew with it.")
-            self._announce(self._decoding.use(model.engine, model.pipeline))
+            self._announce(self._decoding.use(model))
             self._model = model
             _log.info("Using the model %s.", name)
             return f"Now using {name}."
@@ -254,7 +267,8 @@ class Session:
             "fault": self._fault or None,
             "model": self._model.name,
             "models": self._models,
-            "simulated": self._model.simulated,
+            "simulated": bool(self._model.model.provenance.get("simulated")),
+            "board": self._model.port,
             "devices": [device.described() for device in self._feed.devices.values()],
             "warnings": list(self.warnings),
         }

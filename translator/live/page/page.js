@@ -128,7 +128,8 @@ $("scroller").onscroll = ({ target }) => {
 };
 new ResizeObserver(() => following()).observe($("scroller"));
 
-function marked({ text, words }) {
+function marked({ text, words, confidence, corrected }) {
+  if (!words.length && !corrected) words = [{ text, confidence }]; // a board judges whole captions only
   const parts = [];
   let done = 0, at = 0;
   for (const word of words) {
@@ -264,7 +265,9 @@ function showState() {
   $("details").classList.toggle("warns", state.warnings.length > 0);
   $("warnings").replaceChildren(...state.warnings.map((warning) => element("li", "", warning)));
   $("calibrate").hidden = !state.calibrated;
-  $("model").textContent = `In use: ${state.model}${state.simulated ? ", trained on simulated signers" : ""}.`;
+  $("model").textContent = `In use: ${state.model}${state.board ? `, on the board at ${state.board}` : ""}.`;
+  if (state.simulated) $("model").append(" It was trained on simulated signers.");
+  $("loading").hidden = !state.models.length;
   if ([...$("models").options].map((option) => option.value).join("/") !== state.models.join("/")) {
     $("models").replaceChildren(...state.models.map((name) => new Option(name, name, false, name === state.model)));
   }
