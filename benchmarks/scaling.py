@@ -63,12 +63,13 @@ def session(run, rows, folder):
         measure(f"decode, {hours} h", folder, "decode", folder / "s.bvh.gz", "--model", run)
 
 
-def corpus(rows, folder):
+def corpus(rows, folder, sizes):
     held = {row.id: ("valid", "test")[n % 2] for n, row in enumerate(rows[:: len(rows) // (2 * HELD_OUT)])}
-    for times in (1, 10):
+    for times in sizes:
         copies = [replace(row, split=held[row.id]) for row in rows if row.id in held]
-        for copy in range(times):
-            copies += [replace(r, id=f"{r.id}-{copy}", split="train") for r in rows if r.id not in held]
+        # As spans, a file's copies are read once, so what grows is all but the parsing of files.
+        spans = (replace(row, split="train", end=3600) for row in rows if row.id not in held)
+        copies += [replace(row, id=f"{row.id}-{copy}") for row in spans for copy in range(times)]
         write_manifest(folder / "manifest.csv", copies)
         settings = ["--set", f"manifest={folder / 'manifest.csv'}", "--set", "training.epochs=1"]
         name = f"train, {len(copies):,} recordings, one epoch"
@@ -79,13 +80,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("run", type=Path)
     parser.add_argument("--only", choices=("session", "corpus"))
+    parser.add_argument("--times", type=int, nargs="+", default=[1, 10], help="the corpus's sizes")
     options = parser.parse_args()
     rows = read_manifest(options.run.resolve() / "corpus/manifest.csv").utterances
     with tempfile.TemporaryDirectory() as folder:
         if options.only != "corpus":
             session(options.run, rows, Path(folder))
         if options.only != "session":
-            corpus(rows, Path(folder))
+            corpus(rows, Path(folder), options.times)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What Windows lacks, taken away here. This is no substitute for a run on Windows."""
 
+import ast
 import os
 import re
 import subprocess
@@ -36,13 +37,19 @@ for arguments in (
 """
 
 
-def test_only_export_and_one_guarded_lock_use_posix():
+def test_outside_export_posix_is_used_only_by_functions_that_ask_for_the_system():
     package = Path(translator.__file__).parent
-    sources = (path for path in package.rglob("*.py") if path.relative_to(package).parts[0] != "device")
-    found = [
-        (path.name, match[0]) for path in sources for match in POSIX_ONLY.finditer(path.read_text("utf-8"))
-    ]
-    assert found == [("run_folder.py", "import fcntl")]
+    found = []
+    for path in (path for path in package.rglob("*.py") if path.relative_to(package).parts[0] != "device"):
+        source = path.read_text("utf-8")
+        lines = source.split("\n")
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.FunctionDef):
+                span = slice(node.lineno - 1, node.end_lineno)
+                if any("sys.platform" in line for line in lines[span]):
+                    lines[span] = [""] * len(lines[span])
+        found += [(path.name, line) for line in lines if POSIX_ONLY.search(line)]
+    assert found == []
 
 
 def test_a_lab_saved_on_windows_trains_without_the_systems_encoding(make_lab, tmp_path):

@@ -70,3 +70,9 @@ def test_real_myo_readings(shared, tmp_path, column):
     assert labels == [str(label) for label in expected[:, 8]]
     assert not signal.named
     np.testing.assert_array_equal(signal.values, expected[:, :8])
+
+
+def test_the_first_word_among_labels_may_come_late(tmp_path):
+    labels = ["0"] * 5000 + ["A"] * 20
+    path = saved(tmp_path, "a,label\n" + "".join(f"{n % 7},{text}\n" for n, text in enumerate(labels)))
+    assert read_labels(path, "label") == labels

@@ -19,6 +19,7 @@ from translator.formats.encoding import CUT_NUMBER, Batch
 from translator.formats.layout import Layout
 from translator.formats.separators import is_comment
 from translator.formats.sheet import Rows
+from translator.signal import is_bookkeeping
 
 _END_OF_TAKE = re.compile(r"\s*;\w?\s*")  # PenSLR's mark; a few have a stray letter after it
 _TAKES = "so the file holds several takes, which were read as one. Keep one take a file."
@@ -213,6 +214,9 @@ class RowParser:
                 try:
                     known[cell] = cells.time_of_day(cell) if times else cells.number(cell, mark)
                 except ValueError:
+                    if is_bookkeeping(self._layout.columns[index].name):  # labels that began as digits
+                        known[cell] = math.nan
+                        continue
                     name = self._layout.columns[index].name or index + 1
                     cause = f"{cells.quoted(cell)} in column {name} is not a {'time' if times else 'number'}."
                     advice = "Mend it, or leave the cell empty to mark a gap."

@@ -24,7 +24,7 @@ MAX_WORKBOOK = 256 << 20  # bytes, unpacked
 MAX_CELLS = 10_000_000
 _MOST_ROWS = 1 << 20  # Excel's own limit
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-_NEEDS_QUOTES = re.compile(r'[\t\n]|^".*"$')
+_NEEDS_QUOTES = re.compile(r'[\t\n]|^ *"')
 
 
 def sheet_lines(path: Path) -> Iterator[str]:
