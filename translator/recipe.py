@@ -63,7 +63,9 @@ _WITHOUT_LABELS: dict[str, tuple[Any, ...]] = {
     "model.front_end": ("linear", "windows"),
     "model.encoder": ("conv", "lstm", "transformer"),
     "model.fusion": ("early",),
-    **dict.fromkeys(("labels.column", "labels.rest", "window.seconds", "features.length"), (None,)),
+    **dict.fromkeys(
+        ("labels.column", "labels.takes", "labels.rest", "window.seconds", "features.length"), (None,)
+    ),
     **dict.fromkeys(("model.dense", "training.adversary", "decoding.reject"), (None,)),
 }
 
@@ -90,14 +92,14 @@ class StreamSettings(Settings):
     exclude: Names = ()
     emg: bool | Names | None = None  # which channels are raw EMG
     band: tuple[Hertz, Hertz] = (20, 450)
-    mains: Literal[50, 60] | None = None  # None removes both
+    mains: Literal[0, 50, 60] | None = None  # None removes both, and 0 neither
     envelope: Annotated[float, Field(gt=0, le=1)] = 0.02
     median: Annotated[float, Field(ge=0, le=1)] = 0
     align: Literal["clock", "stretch"] = "clock"
     offset: float = 0  # seconds, for rows that state none
     mirror: Names | None = None  # the columns whose sign changes for a left-handed signer
-    statistics: tuple[Statistic, ...] = ()  # running ones of each column, as further features
-    span: Annotated[float, Field(gt=0, le=10)] = 0.1  # seconds that they are taken over
+    statistics: tuple[Statistic, ...] | None = None  # running ones of each column, as further features
+    span: Annotated[float, Field(gt=0, le=10)] = 0.025  # seconds that they are taken over
     angles: tuple[tuple[str, str], ...] = ()  # pairs of joints, or of columns
     orientation: tuple[OrientationSettings, ...] = ()  # one for each inertial unit
 

@@ -65,6 +65,15 @@ def test_a_myo_csv_gives_a_row_for_each_action(tmp_path):
     assert label_channel(path, "Gesture") == ""
 
 
+def test_two_glove_files_give_a_row_for_each_sign_that_end_closes(tmp_path):
+    for name in ("hello", "yes"):
+        (tmp_path / f"{name}.txt").write_text((("1.5," * 10 + "2|" + "0," * 10 + "0\n") * 5 + "END|\n") * 7)
+    rows = (Utterance(name, {"glove": tmp_path / f"{name}.txt"}, name) for name in ("hello", "yes"))
+    (fold,) = folds_for(manifest(*rows), recipe())
+    assert [(row.text, row.end - row.start) for row in fold.test] == [("hello", 0.5), ("yes", 0.5)]
+    assert len(fold.train) == 10
+
+
 @pytest.mark.parametrize("protocol", [{}, {"kind": "kfold", "folds": 3}])
 def test_one_long_stream_is_shared_out_without_overlap_or_loss(stream, protocol):
     row = stream(("0" * 8 + "1" * 6 + "0" * 8 + "2" * 6) * 10)

@@ -54,14 +54,14 @@ def test_the_transforms_agree_with_their_definitions():
 def test_running_statistics_are_of_the_last_span():
     ramp = Signal(("flex",), np.arange(20.0)[:, None] ** 2, 10)
     own = features(ramp, statistics=["minimum", "wl"], span=0.5)
-    assert (own["flex"][9], own["flex.minimum"][9], own["flex.wl"][9]) == (81, 25, (81 - 25) / 4)
+    assert (own["flex"][9], own["flex.minimum"][9], own["flex.wl"][9]) == (81, 25, (81 - 25) / 0.4)
 
 
 def test_amplitudes_of_emg_are_logarithms_and_counts_are_not():
     noise = np.random.default_rng(0).normal(size=(2000, 1)) * np.repeat([0.01, 10, 100, 100], 500)[:, None]
     own = features(Signal(("emg",), noise, 1000), statistics=["mav", "zc"], span=0.4)
     assert own["emg.mav"][1499] - own["emg.mav"][999] == pytest.approx(np.log(10), abs=0.15)
-    assert 0.2 < own["emg.zc"][1499] < 0.7
+    assert 200 < own["emg.zc"][1499] < 700
 
 
 def test_an_angle_difference_is_the_one_joint_seen_from_the_other():

@@ -42,17 +42,19 @@ def runs_of(recipe: Recipe, row: Utterance) -> list[Run]:
     if stream not in row.files:
         raise InputError.at(row.id, f"this row has no file for '{stream}', which sets the clock.")
     path = row.files[stream]
-    if recipe.labels.column is None:
+    column, takes = recipe.labels.column, recipe.labels.takes
+    if not (source := column or takes):
         signal = load_recording(row, {name: own.rate for name, own in recipe.streams.items()}).streams[stream]
         start = (row.start or 0.0) + signal.start
         return [Run(start, start + len(signal) / _known(signal.rate, path, stream), row.text or "")]
-    rate, counts = _column(path, path.stat().st_mtime_ns, recipe.labels.column, recipe.labels.takes)
+    rate, counts = _column(path, path.stat().st_mtime_ns, source, takes if column else None)
     rate = _known(rate or settings.rate, path, stream)
     edges = (row.offsets.get(stream, settings.offset) + np.cumsum([0, *(n for _, n in counts)]) / rate).round(
         6
     )
     edges = np.clip(edges, edges[0] if row.start is None else row.start, row.end).tolist()
-    runs = [Run(edges[n], edges[n + 1], named(label, recipe.labels)) for n, (label, _) in enumerate(counts)]
+    labels = [named(label, recipe.labels) if column else row.text or "" for label, _ in counts]
+    runs = [Run(edges[n], edges[n + 1], label) for n, label in enumerate(labels)]
     if not (runs := [run for run in runs if (run.end - run.start) * rate >= 0.5]):
         raise InputError.at(path, f"no frames lie in '{row.id}'. Are its start and end in seconds?")
     return runs

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.corpora.manifest import Utterance
+from translator.features.derived import Statistics
 from translator.features.extraction import extract
 from translator.features.fitting import narrowed
 from translator.features.operations import Filter, Log, Rms
@@ -53,7 +54,7 @@ class Describer:
 
     def _described(self, stream: StreamFeatures, windows: Array) -> Array:
         """`(windows, channels, samples)` to `(windows, values)`."""
-        is_emg = np.isin(stream.features, stream.emg)
+        is_emg = np.isin(stream.features, stream.emg)[_plain(stream)]
         chosen, values = self.recipe.baselines.statistics, []
         if not is_emg.all():
             values += _statistics(windows[:, ~is_emg], chosen or _FOR_MOTION, None)
@@ -71,10 +72,19 @@ def _statistics(windows: Array, names: Sequence[str], floors: Array | None) -> l
     ]
 
 
+def _plain(stream: StreamFeatures) -> list[int]:
+    """The features that are not statistics already."""
+    made = {column for step in stream.derivations if isinstance(step, Statistics) for column in step.outputs}
+    return [column for column in range(len(stream.features)) if column not in made]
+
+
 def _at_own_rate(recipe: Recipe, pipeline: Pipeline, stream: StreamFeatures) -> Pipeline:
     """The stream's samples without an envelope, on the first stream's clock. The others keep one feature."""
     span = pipeline.spans[stream.name]
-    kept = {*range(span.start, span.stop), *(other.start for other in pipeline.spans.values())}
+    kept = {
+        *(span.start + column for column in _plain(stream)),
+        *(own.start for own in pipeline.spans.values()),
+    }
     # Hum is worth the band that a filter takes away only where the recipe says that there is some.
     dropped = (Rms, Log) if recipe.streams[stream.name].mains else (Rms, Log, Filter)
     streams = tuple(

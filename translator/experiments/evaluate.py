@@ -24,6 +24,7 @@ from translator.recipe import Recipe
 from translator.report.contents import AdaptationPoint, Report, Row, Table
 from translator.report.page import write_report
 from translator.report.tables import write_tables
+from translator.spreadsheet import from_spreadsheet_text
 from translator.storage import write_text
 
 _log = logging.getLogger(__name__)
@@ -156,7 +157,8 @@ def _briefly(results: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _rows(fold: Fold, folder: RunFolder) -> list[Row]:
-    texts = dict(line.split("\t", 1) for line in folder.hypotheses.read_text("utf-8").split("\n") if line)
+    lines = [line.split("\t", 1) for line in folder.hypotheses.read_text("utf-8").split("\n") if line]
+    texts = {from_spreadsheet_text(name): from_spreadsheet_text(text) for name, text in lines}
     return [
         Row(row.id, row.text or "", texts[row.id], row.signer, row.expression, fold.name) for row in fold.test
     ]

@@ -88,9 +88,10 @@ class RunFolder:
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
         work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
+        work.append(self.pretraining.path)
         held = [path.name for path in (*work, *([] if self._is_ours() else [self.recipe])) if path.exists()]
         single = self.checkpoint.exists() or self.model.exists()
-        if resume and held and self._is_ours() and single != pooled:
+        if resume and held and self._is_ours() and (single != pooled or held == [self.pretraining.path.name]):
             filled_in = self.finished and not pooled
             if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
                 cause = f"this run was begun with other settings ({some(keys)})."

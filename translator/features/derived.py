@@ -11,6 +11,7 @@ from translator.features.running import Running, Samples
 from translator.features.statistics import STATISTICS
 
 _AT_ONCE = 1024  # samples
+_BY_THE_SECOND = ("wl", "zc", "ssc")  # and not by the sample, so that the rate of a file matters less
 _STILL = 10  # degrees a second
 
 
@@ -24,7 +25,7 @@ class Statistics:
     seconds: float
 
     def open(self, rate: float) -> Running:
-        return _Describing(self, max(3, round(self.seconds * rate)))
+        return _Describing(self, max(3, round(self.seconds * rate)), rate)
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,9 @@ Derivation = Statistics | Angles | Orientation
 
 
 class _Describing(Running):
-    def __init__(self, operation: Statistics, width: int) -> None:
+    def __init__(self, operation: Statistics, width: int, rate: float) -> None:
         self.operation, self.width = operation, width
+        self.scales = {name: rate if name in _BY_THE_SECOND else 1.0 for name in operation.names}
         self.history: Samples | None = None
 
     def push(self, samples: Samples) -> Samples:
@@ -70,7 +72,9 @@ class _Describing(Running):
         self.history, windows = seen[len(own) :].copy(), sliding_window_view(seen, self.width, axis=0)
         for first in range(0, len(own), _AT_ONCE):
             part = np.ascontiguousarray(windows[first : first + _AT_ONCE])  # so each is summed in one order
-            values = np.concatenate([STATISTICS[name](part) for name in self.operation.names], axis=2)
+            values = np.concatenate(
+                [STATISTICS[name](part) * scale for name, scale in self.scales.items()], axis=2
+            )
             samples[first : first + _AT_ONCE, self.operation.outputs] = values.reshape(len(part), -1)
         return samples
 

@@ -15,9 +15,16 @@ from translator.features.specification import StreamFeatures
 from translator.features.statistics import STATISTICS
 from translator.recipe import StreamSettings
 
+_TEXTURE = ("wl", "zc", "ssc")  # what the envelope leaves out: how the power is spread over frequency
 
-def with_derived(stream: StreamFeatures, settings: StreamSettings) -> tuple[StreamFeatures, list[Derivation]]:
-    """The stream with the new features after its own, and the operations that fill them in."""
+
+def with_derived(
+    stream: StreamFeatures, settings: StreamSettings, textured: Sequence[str] = ()
+) -> tuple[StreamFeatures, list[Derivation]]:
+    """The stream with the new features after its own, and the operations that fill them in.
+
+    The `textured` columns get the usual statistics of EMG, unless the settings name others.
+    """
     features = list(stream.features)
     operations: list[Derivation] = []
 
@@ -25,16 +32,17 @@ def with_derived(stream: StreamFeatures, settings: StreamSettings) -> tuple[Stre
         features.extend(names)
         return tuple(range(len(features) - len(names), len(features)))
 
-    if names := tuple(dict.fromkeys(settings.statistics)):
-        if not stream.columns:
+    usual = settings.statistics is None and bool(textured)
+    if names := _TEXTURE if usual else tuple(dict.fromkeys(settings.statistics or ())):
+        if not (described := textured if usual else stream.columns):
             raise InputError(
                 f"streams.{stream.name}.statistics are for plain columns, and it has only joints."
             )
         sizes = {name: len(STATISTICS[name](np.zeros(8))) for name in names}
         parts = [f"{name}{n + 1}" if size > 1 else name for name, size in sizes.items() for n in range(size)]
-        outputs = added([f"{column}.{part}" for column in stream.columns for part in parts])
+        outputs = added([f"{column}.{part}" for column in described for part in parts])
         operations.append(
-            Statistics(_columns(stream, stream.columns, "statistics"), outputs, names, settings.span)
+            Statistics(_columns(stream, described, "statistics"), outputs, names, settings.span)
         )
     for pair in dict.fromkeys(settings.angles):
         joints = [name for name in pair if name in stream.joints and name != stream.root]

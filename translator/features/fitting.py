@@ -29,11 +29,17 @@ _MOST_ROWS = 100_000  # frames that statistics are taken from
 
 
 def fit_stream(
-    name: str, settings: StreamSettings, signals: Sequence[Signal], label: str = "", by_noise: bool = False
+    name: str,
+    settings: StreamSettings,
+    signals: Sequence[Signal],
+    label: str = "",
+    by_noise: bool = False,
+    texture: bool = False,
 ) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
 
     `label` is the channel that holds the answer. With `by_noise`, EMG is also told in short or slow takes.
+    With `texture`, it gets running statistics beside its envelope.
     """
     usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
     if rare := dict.fromkeys(name for signal in signals for name in signal.channels if name not in usual):
@@ -72,9 +78,17 @@ def fit_stream(
         label=label,
     )
     features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
-    stream, derivations = with_derived(replace(stream, features=features), settings)
+    stream = replace(stream, features=features)
     samples = [Binding(stream, signal, False)(signal.values[:20_000]) for signal in signals if len(signal)]
-    return replace(stream, operations=_operations(stream, settings, samples, derivations, by_noise))
+    fill = np.ma.masked_invalid(_thinned(samples)).mean(axis=0, dtype=np.float64).filled(0).tolist()
+    samples = [Bridge(tuple(fill)).open(stream.rate).push(part) for part in samples]
+    emg = _emg_columns(stream, settings, samples)
+    if by_noise and settings.emg is None:
+        emg = tuple(sorted({*emg, *_noise_columns(stream, samples)}))
+    stream, derivations = with_derived(stream, settings, [features[column] for column in emg if texture])
+    bridge = Bridge((*fill, *[0.0] * len(stream.derived)))
+    samples = [np.pad(part, [(0, 0), (0, len(stream.derived))]) for part in samples]
+    return replace(stream, operations=(bridge, *_operations(stream, settings, samples, derivations, emg)))
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
@@ -104,19 +118,14 @@ def _operations(
     settings: StreamSettings,
     samples: list[Samples],
     derivations: Sequence[Derivation],
-    by_noise: bool,
+    emg: tuple[int, ...],
 ) -> tuple[Operation, ...]:
-    pooled = np.ma.masked_invalid(_thinned(samples))
-    operations: list[Operation] = [Bridge(tuple(pooled.mean(axis=0, dtype=np.float64).filled(0).tolist()))]
-    samples = [operations[0].open(stream.rate).push(part) for part in samples]
-    emg = _emg_columns(stream, settings, samples)
-    if by_noise and settings.emg is None:
-        emg = tuple(sorted({*emg, *_noise_columns(stream, samples)}))
+    operations: list[Operation] = []
     if emg:
-        mains = [settings.mains] if settings.mains else [50, 60]
+        mains = [hertz for hertz in (50, 60) if settings.mains in (None, hertz)]
         notches = tuple(float(hertz * n) for hertz in mains for n in range(1, _HARMONICS + 1))
         operations += [Filter(emg, settings.band, notches), *derivations, Rms(emg, settings.envelope)]
-        for operation in operations[1:]:
+        for operation in operations:
             samples = [operation.open(stream.rate).push(part) for part in samples]
         amplitudes = (*emg, *_amplitudes(stream, emg))
         quiet, typical = np.quantile(_thinned(samples)[:, amplitudes], [0.05, 0.9], axis=0)

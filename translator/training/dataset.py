@@ -86,6 +86,10 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         texts = [run.label for row in fold.train for run in runs_of(recipe, row)]
     tokenizer = train_tokenizer(recipe.units, texts, recipe.subwords)
     parent = Model.open(recipe.init) if recipe.init else None
+    if parent and parent.recipe.units == "labels" != recipe.units:
+        raise InputError.at(
+            recipe.init or "", "this is a classifier, which only another classifier can start from."
+        )
     pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
     frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
     warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
@@ -179,7 +183,11 @@ def _plan(
         else:
             column = None if number else recipe.labels.column
             label = label_channel(sample[0][0].files[name], column) if column else ""
-            stream = fit_stream(name, settings, signals, label, by_noise=recipe.units == "labels")
+            classifies = recipe.units == "labels"
+            # A sliding classifier keeps to the operations that a board has.
+            stream = fit_stream(
+                name, settings, signals, label, classifies, classifies and not recipe.window.seconds
+            )
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:

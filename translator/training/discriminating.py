@@ -52,13 +52,14 @@ def fit_discriminant(discriminant: Discriminant, scaling: Scaling, examples: Seq
         return
     residuals = vectors - centres[classes]
     covariance = residuals.T @ residuals / (len(vectors) - present)
-    within = np.diag(covariance) + _LEAST_VARIANCE * vectors.var(axis=0) + 1e-6
+    least = _LEAST_VARIANCE + 0.3 / (len(vectors) - present)  # a few takes can agree by chance
+    within = np.diag(covariance) + least * vectors.var(axis=0) + 1e-6
     # One signer's takes of a sign are nearly copies, so together they count for little more than one.
     _, takes = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_counts=True)
     doubt = size / (size + 4 * (np.sqrt(takes).sum() - present))
     covariance *= 1 - doubt
     np.fill_diagonal(covariance, within)
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T * np.sqrt(_TRUST * (1 - doubt))
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T * np.sqrt(_TRUST) * (1 - doubt)
     projection = whitening @ np.linalg.svd((centres - mean) @ whitening, full_matrices=False)[2].T
     discriminant.projection.copy_(torch.tensor(projection))
     discriminant.centres.copy_(torch.tensor(centres @ projection))
