@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -126,6 +127,12 @@ def test_what_cannot_be_classified_is_refused():
         folds_for(named("a" * 9), recipe())
     with pytest.raises(InputError, match="`unseen_text` is no test"):
         folds_for(named("ab" * 9), recipe(protocol={"kind": "unseen_text"}))
+
+
+def test_a_model_for_each_signer_can_leave_one_out_beside_a_split_column():
+    rows = [replace(r, split="test" if n < 8 else "") for n, r in enumerate(named("aabb" * 10).utterances)]
+    folds = folds_for(manifest(*rows), recipe(protocol={"per_signer": True, "always_train": "s0"}))
+    assert [(fold.name, len(fold.test)) for fold in folds] == [("s1", 4)]
 
 
 def test_pretraining_signers_are_in_no_fold_and_no_other_signer_pretrains():

@@ -72,7 +72,7 @@ def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> lis
                 )
                 for signer, rows in sorted(by_signer.items())
                 if signer not in protocol.always_train
-                for f in _folds(tuple(rows), protocol, seed)
+                for f in _folds(tuple(rows), protocol.but(always_train=()), seed)
             ]
         )
     except InputError as error:

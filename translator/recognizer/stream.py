@@ -42,9 +42,10 @@ class Stream:
             raise InputError("This stream is finished. Get a new one from `Recognizer.stream`.")
         if not isinstance(chunks, Mapping):
             chunks = {self._extraction.expected[0]: chunks}
-        events = self._finals(self._advance(self._extraction.push(chunks)))
+        frames = self._extraction.push(chunks)
+        events = self._finals(self._advance(frames))
         self._log_warnings()
-        return events + self._partial()
+        return events + self._partial() if len(frames) else events
 
     def _end(self, name: str) -> list[Event]:
         """One of a recording's files has been read to its end."""
