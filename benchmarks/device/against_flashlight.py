@@ -3,8 +3,8 @@
     python benchmarks/fingerspelling.py runs/fingerspelling
     python benchmarks/device/against_flashlight.py runs/fingerspelling
 
-The first command writes the emissions and the lexicon. flashlight-text is set up as in ../ctc_search.py, and is
-run again with a threshold as tight as ours. Both are called from Python, an utterance at a time.
+The first command writes the emissions and the lexicon. flashlight-text is set up as in ../ctc_search.py, and
+is run again with a threshold as tight as ours. Both are called from Python, an utterance at a time.
 """
 
 from __future__ import annotations

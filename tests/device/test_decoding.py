@@ -1,13 +1,16 @@
 """The C runtime against Python, through the serial protocol."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from translator.device.export import Search, blob_of
 from translator.device.verification import segments_on
+from translator.formats.reader import read
 from translator.recognizer.language import Language
+from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.search.scorers import SearchWeights, estimate_language_model
 from translator.signal import Recording
@@ -169,3 +172,15 @@ def test_a_search_that_outgrows_an_int8_state_says_so_and_goes_on(made_up, sanit
         events = [*stream.feed(made_up.recording(25).streams), *stream.finish()]
     assert "outgrew" in stream.warnings[0]
     assert [event.segment.end for event in events if event.final][-1] == pytest.approx(25, abs=1)
+
+
+def test_a_released_blob_still_runs_and_is_known_as_its_model(sanitized, serving):
+    """The stored blob is never written anew. If this fails, the blob needs a new format beside the old."""
+    stored = Path(__file__).parents[1] / "stored/format1"
+    model, blob = (
+        Model.open(stored / "suit.safetensors"),
+        Path(__file__).with_name("stored") / "suit.format1.bin",
+    )
+    take = Recording({"motion": read(stored / "session.bvh.gz"), "emg": read(stored / "session.emg.csv.gz")})
+    with serving(sanitized, model, blob.read_bytes()) as board:
+        assert_as_in_python(board, Recognizer(model), take)

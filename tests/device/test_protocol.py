@@ -128,3 +128,5 @@ def test_streams_are_checked_as_python_checks_them(made_up, portable, serving):
         assert any(event.final for event in stream._end("emg"))
         assert "going on without it" in stream.warnings[0]
         assert board.stream().finish() == []
+        with pytest.raises(InputError, match="one stream at a time"):
+            stream.finish()

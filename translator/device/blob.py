@@ -13,7 +13,7 @@ from typing import Any, get_args
 import numpy as np
 
 from translator.device.automaton import Automaton
-from translator.device.inputs import trained_orders
+from translator.device.inputs import channel_names, trained_orders
 from translator.device.layers import Array, Kind, Layer, array, layers_of, quantized
 from translator.device.letters import marked_tokens
 from translator.device.suitability import C_OPERATIONS
@@ -29,8 +29,9 @@ _SPARE_TOKENS = 10
 
 
 def identity(model: Model) -> int:
-    """Tells whether a board runs this model: the checksum of its features, tokens and weights."""
-    checksum = zlib.crc32(json.dumps([model.pipeline.to_json(), model.tokenizer.tokens]).encode())
+    """Tells whether a board runs this model. Boards in use keep theirs, so it must never be defined anew."""
+    channels = [channel_names(stream) for stream in model.pipeline.streams]
+    checksum = zlib.crc32(json.dumps([channels, model.tokenizer.tokens]).encode())
     for _, values in sorted(model.network.state_dict().items()):
         checksum = zlib.crc32(array(values).tobytes(), checksum)
     return checksum

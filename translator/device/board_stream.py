@@ -76,6 +76,7 @@ class BoardStream:
         self._origin: float | None = None  # the time of frame 0, once the board has started
         self._finished = False
         self.state_bytes = 0  # as the board reports it
+        link.user = self
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -144,6 +145,8 @@ class BoardStream:
         return origin
 
     def _send(self) -> list[Event]:
+        if self._link.user is not self:
+            raise InputError("A board has one stream at a time, and a newer one has taken this one's place.")
         if self._origin is None:
             if not self._outboxes or not self._ended.union(self._outboxes).issuperset(self._expected):
                 return []

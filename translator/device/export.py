@@ -14,10 +14,11 @@ from translator.device.board_stream import baud_for
 from translator.device.folder import SOURCES, build, c_files, check_folder, tokens_text, write_folder
 from translator.device.protocol import BAUDS, checked_baud
 from translator.device.suitability import check_exportable
-from translator.device.targets import TARGETS
+from translator.device.targets import TARGETS, Target
 from translator.device.verification import Trial, utterances_of, verify_onnx, verify_program
 from translator.errors import InputError
 from translator.recognizer.model import Model
+from translator.recognizer.reading import Reader
 from translator.recognizer.recognizer import Recognizer
 from translator.search.scorers import read_language_model
 from translator.storage import write_text
@@ -61,7 +62,9 @@ def export(
     if target == "onnx":
         results = _to_onnx(model, folder, int8, trial)
     else:
-        results = _to_c(model, target, folder, int8, search, baud, trial)
+        results = _to_c(
+            model, _blob(recognizer._reader, int8, search.lm), TARGETS[target], folder, baud, trial
+        )
     if results:
         results = {"target": target, "int8": int8, **results}
         write_text(folder / "verify.json", json.dumps(results, indent=1, ensure_ascii=False) + "\n")
@@ -69,26 +72,26 @@ def export(
 
 
 def blob_of(model: Model, int8: bool = False, search: Search | None = None) -> bytes:
-    search, language = search or Search(), model.language
-    scorers = language.scorers(
-        model.tokenizer, lexicon=search.lexicon, lm=search.lm, hotwords=search.hotwords
-    )
-    stored = parse_arpa(language.arpa) if language.arpa else None
-    automaton = compile_scorers(
-        scorers, len(model.tokenizer), read_language_model(search.lm) if search.lm else stored
-    )
-    return make_blob(model, int8=int8, beam=search.beam or model.recipe.decoding.beam, automaton=automaton)
+    search = search or Search()
+    return _blob(Recognizer(model, **vars(search))._reader, int8, search.lm)
+
+
+def _blob(reader: Reader, int8: bool, lm: Path | None) -> bytes:
+    """With the very beam and scorers that Python decodes with."""
+    model, arpa = reader.model, reader.model.language.arpa
+    ngrams = read_language_model(lm) if lm else parse_arpa(arpa) if arpa else None
+    automaton = compile_scorers(reader.scorers, len(model.tokenizer), ngrams)
+    return make_blob(model, int8=int8, beam=reader.beam, automaton=automaton)
 
 
 def _to_c(
-    model: Model, name: str, folder: Path, int8: bool, search: Search, baud: int | None, trial: Trial | None
+    model: Model, blob: bytes, target: Target, folder: Path, baud: int | None, trial: Trial | None
 ) -> dict[str, Any] | None:
-    target, blob = TARGETS[name], blob_of(model, int8, search)
     if target.bare_metal:
         if baud is not None and baud > BAUDS[-1]:
             raise InputError(f"The board's UART is good for up to {BAUDS[-1]:,} baud.")
         baud = checked_baud(baud_for(model.pipeline), baud)
-    write_folder(folder, name, c_files(model, blob, target, baud))
+    write_folder(folder, target.name, c_files(model, blob, target, baud))
     _log.info("Wrote %s. The model takes %s bytes.", folder, f"{len(blob):,}")
     if target.bare_metal:
         _log.info("The UART runs at %d baud. This firmware has run on the emulator only.", baud)

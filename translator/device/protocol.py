@@ -69,7 +69,7 @@ class Link:
 
     def __init__(self, port: Port) -> None:
         self.port = port
-        self.repeats = 0  # of requests, so far
+        self.user: object = None  # the stream whose state the board holds
         self._sequence = 0
         self._received = b""
 
@@ -87,7 +87,6 @@ class Link:
                 break
             if time.monotonic() >= deadline:
                 raise OSError(f"{self.port.name}: the board has not answered for {patience:g} s.")
-            self.repeats += 1
             wait *= 2 if time.monotonic() >= retry else 1  # a slow board is not to be flooded
         if reply[2] in _STATUS:
             raise InputError.at(self.port.name, f"the board refuses: {_STATUS[reply[2]]}.")

@@ -35,7 +35,9 @@ int main(void) {
         require(stream < sign_stream_count(model), "there is no such stream");
         for (unsigned channel = 0; channel < sign_channel_count(model, stream); channel++)
             require(scanf("%f", &sample[channel]) == 1, "a sample lacks a value");
-        require(getchar() <= '\r', "a line does not end after its stream's channels");
+        int next;
+        while ((next = getchar()) == ' ' || next == '\t' || next == '\r') continue;
+        require(next == '\n' || next == EOF, "a line does not end after its stream's channels");
         require(sign_feed(state, stream, sample, 1) == 1, "one stream is too far ahead of another");
         print_events(state);
     }
