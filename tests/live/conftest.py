@@ -314,7 +314,7 @@ class Wearer:
         self._hold(2)
 
     def rest_until(self, condition):
-        wait_for(lambda: self._hold(0.05) or condition())
+        wait_for(lambda: self._hold(0.05) or time.sleep(0.2) or condition())
 
     def calibrate(self):
         """Without waiting to be asked."""

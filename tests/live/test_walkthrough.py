@@ -15,7 +15,7 @@ from translator.corpora.manifest import read_manifest
 from translator.device.targets import TARGETS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "walkthrough.md"
-QUICK = ["--set", "training.epochs=60", "--set", "training.batch_size=8", "--set", "model.width=32"]
+QUICK = ("training.epochs=40", "training.batch_size=8", "training.consistency=0", "model.width=32")
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def test_from_a_new_glove_to_captions_and_the_board(
     wearer(1).follow([*python, *record])
     assert len(read_manifest("lab/manifest.csv").utterances) > 50
     assert translate(*inspect).code == 0
-    assert translate(*train, *QUICK).code == 0
+    assert translate(*train, *(f"--set={setting}" for setting in QUICK)).code == 0
 
     # At another wearing, and as a program of its own that Ctrl-C ends.
     signer, texts = wearer(2), ["one", "two", "three", "four", "one two", "three four"]
