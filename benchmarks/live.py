@@ -1,9 +1,9 @@
-"""`translate live` with a model of the asl40 recipe: delay, many clients, agreement with decode, and an hour.
+"""`translate live` with an asl40 model: delay, many clients, agreement with decode, and an hour of input.
 
     python benchmarks/live.py runs/asl40 [--only delay|hour]
 
-The signer is simulated. For the delay, this program plays Axis and an EMG device on loopback in real time, and
-is the clients too. Memory is read from /proc, so it needs Linux.
+The signer is simulated. For the delay, this program plays Axis and an EMG device on loopback in real time,
+and is the clients too. Memory is read from /proc, so it needs Linux.
 """
 
 import argparse
@@ -164,8 +164,9 @@ def delay(run, folder):
         percentiles.append(np.percentile(delays, [50, 95, 100]))
         print(
             f"{clients} connected: median, 95th percentile and most {percentiles[-1].round()} ms, over "
-            f"{len(delays) // len(heard)} partials; {same} of {len(heard)} readers got decode's {len(decoded)} "
-            f"sentences; {load:.0%} of a core; {memory[len(memory) // 4]:.0f} MB, then {memory[-9]:.0f} MB"
+            f"{len(delays) // len(heard)} partials; {same} of {len(heard)} readers got decode's "
+            f"{len(decoded)} sentences; {load:.0%} of a core; "
+            f"{memory[len(memory) // 4]:.0f} MB, then {memory[-9]:.0f} MB"
         )
     print(
         f"With {CLIENTS} clients the 95th percentile grows by {percentiles[1][1] - percentiles[0][1]:.0f} ms."

@@ -1,10 +1,12 @@
 import json
+import math
 import os
 import shutil
 import socket
 import struct
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,7 +14,13 @@ import translator
 from translator.corpora.manifest import read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
+from translator.features.specification import Pipeline
+from translator.live.calibration import Calibration, Ranges
+from translator.live.decoding import Decoding
+from translator.live.joining import Break, Piece
+from translator.live.models import Loaded
 from translator.live.speech import Speaker
+from translator.live.tape import Tape
 from translator.recognizer.model import Model
 
 
@@ -79,6 +87,59 @@ def test_axis_and_emg_are_joined_and_captions_go_on_without_the_emg(
         axis.close()
         client.next("final")
     assert len(running.out.splitlines()) == 3
+
+
+def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, session, decoded):
+    motion, emg = translator.read(session), translator.read(session.with_suffix(".emg.csv"))
+    lost, back = round(decoded[0].start) + 1, round(decoded[2].start) + 1  # both in mid-sentence
+    news = []
+    for second in range(math.ceil(motion.duration)):
+        news.append(Piece("motion", motion[60 * second : 60 * (second + 1)]))
+        news += [Break("emg")] * (second == lost)
+        news += [Piece("emg", emg[1000 * second : 1000 * (second + 1)])] * (not lost <= second < back)
+    script = iter(news)
+    feed = SimpleNamespace(
+        first="motion", devices={"motion": 0, "emg": 0}, ended=False, take=lambda _: [next(script)]
+    )
+    decoding = Decoding(tape := Tape(feed, lambda: None), "right", dict)
+    decoding.use(Loaded("toy", translator.load(toy_run.model)))
+    events = []
+    for _ in news:
+        events += decoding.take(*tape.take())
+        assert all(len(track.frames) < 35 for track in decoding._stream._extraction.tracks.values())
+    assert decoding._stream._extraction.tracks["emg"].first.start == back
+    texts = [event.segment.text for event in events + decoding.close() if event.final]
+    assert [text[:-1] for text in texts] == [segment.text[:-1] for segment in decoded]
+
+
+def test_a_calibrated_model_asks_for_the_poses_or_takes_a_stored_calibration(
+    gloved, glove_run, translate, signing, lines, tmp_path
+):
+    model = Model.open(glove_run.model)
+    features = json.loads(json.dumps(model.pipeline.to_json()).replace('"thumb"', '"thumb_cal"'))
+    replace(model, pipeline=Pipeline.from_json(features)).save(path := tmp_path / "model.safetensors")
+
+    def worn(signal, zero, unit):
+        return replace(signal, values=signal.values * [unit, 1, 1, 1, 1, 1] + [zero, 0, 0, 0, 0, 0])
+
+    def pose(thumb):
+        return f"{thumb},500,500,500,500,500\n".encode() * 85
+
+    with gloved(model=path) as running:
+        client = running.client()
+        for zero, unit in ((100, 2), (900, -3)):
+            running.device.send(pose(zero))
+            client.await_state(lambda state: "Open your hands" in (state["pose"] or ""))
+            running.device.send(pose(zero) + pose(zero + unit) + lines(worn(signing("two one"), zero, unit)))
+            assert client.next("final")["text"] == "two one"
+            running.device.hang_up()
+            client.await_state(lambda state: state["calibrated"] and not state["pose"])
+            assert client.ask("calibrate")["ok"]
+    (take := tmp_path / "take.csv").write_bytes(lines(worn(signing("three"), 100, 2)))
+    replay = ("live", take, "--speed", 0, "--port", 0)
+    assert "give --calibration" in translate(*replay).err and translate("decode", take).code == 2
+    Calibration({}, {"glove": Ranges(flex={"thumb": (100, 102)})}).save(tmp_path / "calibration.json")
+    assert translate(*replay, "--calibration", tmp_path / "calibration.json").out == "three\n"
 
 
 def test_an_unplugged_glove_closes_its_sentence_and_the_transcript_survives(

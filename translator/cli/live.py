@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import re
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -87,16 +89,12 @@ def command(
         speaker = stack.enter_context(closing(Speaker(language))) if speak else None
         server = stack.enter_context(closing(Server(host, port, tcp_port, language)))
 
-        import torch
-
         from translator.live.models import Loaded, Shelf
         from translator.live.notices import noticing
         from translator.live.session import Outputs, Session
         from translator.live.stopping import on_interrupt
         from translator.recognizer.recognizer import load
 
-        stack.callback(torch.set_num_threads, torch.get_num_threads())
-        torch.set_num_threads(1)  # on a few frames, more threads only wait for each other
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
         loaded = stack.enter_context(closing(Loaded(chosen.name, read(chosen), board)))
         shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
@@ -105,9 +103,27 @@ def command(
         session = Session(feed, loaded, shelf, outputs, hand, ranges)
         stack.enter_context(noticing(session.warnings.append, not all(source.file for source in given)))
         stack.enter_context(on_interrupt(session.stop))
+        stack.enter_context(_promptly())
         server.start(session.obey)
         _invite(server)
         session.run(wait)
+
+
+@contextmanager
+def _promptly() -> Iterator[None]:
+    """Sets the process up for short delays."""
+    import torch
+
+    threads, interval = torch.get_num_threads(), sys.getswitchinterval()
+    torch.set_num_threads(1)  # on a few frames, more threads only wait for each other
+    sys.setswitchinterval(0.001)  # the server may wait this long for the decoder after each send
+    gc.freeze()  # or a full collection, through all of torch's objects, would stall a caption
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)
+        torch.set_num_threads(threads)
 
 
 def _feed(given: list[Source], model: Loaded, speed: float) -> Feed:

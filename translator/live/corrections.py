@@ -27,12 +27,12 @@ class Corrections:
     def forget(self) -> None:
         self._held = {}
 
-    def save(self, caption: int, text: str) -> int | None:
+    def save(self, caption: int, columns: Mapping[str, str]) -> int | None:
         """Gives the number of the signer's rows, or None if the signals are gone. For one thread."""
         if caption in self._saved:
-            self._takes.relabel(self._saved[caption], text)
+            self._takes.relabel(self._saved[caption], columns)
         elif signals := self._held.get(caption):
-            self._saved[caption] = self._takes.add(signals, text)
+            self._saved[caption] = self._takes.add(signals, columns)
         else:
             return None
         return sum(row.signer == self._saved[caption].signer for row in self._takes.rows())

@@ -7,7 +7,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, some
@@ -231,8 +231,7 @@ class Recorder:
 
     def _save(self, prompt: Prompt, raw: Mapping[str, Signal]) -> None:
         named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
-        columns = {"gloss": prompt.gloss, "expression": prompt.expression, "activity": prompt.activity}
-        row = self._takes.add(self._calibration.applied(named), prompt.text, **columns)
+        row = self._takes.add(self._calibration.applied(named), asdict(prompt))
         self._done.append((prompt, row))
         self._screen.line(f"Saved {raw[self._first].duration:.1f} s.")
         self._screen.saved(row)

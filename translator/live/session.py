@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from translator.corpora.manifest_table import column_key
 from translator.errors import InputError, some
 from translator.live import traces
 from translator.live.calibration import SUFFIX, Calibration, Ranges, calibrate, hold_pose
@@ -31,6 +32,7 @@ from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)
 _RETRY = 1.0  # seconds before decoding that failed is tried again
+_UNCLENCHING = 1.0  # seconds after the last pose, in which leaving it must not be read as a sign
 _LISTING = 1.0  # seconds between looks for new models
 
 
@@ -109,7 +111,7 @@ class Session:
 
     def _take(self, news: News) -> None:
         if isinstance(news, Piece) and (self._recalibrating or self._uncalibrated(news)):
-            self._calibrate()
+            self._calibrate(news.signal.start)
         elif self._paused:
             self._decoding.since = self._tape.end()
         elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
@@ -158,14 +160,13 @@ class Session:
         calibration = self._calibration
         return piece.stream not in calibration.ranges and bool(calibration.wanted(piece.stream, piece.signal))
 
-    def _calibrate(self) -> None:
+    def _calibrate(self, start: float) -> None:
         def show(pose: str) -> None:
             _log.info("Calibration: %s", pose)
             self._pose = pose
 
         self._decode(self._decoding.close)
-        if self._has_worked or self._recalibrating:
-            self._tape.cursor = self._tape.end()
+        self._tape.cursor = start
         try:
             rest = hold_pose(self._tape, "rest", show)
             wanted = {stream: self._calibration.wanted(stream, signal) for stream, signal in rest.items()}
@@ -177,7 +178,8 @@ class Session:
             cause = "ended during the calibration that this model needs. For a recording, give --calibration."
             raise InputError.at(self._feed.devices[self._feed.first].source.label, cause) from None
         self._calibration = replace(measured, ranges={**self._calibration.ranges, **measured.ranges})
-        self._pose, self._recalibrating, self._decoding.since = None, False, self._tape.cursor
+        self._pose, self._recalibrating = None, False
+        self._decoding.since = self._tape.cursor + _UNCLENCHING
         _log.info("Calibrated.")
 
     def _between_frames(self, task: Callable[[], str]) -> Future[str]:
@@ -225,13 +227,16 @@ class Session:
             raise InputError(f"There is no caption {command.id}.")
         printable = (each if each.isprintable() or each in "\u200c\u200d" else " " for each in command.text)
         text = " ".join("".join(printable).split())
-        rows = self._out.corrections and self._out.corrections.save(command.id, text)
+        model = self._model.model
+        columns = dict.fromkeys(("text", column_key(model.recipe.target)), text)
+        rows = self._out.corrections and self._out.corrections.save(command.id, columns)
         self._out.server.publish({"type": "corrected", "id": command.id, "text": text, "saved": bool(rows)})
         if not self._out.corrections:
             return "Corrected. The signing was not saved: that takes --corrections."
         if not rows:
             return "Corrected, but its signing is no longer held, so nothing was saved."
-        unknown = [word for word in text.split() if not self._model.model.tokenizer.covers(word)]
+        covers = model.tokenizer.covers
+        unknown = [] if covers(text) else [word for word in text.split() if not covers(word)]
         lacks = f" The model does not know {some(unknown)}: that takes training." if unknown else ""
         return f"Saved. The signer now has {rows} {'take' if rows == 1 else 'takes'} to adapt on.{lacks}"
 

@@ -46,7 +46,7 @@ class Source:
     label: str  # for messages
     connect: Callable[[Tally], Readings] = field(repr=False)
     usual_stream: str = "sensors"
-    rate: float | None = None  # as the user states it, for frames that come without one
+    rate: float | None = None  # as the user states it; a file's own goes first
     offset: float | None = None  # seconds added to the times of its frames
     ends: bool = False  # else it is connected again whenever it stops
     file: Path | None = None

@@ -58,8 +58,8 @@ class Takes:
             folder.mkdir()
         return folder
 
-    def add(self, signals: Mapping[str, Signal], text: str, **columns: str) -> Utterance:
-        """`columns` may have a `gloss` and an `expression`. The files are written before the row is."""
+    def add(self, signals: Mapping[str, Signal], columns: Mapping[str, str]) -> Utterance:
+        """The files are written before the row is."""
         (first, clock), name = next(iter(signals.items())), f"{next(self._numbers):04}"
         files = {s: self.folder / (f"{name}.csv" if s == first else f"{name}.{s}.csv") for s in signals}
         for stream, signal in signals.items():
@@ -69,18 +69,15 @@ class Takes:
             self._row,
             id=f"{self._signer}/{self.folder.name}/{name}",
             files=files,
-            text=text,
             session=self.folder.name,
             offsets={stream: offset for stream, offset in offsets.items() if offset},
-            gloss=columns.pop("gloss", ""),
-            expression=columns.pop("expression", ""),
-            extra={key: cell for key, cell in columns.items() if cell},
         )
+        row = _labelled(row, columns)
         self._change(lambda rows: [*rows, row])
         return row
 
-    def relabel(self, row: Utterance, text: str) -> None:
-        self._change(lambda rows: [replace(each, text=text) if each.id == row.id else each for each in rows])
+    def relabel(self, row: Utterance, columns: Mapping[str, str]) -> None:
+        self._change(lambda rows: [_labelled(each, columns) if each.id == row.id else each for each in rows])
 
     def remove(self, row: Utterance) -> None:
         self._change(lambda rows: [each for each in rows if each.id != row.id])
@@ -94,6 +91,18 @@ class Takes:
                 write_manifest(self.manifest, rows)
             else:
                 self.manifest.unlink(missing_ok=True)
+
+
+def _labelled(row: Utterance, columns: Mapping[str, str]) -> Utterance:
+    """`columns` are the `text`, and any others."""
+    others = {**row.extra, **columns}
+    return replace(
+        row,
+        text=others.pop("text"),
+        gloss=others.pop("gloss", row.gloss),
+        expression=others.pop("expression", row.expression),
+        extra={key: cell for key, cell in others.items() if cell},
+    )
 
 
 def _table(signal: Signal) -> str:
