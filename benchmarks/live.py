@@ -175,17 +175,20 @@ def delay(run, folder):
 
 def hour(run, folder):
     pauses = [Pause(4), Pause(8, "fidget"), Pause(2), Pause(10)]
-    spans = simulated(path := folder / "hour.bvh", 320, pauses)
+    spans = simulated(path := folder / "hour.bvh", 372, pauses)
     began = time.process_time()
     decoded = [segment.text for segment in translator.load(run).transcribe(path).segments]
     decoding = time.process_time() - began
     with live(path, "--model", run, "--speed", 0, "--corrections", folder / "manifest.csv") as process:
         (heard,), memory = asyncio.run(listen(process, 2))
         replaying, printed = cpu_seconds(process), process.stdout.read().splitlines()
-    finals = [message["text"] for _, message in heard if message["type"] == "final"]
+    captions = [message for _, message in heard if message["type"] == "final"]
+    finals = [caption["text"] for caption in captions]
+    lost = sum(not any(c["start"] < span.end and span.start < c["end"] for c in captions) for span in spans)
     tenths = [np.nanmedian(part) for part in np.array_split(memory, 10)]
     print(
-        f"{spans[-1].end / 60:.0f} minutes, {len(spans)} sentences: decode gives {len(decoded)} captions, "
+        f"{spans[-1].end / 60:.0f} minutes, {len(spans)} sentences, {lost} without a caption.\n"
+        f"decode gives {len(decoded)} captions, "
         f"live {len(printed)}; the same on stdout: {printed == decoded}, in a client: {finals == decoded}\n"
         f"Memory in each tenth: {np.round(tenths)} MB; {replaying / decoding:.1f} times decode's CPU time"
     )
