@@ -28,6 +28,7 @@ _RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "features": {"frame_rate": (0.01, 2000), "rate": (1e-6, 1e9), "seconds": (0, 10)},
     "network": {
         **dict.fromkeys(("features", "tokens"), (1, 1_000_000)),
+        "summarised": (0, 1_000_000),
         **dict.fromkeys(("dilations", "stride"), (1, _FRAMES)),
         **dict.fromkeys(("lookahead", "window", "length"), (0, _FRAMES)),
         **dict.fromkeys(("layers", "branches"), (0, 256)),
