@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from translator.device import automaton, export
+from translator.device.board import Board
 from translator.device.export import blob_of
+from translator.device.ports import ProgramPort
 from translator.device.verification import segments_on
 from translator.features.extraction import extract
 from translator.recognizer.model import Model
@@ -48,6 +50,13 @@ def test_arm_gives_pythons_text(name, tools, translate, lab_run, takes, made_up,
         small = verified(translate, folder, *options, "--int8")
         assert small["identical"] == 8
         assert small["model_bytes"] < exact["model_bytes"] / 2
+        model, take = made_up.model(units="labels", window=1, blank=0), made_up.recording(4)
+        model.save(tmp_path / "classifier.safetensors")
+        export.export(tmp_path / "classifier.safetensors", name, folder)
+        with Board(model, ProgramPort(target.command(folder)), 120) as board:
+            found, expected = segments_on(board, take)[0], Recognizer(model).transcribe(take).segments
+        assert [(s.text, s.start, s.end) for s in found] == [(s.text, s.start, s.end) for s in expected] != []
+        assert [s.confidence for s in found] == pytest.approx([s.confidence for s in expected], abs=1e-3)
         return
     # The kernels of this instruction set, on awkward sizes, against plain C.
     model = made_up.model(model={"decoder": "lstm", "width": 35, "decoder_width": 20})
@@ -142,6 +151,7 @@ def refusal(translate, made_up, tmp_path):
         ({"model": {"front_end": "windows"}}, "front end `windows`", "model.front_end: linear"),
         ({"model": {"decoder": "transformer"}}, "transformer decoder", "model.decoder: lstm"),
         ({"streams": {"motion": {}, "emg": {"align": "stretch"}}}, "stretched", "streams.emg.align: clock"),
+        ({"streams": {"emg": {"statistics": ["rms"]}}}, "feature `statistics`", "streams.emg.statistics"),
     ],
 )
 def test_a_model_that_cannot_stream_is_refused_with_the_fix(settings, cause, fix, refusal, made_up, tmp_path):

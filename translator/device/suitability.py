@@ -31,10 +31,6 @@ def _cannot_stream(model: Model) -> list[tuple[str, str]]:
         causes.append(("Late fusion has an encoder for each stream", "set `model.fusion: early`."))
     if model.recipe.units == "labels" and not model.events:
         causes.append(("The classifier gives one label for a whole recording", "add a window: `window: 1`."))
-    elif not causes and not model.network.streams:
-        causes.append(
-            ("The classifier pools each window anew", "take out `model.dense` and `features.length`.")
-        )
     for stream in model.pipeline.streams[1:]:
         if stream.align == "stretch":
             cause = f"The stream '{stream.name}' is stretched to the whole recording's length"
