@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -20,6 +21,7 @@ from translator.training.sensors import sensors, vectors
 from translator.training.splicing import Splicer
 
 Views = list[list[Example]]  # one batch, worn once or in two ways
+T = TypeVar("T")
 _POOL = 24  # batches that are augmented, then sorted by length, together
 _NEGATIVES = 0.15  # made-up rest and noise for each utterance, as a share of `augmentation.rest`
 
@@ -47,9 +49,18 @@ class Augmenter:
     def batches(self, size: int, rng: np.random.Generator, passes: int = 1) -> Iterator[tuple[float, Views]]:
         """An epoch's batches, each with the share of the epoch that is done before it."""
         groups = [group for _ in range(passes) for group in self.groups(rng)]
+        return self._batched(groups, self.signed, size, rng)
+
+    def _batched(
+        self,
+        groups: Sequence[T],
+        make: Callable[[T, np.random.Generator], Example],
+        size: int,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[float, Views]]:
         views, done = range(2 if self.dataset.recipe.training.consistency else 1), 0
         for pool in np.array_split(np.arange(len(groups)), -(-len(groups) // (_POOL * size))):
-            batches = by_length([self.signed(groups[index], rng) for index in pool], size)
+            batches = by_length([make(groups[index], rng) for index in pool], size)
             for batch in (batches[index] for index in rng.permutation(len(batches))):
                 yield (
                     done / len(groups),

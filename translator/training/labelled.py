@@ -10,14 +10,12 @@ import numpy as np
 from translator.features.specification import Frames
 from translator.models.network import Shape
 from translator.training.augmentation import Augmenter, Views
-from translator.training.batches import by_length
 from translator.training.dataset import Dataset, Example
 from translator.training.discriminating import variation
 from translator.training.rest import Rest, stretched
 from translator.training.timing import EXAMPLES_AN_EPOCH, excerpt_frames
 from translator.training.windows import UNSCORED, window_frames
 
-_POOL = 24  # batches that are sorted by length together
 _NEGATIVES = 0.1  # made-up noise for each example, as a share of `augmentation.rest`
 _TRIMMED = 0.12  # the most that is cut from either end of a recording
 _MOST_VALIDATED = 4000
@@ -38,15 +36,7 @@ class LabelAugmenter(Augmenter):
         while len(places) < EXAMPLES_AN_EPOCH:
             own = self._places(self.examples, rng)
             places += [own[index] for index in rng.permutation(len(own))]
-        views, done = range(2 if self.dataset.recipe.training.consistency else 1), 0
-        for pool in np.array_split(np.arange(len(places)), -(-len(places) // (_POOL * size))):
-            batches = by_length([self._varied(places[index], rng) for index in pool], size)
-            for batch in (batches[index] for index in rng.permutation(len(batches))):
-                yield (
-                    done / len(places),
-                    [[replace(e, frames=self.worn(e.frames, rng)) for e in batch] for _ in views],
-                )
-                done += len(batch)
+        return self._batched(places, self._varied, size, rng)
 
     def plain(self, examples: Sequence[Example]) -> list[Example]:
         """As they were recorded, for validation."""
