@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -25,7 +24,6 @@ from translator.report.contents import AdaptationPoint, Report, Row, Table
 from translator.report.page import write_report
 from translator.report.tables import write_tables
 from translator.spreadsheet import from_spreadsheet_text
-from translator.storage import write_text
 
 _log = logging.getLogger(__name__)
 MOST_COMBINATIONS = 200
@@ -208,4 +206,4 @@ def _compare(recipe: Recipe, experiments: Sequence[Experiment], folder: RunFolde
         "simulated": simulated,
         "ablations": {"-".join(choices): own for choices, own in results.items()},
     }
-    write_text(folder.results, json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+    folder.write_results(summary)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -45,7 +44,7 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
     figures = (
         with_label_figures(tested.to_json(), report.assessment) if report.assessment else tested.to_json()
     )
-    write_text(folder.results, json.dumps({**figures, **results}, indent=1, ensure_ascii=False) + "\n")
+    folder.write_results({**figures, **results})
     folder.write_recipe(recipe)
 
 

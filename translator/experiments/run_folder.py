@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,7 @@ from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.recipe import Recipe
 from translator.storage import write_text
 
+_REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
 _HEADER = "# Written by translate: the recipe of this run, with its defaults filled in.\n"
 
 
@@ -79,7 +80,7 @@ class RunFolder:
 
     @property
     def finished(self) -> bool:
-        return self.results.exists()
+        return self.results.exists() and not (self.path / _REPLACING).exists()
 
     def check(self, recipe: Recipe, *, resume: bool, overwrite: bool, pooled: bool = False) -> None:
         """Refuses a run that would destroy or mix with what is here. `pooled` is a run of `evaluate`."""
@@ -109,11 +110,12 @@ class RunFolder:
             )
 
     def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
-        """After `check`, once the data has proved good. An old model stays until a new one replaces it."""
+        """After `check`, once the data has proved good. An old model and its results stay until replaced."""
         for pattern in () if resume else ("", "folds/*/", "ablations/**/", *(["pretraining/"] * pooled)):
-            for name in (self.results.name, self.checkpoint.name):
-                for stale in self.path.glob(pattern + name):
-                    stale.unlink()
+            for stale in self.path.glob(pattern + self.results.name):
+                stale.with_name(_REPLACING).touch()
+            for stale in self.path.glob(pattern + self.checkpoint.name):
+                stale.unlink()
         if pooled and self.model.exists():
             self.model.replace(self.model.with_name("previous.safetensors"))
         for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
@@ -141,6 +143,10 @@ class RunFolder:
             yield
         finally:
             os.close(handle)
+
+    def write_results(self, results: Mapping[str, Any]) -> None:
+        write_text(self.results, json.dumps(results, indent=1, ensure_ascii=False) + "\n")
+        (self.path / _REPLACING).unlink(missing_ok=True)
 
     def write_recipe(self, recipe: Recipe) -> None:
         write_text(self.recipe, _HEADER + as_yaml(recipe))
