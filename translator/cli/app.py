@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib.util
+import importlib
 import io
 import logging
 import os
@@ -27,8 +27,7 @@ def _root() -> None:
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"translator.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"translator.cli.{_name}").command)
 
 
 class _Formatter(logging.Formatter):
