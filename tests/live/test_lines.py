@@ -96,3 +96,38 @@ def test_a_wrong_baud_rate_is_named_and_takes_bounded_memory():
 def test_another_layout_is_learnt_after_a_while():
     found, _ = decoded(sent(*ROWS, *[f"{row},{row}" for row in ROWS] * 5))
     assert (len(found[0].channels), len(found[-1].channels)) == (3, 6)
+
+
+@pytest.mark.parametrize("stale", [5, 50])
+def test_a_header_after_rows_from_before_a_reset_names_the_channels(stale):
+    found, _ = decoded(sent(*ROWS[:stale], "a,b,c", *ROWS), midstream=True)
+    named = concatenate([each for each in found if each.named])
+    assert named.channels == ("a", "b", "c") and np.array_equal(named.values, VALUES)
+
+
+def test_a_new_header_is_obeyed_but_a_message_is_not():
+    found, decoder = decoded(sent("a,b,c", *ROWS, "error,imu,timeout", *ROWS, "c,b,a", *ROWS))
+    counts = {names: sum(len(s) for s in found if s.channels == tuple(names)) for names in ("abc", "cba")}
+    assert counts == {"abc": 120, "cba": 60} and decoder.skipped == 1
+
+
+def test_a_later_connection_without_a_header_keeps_the_columns_of_the_first():
+    rows, header = [f"{row},{20 * n}" for n, row in enumerate(ROWS)], []
+    decoded(sent("a,b,c,millis", *rows), last_header=header)
+    again = concatenate(decoded(sent(*rows), last_header=header)[0])
+    assert again.channels == ("a", "b", "c") and np.array_equal(again.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    "form", ["[{}, {}, {}]", "<{},{},{}>", '{{"a": {}, "b": {}, "c": {}}}', "a:{},b:{},c:{}"]
+)
+def test_rows_in_another_notation_are_named_and_not_read_in_part(form):
+    found, decoder = decoded(sent(*[form.format(*row) for row in VALUES] * 4))
+    assert not found and "not plain rows" in decoder.trouble
+
+
+def test_columns_that_are_left_out_are_warned_of_and_bvh_is_refused(caplog):
+    decoded(sent("a,b,c,d", *(f"{row},{row[:3]}V" for row in ROWS)))
+    assert "glove: columns that hold text are not channels: d." in caplog.text
+    with pytest.raises(InputError, match="BVH"):
+        decoded(sent("HIERARCHY", "ROOT Hips"))

@@ -107,6 +107,8 @@ class Device:
                     return
                 if isinstance(reading, Signal):
                     quiet = 0.0
+                    if held and held[-1].channels != reading.channels:
+                        held = []
                     pace.count(len(reading), now)
                     held.append(reading)
                     if self._find_rate(reading, pace):
@@ -142,9 +144,6 @@ class Device:
         return InputError.at(self.source.label, cause)
 
     def _deliver(self, signal: Signal, at: float) -> None:
-        # A device prints its header when it starts, so a later connection may come without one.
-        if not signal.named and len(signal.channels) == len(self._channels):
-            signal = Signal(self._channels, signal.values)
         if self._channels and signal.channels != self._channels:
             self._put(Stop())
         self._channels = signal.channels

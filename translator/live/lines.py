@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import math
 import re
 from collections.abc import Sequence
@@ -22,9 +23,13 @@ from translator.formats.roles import assign_roles
 from translator.formats.separators import is_comment, split
 from translator.signal import Signal
 
+_log = logging.getLogger(__name__)
 _LINE_END = re.compile(r"\r\n?|\n")
 _NOISE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ufffd]")
 _ROW = re.compile(r"(?:^|[\s,;|\"])[+-]?\.?\d")
+_NAMES = re.compile(r"[^\W\d][\w.]*(?: *[,;\t] *[^\W\d][\w.]*)+")
+_BETWEEN = re.compile(r" *[,;\t] *")
+_WRAPPED = re.compile(r"\s*[\[({<].*[\])}>][\s,;]*")  # its first and last value would pass for text
 _LONGEST = 1 << 17  # characters of a line
 _LEARNT_FROM = 32  # rows
 _FEWEST = 3  # rows that are enough once the device has fallen silent
@@ -61,6 +66,8 @@ class _Table:
         values = np.array(rows)
         roles = assign_roles(path, layout.columns, values)
         self.channels, self._positions = roles.channels, roles.positions
+        for warning in roles.warnings:
+            _log.warning("%s", warning)
         self.rate = None
         if roles.clock is not None:
             column = layout.columns[roles.clock]
@@ -93,10 +100,44 @@ class _Table:
         return cells.time_of_day(cell) if column.kind is Kind.TIMES else cells.number(cell, self._mark)
 
 
-class LineDecoder:
-    """For one connection. `names` stand in for a header. A `midstream` one may begin inside a line."""
+class _Restarts:
+    """Tells the header of a device that starts anew from a message among its rows."""
 
-    def __init__(self, label: str, names: Sequence[str] = (), midstream: bool = False) -> None:
+    def __init__(self) -> None:
+        self._header: list[str] = []
+        self._last, self._rows = "", 0
+
+    def at(self, line: str) -> bool:
+        if not _NAMES.fullmatch(line := line.strip(" \t,;")):
+            if _ROW.match(line):
+                self._last, self._rows = line, self._rows + 1
+            return False
+        names, before = _BETWEEN.split(line), self._header
+        if not self._rows:
+            self._header = names
+            return False
+        if before:
+            anew = names != before and 2 * len({*names} & {*before}) >= len(before)
+        else:  # opening a port resets many boards, but rows from before may still be on their way
+            anew = self._rows <= _PATIENCE and len(names) == len(_BETWEEN.split(self._last))
+        if anew:
+            self._header = names
+        return anew
+
+
+class LineDecoder:
+    """For one connection. `names` stand in for a header. A `midstream` one may begin inside a line.
+
+    A device prints its header only when it starts, so its connections share the list `last_header`.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        names: Sequence[str] = (),
+        midstream: bool = False,
+        last_header: list[str] | None = None,
+    ) -> None:
         self.skipped = 0
         self.trouble = ""  # why lines come, but no frames
         self._path, self._names, self._midstream = Path(label), tuple(names), midstream
@@ -105,6 +146,8 @@ class LineDecoder:
         self._head: list[str] = []  # the lines that the layout will be learnt from
         self._format: _Gloves | _Table | None = None
         self._failures = 0  # in a row
+        self._noisy = 0  # lines with bytes that are no text
+        self._restarts, self._last_header = _Restarts(), [] if last_header is None else last_header
 
     def push(self, received: bytes) -> list[Signal | SignEnd]:
         *lines, self._open = _LINE_END.split(self._open + self._text.decode(received))
@@ -120,25 +163,39 @@ class LineDecoder:
                 lines[0] = "\0"
         clean = [line for line in lines if not _NOISE.search(line)]
         self.skipped += len(lines) - len(clean)
-        if self._format:
-            return self._frames(self._format, clean)
-        if lines and not clean and self.skipped > _LEARNT_FROM:
+        self._noisy += len(lines) - len(clean)
+        if lines and not clean and not self._format and self._noisy > _LEARNT_FROM:
             self.trouble = _ADVICE
-        self._head += clean
-        return self._learn(_LEARNT_FROM)
+        found, first = [], 0
+        for number, line in enumerate(clean):
+            if self._restarts.at(line) and not self._names:
+                found += self._take(clean[first:number])
+                self.skipped += len(self._head)
+                self._format, self._head, first = None, [], number
+        return found + self._take(clean[first:])
 
     def flush(self) -> list[Signal | SignEnd]:
         """The device has paused or ended, so the lines so far must do."""
         return [] if self._format else self._learn(_FEWEST)
 
+    def _take(self, lines: Sequence[str]) -> list[Signal | SignEnd]:
+        if self._format:
+            return self._frames(self._format, lines)
+        if "HIERARCHY" in lines:
+            raise InputError.at(self._path, "this is a BVH file, not lines of values. Give the file's name.")
+        self._head += lines
+        return self._learn(_LEARNT_FROM)
+
     def _learn(self, enough: int) -> list[Signal | SignEnd]:
         head = self._head
         if sum(bool(_ROW.search(line)) for line in head) < enough:
             if len(head) > _PATIENCE:
-                self.skipped, self.trouble = self.skipped + len(head) - _LEARNT_FROM, _ADVICE
+                self._give_up(head[:-_LEARNT_FROM])
                 del head[:-_LEARNT_FROM]
             return []
         self._head = []
+        if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in head) > len(head):
+            return self._give_up(head)
         if width := glove_width(head):
             self._format = _Gloves(width, self._named(glove_channels(width)))
             return self._frames(self._format, head)
@@ -150,11 +207,7 @@ class LineDecoder:
                 self._head, self.skipped = rows, self.skipped + len(head) - len(rows)
                 return self._learn(enough)
             return self._give_up(head)
-        if self._names:
-            filled = [column for column in layout.columns if column.kind is not Kind.EMPTY]
-            names = self._named([column.name for column in filled])
-            renamed = (replace(column, name=name) for column, name in zip(filled, names, strict=True))
-            layout = replace(layout, columns=tuple(renamed))
+        layout = self._with_names(layout)
         rows = head[layout.header.first_row - 1 :]
         try:
             self._format = _Table(self._path, layout, rows)
@@ -164,9 +217,25 @@ class LineDecoder:
         self.skipped += max(0, len(above) - bool(layout.header.names) - bool(layout.header.units))
         return self._frames(self._format, rows)
 
+    def _with_names(self, layout: Layout) -> Layout:
+        filled = [column for column in layout.columns if column.kind is not Kind.EMPTY]
+        names: Sequence[str] = [column.name for column in filled]
+        if self._names:
+            names = self._named(names)
+        elif any(names):
+            self._last_header[:] = names
+            return layout
+        elif len(names) == len(self._last_header):
+            names = self._last_header
+        else:
+            return layout
+        renamed = (replace(column, name=name) for column, name in zip(filled, names, strict=True))
+        return replace(layout, columns=tuple(renamed))
+
     def _give_up(self, head: Sequence[str]) -> list[Signal | SignEnd]:
+        cause = f"lines such as {cells.quoted(head[-1])} are not plain rows of numbers, as in 512,498,0.02."
+        self.trouble = _ADVICE if self._noisy > len(head) else cause
         self.skipped += len(head)
-        self.trouble = f"lines such as {cells.quoted(head[-1])} are not rows of a sensor's values."
         return []
 
     def _named(self, names: Sequence[str]) -> tuple[str, ...]:

@@ -140,16 +140,22 @@ def for_streams(sources: Sequence[Source], streams: Sequence[str]) -> list[Sourc
         found[free[0]] = replace(source, stream=free[0])
     if streams[0] not in found:
         raise InputError(f"No source is given for the stream '{streams[0]}', which sets the clock.")
-    if first := found[streams[0]].file:
-        beside = {name: companion(first, name) for name in streams if name not in found}
-        found |= {name: replace(_file(str(file), file), stream=name) for name, file in beside.items() if file}
+    found |= _beside(found[streams[0]], [name for name in streams if name not in found])
     return [found[name] for name in streams if name in found]
 
 
 def with_usual_names(sources: Sequence[Source]) -> list[Source]:
+    """For when no model names the streams. A lone file brings the EMG that lies beside it."""
     named = [replace(source, stream=source.stream or source.usual_stream) for source in sources]
     _check_distinct(named)
+    if len(named) == 1 and named[0].stream != "emg":
+        named += _beside(named[0], ["emg"]).values()
     return named
+
+
+def _beside(first: Source, streams: Sequence[str]) -> dict[str, Source]:
+    files = {name: companion(first.file, name) for name in streams} if first.file else {}
+    return {name: replace(_file(str(file), file), stream=name) for name, file in files.items() if file}
 
 
 def _check_distinct(sources: Sequence[Source]) -> None:
@@ -194,7 +200,7 @@ def _file(label: str, path: Path) -> Source:
 def _lines(
     label: str, transport: Callable[[], transports.Bytes], options: _Options, midstream: bool = False
 ) -> Source:
-    decoder = partial(LineDecoder, label, options.names("channels"), midstream)
+    decoder = partial(LineDecoder, label, options.names("channels"), midstream, [])
     return Source("", label, partial(_decoded, transport, decoder))
 
 
