@@ -3,27 +3,33 @@
     python benchmarks/live.py runs/asl40 [--only delay|hour]
 
 The signer is simulated. For the delay, this program plays Axis and an EMG device on loopback in real time,
-and is the clients too. Memory is read from /proc, so it needs Linux.
+and a second process is all the clients. That one reads them in turn, which separate phones would not, so the
+delay is also given up to when the kernel had the message in each client's socket. It needs Linux.
 """
 
 import argparse
-import asyncio
 import json
 import logging
+import multiprocessing
 import re
+import selectors
 import socket
 import struct
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import AsyncExitStack, contextmanager
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
 from difflib import SequenceMatcher
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
-from websockets.asyncio.client import connect
+from websockets.client import ClientProtocol
+from websockets.frames import Frame, Opcode
+from websockets.uri import parse_uri
 
 import translator
 from translator.corpora.simulator.session import Pause, simulate_session
@@ -32,6 +38,7 @@ from translator.features.operations import Median
 
 HEADER = b"\xff\xdd\0\0\1\1" + struct.pack("<HBBI32s", 180, 0, 0, 0, b"Char00").ljust(56, b"\0") + b"\xff\xee"
 CLIENTS = 100
+SO_TIMESTAMPNS = 35
 
 
 def simulated(path, sentences, pauses):
@@ -51,8 +58,8 @@ def live(*arguments):
             process.kill()
 
 
-def megabytes(process):
-    found = re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+def megabytes(pid):
+    found = re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return int(found[1]) / 1024 if found else np.nan
 
 
@@ -60,33 +67,66 @@ def cpu_seconds(process):
     return sum(map(int, Path(f"/proc/{process.pid}/stat").read_text().split()[13:15])) / 100
 
 
-async def stalled_client(port):
-    """Asks for traces, which are the most data, and then never reads."""
-    connection = socket.socket()
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-    connection.connect(("127.0.0.1", port))
-    client = await connect(f"ws://127.0.0.1:{port}/ws", sock=connection, ping_interval=None)
-    await client.send('{"type": "traces", "on": true}')
-    client.transport.pause_reading()
-    return client
+@dataclass
+class Heard:
+    arrived: float  # in the client's socket
+    read: float
+    message: dict
 
 
-async def listen(process, clients):
-    """What each reading client heard and when, and the server's memory every quarter of a second."""
+class Client:
+    def __init__(self, port, stalled=False):
+        self.socket, self.heard = socket.socket(), []
+        self.protocol = ClientProtocol(parse_uri(f"ws://127.0.0.1:{port}/ws"))
+        self.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        if stalled:
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        self.socket.connect(("127.0.0.1", port))
+        self.protocol.send_request(self.protocol.connect())
+        self.flush()
+        if stalled:  # it asks for traces, which are the most data, and never reads again
+            while not self.heard:
+                self.receive()
+            self.protocol.send_text(b'{"type": "traces", "on": true}')
+            self.flush()
 
-    async def hear(client):
-        return [(time.monotonic(), text) async for text in client]
+    def flush(self):
+        for data in filter(None, self.protocol.data_to_send()):
+            self.socket.sendall(data)
 
-    memory = []
-    async with AsyncExitStack() as stack:
-        url, readers = f"ws://127.0.0.1:{process.port}/ws", max(1, clients - 1)
-        opened = [stack.enter_async_context(connect(url, proxy=None)) for _ in range(readers)]
-        hearing = asyncio.gather(*map(hear, await asyncio.gather(*opened)))
-        if clients > 1:
-            stack.callback((await stalled_client(process.port)).transport.abort)
-        while not (await asyncio.wait([hearing], timeout=0.25))[0]:
-            memory.append(megabytes(process))
-    return [[(at, json.loads(text)) for at, text in heard] for heard in hearing.result()], memory
+    def receive(self):
+        """False at the end."""
+        data, stamps, *_ = self.socket.recvmsg(1 << 16, 64)
+        read = time.time()
+        seconds, nanoseconds = struct.unpack("ll", stamps[0][2]) if stamps else (read, 0)
+        self.protocol.receive_data(data)
+        for event in self.protocol.events_received():
+            if isinstance(event, Frame) and event.opcode is Opcode.TEXT:
+                self.heard.append((seconds + nanoseconds / 1e9, read, event.data))
+        if data and not self.protocol.close_rcvd:
+            self.flush()
+            return True
+        return False
+
+
+def listen(port, pid, clients):
+    """What each reading client heard, and the server's memory every quarter of a second."""
+    readers = [Client(port) for _ in range(max(1, clients - 1))]
+    stalled = [Client(port, stalled=True)] if clients > 1 else []
+    memory, measured = [], 0
+    with selectors.DefaultSelector() as selector:
+        for reader in readers:
+            selector.register(reader.socket, selectors.EVENT_READ, reader)
+        while selector.get_map():
+            for key, _ in selector.select(0.05):
+                if not key.data.receive():
+                    selector.unregister(key.fileobj)
+            if time.monotonic() > measured + 0.25:
+                measured = time.monotonic()
+                memory.append(megabytes(pid))
+    for client in readers + stalled:
+        client.socket.close()
+    return [[Heard(*times, json.loads(text)) for *times, text in each.heard] for each in readers], memory
 
 
 def deciding_frames(recognizer, motion, emg):
@@ -107,10 +147,9 @@ def deciding_frames(recognizer, motion, emg):
     return found, waited / motion.rate
 
 
-async def play(listeners, motion, emg, process):
+def play(listeners, motion, emg, process):
     """Sends each frame when its time has come, and gives those times."""
-    loop = asyncio.get_running_loop()
-    axis, face = [(await loop.sock_accept(listener))[0] for listener in listeners]
+    axis, face = [listener.accept()[0] for listener in listeners]
     rows = [f"{cheek},{brow}\n".encode() for cheek, brow in emg.values]
     sent, began, cpu = [], time.monotonic(), cpu_seconds(process)
     with axis, face:
@@ -118,15 +157,24 @@ async def play(listeners, motion, emg, process):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         face.sendall(",".join(emg.channels).encode() + b"\n")
         for frame, values in enumerate(motion.values.astype("<f4")):
-            await asyncio.sleep(began + (frame + 1) / motion.rate - time.monotonic())
-            sent.append(time.monotonic())
+            time.sleep(max(0, began + (frame + 1) / motion.rate - time.monotonic()))
+            sent.append(time.time())
             axis.sendall(HEADER + values.tobytes())
             first, end = (round(each * emg.rate / motion.rate) for each in (frame, frame + 1))
             face.sendall(b"".join(rows[first:end]))
         load = (cpu_seconds(process) - cpu) / motion.duration
         process.terminate()
-        await asyncio.sleep(0.5)
+        time.sleep(0.5)
     return sent, load
+
+
+def measure(run, motion, emg, clients):
+    with socket.create_server(("127.0.0.1", 0)) as axis, socket.create_server(("127.0.0.1", 0)) as face:
+        urls = f"axis://127.0.0.1:{axis.getsockname()[1]}", f"emg=tcp://127.0.0.1:{face.getsockname()[1]}"
+        spawning = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, spawning) as pool, live(*urls, "--model", run) as process:
+            listening = pool.submit(listen, process.port, process.pid, clients)
+            return *play((axis, face), motion, emg, process), *listening.result()
 
 
 def delay(run, folder):
@@ -136,41 +184,29 @@ def delay(run, folder):
     expected, floor = deciding_frames(recognizer, motion, emg)
     decoded = [segment.text for segment in recognizer.transcribe(path).segments]
     print(f"{motion.duration:.0f} s, {len(expected)} partials. The model itself waits {1000 * floor:.0f} ms.")
-
-    async def measure(clients):
-        with socket.create_server(("127.0.0.1", 0)) as axis, socket.create_server(("127.0.0.1", 0)) as face:
-            axis.setblocking(False), face.setblocking(False)
-            urls = (
-                f"axis://127.0.0.1:{axis.getsockname()[1]}",
-                f"emg=tcp://127.0.0.1:{face.getsockname()[1]}",
-            )
-            with live(*urls, "--model", run) as process:
-                return await asyncio.gather(
-                    listen(process, clients), play((axis, face), motion, emg, process)
-                )
-
-    percentiles = []
+    tails = []
     for clients in (1, CLIENTS):
-        (heard, memory), (sent, load) = asyncio.run(measure(clients))
+        sent, load, heard, memory = measure(run, motion, emg, clients)
         delays, same = [], 0
         for messages in heard:
-            partials = [(at, message["text"]) for at, message in messages if message["type"] == "partial"]
-            matcher = SequenceMatcher(
-                None, [t for t, _ in expected], [t for _, t in partials], autojunk=False
-            )
-            pairs = [(a + n, b + n) for a, b, size in matcher.get_matching_blocks() for n in range(size)]
-            delays += [1000 * (partials[b][0] - sent[expected[a][1]]) for a, b in pairs]
-            same += [message["text"] for _, message in messages if message["type"] == "final"] == decoded
-        percentiles.append(np.percentile(delays, [50, 95, 100]))
+            partials = [each for each in messages if each.message["type"] == "partial"]
+            texts = [text for text, _ in expected], [each.message["text"] for each in partials]
+            blocks = SequenceMatcher(None, *texts, autojunk=False).get_matching_blocks()
+            pairs = [
+                (sent[expected[a + n][1]], partials[b + n]) for a, b, size in blocks for n in range(size)
+            ]
+            delays += [(partial.read - at, partial.arrived - at) for at, partial in pairs]
+            same += [each.message["text"] for each in messages if each.message["type"] == "final"] == decoded
+        read, arrived = 1000 * np.percentile(delays, [50, 95, 100], axis=0).T
+        tails.append(np.array([read[1], arrived[1]]))
         print(
-            f"{clients} connected: median, 95th percentile and most {percentiles[-1].round()} ms, over "
-            f"{len(delays) // len(heard)} partials; {same} of {len(heard)} readers got decode's "
-            f"{len(decoded)} sentences; {load:.0%} of a core; "
+            f"{clients} connected: median, 95th percentile and most {read.round()} ms until read, "
+            f"{arrived.round()} ms until in the socket, over {len(delays) // len(heard)} partials; "
+            f"{same} of {len(heard)} readers got decode's {len(decoded)} sentences; {load:.0%} of a core; "
             f"{memory[len(memory) // 4]:.0f} MB, then {memory[-9]:.0f} MB"
         )
-    print(
-        f"With {CLIENTS} clients the 95th percentile grows by {percentiles[1][1] - percentiles[0][1]:.0f} ms."
-    )
+    read, arrived = tails[1] - tails[0]
+    print(f"With {CLIENTS} clients the 95th percentile grows by {read:.0f} ms ({arrived:.0f} in the socket).")
 
 
 def hour(run, folder):
@@ -180,9 +216,9 @@ def hour(run, folder):
     decoded = [segment.text for segment in translator.load(run).transcribe(path).segments]
     decoding = time.process_time() - began
     with live(path, "--model", run, "--speed", 0, "--corrections", folder / "manifest.csv") as process:
-        (heard,), memory = asyncio.run(listen(process, 2))
+        (heard,), memory = listen(process.port, process.pid, 2)
         replaying, printed = cpu_seconds(process), process.stdout.read().splitlines()
-    captions = [message for _, message in heard if message["type"] == "final"]
+    captions = [each.message for each in heard if each.message["type"] == "final"]
     finals = [caption["text"] for caption in captions]
     lost = sum(not any(c["start"] < span.end and span.start < c["end"] for c in captions) for span in spans)
     tenths = [np.nanmedian(part) for part in np.array_split(memory, 10)]
