@@ -62,7 +62,11 @@ def test_a_stored_calibration_keeps_its_meaning(tmp_path):
         '{"format_version": 1, "streams": {"glove": {"flex": {"a": [100, 300]}, "yaw": {"yaw": 170},'
         ' "quaternions": []}}}'
     )
-    calibration = Calibration({"glove": ("a_cal", "yaw_cal")}, read_ranges(tmp_path / "calibration.json"))
+    layouts = {"glove": ("a_cal", "yaw_cal")}
+    calibration = Calibration(layouts, read_ranges(tmp_path / "calibration.json", layouts))
+    for other in ({"glove": ("a", "yaw")}, {"sensors": layouts["glove"]}):
+        with pytest.raises(InputError, match="gives glove/a_cal, glove/yaw_cal, but"):
+            read_ranges(tmp_path / "calibration.json", other)
     unnamed = Signal(("column1", "column2"), [[150, -170]])
     signal = calibration.applied({"glove": unnamed})["glove"]
     assert (

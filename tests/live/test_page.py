@@ -138,6 +138,26 @@ def test_captions_stay_text_and_unsure_words_are_marked(page, server):
     assert page.texts("#captions .unsure") == ["you"] and not page.texts("img")
 
 
+def test_the_status_says_why_there_are_no_captions(page, server):
+    page.open(f"http://127.0.0.1:{server.port}/")
+
+    def publish(motion, emg, needed=True, **others):
+        devices = [
+            {"stream": stream, "status": status, "needed": needs, "detail": "unplugged.", "source": "x"}
+            for stream, status, needs in (("motion", motion, True), ("emg", emg, needed))
+        ]
+        server.publish({"type": "state", "devices": devices, "models": [], "warnings": [], **others})
+
+    publish("connecting", "connecting", fault="The board does not answer.")
+    page.shows("#status, #banner", "No captions", "The board does not answer.")
+    publish("receiving", "disconnected")
+    page.shows("#status, #banner", "Disconnected", "emg: unplugged. Trying again.")
+    publish("receiving", "disconnected", needed=False)
+    page.shows("#status", "Live, without emg")
+    publish("receiving", "receiving", pose={"name": "fist", "text": "Make fists."})
+    page.shows("#status, #banner.pose", "Calibrating", "Make fists.")
+
+
 def luminance(colour):
     parts = [int(part) / 255 for part in colour[4:-1].split(",")]
     linear = [part / 12.92 if part <= 0.04045 else ((part + 0.055) / 1.055) ** 2.4 for part in parts]

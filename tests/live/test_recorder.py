@@ -1,3 +1,4 @@
+import os
 import sys
 from collections import Counter
 
@@ -10,7 +11,9 @@ from translator.corpora.manifest import Utterance, read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.errors import InputError
+from translator.live.keys import key_presses
 from translator.live.prompts import Prompt, read_prompts, remaining
+from translator.live.takes import Takes
 from translator.signal import Signal
 from translator.storage import bundled
 
@@ -60,7 +63,7 @@ def test_each_round_is_shuffled_and_what_is_done_is_left_out():
 
 
 def test_a_kill_loses_only_the_take_in_progress_and_the_next_wearing_continues(record, wearer, tmp_path):
-    first, command = wearer(1), record("--repeats", 2, "--rest", 2)
+    first, command = wearer(1), record("--repeats", 2, "--rest-takes", 2)
 
     def kill_in_the_fourth_take(line):
         if line.startswith("[4/8]"):
@@ -68,7 +71,7 @@ def test_a_kill_loses_only_the_take_in_progress_and_the_next_wearing_continues(r
 
     saved = first.follow(command, kill_in_the_fourth_take)
     assert saved.splitlines() == [f"{row.id}\t{row.text}" for row in rows_of(tmp_path)]
-    assert len(rows_of(tmp_path)) == 3
+    assert len(rows_of(tmp_path)) == 3 and (tmp_path / "lab" / "lab.yaml").exists()
     (second := wearer(2)).follow(command)
     rows = rows_of(tmp_path)
     assert Counter(row.text for row in rows) == {"one": 2, "two three": 2, "four": 2, "": 2}
@@ -95,7 +98,7 @@ def test_redo_skip_pause_and_stop(record, wearer, tmp_path):
         return line.isdigit() and len(shown) in keys
 
     saved = signer.follow(
-        record("--rest", 0, "--no-calibration", "--seconds", 3, "--countdown", 20), press
+        record("--rest-takes", 0, "--no-calibration", "--duration", 3, "--countdown", 20), press
     ).splitlines()
     assert [line[:3] for line in shown] == ["[1/", "[2/", "[1/", "[2/", "[3/", "[3/", "[4/"]
     assert [f"{row.id}\t{row.text}" for row in rows_of(tmp_path)] == saved[1:] and len(saved) == 3
@@ -115,7 +118,7 @@ def test_a_dead_sensor_and_an_unplugged_glove_are_reported(record, wearer, port,
             return True
         return None
 
-    signer.follow(record("--repeats", 1, "--rest", 0), pull_once)
+    signer.follow(record("--repeats", 1, "--rest-takes", 0), pull_once)
     said = "\n".join(signer.said)
     assert said.count("index did not change clearly") == 2 and "index did not change in this take" in said
     assert "this take comes again" in said and len(rows_of(tmp_path)) == 3
@@ -125,9 +128,19 @@ def test_a_suit_and_emg_are_cut_between_pauses(translate, prompts, tmp_path):
     texts = [sentence.text for sentence in task_named("toy").sentences()][:3]
     parts = [Pause(8), *(part for text in texts for part in (text, Pause(5)))]
     spans = simulate_session(tmp_path / "s.bvh", parts, task="toy")
-    sources = (tmp_path / "s.bvh", f"emg={tmp_path / 's.emg.csv'}")
-    options = ("--prompts", prompts, "--signer", "s1", "--out", tmp_path / "lab", "--rest", 0, "--speed", 0)
-    assert translate("record", *sources, *options).code == 0
+    options = (
+        "--prompts",
+        prompts,
+        "--signer",
+        "s1",
+        "--out",
+        tmp_path / "lab",
+        "--rest-takes",
+        0,
+        "--speed",
+        0,
+    )
+    assert translate("record", tmp_path / "s.bvh", *options).code == 0  # with the EMG beside it
     whole = translator.read(tmp_path / "s.bvh")
     for row, span in zip(rows_of(tmp_path), spans, strict=True):
         motion, emg = load_recording(row, {}).streams.values()
@@ -144,9 +157,10 @@ def test_a_corpus_keeps_to_one_device_and_one_spelling(translate, prompts, lines
 
     def record(source, signer="ana"):
         options = ("--prompts", prompts, "--signer", signer, "--out", tmp_path / "lab", "--speed", 0)
-        return translate("record", source.replace("@", f"file:{tmp_path}/"), *options, "--seconds", 1)
+        return translate("record", source.replace("@", f"file:{tmp_path}/"), *options, "--duration", 1)
 
-    assert "2 saved" in record("@ab.csv?rate=20").err
+    said = record("@ab.csv?rate=20").err
+    assert "ab.csv has ended" in said and "2 saved" in said
     before = (tmp_path / "lab" / "manifest.csv").read_bytes()
     for outcome, cause in (
         (record("@xy.csv?rate=20"), "its takes have a, b, but these would have x, y"),
@@ -157,3 +171,26 @@ def test_a_corpus_keeps_to_one_device_and_one_spelling(translate, prompts, lines
     ):
         assert outcome.code == 2 and cause in outcome.err
     assert (tmp_path / "lab" / "manifest.csv").read_bytes() == before
+
+
+def test_takes_go_into_a_manifest_or_an_empty_file_and_into_nothing_else(tmp_path):
+    take = {"glove": Signal(("a",), np.zeros((5, 1)), 20)}
+    for name, content in (("empty.csv", ""), ("header.csv", "id,signer,text,glove\n")):
+        (tmp_path / name).write_text(content)
+        Takes(tmp_path / name, "ana", "right").add(take, {"text": "one"})
+        assert [row.text for row in read_manifest(tmp_path / name).utterances] == ["one"]
+    (tmp_path / "take.csv").write_text("cheek,brow\n1,2\n")
+    for name, cause in (("take.csv", "no manifest"), ("bob", "name a .csv")):
+        with pytest.raises(InputError, match=cause):
+            Takes(tmp_path / name, "bob", "right")
+
+
+def test_a_function_key_is_not_the_letter_that_it_ends_in(monkeypatch):
+    reading, writing = os.pipe()
+    with os.fdopen(reading) as stdin, os.fdopen(writing, "wb", buffering=0) as keyboard:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        with key_presses(stdin_is_free=True) as key:
+            keyboard.write(b"\x1bOR")
+            assert [key(), key()] == ["\x1b", ""]
+            keyboard.write(b"r")
+            assert key() == "r"

@@ -2,6 +2,7 @@ import json
 import socket
 from concurrent.futures import Future
 from contextlib import closing
+from itertools import islice
 
 import httpx
 import pytest
@@ -89,7 +90,7 @@ def test_a_token_guards_every_way_in(serve):
         pass
     with websocket(server, f"?token={TOKEN}") as client:
         assert "hello" in client.recv(60)
-    for first in (b'{"type": "auth", "token": "wrong"}\n', b'{"type": "clear"}\n'):
+    for first in (b'{"type": "auth", "token": "wrong"}\n', b'{"type": "clear"}\n', f"{TOKEN}\n".encode()):
         assert [message["ok"] for message in app_lines(server, first)] == [False]
     with closing(app_lines(server, json.dumps({"type": "auth", "token": TOKEN}).encode() + b"\n")) as app:
         assert next(app)["captions"] == [final(1)]
@@ -140,6 +141,23 @@ def test_apps_get_json_lines_and_may_send_commands(serve):
     request = b'POST / HTTP/1.1\r\n\r\n{"type": "clear"}\n'
     assert [message["type"] for message in app_lines(server, request)] == ["hello", "reply"]
     assert server.obeyed == ["pause"]
+
+
+def test_a_command_of_a_later_release_is_refused_by_its_ref_and_the_connection_stays(serve):
+    sent = ('{"type": "fly", "ref": 1}', '{"type": "load", "ref": 2}', '{"type": "pause", "ref": "x"}')
+    with closing(app_lines(serve(), "\n".join([*sent, '{"type": "pause", "ref": 4}\n']).encode())) as app:
+        replies = [(reply["ref"], reply["ok"]) for reply in islice(app, 1, 5)]
+    assert replies == [(1, False), (2, False), (None, False), (4, True)]
+
+
+def test_a_message_has_left_when_its_publisher_goes_on(serve, monkeypatch):
+    monkeypatch.setattr("translator.live.server._SENDING", 60)
+    server = serve()
+    with socket.create_connection(("127.0.0.1", server.lines_port), 60) as app:
+        app.recv(1000)
+        for number in range(1, 50):
+            server.publish(final(number))
+            assert not any(outbox._waiting for outbox in server.hub.outboxes)
 
 
 def test_clients_that_never_read_are_dropped_and_the_others_lose_nothing(serve, until):

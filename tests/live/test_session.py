@@ -89,6 +89,31 @@ def test_axis_and_emg_are_joined_and_captions_go_on_without_the_emg(
     assert len(running.out.splitlines()) == 3
 
 
+def test_a_needed_file_that_ends_early_gives_what_decode_gives(
+    translate, toy_run, session, decoded, tmp_path
+):
+    model = Model.open(toy_run.model)
+    features = json.loads(
+        json.dumps(model.pipeline.to_json()).replace('"optional": true', '"optional": false')
+    )
+    replace(model, pipeline=Pipeline.from_json(features)).save(tmp_path / "model.safetensors")
+    rows = session.with_suffix(".emg.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "s.emg.csv").write_text("".join(rows[: 1000 * round(decoded[2].start)]))
+    take = shutil.copy(session, tmp_path / "s.bvh")
+    heard = translate("live", take, "--speed", 0, "--port", 0).out
+    assert heard == translate("decode", take).out and len(heard.splitlines()) == 3
+
+
+def test_a_second_source_that_does_not_fit_is_an_error_and_a_missing_one_a_warning(
+    translate, live, toy_run, session, peer, tmp_path
+):
+    (other := tmp_path / "other.csv").write_text("x,y,z\n" + "1,2,3\n3,5,4\n" * 500)
+    refused = translate("live", session, f"emg={other}", "--model", toy_run.model, "--speed", 0, "--port", 0)
+    assert refused.code == 2 and "other.csv: lacks the channels" in refused.err
+    with live(f"axis://{peer().address}", "--model", toy_run.model) as running:
+        assert "add emg=SOURCE" in running.client().await_state(lambda s: s["warnings"])["warnings"][0]
+
+
 def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, session, decoded):
     motion, emg = translator.read(session), translator.read(session.with_suffix(".emg.csv"))
     lost, back = round(decoded[0].start) + 1, round(decoded[2].start) + 1  # both in mid-sentence
@@ -98,9 +123,8 @@ def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, se
         news += [Break("emg")] * (second == lost)
         news += [Piece("emg", emg[1000 * second : 1000 * (second + 1)])] * (not lost <= second < back)
     script = iter(news)
-    feed = SimpleNamespace(
-        first="motion", devices={"motion": 0, "emg": 0}, ended=False, take=lambda _: [next(script)]
-    )
+    devices = dict.fromkeys(("motion", "emg"), SimpleNamespace(source=SimpleNamespace(file=None)))
+    feed = SimpleNamespace(first="motion", devices=devices, ended=False, take=lambda _: [next(script)])
     decoding = Decoding(tape := Tape(feed, lambda: None), "right", dict)
     decoding.use(Loaded("toy", translator.load(toy_run.model)))
     events = []
@@ -129,7 +153,7 @@ def test_a_calibrated_model_asks_for_the_poses_or_takes_a_stored_calibration(
         client = running.client()
         for zero, unit in ((100, 2), (900, -3)):
             running.device.send(pose(zero))
-            client.await_state(lambda state: "Open your hands" in (state["pose"] or ""))
+            client.await_state(lambda state: state["pose"] and state["pose"]["name"] == "open")
             running.device.send(pose(zero) + pose(zero + unit) + lines(worn(signing("two one"), zero, unit)))
             assert client.next("final")["text"] == "two one"
             running.device.hang_up()

@@ -59,10 +59,10 @@ def command(
     ] = None,
     speed: Speed = 1,
     wait: Annotated[bool, typer.Option("--wait", help="Begin when the first client has come.")] = False,
-    beam: Annotated[int | None, typer.Option(min=1, help="As for decode.")] = None,
-    lexicon: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
-    lm: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
-    hotwords: Annotated[Path | None, typer.Option(help="As for decode.")] = None,
+    beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
+    lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
+    lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
+    hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
 ) -> None:
     """Captions and speech from a device or a replayed file."""
     from translator.live.extras import require
@@ -83,7 +83,6 @@ def command(
         )
     given = [parse_source(source) for source in sources]
     chosen = choose_model(model, [source.file for source in given if source.file])
-    ranges = read_ranges(calibration) if calibration else {}
     saving = Corrections(Takes(corrections, signer, hand)) if corrections else None
     with ExitStack() as stack:
         speaker = stack.enter_context(closing(Speaker(language))) if speak else None
@@ -97,11 +96,15 @@ def command(
 
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
         loaded = stack.enter_context(closing(Loaded(chosen.name, read(chosen), board)))
+        ranges = read_ranges(calibration, loaded.layouts) if calibration else {}
         shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
         feed = stack.enter_context(closing(_feed(given, loaded, speed)))
         outputs = Outputs(server, partial(print, flush=True), speaker, saving)
         session = Session(feed, loaded, shelf, outputs, hand, ranges)
-        stack.enter_context(noticing(session.warnings.append, not all(source.file for source in given)))
+        devices = not all(source.file for source in given)
+        stack.enter_context(noticing(session.warnings.append, devices))
+        for name in sorted(loaded.layouts.keys() - feed.devices.keys()) if devices else ():
+            _log.warning("Going on without the model's stream '%s'. To use it, add %s=SOURCE.", name, name)
         stack.enter_context(on_interrupt(session.stop))
         stack.enter_context(_promptly())
         server.start(session.obey)

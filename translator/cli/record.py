@@ -14,6 +14,7 @@ from translator.cli.live import Hand, Sources, Speed
 from translator.errors import InputError
 
 if TYPE_CHECKING:
+    from translator.corpora.manifest import Utterance
     from translator.live.prompts import Prompt
     from translator.live.sources import Source
 
@@ -27,12 +28,12 @@ def command(
     signer: Annotated[str, typer.Option(help="Who signs.")],
     out: Annotated[Path, typer.Option(help="The corpus's folder. Recording into it again continues.")],
     repeats: Annotated[int, typer.Option(min=1, max=1000, help="Takes of each prompt.")] = 10,
-    rest: Annotated[
+    rest_takes: Annotated[
         int | None, typer.Option(min=0, max=10_000, help="Takes without signing.", show_default="15% more")
     ] = None,
-    seconds: Annotated[
+    duration: Annotated[
         float | None,
-        typer.Option(min=0.1, max=40, help="Take this long from the cue.", show_default="between pauses"),
+        typer.Option(min=0.1, max=40, help="Seconds of a take, from the cue.", show_default="between pauses"),
     ] = None,
     pause: Annotated[float, typer.Option(min=0.3, max=10, help="Seconds of stillness that end a take.")] = 1,
     countdown: Annotated[float, typer.Option(min=0.5, max=30, help="Seconds before each cue.")] = 3,
@@ -58,10 +59,15 @@ def command(
     if out.exists() and not out.is_dir():
         raise InputError.at(out, "--out is a folder.")
     takes = Takes(out / "manifest.csv", signer, hand)
-    idle = max(2, round(_IDLE_SHARE * repeats * len(wanted))) if rest is None else rest
+    recipe = out / f"{out.resolve().name or 'corpus'}.yaml"
+    idle = max(2, round(_IDLE_SHARE * repeats * len(wanted))) if rest_takes is None else rest_takes
 
     def plan() -> list[Prompt]:
         return remaining(wanted, repeats, idle, [row for row in takes.rows() if row.signer == signer])
+
+    def saved(row: Utterance) -> None:
+        _write_recipe(recipe, takes.manifest, given)
+        print(f"{row.id}\t{row.text}", flush=True)
 
     if not (due := plan()):
         _log.info("%s has recorded all of these prompts. For more takes, raise --repeats.", signer)
@@ -75,18 +81,14 @@ def command(
             prompt=lambda text: show(f"\n{text}", style="bold"),
             line=lambda text: show(f"  {text}"),
             cue=lambda text: show(f"  {text}  ", style="bold black on green"),
-            saved=lambda row: print(f"{row.id}\t{row.text}", flush=True),
+            saved=saved,
             key=key,
         )
-        recorder = Recorder(feed, takes, Timing(countdown, seconds, pause), screen)
-        recipe = out / f"{out.resolve().name or 'corpus'}.yaml"
-        try:
-            with on_interrupt(recorder.stop):
-                saved = recorder.run(due, not no_calibration, flex or ())
-        finally:
-            _write_recipe(recipe, takes.manifest, given)
+        recorder = Recorder(feed, takes, Timing(countdown, duration, pause), screen)
+        with on_interrupt(recorder.stop):
+            count = recorder.run(due, not no_calibration, flex or ())
     left = len(plan())
-    _log.info("\n%d saved, %d left%s", saved, left, ": the same command continues." if left else ".")
+    _log.info("\n%d saved, %d left%s", count, left, ": the same command continues." if left else ".")
     if recipe.exists():
         _log.info("To train: translate train %s", recipe)
 
@@ -107,6 +109,6 @@ def _write_recipe(recipe: Path, manifest: Path, sources: list[Source]) -> None:
 
     from translator import storage
 
-    if manifest.exists() and not recipe.exists():
+    if not recipe.exists():
         settings = {"manifest": manifest.name, "streams": {s.stream: {} for s in sources}, "units": "words"}
         storage.write_text(recipe, yaml.safe_dump(settings, sort_keys=False))

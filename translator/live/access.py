@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from translator.errors import InputError
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?")
+_ALL = ("0.0.0.0", "::")  # of this machine's addresses
 _SIOCGIFADDR = 0x8915  # Linux: an interface's address
 
 
@@ -30,6 +31,7 @@ class Access:
         token, loopback = os.environ.get("TRANSLATE_TOKEN") or None, _is_loopback(address)
         if token and not re.fullmatch(r"[\w-]{16,200}", token, re.ASCII):
             raise InputError("TRANSLATE_TOKEN is 16 to 200 letters, digits, hyphens and underscores.")
+        host = address if address in _ALL else host
         return cls(host, loopback, token if token or loopback else secrets.token_urlsafe(16))
 
     def accepts(self, token: str | None) -> bool:
@@ -50,7 +52,7 @@ class Access:
 
     def links(self, port: int) -> list[str]:
         """The likeliest to work from a phone comes first."""
-        hosts = (_own_addresses() or ["localhost"]) if self.host in ("0.0.0.0", "::") else [self.host]
+        hosts = (_own_addresses() or ["localhost"]) if self.host in _ALL else [self.host]
         query = f"?token={self.token}" if self.token else ""
         return [f"http://{f'[{host}]' if ':' in host else host}:{port}/{query}" for host in hosts]
 

@@ -120,12 +120,23 @@ class Calibration:
         storage.write_text(path, json.dumps(stored.model_dump(), indent=1) + "\n")
 
 
-def read_ranges(path: Path) -> dict[str, Ranges]:
+def calibrated_channels(layouts: Mapping[str, Sequence[str]]) -> set[tuple[str, str]]:
+    """Each with its stream."""
+    return {(stream, name) for stream, names in layouts.items() for name in names if name.endswith(SUFFIX)}
+
+
+def read_ranges(path: Path, layouts: Mapping[str, Sequence[str]]) -> dict[str, Ranges]:
+    """Refuses a calibration that is for other channels than `layouts` have in calibrated form."""
     try:
-        return _File.model_validate_json(read_text(path)).streams
+        streams = _File.model_validate_json(read_text(path)).streams
     except ValidationError:
         cause = "not a calibration that this release reads. `translate record` writes one for each sitting."
         raise InputError.at(path, cause) from None
+    has = {(stream, name + SUFFIX) for stream, ranges in streams.items() for name in ranges.channels}
+    if has != (needs := calibrated_channels(layouts)):
+        given, wanted = (some(sorted(map("/".join, each))) or "none" for each in (has, needs))
+        raise InputError.at(path, f"gives {given}, but the model's calibrated channels are {wanted}.")
+    return streams
 
 
 def calibratable(signal: Signal, patterns: Sequence[str] = ()) -> list[str]:
@@ -149,10 +160,10 @@ def check_patterns(patterns: Sequence[str], channels: Sequence[str]) -> None:
 
 
 def hold_pose(tape: Tape, pose: str, show: Callable[[str], None]) -> dict[str, Signal]:
-    """Asks for the pose until all of it has come."""
+    """Asks for the pose until all of it has come. `show` gets its name in POSES."""
     while True:
         tape.await_start()
-        show(POSES[pose])
+        show(pose)
         try:
             tape.advance(SETTLE)
             return tape.cut(tape.advance(HOLD), tape.cursor)

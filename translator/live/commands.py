@@ -16,6 +16,14 @@ class _Command(BaseModel):
     ref: Annotated[int, Field(ge=0, lt=2**53)] | None = None  # comes back in the reply
 
 
+class Refused(InputError):
+    """A JSON object, but no command of this release."""
+
+    def __init__(self, cause: str, ref: int | None) -> None:
+        super().__init__(cause)
+        self.ref = ref
+
+
 class Plain(_Command):
     type: Literal["pause", "resume", "clear", "calibrate"]
 
@@ -51,4 +59,11 @@ def parse_command(message: str | bytes) -> Command:
     except ValidationError as error:
         first = error.errors()[0]
         field = ".".join(map(str, first["loc"][1:]))
-        raise InputError(f"{field}: {first['msg']}" if field else first["msg"][:300]) from None
+        cause = f"{field}: {first['msg']}" if field else first["msg"][:300]
+    try:
+        ref = _Command.model_validate_json(message).ref
+    except ValidationError as error:
+        if not error.errors()[0]["loc"]:
+            raise InputError(cause) from None
+        ref = None
+    raise Refused(cause, ref)

@@ -29,7 +29,7 @@ class Corrections:
 
     def save(self, caption: int, columns: Mapping[str, str]) -> int | None:
         """Gives the number of the signer's rows, or None if the signals are gone. For one thread."""
-        if caption in self._saved:
+        if caption in self._saved and any(row.id == self._saved[caption].id for row in self._takes.rows()):
             self._takes.relabel(self._saved[caption], columns)
         elif signals := self._held.get(caption):
             self._saved[caption] = self._takes.add(signals, columns)

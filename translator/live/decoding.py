@@ -34,6 +34,7 @@ class Decoding:
         self._lost: set[str] = set()  # the streams that the open one does without
         self._partial: Segment | None = None
         self._finals = 0
+        self.needed: set[str] = set()  # the streams without which there are no captions
         self.since = -math.inf  # all before this time has been captioned, or must not be
         self.began = -math.inf  # the open stream's first frame
 
@@ -51,7 +52,10 @@ class Decoding:
             trial.feed(self._calibrated(self._tape.cut(self._tape.end() - 0.2)))
         self._model, self._without = model, without
         clocks = {first, other_side(first) if self._hand == "left" else first}
-        self._needed = {s.name for s in pipeline.streams if s.name in clocks or not s.optional} & given
+        needed = {s.name for s in pipeline.streams if s.name in clocks or not s.optional}
+        # Another stream's file may end before the first one does, as it may in `decode`.
+        devices = self._tape.feed.devices
+        self.needed = {first} | {name for name in needed & given if not devices[name].source.file}
         return self._reopen() if self._stream else []
 
     def reach(self) -> list[Event]:
@@ -64,8 +68,8 @@ class Decoding:
         if isinstance(news, Piece):
             if self._stream and news.stream not in self._lost:
                 return self._noted(self._stream.feed(self._calibrated({news.stream: news.signal})))
-            return self._reopen() if self._tape.running and not self._needed & self._tape.stopped else []
-        if not isinstance(news, Break) or news.stream in self._needed:
+            return self._reopen() if self._tape.running and not self.needed & self._tape.stopped else []
+        if not isinstance(news, Break) or news.stream in self.needed:
             return self.close()
         if not self._stream or news.stream in self._lost:
             return []

@@ -34,6 +34,9 @@ def key_presses(stdin_is_free: bool) -> Iterator[Callable[[], str]]:
 
         def pressed() -> str:
             ready = select.select(keyboard, [], [], 0)[0]
-            return os.read(ready[0], 1).decode("latin-1") if ready else ""
+            key = os.read(ready[0], 1).decode("latin-1") if ready else ""
+            if key == "\x1b" and select.select(keyboard, [], [], 0)[0]:  # F3 sends Escape, O, R
+                os.read(ready[0], 16)
+            return key
 
         yield pressed

@@ -30,6 +30,10 @@ class Loaded:
     def pipeline(self) -> Pipeline:
         return self.model.pipeline
 
+    @property
+    def layouts(self) -> dict[str, Sequence[str]]:
+        return {stream.name: stream.layout for stream in self.pipeline.streams}
+
     def stream(self, hand: str, without: Collection[str]) -> Stream | BoardStream:
         """A board that was lost or reset is connected again."""
         if not self.port:

@@ -13,6 +13,7 @@ from translator.corpora.manifest import Utterance
 from translator.errors import InputError, some
 from translator.formats.reader import read
 from translator.live.calibration import (
+    POSES,
     SUFFIX,
     Calibration,
     calibratable,
@@ -41,7 +42,7 @@ KEYS = "Keys: r redo, s skip, space pause, q stop."
 @dataclass(frozen=True)
 class Timing:
     countdown: float
-    seconds: float | None  # after the cue; None cuts between pauses
+    duration: float | None  # after the cue; None cuts between pauses
     pause: float
 
 
@@ -83,6 +84,8 @@ class Recorder:
             while due:
                 self._attempt(due, len(plan))
             self._last_chance(due, len(plan))
+        if self._tape.feed.ended:
+            self._screen.line(f"{self._tape.feed.devices[self._tape.feed.first].source.label} has ended.")
         return len(self._done)
 
     def _tick(self) -> None:
@@ -94,7 +97,11 @@ class Recorder:
 
     def _prepare(self, calibrating: bool, flex: Sequence[str]) -> None:
         """Measures rest. The first sitting decides which channels are calibrated."""
-        tape, before, show = self._tape, self._calibration, self._screen.prompt
+
+        def show(pose: str) -> None:
+            self._screen.prompt(POSES[pose])
+
+        tape, before = self._tape, self._calibration
         while (rest := hold_pose(tape, "rest", show)).keys() != tape.feed.devices.keys():
             self._screen.line(f"Waiting for {some(tape.feed.devices.keys() - rest.keys())}.")
         self._first, self._raw = tape.feed.first, {stream: signal.channels for stream, signal in rest.items()}
@@ -195,10 +202,10 @@ class Recorder:
 
     def _take(self, prompt: Prompt) -> dict[str, Signal]:
         self._screen.cue("Sign now" if prompt.text else "Go on, without signing")
-        if prompt.text and self._timing.seconds is None:
+        if prompt.text and self._timing.duration is None:
             start, end = self._between_pauses()
         else:
-            start, end = self._tape.advance(self._timing.seconds or _IDLE) - _LEAD, self._tape.cursor
+            start, end = self._tape.advance(self._timing.duration or _IDLE) - _LEAD, self._tape.cursor
         signals = self._tape.cut(start, end)
         for stream, channels in self._raw.items():
             signal = signals.get(stream)
@@ -222,7 +229,7 @@ class Recorder:
             if first is None and tape.cursor - cue > _PATIENCE:
                 raise _Again("No motion was seen.")
             if tape.cursor - cue > LONGEST:
-                raise _Again(f"No pause came in {LONGEST:g} s. Keep still after signing, or use --seconds.")
+                raise _Again(f"No pause came in {LONGEST:g} s. Keep still after signing, or use --duration.")
         assert first is not None
         return first - WINDOW / 2 - _LEAD, min(last - WINDOW / 2 + _LEAD, tape.cursor)
 

@@ -19,12 +19,13 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 
 from translator.errors import InputError
 from translator.live.access import Access
-from translator.live.commands import LARGEST, Auth, Command, Switch, parse_command
+from translator.live.commands import LARGEST, Auth, Command, Refused, Switch, parse_command
 from translator.live.hub import Hub, Message, Outbox, encoded
 
 USUAL_PORT = 8765
 _FAREWELL = 1.5  # seconds for the last messages to leave
 _AUTHENTICATING = 5  # seconds
+_SENDING = 0.05  # seconds that a publisher waits at most
 _SEND_BUFFER = 1 << 16  # bytes that the system holds for a client, so that one that stalls is noticed
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -60,9 +61,21 @@ class Server:
         self._thread.start()
 
     def publish(self, message: Message) -> None:
-        """For any thread."""
+        """For any other thread, which waits until the message is on its way.
+
+        Each send lets go of the interpreter's lock. A caller that went on computing would take it each time,
+        and the hundredth client would wait for a hundred of its turns.
+        """
+        sent = threading.Event()
+
+        def send() -> None:
+            self.hub.publish(message)
+            self._loop.call_soon(sent.set)  # after the clients' tasks, which have just been woken
+
         with suppress(RuntimeError):  # the server has closed
-            self._loop.call_soon_threadsafe(self.hub.publish, message)
+            self._loop.call_soon_threadsafe(send)
+            if self.hub.outboxes:
+                sent.wait(_SENDING)
 
     def close(self) -> None:
         if self._thread.is_alive():
@@ -150,13 +163,15 @@ class Server:
             return None
 
         with suppress(OSError, ValueError, TimeoutError, asyncio.CancelledError):
-            line = await asyncio.wait_for(receive(), _AUTHENTICATING) if self.access.token else None
-            first = parse_command(line) if line else None
+            first = None
+            with suppress(InputError, TimeoutError):
+                line = await asyncio.wait_for(receive(), _AUTHENTICATING) if self.access.token else None
+                first = parse_command(line) if line else None
             if self.access.accepts(first.token if isinstance(first, Auth) else None):
                 # Not forgiving: any web page can send an HTTP request here, with commands in its body.
                 await self._converse(send, receive, forgiving=False)
             else:
-                await send(encoded({"type": "reply", "ref": None, "ok": False, "text": "Wrong or no token."}))
+                await send(_reply(first.ref if first else None, False, "Wrong or no token."))
         if writer.transport.get_write_buffer_size():
             writer.transport.abort()
         writer.close()
@@ -183,7 +198,8 @@ class Server:
 
         try:
             outbox = self.hub.join()
-        except InputError:
+        except InputError as error:
+            await send(_reply(None, False, str(error)))
             return
         tasks = [asyncio.create_task(each) for each in (tell(), listen(), outbox.dropped())]
         try:
@@ -195,33 +211,42 @@ class Server:
             self.hub.leave(outbox)
 
     async def _answer(self, outbox: Outbox, message: str | bytes) -> bool:
-        """False if the message was no command."""
-        command, ok, text = None, True, ""
+        """False if the message was no JSON object."""
         try:
             command = parse_command(message)
+        except InputError as error:
+            outbox.put("reply", _reply(error.ref if isinstance(error, Refused) else None, False, str(error)))
+            return isinstance(error, Refused)
+        ok, text = True, ""
+        try:
             if isinstance(command, Switch) and command.type == "traces":
                 self.hub.trace(outbox, command.on)
             elif not isinstance(command, Auth):
                 text = await asyncio.shield(asyncio.wrap_future(self._obey(command)))
         except (InputError, OSError) as error:
             ok, text = False, str(error)
-        outbox.put(
-            "reply", encoded({"type": "reply", "ref": command and command.ref, "ok": ok, "text": text})
-        )
-        return command is not None
+        outbox.put("reply", _reply(command.ref, ok, text))
+        return True
+
+
+def _reply(ref: int | None, ok: bool, text: str) -> str:
+    return encoded({"type": "reply", "ref": ref, "ok": ok, "text": text})
 
 
 def _listener(host: str, port: int | None) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        both = host == "::" and socket.has_dualstack_ipv6()  # the printed links are IPv4
         listener = socket.create_server(
-            (host, USUAL_PORT if port is None else port), family=family, backlog=512
+            (host, USUAL_PORT if port is None else port), family=family, backlog=512, dualstack_ipv6=both
         )
     except (OSError, TypeError) as error:
         in_use = getattr(error, "errno", None) == errno.EADDRINUSE
         if in_use and port is None:
             return _listener(host, 0)
-        advice = "The port is in use: choose another, or 0 for any." if in_use else "Is it this machine's?"
+        advice = "Is the address this machine's?"
+        if in_use or isinstance(error, PermissionError):
+            advice = f"The port is {'in use' if in_use else 'reserved'}: choose another, or 0 for any."
         raise InputError(f"Cannot listen on {host}, port {port or USUAL_PORT}. {advice}") from None
     # Connections inherit both.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -17,7 +17,7 @@ from typing import Any
 from translator.corpora.manifest_table import column_key
 from translator.errors import InputError, some
 from translator.live import traces
-from translator.live.calibration import SUFFIX, Calibration, Ranges, calibrate, hold_pose
+from translator.live.calibration import POSES, Calibration, Ranges, calibrate, calibrated_channels, hold_pose
 from translator.live.commands import Command, Correct, Load, Switch
 from translator.live.corrections import MARGIN, Corrections
 from translator.live.decoding import Decoding
@@ -58,17 +58,18 @@ class Session:
     ) -> None:
         self._feed, self._model, self._shelf, self._out, self._hand = feed, model, shelf, outputs, hand
         self._tape = Tape(feed, self._tick)
-        self._calibration = Calibration(_layouts(model), ranges)
+        self._calibration = Calibration(model.layouts, ranges)
         self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
         self._decoding.use(model)
         self._asked: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
         self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
         self.warnings: deque[str] = deque(maxlen=5)
-        self._paused = self._stopping = self._recalibrating = self._has_worked = False
+        self._paused = self._stopping = self._recalibrating = False
         self._pose: str | None = None
         self._fault = ""  # why there are no captions
         self._retry_at = self._ticked = self._listed = 0.0
         self._captions = 0
+        self._fitting: set[str] = set()  # the streams that the model has taken frames of
         self._spoken = -math.inf  # where the last caption ended
         self._state: dict[str, Any] = {}
         self._models: list[str] = []
@@ -116,7 +117,8 @@ class Session:
             self._decoding.since = self._tape.end()
         elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
             self._retry_at = 0.0
-            self._decode(partial(self._decoding.take, news))
+            if self._decode(partial(self._decoding.take, news)) and self._decoding.open:
+                self._fitting.add(news.stream if isinstance(news, Piece) else self._feed.first)
 
     def _decode(self, step: Callable[[], Sequence[Event]]) -> bool:
         """False if it failed."""
@@ -124,7 +126,8 @@ class Session:
             events = step()
         except (InputError, OSError) as error:
             # At first, input that does not fit the model is a slip in the command; later, a swapped device.
-            if isinstance(error, InputError) and not self._has_worked:
+            at_first = not self._captions and self._fitting != self._feed.devices.keys()
+            if isinstance(error, InputError) and at_first:
                 raise
             fault = str(error) if isinstance(error, InputError) else f"The board does not answer ({error})."
             if fault != self._fault:
@@ -133,7 +136,7 @@ class Session:
             self._announce(self._decoding.drop())
             return False
         if self._decoding.open:
-            self._has_worked, self._fault = True, ""
+            self._fault = ""
         self._announce(events)
         return True
 
@@ -153,8 +156,9 @@ class Session:
     def _hold(self, segment: Segment) -> None:
         start, self._spoken = max(segment.start - MARGIN, self._spoken, self._decoding.began), segment.end
         if self._out.corrections and start > self._tape.end() - KEPT:
-            signals = self._calibration.applied(self._tape.cut(start, segment.end + MARGIN))
-            self._out.corrections.hold(self._captions, signals)
+            raw = self._tape.cut(start, segment.end + MARGIN)
+            named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
+            self._out.corrections.hold(self._captions, self._calibration.applied(named))
 
     def _uncalibrated(self, piece: Piece) -> bool:
         calibration = self._calibration
@@ -162,7 +166,7 @@ class Session:
 
     def _calibrate(self, start: float) -> None:
         def show(pose: str) -> None:
-            _log.info("Calibration: %s", pose)
+            _log.info("Calibration: %s", POSES[pose])
             self._pose = pose
 
         self._decode(self._decoding.close)
@@ -247,7 +251,7 @@ class Session:
             old, new = self._model.pipeline.streams, [stream.name for stream in model.pipeline.streams]
             if new[0] != old[0].name or not set(new) >= self._feed.devices.keys():
                 raise InputError(f"{name} takes {some(new)}, but the sources are {some(self._feed.devices)}.")
-            if _calibrated(_layouts(model)) != _calibrated(self._calibration.layouts):
+            if calibrated_channels(model.layouts) != calibrated_channels(self._calibration.layouts):
                 raise InputError(f"{name} needs another calibration. Start `translate live` anew with it.")
             self._announce(self._decoding.use(model))
             self._model = model
@@ -266,15 +270,18 @@ class Session:
             "type": "state",
             "paused": self._paused,
             "speech": self._out.speaker and self._out.speaker.on,
-            "saving": self._out.corrections is not None,
+            "saves_corrections": self._out.corrections is not None,
             "calibrated": bool(self._calibration.ranges),
-            "pose": self._pose,
+            "pose": self._pose and {"name": self._pose, "text": POSES[self._pose]},
             "fault": self._fault or None,
             "model": self._model.name,
             "models": self._models,
             "simulated": bool(self._model.model.provenance.get("simulated")),
             "board": self._model.port,
-            "devices": [device.described() for device in self._feed.devices.values()],
+            "devices": [
+                {**device.described(), "needed": stream in self._decoding.needed}
+                for stream, device in self._feed.devices.items()
+            ],
             "warnings": list(self.warnings),
         }
         if state != self._state:
@@ -288,11 +295,3 @@ class Session:
                 signals = self._calibration.applied(signals)
             channels = traces.traces(signals, self._model.pipeline, self._hand)
             self._out.server.publish({"type": "traces", "channels": channels})
-
-
-def _layouts(model: Loaded) -> dict[str, Sequence[str]]:
-    return {stream.name: stream.layout for stream in model.pipeline.streams}
-
-
-def _calibrated(layouts: Mapping[str, Sequence[str]]) -> set[tuple[str, str]]:
-    return {(stream, name) for stream, names in layouts.items() for name in names if name.endswith(SUFFIX)}

@@ -18,8 +18,11 @@ from pathlib import Path
 import numpy as np
 
 from translator import storage
-from translator.corpora.manifest import Utterance, read_manifest, write_manifest
+from translator.corpora.manifest import Utterance, has_manifest_header, parse_manifest, write_manifest
+from translator.corpora.manifest_columns import COLUMNS
+from translator.corpora.manifest_table import parse_table
 from translator.errors import InputError
+from translator.formats.encoding import read_text
 from translator.signal import Signal
 
 
@@ -29,8 +32,8 @@ class Takes:
     def __init__(self, manifest: Path, signer: str, hand: str) -> None:
         if not re.fullmatch(r"\w[\w .-]{0,60}(?<![ .])", signer):
             raise InputError(f"--signer {signer!r}: a name is letters, digits, spaces, hyphens and dots.")
-        if manifest.is_dir():
-            raise InputError.at(manifest, "this is a folder. Name a manifest, as in ana/manifest.csv.")
+        if manifest.is_dir() or manifest.suffix.lower() not in (".csv", ".tsv", ".jsonl"):
+            raise InputError.at(manifest, "name a .csv, .tsv or .jsonl manifest, as in ana/manifest.csv.")
         self.manifest, self._signer = manifest, signer
         self._row = Utterance("", {}, signer=signer, hand=hand)
         self._numbers = count(1)
@@ -40,9 +43,17 @@ class Takes:
             raise InputError.at(manifest, f"has the signer '{others.pop()}', not '{signer}'. Spell it so.")
 
     def rows(self) -> tuple[Utterance, ...]:
-        if not self.manifest.exists():
+        text = read_text(self.manifest) if self.manifest.exists() and self.manifest.stat().st_size else ""
+        if not text.strip():
             return ()
-        return read_manifest(self.manifest, need_text=False, check_files=False).utterances
+        if not has_manifest_header(text):
+            raise InputError.at(
+                self.manifest, "this file is no manifest, and would be replaced. Name another."
+            )
+        table = parse_table(text, COLUMNS)
+        if not table.rows and not table.problems:
+            return ()
+        return parse_manifest(self.manifest, text, need_text=False, check_files=False).utterances
 
     @cached_property
     def folder(self) -> Path:

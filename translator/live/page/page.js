@@ -201,7 +201,7 @@ function edit(key) {
   editing = captions.get(key);
   if (!online || editing.session !== session) return toast("This caption can no longer be corrected.");
   $("text").value = editing.text;
-  $("saving").textContent = state?.saving
+  $("saving").textContent = state?.saves_corrections
     ? "The signing is saved with this text, for adapting the model. Leave it empty if it was no sign."
     : "This changes the caption only. No signing is saved.";
   $("editor").showModal();
@@ -240,10 +240,12 @@ function headline() {
   if (!online || !state) return ["Connecting", "warn", ""];
   const troubled = state.devices.filter((device) => ["silent", "disconnected"].includes(device.status));
   const causes = troubled.map((device) => `${device.stream}: ${device.detail} Trying again.`).join("\n");
-  const first = state.devices[0].status;
-  if (first !== "receiving") return [...DEVICE[first], causes];
+  const missing = troubled.find((device) => device.needed);
+  if (missing) return [...DEVICE[missing.status], causes];
   if (state.fault) return ["No captions", "bad", state.fault];
-  if (state.pose) return ["Calibrating", "warn", state.pose];
+  const awaited = state.devices.find((device) => device.needed && device.status !== "receiving");
+  if (awaited) return [...DEVICE[awaited.status], causes];
+  if (state.pose) return ["Calibrating", "warn", state.pose.text];
   if (state.paused) return ["Paused", "warn", causes];
   return troubled.length ? [`Live, without ${troubled[0].stream}`, "warn", causes] : ["Live", "good", ""];
 }
@@ -253,7 +255,7 @@ function showState() {
   setText($("status"), status);
   $("status").dataset.tone = tone;
   setText($("banner"), banner);
-  $("banner").classList.toggle("pose", banner === state?.pose);
+  $("banner").classList.toggle("pose", banner === state?.pose?.text);
   if (serverSpeaks()) speaking = false;
   const speech = serverSpeaks() ? state.speech : speaking;
   $("speech").setAttribute("aria-pressed", speech);
