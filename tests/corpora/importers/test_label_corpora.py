@@ -39,8 +39,10 @@ def test_myo_armband_gives_the_gesture_and_the_published_split(shared, tmp_path)
     name = "EvaluationDataset/Female0/Test0/classe_12.dat"
     (file,) = unpacked(shared / "data" / "myo_armband.tar.xz", tmp_path / "in", [name])
     other = tmp_path / "in" / "PreTrainingDataset" / "Female0" / "training0" / "classe_0.dat"
-    other.parent.mkdir(parents=True)
-    other.write_bytes(file.read_bytes())
+    copy_of_a_test_session = other.parents[2] / "Female8" / "training0" / "classe_12.dat"
+    for path in (other, copy_of_a_test_session):
+        path.parent.mkdir(parents=True)
+        path.write_bytes(file.read_bytes())
     rows = prepare("myo_armband", tmp_path / "in", tmp_path / "manifest.csv").utterances
     expected = [("Female0", "close", "test"), ("pretraining-Female0", "neutral", "train")]
     assert [(row.signer, row.text, row.split) for row in rows] == expected

@@ -14,6 +14,8 @@ from translator.errors import InputError
 GESTURES = ("neutral", "radial_deviation", "flexion", "ulnar_deviation", "extension", "close", "open")
 _CHANNELS = 8
 _SETS = {"EvaluationDataset": "", "PreTrainingDataset": "pretraining-"}  # they use the same names
+# These are the three sessions of the evaluation set's Female0, byte for byte.
+_COPIES = ("pretraining-Female7", "pretraining-Female8", "pretraining-Female9")
 
 
 def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
@@ -23,7 +25,8 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
         number = path.stem.removeprefix("classe_")
         if part not in _SETS or not number.isdecimal():
             continue
-        signer = _SETS[part] + person
+        if (signer := _SETS[part] + person) in _COPIES:
+            continue
         utterances.append(
             Utterance(
                 f"{signer}-{session}-{number}",
