@@ -185,6 +185,37 @@ def test_a_folder_of_the_users_is_left_alone(refusal, tmp_path):
     assert (tmp_path / "out/Makefile").read_text() == "mine"
 
 
+def test_an_export_over_an_earlier_one_loses_nothing_of_the_users(translate, made_up, tmp_path, monkeypatch):
+    monkeypatch.setattr(export, "build", lambda *arguments: None)
+    made_up.model().save(tmp_path / "model.safetensors")
+    out = tmp_path / "out"
+
+    def exported(*options):
+        outcome = translate("export", "--model", tmp_path, "--out", out, "--target", *options)
+        assert outcome.code == 0
+        return outcome.err
+
+    exported("zynq")
+    for name in ("runtime/mine.c", "example.py", "target.mk", "uart.c", "BOOT.BIN"):
+        (out / name).write_text(f"my {name}")
+    assert "kept as target.mk.old." in exported("zynq", "--int8")
+    assert not (out / "BOOT.BIN").exists()  # it held the other model
+    (out / "BOOT.BIN").touch()
+    assert "kept as" not in exported("zynq", "--int8")
+    assert (out / "BOOT.BIN").exists()
+    (out / "uart.c").write_text("my second uart.c")
+    exported("onnx")
+    assert {
+        path.name: path.read_text() for path in out.rglob("*") if ".old" in path.name or "mine" in path.name
+    } == {
+        "mine.c": "my runtime/mine.c",
+        "example.py.old": "my example.py",
+        "target.mk.old": "my target.mk",
+        "uart.c.old": "my uart.c",
+        "uart.c.old2": "my second uart.c",
+    }
+
+
 def test_another_target_replaces_an_earlier_export(translate, lab_run, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "build", lambda folder, target: (folder / "libsign.a").touch())
     for target in ("zynq", "onnx"):

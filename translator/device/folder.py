@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import re
 import shutil
 import subprocess
+import zlib
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from string import Template
 
 import numpy as np
 
 from translator.device.inputs import channel_names, trained_orders
-from translator.device.targets import Target
+from translator.device.targets import TARGETS, Target
 from translator.errors import InputError
 from translator.recognizer.model import Model
-from translator.storage import write_bytes
+from translator.storage import write_bytes, write_text
 
+_log = logging.getLogger(__name__)
 SOURCES = Path(__file__).parent
-_MARK = ".export"  # tells a folder of ours from one in which a user's Makefile or README would be overwritten
+_MARK = ".export"  # the target, then a line with the checksum and name of each file that was written
+_LISTED = re.compile(r"^([0-9a-f]{8}) ((?:runtime/)?\w[\w.]*)$", re.MULTILINE)
 _LINUX, _ZYNQ = (SOURCES / "programs" / name for name in ("linux", "zynq"))
-_MADE_FROM_IT = ("verify.json", "example_input.txt")
+_OF_VERIFYING = ("verify.json", "example_input.txt")
 _PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
-_OF_SOME_TARGETS = (
-    "model.onnx",
-    "model.bin",
-    "model.c",
-    "target.mk",
-    "features.txt",
-    "channels.txt",
-    "example.py",
-)
 
 
 def check_folder(folder: Path) -> None:
@@ -41,19 +38,40 @@ def check_folder(folder: Path) -> None:
 
 
 def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
-    """Files that are unchanged keep their times, so that `make` has little to do."""
-    mark = folder / _MARK
-    stale = list(_MADE_FROM_IT)
-    if mark.is_file() and mark.read_bytes() != target.encode():
-        stale += [*_PRODUCTS, *_OF_SOME_TARGETS, *_copies(_LINUX), *_copies(_ZYNQ)]
-        shutil.rmtree(folder / "build", ignore_errors=True)
-    if mark.is_file():  # sources that this release no longer has would be built in
-        stale += {f"runtime/{path.name}" for path in folder.glob("runtime/*.[ch]")} - set(files)
-    for name in stale:
+    """Nothing of the user's is lost, and nothing stays that was built from another model.
+
+    Files that are unchanged keep their times, so that `make` has little to do.
+    """
+    mark = (_content(folder / _MARK) or b"").decode(errors="replace")
+    earlier_target, earlier = mark.partition("\n")[0], {name: crc for crc, name in _LISTED.findall(mark)}
+    present = {name: _content(folder / name) for name in {*earlier, *files}}
+    changing = {name: content for name, content in sorted(present.items()) if content != files.get(name)}
+    for name, content in changing.items():
+        if content is not None and _checksum(content) != earlier.get(name):
+            _set_aside(folder / name)
+    built = _PRODUCTS if changing and earlier_target in TARGETS else ()
+    for name in (*_OF_VERIFYING, *built, *changing):
         (folder / name).unlink(missing_ok=True)
-    for name, content in {_MARK: target.encode(), **files}.items():
-        if not (folder / name).is_file() or (folder / name).read_bytes() != content:
-            write_bytes(folder / name, content)
+    if built and earlier_target != target:
+        shutil.rmtree(folder / "build", ignore_errors=True)
+    listing = "".join(f"{_checksum(content)} {name}\n" for name, content in files.items())
+    write_text(folder / _MARK, f"{target}\n{listing}")
+    for name in changing.keys() & files.keys():
+        write_bytes(folder / name, files[name])
+
+
+def _content(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
+
+
+def _checksum(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.name}.old{number if number > 1 else ''}") for number in count(1))
+    kept = path.rename(next(name for name in names if not name.exists()))
+    _log.warning("%s was not as the last export left it, so it is kept as %s.", path, kept.name)
 
 
 def c_files(model: Model, blob: bytes, target: Target, baud: int | None) -> dict[str, bytes]:
