@@ -13,7 +13,7 @@ from translator.device import automaton, export
 from translator.device.board import Board
 from translator.device.export import blob_of
 from translator.device.ports import ProgramPort
-from translator.device.verification import segments_on
+from translator.device.verification import _example_input, segments_on
 from translator.features.extraction import extract
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
@@ -82,10 +82,43 @@ def test_the_host_folder_builds_alone_and_its_example_runs(tools, translate, toy
         "./example < example_input.txt", shell=True, cwd=moved, capture_output=True, text=True
     )
     assert printed.stdout.split("\t")[2] == translate("decode", session).out
-    short = subprocess.run(
-        [moved / "example"], input="1 5\n1 5 5\n", capture_output=True, text=True, check=False
+    for lines in ("1 5\n1 5 5\n", "1 5\n5\n", "1 5 5 5\n", "1 5 five\n", "2\n", "0\n", "one"):
+        bad = subprocess.run([moved / "example"], input=lines, capture_output=True, text=True, check=False)
+        assert (bad.returncode, bad.stderr[:9]) == (2, "example: ")
+
+    # A recording may lack its EMG, or outlast it.
+    alone, model = shutil.copy(session, tmp_path / "take.bvh"), ["--model", toy_run.model]
+    rows = session.with_name("session.emg.csv").read_text().splitlines(keepends=True)
+    for _ in ("without", "short"):
+        assert verified(translate, moved, "--target", "host", "--verify", alone, *model)["identical"] == 1
+        printed = subprocess.check_output("./example < example_input.txt", shell=True, cwd=moved, text=True)
+        assert printed.split("\t")[2] == translate("decode", alone, *model).out
+        (tmp_path / "take.emg.csv").write_text("".join(rows[: len(rows) // 2]))
+
+
+@pytest.mark.parametrize("device", [{"rate": 100}, {"emg_rate": 300}, {"order": "ZXY"}, {"offset": 0.4}])
+def test_another_devices_samples_are_not_left_for_the_example(device, made_up):
+    model = made_up.model()
+    assert _example_input(model, made_up.recording(1))
+    assert not _example_input(model, made_up.recording(1, **device))
+
+
+def test_a_left_handed_signers_gloves_change_places_for_the_example(made_up):
+    model = made_up.model(streams={"motion": {}})
+    glove, signal = model.pipeline.streams[0], made_up.recording(1).streams["motion"]
+    streams = tuple(replace(glove, name=name) for name in ("left", "right"))
+    model = replace(model, pipeline=replace(model.pipeline, streams=streams))
+    lines = _example_input(model, Recording({"left": signal[:5], "right": signal[:9]}, hand="left"))
+    assert [sum(line.startswith(f"{n} ") for line in lines.splitlines()) for n in (0, 1)] == [9, 5]
+
+
+def test_a_comparison_without_signing_is_called_weak(translate, made_up, tmp_path):
+    made_up.model(blank=50, streams={"emg": {"rate": 500}}).save(tmp_path / "model.safetensors")
+    (tmp_path / "rest.csv").write_text("cheek,brow\n" + "300,301\n301,300\n" * 200)
+    outcome = translate(
+        "export", "--target", "onnx", "--out", tmp_path / "out", "--verify", tmp_path / "rest.csv"
     )
-    assert short.returncode == 2
+    assert "Python finds no signing" in outcome.err
 
 
 @pytest.mark.parametrize("precision", [[], ["--int8"]])
@@ -172,6 +205,7 @@ def test_options_that_cannot_work_are_refused(refusal, tmp_path, monkeypatch):
     assert "Use --baud 115200" in refusal("--baud", 57600, target="zynq")
     assert "--baud is for" in refusal("--baud", 115200)
     assert "no such file" in refusal("--verify", tmp_path / "nothing.csv")
+    assert "is a folder" in refusal("--verify", tmp_path)
     assert "no search" in refusal("--beam", 4, target="onnx")
     monkeypatch.setattr(automaton, "MOST_ARCS", 1)
     (tmp_path / "words.txt").write_text("he\nsaid\nyes\n")

@@ -58,7 +58,7 @@ def export(
         )
     check_folder(folder)
     recognizer = Recognizer(model, **vars(search))
-    trial = Trial(model, recognizer, utterances_of(verify, model)) if verify else None
+    trial = Trial(model, recognizer, utterances_of(verify, recognizer)) if verify else None
     if target == "onnx":
         results = _to_onnx(model, folder, int8, trial)
     else:

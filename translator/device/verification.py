@@ -17,10 +17,9 @@ from translator.device.ports import Port, ProgramPort
 from translator.device.targets import INSTRUCTIONS_A_TICK, Target
 from translator.device.tracing import count_instructions
 from translator.errors import InputError
-from translator.features.extraction import extract
-from translator.formats.reader import companion, stem
+from translator.features.extraction import Extraction, extract
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader, segmenter_for
+from translator.recognizer.reading import segmenter_for
 from translator.recognizer.recognizer import Recognizer
 from translator.recognizer.sliding import EventSegmenter
 from translator.scoring.rates import score
@@ -36,18 +35,16 @@ _MOST_LISTED = 20
 Decode = Callable[[Recording], Sequence[Segment]]
 
 
-def utterances_of(path: Path, model: Model) -> Sequence[Utterance]:
+def utterances_of(path: Path, recognizer: Recognizer) -> Sequence[Utterance]:
     """A manifest's rows, or one recording with the other streams that lie beside it."""
-    first, *others = (stream.name for stream in model.pipeline.streams)
-    if not path.is_file():
-        raise InputError.at(path, "no such file.")
-    if is_manifest(path):
-        columns = read_manifest(path, need_text=False, check_files=False).columns
-        return read_manifest(
-            path, [first, *(n for n in others if n.casefold() in columns)], need_text=False
-        ).utterances
-    beside = {name: file for name in others if (file := companion(path, name))}
-    return [Utterance(stem(path), {first: path, **beside})]
+    if path.is_dir():
+        raise InputError.at(path, "this is a folder. Give --verify a recording or a manifest.")
+    if not is_manifest(path):
+        return [recognizer._utterance(path, {})]
+    first, *others = recognizer.streams
+    columns = read_manifest(path, need_text=False, check_files=False).columns
+    streams = [first, *(name for name in others if name.casefold() in columns)]
+    return read_manifest(path, streams, need_text=False).utterances
 
 
 @dataclass(frozen=True)
@@ -82,6 +79,8 @@ class Trial:
                 same_times += all(map(_coincide, expected, found))
             texts.append((" ".join(python), " ".join(exported)))
             seconds += self.seconds(recording)
+        if not any(python for python, _ in texts):
+            _log.warning("Python finds no signing in this input, so the comparison says little.")
         counts = {
             "utterances": len(texts),
             "identical": len(texts) - len(different),
@@ -129,6 +128,12 @@ def verify_program(trial: Trial, target: Target, folder: Path) -> dict[str, Any]
     first = next(trial.recordings())
     if lines := _example_input(trial.model, first):
         write_text(folder / "example_input.txt", lines)
+    else:
+        _log.info(
+            "There is no example_input.txt: example.c takes the rates, offsets and rotation orders of "
+            "training, and '%s' has others.",
+            first.id,
+        )
     figures: dict[str, Any] = {
         "state_bytes": max(states) + meter.stack_bytes,
         "stack_bytes": meter.stack_bytes,
@@ -165,18 +170,26 @@ def _traced_rate(trial: Trial, command: Sequence[str], recording: Recording) -> 
 
 def _example_input(model: Model, recording: Recording, most_seconds: float = 60) -> str:
     """For example.c, which takes all to be as in training. Empty if this recording is not."""
-    lines = []
-    for number, stream in enumerate(model.pipeline.streams):
-        signal = recording.streams.get(stream.name)
-        if signal is None or not math.isclose(signal.rate or 0, stream.rate, rel_tol=0.01):
-            return ""
+    roles, streams = Extraction(model.pipeline, recording.hand, ()).roles, model.pipeline.streams
+    signals = {roles.get(name, name): signal for name, signal in recording.streams.items()}
+    origin, lines = signals[streams[0].name].start - streams[0].offset, []
+    for number, stream in enumerate(streams):
+        if (signal := signals.get(stream.name)) is None:
+            lines.append((-math.inf, number, ""))
+            continue
         selection = Selection(stream, signal, recording.hand == "left")
-        if selection.orders != trained_orders(stream):
+        if (
+            not math.isclose(signal.rate or 0, stream.rate, rel_tol=0.01)
+            or abs(signal.start - origin - stream.offset) > 0.5 / model.pipeline.frame_rate
+            or selection.orders != trained_orders(stream)
+        ):
             return ""
-        for place, sample in enumerate(selection(signal.values[: round(most_seconds * stream.rate)])):
-            lines.append((stream.offset + place / stream.rate, number, " ".join(map(str, sample))))
-    end = max((time for time, number, _ in lines if number == 0), default=0)
-    return "".join(f"{number} {values}\n" for time, number, values in sorted(lines) if time <= end)
+        samples = selection(signal.values[: round(most_seconds * stream.rate)])
+        for place, sample in enumerate([*samples, ()]):  # a line without values ends its stream
+            values = "".join(f" {value!s}" for value in sample)
+            lines.append((stream.offset + place / stream.rate, number, values))
+    end = max(time for time, number, _ in lines if number == 0)
+    return "".join(f"{number}{values}\n" for time, number, values in sorted(lines) if time <= end)
 
 
 def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
@@ -184,7 +197,7 @@ def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
     from translator.device.onnx_step import OnnxEncoder, open_session
 
     model, session = trial.model, open_session(content)
-    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
+    reader = trial.recognizer._reader
 
     def decode(recording: Recording) -> list[Segment]:
         segmenter = segmenter_for(model)

@@ -1,5 +1,6 @@
 /* Reads samples from standard input and prints what is signed.
- * A line is a stream's number, then its channels as channels.txt lists them, with spaces between. */
+ * A line is a stream's number, then its channels as channels.txt lists them, with spaces between.
+ * A number alone says that no more of that stream will come. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -19,6 +20,18 @@ static void print_events(sign_state *state) {
     fflush(stdout);
 }
 
+/* Passes over spaces, and over the line's end if that comes next. */
+static int line_ends(void) {
+    int next;
+    while ((next = getchar()) == ' ' || next == '\t' || next == '\r') continue;
+    if (next != '\n') ungetc(next, stdin);
+    return next == '\n' || next == EOF;
+}
+
+static void end_stream(sign_state *state, unsigned stream) {
+    require(sign_end(state, stream) == SIGN_OK, "a stream that the model needs had no samples");
+}
+
 int main(void) {
     const sign_model *model;
     sign_status status = sign_load(sign_blob, sign_blob_bytes, &model);
@@ -33,17 +46,18 @@ int main(void) {
     static float sample[1 << 17];
     for (unsigned stream; scanf("%u", &stream) == 1;) {
         require(stream < sign_stream_count(model), "there is no such stream");
-        for (unsigned channel = 0; channel < sign_channel_count(model, stream); channel++)
-            require(scanf("%f", &sample[channel]) == 1, "a sample lacks a value");
-        int next;
-        while ((next = getchar()) == ' ' || next == '\t' || next == '\r') continue;
-        require(next == '\n' || next == EOF, "a line does not end after its stream's channels");
-        require(sign_feed(state, stream, sample, 1) == 1, "one stream is too far ahead of another");
+        unsigned count = 0, channels = sign_channel_count(model, stream);
+        while (!line_ends()) {
+            require(count < channels, "a line does not end after its stream's channels");
+            require(scanf("%f", &sample[count++]) == 1, "a value is not a number");
+        }
+        require(count == 0 || count == channels, "a sample lacks a value");
+        if (count == 0) end_stream(state, stream);
+        else require(sign_feed(state, stream, sample, 1) == 1, "one stream is too far ahead of another");
         print_events(state);
     }
     require(feof(stdin), "a line does not begin with a stream's number");
-    for (unsigned stream = 0; stream < sign_stream_count(model); stream++)
-        require(sign_end(state, stream) == SIGN_OK, "a stream that the model needs had no samples");
+    for (unsigned stream = 0; stream < sign_stream_count(model); stream++) end_stream(state, stream);
     print_events(state);
     free(memory);
     return 0;
