@@ -25,7 +25,7 @@ from translator.features.specification import Pipeline, StreamFeatures
 from translator.recognizer.model import Model
 
 HERE = Path(__file__).parent
-FRAMES, ROUNDS = 4000, 5
+FRAMES, ROUNDS = 4000, 15
 
 
 def on_frames(model: Model) -> Model:

@@ -18,6 +18,7 @@ from translator.device.export import blob_of
 from translator.device.folder import SOURCES
 from translator.device.inputs import Selection
 from translator.features.extraction import extract
+from translator.recognizer.recognizer import Recognizer
 from translator.text.tokenizer import Tokenizer
 
 OK, NOT_A_MODEL, NEWER_FORMAT, CUT_SHORT, DAMAGED, MISALIGNED, TOO_LITTLE_MEMORY, BAD_INPUT, NEEDED = range(9)
@@ -142,6 +143,44 @@ def test_the_runtime_has_no_heap_and_no_globals(portable):
     kinds = [line.split()[-2:] for line in symbols.splitlines() if len(line.split()) > 1]
     assert not [name for kind, name in kinds if kind in "bBdDcC" or name.endswith(("alloc", "free"))]
     assert all(name.lstrip("_").startswith("sign_") for kind, name in kinds if kind == "T")
+
+
+@pytest.fixture(scope="module", params=["this machine's kernels", "AVX2 alone"])
+def chunks(request, sanitized, sanitizer_flags, tmp_path_factory):
+    sources, program = [Path(__file__).with_name("chunks.c")], tmp_path_factory.mktemp("chunks") / "chunks"
+    if request.param == "AVX2 alone":
+        if b"sign_products" not in (sanitized / "libsign.a").read_bytes():
+            pytest.skip("This machine has no AVX2.")
+        sources += ["-O1", "-mavx2", "-mfma", SOURCES / "runtime/kernels_avx2.c"]
+    linked = [*sources, sanitized / "libsign.a", "-lm"]
+    subprocess.run(["cc", *sanitizer_flags, f"-I{SOURCES}/runtime", *linked, "-o", program], check=True)
+    return program
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        {"model": {"decoder": "lstm", "width": 51}},
+        {"units": "characters", "features": {"differences": False}},  # more tokens than the layers are wide
+        {"units": "labels", "window": 1, "blank": 0},
+        {"units": "labels", "window": 1, "blank": 0, "model": {"encoder": "conv1d", "kernels": (3, 1)}},
+    ],
+)
+def test_frames_that_run_together_give_what_they_give_alone(recipe, chunks, made_up, tmp_path):
+    sizes = {"width": 6, **recipe.get("model", {})}
+    model = made_up.model(streams={"motion": {}}, **{**recipe, "model": sizes})
+    signal = made_up.recording(15).streams["motion"]
+    (tmp_path / "blob").write_bytes(blob_of(model))
+    samples = Selection(model.pipeline.streams[0], signal, False)(signal.values).tobytes()
+    alone, *together = (
+        subprocess.check_output([chunks, tmp_path / "blob", str(size)], input=samples).decode()
+        for size in (1, 10, 61, 900)
+    )
+    assert together == [alone] * 3
+    expected = [
+        [s.text, f"{s.start:.4f}", f"{s.end:.4f}"] for s in Recognizer(model).transcribe(signal).segments
+    ]
+    assert [line.split("\t")[:3] for line in alone.split("\n")[:-1]] == expected != []
 
 
 @pytest.fixture(scope="module")

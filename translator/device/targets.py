@@ -8,6 +8,7 @@ from pathlib import Path
 
 from translator.errors import InputError
 
+_HOST = "$(foreach set,avx2 fma avx512f,$(if $(shell grep -m1 -sw $(set) /proc/cpuinfo),-m$(set)))"
 _A9 = "-mcpu=cortex-a9 -mfpu=neon -mfloat-abi=hard"
 # With -icount, the global timer ticks once in 10 instructions. UART1 is the second serial port.
 _ZYNQ = (
@@ -63,7 +64,7 @@ def _require(program: str, packages: str, purpose: str) -> None:
 TARGETS = {
     target.name: target
     for target in (
-        Target("host", "", "gcc libc6-dev", "$(if $(shell grep -m1 -sw avx2 /proc/cpuinfo),-mavx2 -mfma)"),
+        Target("host", "", "gcc libc6-dev", _HOST),
         Target(
             "cortex-a9",
             "arm-linux-gnueabihf-",

@@ -49,6 +49,19 @@ void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, fl
     }
 }
 
+void sign_affines(const multiplier *with, const blob_matrix *matrix, float *x, float *y, uint32_t frames,
+                  size_t stride) {
+#ifdef SIGN_AVX2
+    if (frames > 1) {
+        for (uint32_t i = 0; i < frames; i++) pad(x + i * stride, matrix->columns, 0);
+        sign_products(AT(with->model, float, matrix->weights), AT(with->model, float, matrix->bias), x,
+                      PAD8(matrix->rows) / 8, PAD16(matrix->columns) / 16, y, frames, stride);
+        return;
+    }
+#endif
+    for (; frames--; x += stride, y += stride) sign_affine(with, matrix, x, y);
+}
+
 void sign_pack(const sign_model *model, float *x, uint32_t count, void *row) {
     if (model->int8) {
         pad(x, count, 0);

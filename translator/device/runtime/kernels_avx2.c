@@ -1,20 +1,72 @@
-/* Matrix products for x86-64 with AVX2 and FMA. */
+/* Matrix products for x86-64 with AVX2 and FMA, and in float32 with AVX-512 where there is that too. */
 #include "kernels.h"
 #include "simd.h"
 
 #ifdef SIGN_AVX2
 
+/* A strip is one column of SPAN panels. `next` is the distance from one panel to the other. */
+#ifdef __AVX512F__
+#define SPAN 2u
+#define TALLEST 3u /* strips in a block: its sums must fit the registers */
+typedef __m512 strip;
+static inline strip s_load(const float *x, size_t next) {
+    __m512d low = _mm512_castpd256_pd512(_mm256_castps_pd(v_load(x)));
+    return _mm512_castpd_ps(_mm512_insertf64x4(low, _mm256_castps_pd(v_load(x + next)), 1));
+}
+static inline strip s_add_product(strip sum, strip a, float b) {
+    return _mm512_fmadd_ps(a, _mm512_set1_ps(b), sum);
+}
+static inline void s_store(float *x, strip a) { _mm512_storeu_ps(x, a); }
+#else
+#define SPAN 1u
+#define TALLEST 6u
+typedef vector strip;
+static inline strip s_load(const float *x, size_t next) { return v_load(((void)next, x)); }
+static inline strip s_add_product(strip sum, strip a, float b) { return v_add_product(sum, a, v_all(b)); }
+static inline void s_store(float *x, strip a) { v_store(x, a); }
+#endif
+
+/* With constant `strips` and `frames`, the sums stay in registers, and each weight is loaded once for all the
+ * frames. A sum is always taken column by column, so no result depends on how frames are grouped. */
+__attribute__((always_inline)) static inline void blocks(const float *weights, const float *bias,
+                                                         const float *x, uint32_t panels, size_t columns,
+                                                         float *y, size_t stride, uint32_t frames,
+                                                         uint32_t strips) {
+    for (uint32_t first = 0; first < panels; first += strips * SPAN) {
+        strip sums[TALLEST][4];
+        const float *from[TALLEST];
+        size_t next[TALLEST];
+        for (uint32_t i = 0; i < strips; i++) { /* past the matrix's end, the last panel is read again */
+            size_t panel = first + i * SPAN < panels ? first + i * SPAN : panels - 1;
+            size_t step = panel + 1 < panels ? 8 : 0;
+            from[i] = weights + 8 * panel * columns;
+            next[i] = step * columns;
+            for (uint32_t j = 0; j < frames; j++) sums[i][j] = s_load(bias + 8 * panel, step);
+        }
+        for (size_t column = 0; column < columns; column++)
+            for (uint32_t i = 0; i < strips; i++) {
+                strip part = s_load(from[i] + 8 * column, next[i]);
+                for (uint32_t j = 0; j < frames; j++)
+                    sums[i][j] = s_add_product(sums[i][j], part, x[j * stride + column]);
+            }
+        for (uint32_t i = 0; i < strips; i++)
+            for (uint32_t j = 0; j < frames; j++)
+                if (first + i * SPAN < panels) s_store(y + j * stride + 8 * (first + i * SPAN), sums[i][j]);
+    }
+}
+
 void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
                   float *y) {
-    for (; panels--; bias += 8, y += 8) {
-        vector sums[8]; /* enough to hide the multiply-add's latency */
-        for (int i = 0; i < 8; i++) sums[i] = i ? v_all(0) : v_load(bias);
-        for (const float *part = x; part < x + 16 * tiles; part += 8, weights += 64)
-            for (int i = 0; i < 8; i++)
-                sums[i] = v_add_product(sums[i], v_load(weights + 8 * i), v_all(part[i]));
-        for (int i = 0; i < 4; i++) sums[i] = v_add(sums[i], sums[i + 4]);
-        v_store(y, v_add(v_add(sums[0], sums[1]), v_add(sums[2], sums[3])));
-    }
+    blocks(weights, bias, x, panels, 16 * tiles, y, 0, 1, TALLEST);
+}
+
+void sign_products(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
+                   float *y, uint32_t frames, size_t stride) {
+    for (; frames >= 4; frames -= 4, x += 4 * stride, y += 4 * stride)
+        blocks(weights, bias, x, panels, 16 * tiles, y, stride, 4, 3);
+    for (; frames >= 2; frames -= 2, x += 2 * stride, y += 2 * stride)
+        blocks(weights, bias, x, panels, 16 * tiles, y, stride, 2, TALLEST);
+    if (frames) sign_product(weights, bias, x, panels, tiles, y);
 }
 
 void sign_product_int8(const int8_t *weights, const uint16_t *scales, const float *bias, const int8_t *x,

@@ -22,10 +22,12 @@ void sign_network_scratch(network *self, const sign_model *model, arena *memory)
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint32_t widest = model->width;
     for (uint32_t i = 0; i < model->layers.count; i++) widest = larger(widest, layers[i].inputs);
-    self->input = TAKE(memory, float, PAD16(widest));
-    self->other = TAKE(memory, float, PAD16(widest));
-    self->kept = TAKE(memory, float, widest);
-    self->row = TAKE(memory, float, PAD16(widest));
+    if (frames_at_once(model) > 1) widest = larger(widest, model->tokens); /* for the head's logits */
+    self->stride = (uint16_t)PAD16(widest);
+    self->input = TAKE(memory, float, frames_at_once(model) * self->stride);
+    self->other = TAKE(memory, float, frames_at_once(model) * self->stride);
+    self->kept = TAKE(memory, float, (frames_at_once(model) - 1) * self->stride + widest);
+    self->row = TAKE(memory, float, self->stride);
 }
 
 /* Each frame is written twice, a window apart, so that the latest window is always in one piece. What lies
@@ -50,38 +52,53 @@ static void depthwise(network *self, const sign_model *model, const blob_layer *
     for (uint32_t i = 0; !self->started && i < reach; i++) sign_pack(model, x, width, rows + i * stride);
     memcpy(y, weights + layer->taps * width, 4 * width);
     for (uint32_t age = 0; age < reach; age += layer->dilation, weights += width) {
-        sign_unpack(model, rows + wrapped(*oldest + age, reach) * stride, width, self->row);
-        sign_add_products(y, weights, self->row, width);
+        const void *row = rows + wrapped(*oldest + age, reach) * stride;
+        if (model->int8) sign_unpack(model, row, width, self->row);
+        sign_add_products(y, weights, model->int8 ? self->row : row, width);
     }
     sign_add_products(y, weights, x, width);
     sign_pack(model, x, width, rows + *oldest * stride);
     *oldest = wrapped(*oldest + 1, reach);
 }
 
-float *sign_network_step(network *self, const multiplier *with) {
+/* One frame through one layer. A matrix without taps has been applied already, to all the frames. */
+static void apply(network *self, const multiplier *with, const blob_layer *layer, uint32_t *past, float *x,
+                  float *y, float *kept) {
+    const sign_model *model = with->model;
+    uint32_t width = layer->inputs;
+    switch (layer->kind) {
+    case LAYER_CONV:
+        if (layer->taps > 1) sign_affine(with, &layer->matrix, window_with(self, layer, past, x), y);
+        if (layer->relu) sign_relu(y, layer->matrix.rows);
+        break;
+    case LAYER_DEPTHWISE: depthwise(self, model, layer, past, x, y); break;
+    case LAYER_NORM:
+        sign_normalize(x, width);
+        if (!layer->values) break;
+        memcpy(y, AT(model, float, layer->values) + width, 4 * width);
+        sign_add_products(y, AT(model, float, layer->values), x, width);
+        break;
+    case LAYER_KEEP: memcpy(kept, x, 4 * width); break;
+    case LAYER_ADD: sign_add_scaled(x, kept, 1, width); break;
+    }
+}
+
+static int in_place(const blob_layer *layer) {
+    return layer->kind == LAYER_NORM ? !layer->values : layer->kind == LAYER_KEEP || layer->kind == LAYER_ADD;
+}
+
+float *sign_network_step(network *self, const multiplier *with, uint32_t frames) {
     const sign_model *model = with->model;
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint8_t *history = self->history;
     float *x = self->input, *y = self->other;
     for (const blob_layer *layer = layers; layer < layers + model->layers.count; layer++) {
-        uint32_t width = layer->inputs;
-        uint32_t *past = (uint32_t *)(void *)history;
+        if (layer->kind == LAYER_CONV && layer->taps == 1)
+            sign_affines(with, &layer->matrix, x, y, frames, self->stride);
+        for (uint32_t at = 0; at < frames * self->stride; at += self->stride)
+            apply(self, with, layer, (uint32_t *)(void *)history, x + at, y + at, self->kept + at);
         history += history_bytes(model, layer);
-        switch (layer->kind) {
-        case LAYER_CONV:
-            sign_affine(with, &layer->matrix, layer->taps > 1 ? window_with(self, layer, past, x) : x, y);
-            if (layer->relu) sign_relu(y, layer->matrix.rows);
-            break;
-        case LAYER_DEPTHWISE: depthwise(self, model, layer, past, x, y); break;
-        case LAYER_NORM:
-            sign_normalize(x, width);
-            if (!layer->values) continue;
-            memcpy(y, AT(model, float, layer->values) + width, 4 * width);
-            sign_add_products(y, AT(model, float, layer->values), x, width);
-            break;
-        case LAYER_KEEP: memcpy(self->kept, x, 4 * width); continue;
-        case LAYER_ADD: sign_add_scaled(x, self->kept, 1, width); continue;
-        }
+        if (in_place(layer)) continue;
         float *spent = x;
         x = y;
         y = spent;

@@ -1,4 +1,4 @@
-/* Runs the list of layers on one new frame. Each layer keeps the frames that it will look back on. */
+/* Runs the list of layers on new frames. Each layer keeps the frames that it will look back on. */
 #ifndef SIGN_NETWORK_H
 #define SIGN_NETWORK_H
 
@@ -7,14 +7,15 @@
 
 typedef struct {
     uint8_t *history; /* of each layer that has taps, one after another */
-    int started;
+    uint16_t started, stride; /* floats from one frame to the next */
     float *input; /* scratch: the caller fills it before each step */
     float *other, *kept, *row;
 } network;
 
 void sign_network_open(network *self, const sign_model *model, arena *memory);
 void sign_network_scratch(network *self, const sign_model *model, arena *memory);
-/* The encoder's output, padded, in the scratch space. Before the first frame, the input stands still. */
-float *sign_network_step(network *self, const multiplier *with);
+/* The encoder's outputs, padded, in the scratch space. The first frame comes alone, and before it the input
+ * stands still. */
+float *sign_network_step(network *self, const multiplier *with, uint32_t frames);
 
 #endif

@@ -17,21 +17,25 @@ struct sign_state {
     track *tracks;
     network encoder;
     float *previous;   /* the last frame, standardised and clipped; NaN where a stream was absent */
-    float *activities; /* of the frames that wait for their look-ahead, a ring */
+    float *activities; /* of the frames that wait for their look-ahead, a ring; then of those in `ran` */
     float *scores;
     double recorded;
     uint32_t
         repeats;    /* of the last frame, still to run: a margin of stillness, or the look-ahead at the end */
     uint32_t early; /* outputs still to come that belong to no frame */
     uint32_t waiting; /* the place in `activities` */
-    int stage;
+    uint8_t stage;
+
+    /* Frames that have been through the network together, and are now decoded one by one. */
+    uint8_t ran, decoded;
+    uint8_t flipped; /* their outputs are in the encoder's `other`, not in its `input` */
 
     spotter spots;
     utterance open;
     reader reading;
 
-    int changed; /* the partial result may differ from the one shown */
-    int showing;
+    uint8_t changed; /* the partial result may differ from the one shown */
+    uint8_t showing;
     uint32_t shown; /* its checksum */
     double shown_end;
 };
@@ -57,7 +61,7 @@ static sign_status lay_out(sign_state *state, const sign_model *model, const sig
     }
     state->with.bytes = TAKE(memory, int8_t, model->int8 ? PAD16(longest_input(model)) : 0);
     state->previous = TAKE(memory, float, model->scaling.count);
-    state->activities = TAKE(memory, float, model->lookahead + 1);
+    state->activities = TAKE(memory, float, model->lookahead + 1 + frames_at_once(model));
     state->scores = TAKE(memory, float, PAD16(model->tokens));
     sign_network_open(&state->encoder, model, memory);
     if (model->slides) sign_spotter_open(&state->spots, model, memory);
@@ -65,7 +69,7 @@ static sign_status lay_out(sign_state *state, const sign_model *model, const sig
 
     uint64_t scratch = memory->used;
     sign_network_scratch(&state->encoder, model, memory);
-    memory->used = scratch;
+    if (frames_at_once(model) == 1) memory->used = scratch; /* or outputs wait there while one is read */
     if (model->slides) state->spots.text = TAKE(memory, char, SIGN_TEXT_BYTES);
     else sign_reader_open(&state->reading, &state->with, &state->open, memory);
     return memory->peak <= SIZE_MAX / 2 ? SIGN_OK : SIGN_TOO_LITTLE_MEMORY;
@@ -125,24 +129,31 @@ static float or_zero(float value) { return isnan(value) ? 0 : value; }
 
 /* Makes the network's input of the tracks' next frame. Gives its activity: the RMS of the motion's changes.
  */
-static float take_frame(sign_state *state) {
+static float take_frame(sign_state *state, float *restrict input) {
     const sign_model *model = state->model;
-    const blob_scaling *scaling = AT(model, blob_scaling, model->scaling.at);
-    float *input = state->encoder.input, *previous = state->previous, squares = 0;
-    uint32_t moving = 0;
-    int changes = state->recorded > 0 && (model->differences || !model->slides);
+    const blob_scaling *restrict scaling = AT(model, blob_scaling, model->scaling.at);
+    float *restrict previous = state->previous, clip = model->clip, squares = 0;
+    size_t features = 0, moving = 0;
     for (track *each = state->tracks; each < state->tracks + model->streams.count; each++) {
         const float *frame = sign_track_take(each);
-        for (uint32_t i = 0; i < each->stored->features.count; i++, scaling++) {
-            float value = frame ? clipped((frame[i] - scaling->mean) / scaling->deviation, model->clip) : NAN;
-            float change = changes ? or_zero(clipped((value - *previous) / scaling->step, model->clip)) : 0;
-            if (model->differences) input[model->scaling.count] = change;
-            if (scaling->motion) squares += change * change, moving++;
-            *input++ = or_zero(value);
-            *previous++ = value;
-        }
+        size_t first = features;
+        features += each->stored->features.count;
+        if (frame) memcpy(input + first, frame, 4 * (features - first));
+        for (size_t i = first; !frame && i < features; i++) input[i] = NAN;
     }
-    return sqrtf(squares / (float)moving);
+    for (size_t i = 0; i < features; i++)
+        input[i] = clipped((input[i] - scaling[i].mean) / scaling[i].deviation, clip);
+    if (state->recorded > 0 && (model->differences || !model->slides)) {
+        float *changes = previous; /* which has then had its use */
+        for (size_t i = 0; i < features; i++)
+            changes[i] = or_zero(clipped((input[i] - previous[i]) / scaling[i].step, clip));
+        for (size_t i = 0; i < features; i++)
+            if (scaling[i].motion) squares += changes[i] * changes[i], moving++;
+    }
+    if (model->differences) memcpy(input + features, previous, 4 * features);
+    memcpy(previous, input, 4 * features);
+    for (size_t i = 0; i < features; i++) input[i] = or_zero(input[i]);
+    return moving ? sqrtf(squares / (float)moving) : 0;
 }
 
 static void repeat_frame(sign_state *state) {
@@ -151,9 +162,10 @@ static void repeat_frame(sign_state *state) {
     if (state->model->differences) memset(state->encoder.input + features, 0, 4 * features);
 }
 
-static int segment(sign_state *state, float *memory, float activity, sign_event *event) {
+static int segment(sign_state *state, float *memory, const float *logits, float activity, sign_event *event) {
     const sign_model *model = state->model;
-    sign_affine(&state->with, &model->head, memory, state->scores);
+    if (logits) memcpy(state->scores, logits, 4 * model->tokens);
+    else sign_affine(&state->with, &model->head, memory, state->scores);
     sign_log_softmax(state->scores, model->tokens);
     uint32_t token = sign_argmax(state->scores, model->tokens);
     frame_summary summary = {activity, (uint16_t)token, in_65535ths(expf(state->scores[token]))};
@@ -175,9 +187,8 @@ static int spot(sign_state *state, float *logits, sign_event *event) {
     return closed;
 }
 
-/* Runs the network on its input. 1 if that gives a final event. */
-static int step(sign_state *state, float activity, sign_event *event) {
-    float *output = sign_network_step(&state->encoder, &state->with);
+/* Takes one frame's output, and the head's logits if they are known. 1 if that gives a final event. */
+static int step(sign_state *state, float *output, const float *logits, float activity, sign_event *event) {
     state->activities[state->waiting] = activity;
     state->waiting = wrapped(state->waiting + 1, state->model->lookahead + 1);
     if (state->early) {
@@ -185,7 +196,7 @@ static int step(sign_state *state, float activity, sign_event *event) {
         return 0;
     }
     if (state->model->slides) return spot(state, output, event);
-    return segment(state, output, state->activities[state->waiting], event);
+    return segment(state, output, logits, state->activities[state->waiting], event);
 }
 
 static int so_far(sign_state *state, int final, sign_event *event) {
@@ -200,6 +211,30 @@ static int frame_ready(const sign_state *state) {
     return state->tracks->count > 0;
 }
 
+/* Of the encoder's two buffers, one has a frame's output, and the other is spare for its logits. */
+static float *buffer_of(const sign_state *state, uint32_t frame, int spare) {
+    const network *encoder = &state->encoder;
+    return (state->flipped != spare ? encoder->other : encoder->input) + frame * encoder->stride;
+}
+
+static float *activity_of(const sign_state *state, uint32_t frame) {
+    return state->activities + state->model->lookahead + 1 + frame;
+}
+
+/* Runs the network on the frames that are ready. The first of all goes alone, since the margin follows it. */
+static void run_frames(sign_state *state) {
+    network *encoder = &state->encoder;
+    uint32_t most = state->recorded > 0 ? frames_at_once(state->model) : 1, count = 0;
+    do *activity_of(state, count) = take_frame(state, encoder->input + count * encoder->stride);
+    while (++count < most && frame_ready(state));
+    state->flipped = sign_network_step(encoder, &state->with, count) != encoder->input;
+    if (count > 1 && !state->model->slides)
+        sign_affines(&state->with, &state->model->head, buffer_of(state, 0, 0), buffer_of(state, 0, 1), count,
+                     encoder->stride);
+    state->ran = (uint8_t)count;
+    state->decoded = 0;
+}
+
 static int next_final(sign_state *state, sign_event *event) {
     const sign_model *model = state->model;
     uint32_t margin = model->slides ? 0 : model->endpoints.margin;
@@ -207,15 +242,18 @@ static int next_final(sign_state *state, sign_event *event) {
         if (state->repeats) {
             state->repeats--;
             repeat_frame(state);
-            if (step(state, 0, event)) return 1;
+            if (step(state, sign_network_step(&state->encoder, &state->with, 1), NULL, 0, event)) return 1;
         } else if (state->stage == DRAINING) {
             state->stage = FINISHED;
             state->changed = 1;
             return so_far(state, 1, event);
-        } else if (frame_ready(state)) {
-            float activity = take_frame(state);
+        } else if (state->decoded < state->ran) {
+            uint32_t frame = state->decoded++;
+            const float *logits = state->ran > 1 ? buffer_of(state, frame, 1) : NULL;
             if (state->recorded++ == 0) state->repeats = margin;
-            if (step(state, activity, event)) return 1;
+            if (step(state, buffer_of(state, frame, 0), logits, *activity_of(state, frame), event)) return 1;
+        } else if (frame_ready(state)) {
+            run_frames(state);
         } else if (state->tracks->ended && !state->tracks->count) {
             state->stage = DRAINING;
             state->repeats = state->recorded > 0 ? margin + model->lookahead : 0;

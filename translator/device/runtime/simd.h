@@ -5,6 +5,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "kernels.h"
+
 /* Added to a float below 2^22, it leaves the nearest integer in the low bits. */
 #define ROUNDER 12582912.0f
 
@@ -52,8 +54,7 @@ static inline void v_widen8(float *x, const int8_t *bytes, vector factor) {
     v_store(x + 4, v_mul(vcvtq_f32_s32(vmovl_s16(vget_high_s16(halves))), factor));
 }
 
-#elif !defined(SIGN_PORTABLE) && defined(__AVX2__) && defined(__FMA__)
-#define SIGN_AVX2
+#elif defined(SIGN_AVX2)
 #define LANES 8u
 #include <immintrin.h>
 

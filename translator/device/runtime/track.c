@@ -71,7 +71,8 @@ sign_status sign_track_open(track *self, const sign_model *model, uint32_t strea
     }
     /* Beside the frames that those samples close: the lead's entry, and the open one. */
     self->burst = (uint32_t)ceil((1.001 + delay) / self->step) + (self->lead > 0) + 1;
-    self->capacity = self->burst + (model->streams.count > 1 ? (uint32_t)(SKEW * model->frame_rate) : 0);
+    self->capacity = self->burst + (model->streams.count > 1 ? (uint32_t)(SKEW * model->frame_rate)
+                                                             : frames_at_once(model) - 1);
     self->queue = TAKE(memory, float, (uint64_t)self->capacity *features);
     return SIGN_OK;
 }
