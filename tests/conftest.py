@@ -12,6 +12,7 @@ from translator.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+os.environ["OMP_NUM_THREADS"] = "1"  # tests run side by side, and seeded models depend on the thread count
 os.environ["GIT_ALLOW_PROTOCOL"] = "file"  # no test may fetch a corpus from its real address
 
 

@@ -1,7 +1,9 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
+import tarfile
 
 import pytest
 
@@ -109,11 +111,30 @@ def small_corpora(shared, tmp_path_factory):
     return {corpus: small(corpus) for corpus in ("penslr", "fingerspeller")}
 
 
-@pytest.mark.parametrize("name", built_in_recipes())
-def test_every_built_in_recipe_trains_a_model_that_opens(name, request, tmp_path):
+ARCHIVES = {  # with the few members that make a run
+    "dataglove": ("asl_dataglove", r"/00[1-5]/[ab]\.csv"),
+    "myo_armband": ("myo_armband", r"/(Female0|Male15)/(training0|Test0)/classe_(0|1|7|8|14|15)\.dat"),
+    "myo_readings": ("myo_readings", r"/12345-[13]/[12]\.txt"),
+}
+
+
+def unpack_a_little(shared, corpus, folder):
+    archive, pattern = ARCHIVES[corpus]
+    with tarfile.open(shared / "data" / f"{archive}.tar.xz", "r|xz") as members:
+        members.extractall(folder, (m for m in members if re.search(pattern, m.name)), filter="data")
+    return folder
+
+
+# Ninapro's corpus is not at hand; test_labels.py runs its recipe on made-up files.
+@pytest.mark.parametrize("name", [name for name in built_in_recipes() if name != "ninapro_db5"])
+def test_every_built_in_recipe_trains_a_model_that_opens(name, request, tmp_path, tmp_path_factory):
     corpus = read_recipe(find_recipe(name)).corpus
     if corpus == "simulated":
         data = {"simulation.recordings": 40}
+    elif corpus in ARCHIVES:
+        data = {
+            "data": unpack_a_little(request.getfixturevalue("shared"), corpus, tmp_path_factory.mktemp(name))
+        }
     else:
         data = {"manifest": request.getfixturevalue("small_corpora")[corpus]}
     run = translator.train(name, out=tmp_path, overrides={**data, "training.epochs": 1})

@@ -82,12 +82,13 @@ def test_a_sign_that_begins_just_after_an_endpoint_is_not_lost(lab_run, glove, s
 
 def test_rest_gives_no_text_in_memory_that_does_not_grow(lab_run, glove):
     minute, stream = rest(glove("one"), 60), translator.load(lab_run.model).stream()
-    assert stream.feed(minute) == []
     tracemalloc.start()
-    assert not any(stream.feed(minute) for _ in range(20))
-    held, _ = tracemalloc.get_traced_memory()
+    held = []
+    for minutes in (2, 20):
+        assert not any(stream.feed(minute) for _ in range(minutes))
+        held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held < 4 * minute.values.nbytes
+    assert held[1] - held[0] < minute.values.nbytes
     assert stream.finish() == []
 
 

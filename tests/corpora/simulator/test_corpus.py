@@ -101,7 +101,7 @@ def test_an_edited_manifest_is_kept_and_other_settings_are_refused(tmp_path):
 @pytest.mark.parametrize("task", TASKS)
 def test_every_task_can_be_written(tmp_path, task):
     utterances = read_manifest(simulate(tmp_path, task=task, recordings=10, signers=1)).utterances
-    assert len(utterances) == (10 if task == "fingerspelling60" else 11)
+    assert len(utterances) == (10 if task in ("fingerspelling60", "alphabet") else 11)
     assert {bool(u.split) for u in utterances} == {task in ("asl300", "names")}
 
 
