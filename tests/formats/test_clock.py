@@ -122,7 +122,7 @@ def test_a_finger_that_slowly_bends_is_no_clock(timed):
 
 
 def test_other_names_with_time_in_them_are_channels(timed):
-    assert timed("contact_time", STEPS / 100).channels == ("contact_time", "a")
+    assert timed("contact_time", STEPS % 30 / 100).channels == ("contact_time", "a")
 
 
 def test_the_units_row_gives_the_unit(tmp_path):

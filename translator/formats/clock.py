@@ -23,44 +23,13 @@ _UNITS = {
 }
 _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _TIME_WORDS = {
-    "time",
-    "times",
-    "timestamp",
-    "timestamps",
-    "stamp",
-    "datetime",
-    "t",
-    "ts",
-    "elapsed",
-    "epoch",
-    "clock",
+    *("time", "times", "timestamp", "timestamps", "stamp", "datetime", "t", "ts", "elapsed", "epoch"),
+    *("clock", "unixtime", "uptime", "zeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd"),
+    *("时间", "時間", "時刻"),
 }
-_TIME_WORDS |= {
-    "unixtime",
-    "uptime",
-    "zeit",
-    "zeitstempel",
-    "temps",
-    "tiempo",
-    "tempo",
-    "tijd",
-    "时间",
-    "時間",
-    "時刻",
-}
-_QUALIFIERS = {"in", "date", "unix", "utc", "iso", "local", "system", "sys", "host", "pc", "device", "sensor"}
-_QUALIFIERS |= {
-    "sample",
-    "frame",
-    "relative",
-    "rel",
-    "absolute",
-    "abs",
-    "lsl",
-    "since",
-    "start",
-    "log",
-    "rec",
+_QUALIFIERS = {
+    *("in", "date", "unix", "utc", "iso", "local", "system", "sys", "host", "pc", "device", "sensor"),
+    *("sample", "frame", "relative", "rel", "absolute", "abs", "lsl", "since", "start", "log", "rec"),
 }
 _WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[^\W\dA-Z_]+|[A-Z]|\d+")
 _BRACKETS = re.compile(r"[(\[].*[)\]]")
@@ -77,6 +46,17 @@ def is_time_name(name: str) -> bool:
     if not all(word in _TIME_WORDS or word in _QUALIFIERS or word in _UNITS for word in words):
         return False
     return any(word in _TIME_WORDS or (word in _UNITS and word not in ("s", "min")) for word in words)
+
+
+@lru_cache(maxsize=1024)
+def hints_at_time(name: str) -> bool:
+    """`emg_time`, `SampleTimeFine`, `X [s]`, but also `contact_time`: the values must decide. Not `deg/s`."""
+    if any(bracketed[1:-1].strip() in _UNITS for bracketed in _BRACKETS.findall(name)):
+        return True
+    words = _words(_BRACKETS.sub("", name))
+    return "/" not in name and any(
+        len(w) > 2 and w != "min" and (w in _TIME_WORDS or w in _UNITS) for w in words
+    )
 
 
 def stated_unit(name: str, unit: str) -> float | None:

@@ -23,7 +23,7 @@ _SENSORS = (
     *(f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz"),
     *(f"flex{number}" for number in range(1, 6)),
 )
-_END = re.compile(r"END[ |]*$")
+_END = re.compile(r"END[ |,]*$")
 _SAMPLE_LINES = 50
 
 

@@ -17,7 +17,8 @@ from translator.formats.separators import COMMENT, SPACES, STATED, is_comment, s
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[munµμk]?(?:s|sec|secs|V|volts?|g|m|T|Hz|Pa|N|ohms?|Ω)|(?:milli|micro|nano)?seconds|cm|%|-"
-    r"|°[CF]?|deg(?:rees?)?|rad|dps|gauss|counts?|raw|adc|lsb|bits?|a\.?u\.?|units?|\S+/s(?:ec)?(?:\^?2|²|/s)?",
+    r"|°[CF]?|deg(?:rees?)?|rad|dps|gauss|counts?|raw|adc|lsb|bits?|a\.?u\.?|units?|no_units|local_flux"
+    r"|\S+/\(?s(?:ec)?(?:\^?2|²|/s)?\)?",
     re.IGNORECASE,
 )
 
@@ -67,7 +68,8 @@ def find_header(path: Path, batch: Batch, body: Body) -> Header:
     first_row = next((line.number for line in rest if has_value(line.cells)), first_row)
     warnings = _skipped(path, [line for line in rest if line.number < first_row])
     if _counts_up(names.cells):
-        warnings += (located(path, "the numbers 0, 1, 2 and so on were read as a header.", names.number),)
+        cause = f"the numbers {', '.join(names.cells[:3])} and so on were read as a header."
+        warnings += (located(path, cause, names.number),)
     return Header(first_row, names.number, tuple(names.cells), tuple(units), warnings)
 
 
@@ -111,10 +113,13 @@ def _is_frame(row: Sequence[str], body: Body) -> bool:
 
 
 def _is_made_up_header(row: Sequence[str], body: Body) -> bool:
-    """pandas names columns 0, 1, 2 when it has no names, after an empty cell for its index."""
+    """pandas names columns 0, 1, 2 after an empty cell for its index; people 1, 2, 3."""
     if row[0] == "":
         return len(row) > 2 and row[1] == "0" and _counts_up(row[1:])
-    return len(row) > 3 and row[0] == "0" and _counts_up(row) and all("." in cell for cell in body.rows[-1])
+    if len(row) < 3 or not _counts_up(row) or list(row) == list(body.rows[-1]):
+        return False
+    last = body.rows[-1]
+    return all("." in cell for cell in last) or (len(row) > 4 and all(len(cell) > 2 for cell in last))
 
 
 def _is_setting(row: Sequence[str], following: Batch, body: Body) -> bool:

@@ -13,6 +13,7 @@ from translator.errors import InputError, located
 from translator.formats import cells
 from translator.formats.channels import MAX_CHANNELS, check_count
 from translator.formats.columns import Column, Kind, has_value, kind_of
+from translator.formats.doubts import check_cells, doubts
 from translator.formats.encoding import Batch
 from translator.formats.header import Body, Header, find_header, misfit
 from translator.formats.separators import STATED, cell, guess, is_comment, split
@@ -39,7 +40,7 @@ def find_layout(path: Path, batch: Batch) -> Layout:
     sample = _sample(path, batch.lines)
     if len(sample[-1]) > 2 * MAX_CHANNELS:  # before any work that grows with the width
         check_count(path, len(re.findall(r"[,;|\t]| +", sample[-1])) // 4)
-    separator, doubts = _separator(path, batch.lines, sample)
+    separator, warnings = _separator(path, batch.lines, sample)
     rows = [row for row in (split(line, separator) for line in sample) if has_value(row)]
     if not rows:
         raise _no_numbers(path, sample[-1])
@@ -52,13 +53,15 @@ def find_layout(path: Path, batch: Batch) -> Layout:
     described = islice(zip_longest(header.names, body.kinds, header.units), max(len(header.names), width))
     columns = [Column(name or "", kind or Kind.EMPTY, unit or "") for name, kind, unit in described]
     check_count(path, sum(bool(column.name) for column in columns) - 2, header.line)
-    columns = _with_sparse_columns(columns, batch.after(header.first_row - 1).lines, separator)
-    columns = _with_label_columns(columns, batch.after(header.first_row - 1).lines, separator)
+    lines = batch.after(header.first_row - 1).lines
+    columns = _with_label_columns(_with_sparse_columns(columns, lines, separator), lines, separator)
     if any(column.kind is Kind.NUMBERS for column in columns[max(widths) :]):
         raise misfit(path, len(header.names), body, header.line)
     if all(column.kind in (Kind.TEXT, Kind.LABELS, Kind.EMPTY) for column in columns):
         raise _no_numbers(path, sample[-1])
-    return Layout(separator, header, tuple(columns), doubts + header.warnings)
+    check_cells(path, columns, body)
+    warnings += header.warnings + doubts(path, columns, body, lines)
+    return Layout(separator, header, tuple(columns), warnings)
 
 
 def _sample(path: Path, lines: Sequence[str]) -> list[str]:

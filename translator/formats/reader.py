@@ -123,11 +123,13 @@ def stem(path: str | os.PathLike[str]) -> str:
 
 def companion(path: str | os.PathLike[str], stream: str) -> Path | None:
     """The file of another stream beside a recording: session.emg.csv for session.bvh and `emg`."""
-    folder, base = Path(path).parent, f"{stem(path)}.{stream}"
+    folder, base = Path(path).parent, stem(path)
     found: list[Path] = []
     for ending in (extension + packing for extension in FORMATS if extension for packing in ("", ".gz")):
-        # Where the file system ignores case, the two spellings are one file.
-        spellings = [folder / (base + spelled) for spelled in (ending, ending.upper())]
+        # Where the file system ignores case, the spellings are one file.
+        spellings = (
+            folder / f"{base}.{s}{e}" for s in (stream, stream.upper()) for e in (ending, ending.upper())
+        )
         found += [candidate for candidate in spellings if candidate.is_file()][:1]
     # A table that was exported from a device's own file is there to be used in its place.
     found = [file for file in found if _parts(file)[1] in _PLAIN] or found

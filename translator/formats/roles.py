@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from translator.errors import InputError, located, some
 from translator.formats.channels import check_count, distinct
-from translator.formats.clock import is_time_name, pace_of, within_days
+from translator.formats.clock import hints_at_time, is_time_name, pace_of, stated_unit, within_days
 from translator.formats.columns import Column, Kind
 from translator.signal import numbered_channels
 
@@ -22,7 +22,7 @@ _INDEX_NAME = re.compile(
     re.IGNORECASE,
 )
 _SHORT_NAME = re.compile(r"[A-Za-z]{1,2}|T\W*°.*")  # T may be a thumb or a temperature, and MS a muscle
-_EVIDENCE = 20  # rows before an unnamed column that keeps rising is taken for a clock
+_EVIDENCE = 20  # rows before a column that keeps rising is taken for a clock
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,12 @@ def assign_roles(
     causes = []
     if any(column.name for column in columns):
         positions = [i for i in positions if not (i < 3 and _is_index(columns[i].name, values[:, i], i))]
+        running = [i for i in positions if hints_at_time(columns[i].name) and _runs(values[:, i])]
+        positions = [i for i in positions if i not in running]
+        clocks = clocks or [i for i in running if stated_unit(columns[i].name, columns[i].unit)]
+        if running and not clocks:
+            cause = f"the column {columns[running[0]].name} runs like a clock, so it is not a channel."
+            causes.append(f"{cause} To give the rate, name it `time_s`, `time_ms` or `time_us`.")
     elif positions[:1] == [0] and _rises_alone(values[:, positions]):
         clocks.append(positions.pop(0))
         cause = "the first column rises steadily, so it was read as a clock, not as a channel."
@@ -66,6 +72,7 @@ def assign_roles(
     ]:
         causes += [f"columns share a name; the later ones are read as {some(renamed)}."] if any(given) else []
     if len(clocks) > 1:
+        _check_one_pace(path, [(columns[index].name, values[:, index]) for index in clocks])
         clocks.sort(key=lambda index: _fineness(columns[index], values[:, index]), reverse=True)
     return Roles(
         channels, positions, next(iter(clocks), None), tuple(located(path, cause) for cause in causes)
@@ -93,6 +100,12 @@ def _is_clock(column: Column, ticks: NDArray[np.float64]) -> bool:
     return bool(rising.mean() > 0.9 if column.name[0].isupper() else pace.even or rising.sum() >= _EVIDENCE)
 
 
+def _runs(ticks: NDArray[np.float64]) -> bool:
+    """Whether a column keeps rising, as no sensor's does."""
+    steps = np.diff(ticks)
+    return bool((steps > 0).sum() >= _EVIDENCE and (steps < 0).mean() <= 0.01 and pace_of(ticks))
+
+
 def _is_index(name: str, counts: NDArray[np.float64], position: int) -> bool:
     """`index` is also a finger, so the values must agree with the name."""
     if not _INDEX_NAME.fullmatch(name):
@@ -115,6 +128,17 @@ def _rises_alone(values: NDArray[np.float64]) -> bool:
         return True
     others = np.diff(values[:, 1:], axis=0)
     return pace.even and len(np.unique(first)) >= _EVIDENCE and not (others > 0).all()
+
+
+def _check_one_pace(path: Path, clocks: Sequence[tuple[str, NDArray[np.float64]]]) -> None:
+    """Some programs give each channel a time column, all of one name."""
+    steps: dict[str, float] = {}
+    for name, ticks in clocks:
+        pace = pace_of(ticks) if name else None
+        if pace and not 0.9 < pace.step / steps.setdefault(name, pace.step) < 1.1:
+            raise InputError.at(
+                path, f"the columns named {name} give different rates. Save a file for each rate."
+            )
 
 
 def _fineness(column: Column, ticks: NDArray[np.float64]) -> tuple[bool, bool]:

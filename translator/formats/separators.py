@@ -17,6 +17,7 @@ _CANDIDATES = ("\t", ";", ",", "|", SPACES)  # a tie goes to the earlier one
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:{cells.DATE.pattern} )?\d+:\d\S*(?: [AP]M)?|[^ \t]+')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
 _LABEL = re.compile(r"(?=.*[^\W\deE])[^,;|\t]*")
+_ARROW = re.compile(r"^(\d\d:\d\d:\d\d\.\d+) -> ")  # Arduino's serial monitor puts this before each line
 _CELL_LINES = 20
 _FIT_CELLS = 64
 
@@ -27,6 +28,8 @@ def is_comment(line: str) -> bool:
 
 def split(line: str, separator: str) -> list[str]:
     """The line's cells without their quotes and outer spaces."""
+    if "->" in line:
+        line = _ARROW.sub(lambda match: match[1] + separator, line)
     if separator == SPACES:
         found = _SPACED_CELL.findall(line.rstrip().removesuffix(";"))
         return [text.strip('"').strip() for text in found]
@@ -43,7 +46,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def cell(line: str, separator: str, index: int) -> str:
     """One cell of `split`, or nothing past the line's end."""
-    plain = separator != SPACES and '"' not in line and not line.rstrip(" ").endswith(";")
+    plain = separator != SPACES and not ('"' in line or "->" in line or line.rstrip(" ").endswith(";"))
     row = line.split(separator) if plain else split(line, separator)
     return _unquoted(row[index].strip()) if index < len(row) else ""
 

@@ -1,0 +1,111 @@
+"""Tables as firmware, loggers and other locales write them: read rightly, or with the cause named."""
+
+import pytest
+
+from translator.errors import InputError
+from translator.formats.reader import read, read_signs
+
+VALUES = [[500 + 7 * n % 31, 400 + 5 * n % 17, 900 - 3 * n % 23] for n in range(40)]
+
+
+@pytest.fixture
+def table(tmp_path):
+    def written(row, header=""):
+        """`row` is a format of the values a, b and c, the row's number n, and its time t at 50 Hz."""
+        rows = [
+            row.format(a=a, b=b, c=c, n=n, t=n / 50, ms=20 * n, turn=n % 2, side="LR"[n % 2])
+            for n, (a, b, c) in enumerate(VALUES)
+        ]
+        (tmp_path / "take.csv").write_text("\n".join([header, *rows] if header else rows) + "\n")
+        return read(tmp_path / "take.csv")
+
+    return written
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t", " "])
+def test_the_serial_monitors_timestamps_are_a_clock(table, separator):
+    row, header = (separator.join(cells) for cells in (["{a}", "{b}", "{c}"], "xyz"))
+    for above, names in (("", "column1"), (f"10:14:59.000 -> {header}", "x")):
+        signal = table("10:15:{t:06.3f} -> " + row, above)
+        assert (signal.values.tolist(), signal.rate, signal.warnings) == (VALUES, 50, ())
+        assert signal.channels[0] == names
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["[{a}, {b}, {c}]", "<{a},{b},{c}>", "b'{a},{b},{c}\\r\\n'", "Flex: {a},{b},{c}", "{a};{b}|{b};{c}"],
+)
+def test_a_value_with_characters_attached_is_not_dropped_as_text(table, row):
+    with pytest.raises(InputError, match="number with other characters attached"):
+        table(row)
+
+
+@pytest.mark.parametrize(("row", "header"), [('"{a},{b},{c}"', '"x,y,z"'), ("{a},{b},{c};hello", "")])
+def test_a_row_in_one_cell_is_not_read_as_millions(table, row, header):
+    with pytest.raises(InputError, match="looks like several values"):
+        table(row, header)
+
+
+@pytest.mark.parametrize(
+    ("row", "header", "warning"),
+    [
+        ("{a};1.{b}\n{c};{c}", "x;y", "1.400 beside 900 was read as a fraction"),
+        ("-0,{a},1,{b}", "", "-0,500 was read as two values"),
+        ("{side},{a},{b}", "", "rows of L, R take turns"),
+        ("{t},{turn},{a}", "time,sensor_id,x", "rows of 0, 1 take turns"),
+    ],
+)
+def test_another_likely_reading_is_named(table, row, header, warning):
+    assert warning in table(row, header).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("row", "header"),
+    [
+        ("{a};1.{b}\n0.5;{c}", "x;y"),
+        ("{a},{b}.125", "x,y"),
+        ("-0,{a},1,-{b}", ""),
+        ("{t},{turn},{a}", "time,sensor,x"),
+    ],
+)
+def test_a_plain_table_is_not_doubted(table, row, header):
+    assert table(row, header).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("clock", "name", "rate"),
+    [("{t}", "X [s]", 50), ("{ms}", "arduino_millis", 50), ("{ms}", "SampleTimeFine", None)],
+)
+def test_a_clock_of_any_name_is_no_channel(table, clock, name, rate):
+    signal = table(clock + ",{a},{b},{c}", f"{name},x,y,z")
+    assert (signal.values.tolist(), signal.rate) == (VALUES, rate)
+    assert ["runs like a clock" in warning for warning in signal.warnings] == ([] if rate else [True])
+
+
+def test_a_measured_time_and_a_rising_speed_stay_channels(table):
+    assert table("{a},{n}", "contact_time,speed (deg/s)").channels == ("contact_time", "speed (deg/s)")
+
+
+def test_a_clock_for_each_channel_must_keep_one_pace(table):
+    assert table("{t},{a},{t},{b}", "X[s],emg,X[s],acc").channels == ("emg", "acc")
+    with pytest.raises(InputError, match="different rates"):
+        table("{t},{a},{n},{b}", "X[s],emg,X[s],acc")
+
+
+@pytest.mark.parametrize(
+    ("row", "header"), [("{a}.5,{b}.5,{c}.5", "1,2,3"), ("{a},{b},{c},{a},{b}", "0,1,2,3,4")]
+)
+def test_numbered_columns_are_a_header(table, row, header):
+    signal = table(row, header)
+    assert len(signal) == len(VALUES)
+    assert "were read as a header" in signal.warnings[0]
+
+
+def test_units_in_brackets_are_no_names(table):
+    signal = table("{ms}\t{a}", "Timestamp_CAL\tAccel_X\nms\tm/(s^2)")
+    assert (signal.channels, signal.rate) == (("Accel_X",), 50)
+
+
+def test_a_spreadsheet_may_pad_the_end_of_a_sign(tmp_path):
+    (tmp_path / "take.csv").write_text("1,2,3|4,5,6\n2,3,4|5,6,7\nEND|,,,,\n" * 2)
+    assert [len(sign) for sign in read_signs(tmp_path / "take.csv")] == [2, 2]
