@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from translator.corpora.importers import prepare
@@ -25,6 +27,8 @@ def imported(tmp_path):
         ("ana/5_01.csv", "ana", "5"),
         ("ana/hello/07.csv", "ana", "hello"),
         ("ana/hello/2024-03-01_10-15-00.csv", "ana", "hello"),
+        ("ana/thank_you_2024-03-01_10-15-00.csv", "ana", "thank you"),
+        ("ana/hello_20240301_101500.csv", "ana", "hello"),
         ("ana/monday/hello2.csv", "ana", "hello"),
         ("train/ana/سلام_1.csv", "ana", "سلام"),
         ("hello/take_1.csv", "", "hello"),
@@ -92,3 +96,15 @@ def test_files_that_a_pattern_misses_are_named(imported, caplog):
 def test_what_cannot_be_labelled_is_refused(imported, names, options, message):
     with pytest.raises(InputError, match=message):
         imported(*names, **options)
+
+
+def test_a_missing_transcript_is_named(imported, tmp_path, caplog):
+    (tmp_path / "a001.txt").write_text("are you deaf?\n")
+    assert [row.text for row in imported("a001.csv", "a002.csv")] == ["are you deaf?", "a"]
+    assert "no transcript lies beside a002" in caplog.text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_name_that_is_not_utf8_is_refused(imported):
+    with pytest.raises(InputError, match="not UTF-8"):
+        imported("caf\udce9_1.csv")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
+from translator.corpora.fetching import ORIGINS
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError
 from translator.formats.encoding import read_text
@@ -18,7 +19,7 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
     tables = [path for path in sorted(folder.glob("**/[0-9][0-9][0-9]/[!.]*.csv")) if _is_ours(path)]
     if not tables:
         cause = "the ASL Sensor Dataglove Dataset is not here (001/a.csv and the like)."
-        raise InputError.at(folder, f"{cause} data_manifests/dataglove.md says where to get it.")
+        raise InputError.at(folder, f"{cause} It is at {ORIGINS['dataglove'].address}.")
     utterances = []
     for path in tables:
         signer, sign = path.parent.name, path.stem

@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 _EXTENSION = re.compile(r"(\.([A-Za-z]+|\*))+$")
 _EXPORTED = (".xlsx", ".npy", ".mat", ".lvm", ".tdms")  # a CSV of the same name is taken in their place
+_UNDECODED = re.compile("[\udc80-\udcff]")  # as an archive from another system may leave in a name
 _STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
@@ -48,6 +49,10 @@ def import_folder(folder: Path, pattern: str | None, stream: str | None) -> list
         utterances.append(_utterance(name, files, fields, transcripts.get(name)))
     if not utterances:
         raise InputError.at(folder, f"--pattern '{pattern}' matches none of {some(unmatched)}.")
+    transcribed = set(map(normalize, transcripts))
+    if transcribed and (lacking := [row.id for row in utterances if row.id not in transcribed]):
+        cause = f"no transcript lies beside {some(lacking)}, so the text was taken from the name."
+        _log.warning("%s", located(folder, cause))
     if unmatched:
         _log.warning("%s", located(folder, f"left out, as the pattern does not match: {some(unmatched)}."))
     return utterances
@@ -79,6 +84,9 @@ def _find_files(folder: Path) -> tuple[list[Path], dict[str, Path]]:
     tables = {_name(folder, file) for file in files if file.suffix.lower() == ".csv"}
     originals = [f for f in files if f.suffix.lower() in _EXPORTED and _name(folder, f) in tables]
     recordings = [file for file in files if file not in originals and _holds_frames(file)]
+    if garbled := [str(file) for file in recordings if _UNDECODED.search(str(file))]:
+        cause = f"these names are not UTF-8, so no manifest can hold them: {some(garbled)}. Rename them."
+        raise InputError.at(folder, cause)
     names = {_name(folder, file) for file in recordings}
     names |= {name.rpartition(".")[0] for name in names}
     others = sorted(set(files) - {*recordings, *originals})

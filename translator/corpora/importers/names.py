@@ -13,8 +13,11 @@ _FIELDS = {
     "take": r"(?<!\d)\d+",
 }
 _TAKE_WORD = r"(?:take|trial|rep|repeat|repetition|rec|recording|sample)"
-_ONLY_A_TAKE = re.compile(rf"{_TAKE_WORD}?[ _-]*(?:\d+|\d{{4}}-?\d\d-?\d\d[\dT _.-]*)", re.IGNORECASE)
-_TRAILING_TAKE = re.compile(rf"(?:[ _.-]+{_TAKE_WORD}[ _-]*\d+|[ _.-]*\(\d+\)|[ _.-]*\d+)$", re.IGNORECASE)
+_DATE = r"\d{4}-?\d\d-?\d\d[\dT _.-]*"  # with a time of day, or without
+_ONLY_A_TAKE = re.compile(rf"{_TAKE_WORD}?[ _-]*(?:\d+|{_DATE})", re.IGNORECASE)
+_TRAILING_TAKE = re.compile(
+    rf"(?:[ _.-]+(?:{_TAKE_WORD}[ _-]*\d+|{_DATE})|[ _.-]*\(\d+\)|[ _.-]*\d+)$", re.IGNORECASE
+)
 _SPLIT_FOLDERS = ("train", "training", "valid", "val", "validation", "dev", "test", "testing")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 
+from translator.corpora.fetching import ORIGINS
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError
 from translator.formats.reader import read_labelled, read_labels
@@ -22,7 +23,7 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
     utterances = [row for path, name in named if name for row in _rows(path, name[1].upper(), name[2])]
     if not utterances:
         cause = "Ninapro DB5 is not here (s1/S1_E1_A1.mat and the like)."
-        raise InputError.at(folder, f"{cause} data_manifests/ninapro_db5.md says where to get it.")
+        raise InputError.at(folder, f"{cause} It is at {ORIGINS['ninapro_db5'].address}.")
     return utterances
 
 
