@@ -190,3 +190,11 @@ def test_a_report_replaces_no_input_or_data(run, tmp_path, name):
     (tmp_path / "link.html").symlink_to(tmp_path / "hyp.txt")
     assert run("a\n", "a\n", "--against", tmp_path / "other.html", "--report", tmp_path / name).code == 2
     assert {path.read_text() for path in tmp_path.iterdir()} == {"a\n"}
+
+
+def test_a_header_on_both_sides_is_no_sentence(run):
+    assert counts(run("utt\tsentence\na\tx\n", "utt\tprediction\na\ty\n", "--json")) == (1, 1, 1, 0, 0)
+
+
+def test_ids_whose_tabs_were_stripped_are_empty_hypotheses(run):
+    assert counts(run(MANIFEST, "u1\nu2\nu3\n", "--json")) == (3, 6, 0, 6, 0)

@@ -15,6 +15,11 @@ from translator.spreadsheet import from_spreadsheet_text
 _log = logging.getLogger(__name__)
 
 MAX_SENTENCE = 1_000_000  # characters; the time of an alignment grows with the square
+_HEADER = re.compile(
+    r"(?:id|key|utt|utterance|file|filename|name|recording)(?:[ _-]?(?:id|name))?\s*\t\s*"
+    r"(?:text|sentence|transcript(?:ion)?|translation|label|ref(?:erence)?|hyp(?:othesis)?|prediction)\s*",
+    re.IGNORECASE,
+)
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
@@ -52,7 +57,7 @@ def parse_lines(source: str, text: str) -> Side:
     sentences, problems = [], []
     first_lines: dict[str, int] = {}
     for number, line in enumerate(lines, 1):
-        if not line.strip():
+        if not line.strip() or (not sentences and _HEADER.fullmatch(line)):
             continue
         name, *texts = (cell.strip() for cell in line.rstrip().split("\t"))
         sentence = _unquoted(name, texts[-1] if texts else "")
@@ -127,7 +132,7 @@ def _with_ids_of(other: Side, side: Side) -> Side:
     for separator in " ,;|":
         # Where rows are named for their sign, a line that is an id may just be the right word.
         if keyed(side.sentences, separator) and not keyed(other.sentences, separator):
-            lines = (sentence.text.replace(separator, "\t", 1) for sentence in side.sentences)
+            lines = ("\t".join(sentence.text.partition(separator)[::2]) for sentence in side.sentences)
             return parse_lines(side.source, "\n".join(lines))
     return side
 
