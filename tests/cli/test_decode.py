@@ -126,3 +126,21 @@ def test_files_of_one_name_get_ids_of_their_own(translate, here, sentence):
     shutil.copy("session.bvh", "again")
     outcome = translate("decode", "session.bvh", "again/session.bvh", "--format", "tsv")
     assert outcome.out == f"session\t{sentence}again/session\t{sentence}"
+
+
+def test_a_rate_that_the_file_overrules_is_named(translate, here, sentence):
+    outcome = translate("decode", "session.bvh", "--rate", "motion=120", "--rate", "emg=1000")
+    assert (outcome.out, outcome.err.count("warning")) == (sentence, 1)
+    assert "own rate of 60 Hz is used, not the 120 Hz" in outcome.err
+
+
+def test_a_stream_named_in_capitals_is_found(translate, here, sentence):
+    (here / "session.emg.csv").rename("session.EMG.CSV")
+    outcome = translate("decode", "session.bvh")
+    assert (outcome.out, outcome.err.count("warning")) == (sentence, 0)
+
+
+def test_a_manifests_warning_comes_once(translate, here, sentence):
+    (here / "rows.csv").write_text("id,subject,motion,emg\na,ana,session.bvh,session.emg.csv\n")
+    outcome = translate("decode", "rows.csv")
+    assert (outcome.out, outcome.err.count("Did you mean 'signer'")) == (f"a\t{sentence}", 1)

@@ -125,3 +125,23 @@ def test_thinning_for_a_plot_keeps_every_extreme():
     outline = _outline([signal[:3], signal[3:5], signal[5:30], signal[30:]], [0], 7)
     blocks = signal.values.reshape(10, 7)
     np.testing.assert_array_equal(outline[:, :, 0], [blocks.min(axis=1), blocks.max(axis=1)])
+
+
+@pytest.mark.parametrize(
+    ("rows", "code", "unreadable", "warning"),
+    [
+        ("id,text,glove\na,x,take.csv\nb,y,\n", 2, ["b"], "line 3: no file is named under glove"),
+        ("id,text,glove,age\na,x,a.npz,23\nb,y,b.npz,25\n", 2, ["a", "b"], "no column holds names"),
+        ("id,glove,emg\na,take.csv,take.csv\nb,take.csv,\n", 0, [], "no emg file is named for b"),
+    ],
+)
+def test_rows_without_files_are_found(translate, take, rows, code, unreadable, warning):
+    take.with_name("rows.csv").write_text(rows)
+    outcome = translate("inspect", take.with_name("rows.csv"), "--json")
+    assert (outcome.code, json.loads(outcome.out)["unreadable"]) == (code, unreadable)
+    assert warning in outcome.err
+
+
+def test_csv_is_not_written_under_another_formats_name(translate, take):
+    assert translate("inspect", take, "--csv", take.with_suffix(".xlsx")).code == 2
+    assert not take.with_suffix(".xlsx").exists()

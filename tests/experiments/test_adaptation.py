@@ -130,3 +130,12 @@ def test_rows_that_were_never_labelled_are_not_learnt_as_rest(translate, lab_run
     outcome = translate("adapt", manifest, "--model", lab_run.folder, "--out", tmp_path / "mine.safetensors")
     assert "16 rows hold signs but no text" in outcome.err
     assert wer(tmp_path / "mine.safetensors", glove, lambda values: values) < 0.1
+
+
+def test_a_run_folder_in_the_environment_keeps_its_model(translate, lab, lab_run, tmp_path, monkeypatch):
+    model = tmp_path / "model.safetensors"
+    model.write_bytes(lab_run.model.read_bytes())
+    monkeypatch.setenv("TRANSLATE_MODEL", str(tmp_path))
+    outcome = translate("adapt", lab.with_name("manifest.csv"), "--out", model, "--overwrite")
+    assert (outcome.code, model.read_bytes()) == (2, lab_run.model.read_bytes())
+    assert "always kept" in outcome.err

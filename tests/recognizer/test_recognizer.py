@@ -101,3 +101,9 @@ def test_calibration_learns_how_often_words_are_right():
 def test_agreement_is_the_probability_of_the_sentences_that_have_the_word():
     sentences = [["a", "b", "c"], ["a", "c"], ["a", "b", "d"]]
     assert agreements(sentences, np.log([0.5, 0.3, 0.2])) == pytest.approx([1, 0.7, 0.8])
+
+
+@pytest.mark.parametrize("options", [{"offsets": {"glove": float("nan")}}, {"rates": {"glove": "20"}}])
+def test_an_offset_or_a_rate_is_a_number(lab_run, glove, options):
+    with pytest.raises(translator.InputError, match="must be numbers"):
+        translator.load(lab_run.model).transcribe(glove("one"), **options)

@@ -95,10 +95,9 @@ def _decoded(
     sources: Sequence[Any] = [path]
     try:
         if is_manifest:
-            columns = read_manifest(path, need_text=False, check_files=False).columns
-            names = [name for name in recognizer.streams[1:] if name.casefold() in columns]
+            names = recognizer.streams
             sources = read_manifest(
-                path, [recognizer.streams[0], *names], need_text=False, check_files=False
+                path, names, optional=names[1:], need_text=False, check_files=False
             ).utterances
     except InputError as error:
         yield error

@@ -27,6 +27,7 @@ _log = logging.getLogger(__name__)
 _MOST_NAMES = 24
 _MOST_OF_A_KIND = 10
 _MOST_DRAWN = 4  # rows of a manifest
+_NOT_CSV = (".xlsx", ".xls", ".npy", ".mat", ".tdms", ".lvm", ".bvh", ".gz", ".safetensors")
 _UNITS = {"rate": " Hz", "frame_rate": " Hz", "duration": " s", "shortest": " s", "longest": " s"}
 
 
@@ -53,6 +54,8 @@ def command(
         check_plot_path(plot)
     if table and kind != "recording":
         raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
+    if table and table.suffix.lower() in _NOT_CSV:
+        raise InputError.at(table, "--csv writes plain text. Give it a name that ends in .csv.")
     if kind == "model":
         from translator.modelfile import read_model
 
@@ -139,7 +142,7 @@ def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
         "shortest": min(durations, default=None),
         "longest": max(durations, default=None),
         "streams": {name: asdict(summary) for name, summary in check.streams.items()},
-        "unreadable": list(dict.fromkeys(f.ids[0] for f in check.findings if f.kind == "unreadable")),
+        "unreadable": list(dict.fromkeys(i for f in check.findings if f.kind == "unreadable" for i in f.ids)),
         "warnings": list(dict.fromkeys(finding.message for finding in check.findings)),
     }
 

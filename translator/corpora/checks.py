@@ -41,7 +41,7 @@ class CorpusCheck:
 
 
 def check_corpus(manifest: Manifest) -> CorpusCheck:
-    findings: list[Finding] = []
+    findings = list(_without_files(manifest))
     streams: dict[str, StreamSummary] = {}
     durations: dict[str, float] = {}
     by_stream: dict[str, Surveyed] = {}
@@ -71,6 +71,24 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
 def chunks_of(utterance: Utterance, stream: str, cut: bool = True) -> Iterator[Signal]:
     path = utterance.files[stream]
     return open_streams(replace(utterance, files={stream: path}), {})[stream] if cut else read_chunks(path)
+
+
+def _without_files(manifest: Manifest) -> Iterator[Finding]:
+    if not manifest.streams:
+        cause = f"no column holds names of recordings. The columns are {some(manifest.columns, 12)}."
+        yield Finding(
+            "unreadable", tuple(row.id for row in manifest.utterances), located(manifest.path, cause)
+        )
+        return
+    for row in manifest.utterances:
+        if not row.files:
+            cause = f"no file is named under {' or '.join(manifest.streams)}."
+            yield Finding("unreadable", (row.id,), located(manifest.path, cause, row.line))
+    for stream in manifest.streams:
+        if ids := tuple(row.id for row in manifest.utterances if row.files and stream not in row.files):
+            yield Finding(
+                "absent", ids, located(manifest.path, f"no {stream} file is named for {some(ids)}.")
+            )
 
 
 def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:

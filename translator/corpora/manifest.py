@@ -6,7 +6,7 @@ import json
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -27,6 +27,7 @@ from translator.corpora.manifest_table import (
     parse_table,
 )
 from translator.errors import InputError, located, some
+from translator.formats.cells import is_value
 from translator.formats.encoding import read_batches, read_text
 from translator.formats.reader import stem
 from translator.spreadsheet import as_spreadsheet_text
@@ -68,15 +69,19 @@ def read_manifest(
     path: str | os.PathLike[str],
     streams: Iterable[str] | None = None,
     *,
+    optional: Collection[str] = (),
     need_text: bool = True,
     check_files: bool = True,
 ) -> Manifest:
     """Reads and checks a manifest. One InputError lists all of its problems.
 
     `streams` names the columns to take files from; by default, each column that holds recordings' names.
-    Without `check_files`, files need not exist and rows need not name any.
+    Those of them in `optional` may have no column. Without `check_files`, files need not exist
+    and rows need not name any.
     """
-    return parse_manifest(Path(path), read_text(path), streams, need_text=need_text, check_files=check_files)
+    return parse_manifest(
+        Path(path), read_text(path), streams, optional=optional, need_text=need_text, check_files=check_files
+    )
 
 
 def parse_manifest(
@@ -84,6 +89,7 @@ def parse_manifest(
     text: str,
     streams: Iterable[str] | None = None,
     *,
+    optional: Collection[str] = (),
     need_text: bool = True,
     check_files: bool = True,
 ) -> Manifest:
@@ -95,7 +101,8 @@ def parse_manifest(
     if not table.rows and len(table.problems) == 1:
         raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
     found = stream_columns(table, path.parent)
-    wanted = found if wanted is None else wanted
+    absent = [name for name in optional if column_key(name) not in table.columns]
+    wanted = found if wanted is None else tuple(name for name in wanted if name not in absent)
     missing = missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
     reader = _RowReader(path.parent, table, wanted, found, check_files)
     utterances = tuple(map(reader.read, table.rows))
@@ -135,7 +142,9 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     if stream_columns(table, path.parent):
         # A recording may name a file too, in its preamble or in a column.
         return not {"id", "text"}.isdisjoint(table.columns) or not (measured or table.problems)
-    return is_json(head) or ({"id", "text"} <= set(table.columns) and not measured)
+    ids = [row.cells.get("id", "") for row in table.rows]
+    named = len(set(ids)) == len(ids) and not any(map(is_value, ids))  # a recording's would repeat, or count
+    return is_json(head) or ({"id", "text"} <= set(table.columns) and (named or not measured))
 
 
 def has_manifest_header(text: str) -> bool:

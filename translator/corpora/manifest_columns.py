@@ -25,7 +25,9 @@ COLUMNS = (
     "split",
     "simulated",
 )
-_OTHER_NAMES = dict.fromkeys(("speaker", "subject", "participant"), "signer") | {
+_OTHER_NAMES = {
+    **dict.fromkeys(("speaker", "subject", "participant"), "signer"),
+    **dict.fromkeys(("sentence", "transcript", "transcription", "translation"), "text"),
     "begin": "start",
     "stop": "end",
 }

@@ -155,9 +155,10 @@ def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
 
 def _rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
     """A classifier's have one label each. If the files lack its label column, it is told to do without."""
-    columns = read_manifest(manifest, need_text=False, check_files=False).columns
-    streams = [s.name for s in model.pipeline.streams if not s.optional or s.name.casefold() in columns]
-    read = with_target(read_manifest(manifest, streams, need_text=False), model.recipe.target)
+    streams = [stream.name for stream in model.pipeline.streams]
+    optional = [stream.name for stream in model.pipeline.streams if stream.optional]
+    read = read_manifest(manifest, streams, optional=optional, need_text=False)
+    read = with_target(read, model.recipe.target)
     rows, recipe = list(read.utterances), model.recipe.but(protocol=ProtocolSettings())
     if len(signers := sorted({row.signer for row in rows} - {""})) > 1:
         _log.warning(
@@ -226,6 +227,5 @@ def _measure(model: Model, utterances: Sequence[Frames], rows: Sequence[Utteranc
 
 def _errors(tested: Score) -> tuple[int, int]:
     """Of words, then of characters."""
-    return sum(each.errors for each in tested.alignments), sum(
-        each.character_errors for each in tested.alignments
-    )
+    aligned = tested.alignments
+    return sum(each.errors for each in aligned), sum(each.character_errors for each in aligned)

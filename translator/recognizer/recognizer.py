@@ -5,21 +5,23 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
+from math import isclose, isfinite
+from numbers import Real
 from pathlib import Path
 
 from translator.corpora.loading import open_streams
 from translator.corpora.manifest import Utterance
-from translator.errors import InputError, some, suggestion
+from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction, stretch_factors
 from translator.formats.reader import companion, stem
 from translator.recipe import WIDEST_BEAM
+from translator.recognizer.language import File
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader
 from translator.recognizer.stream import Stream
 from translator.signal import Recording, Signal, concatenate
 from translator.transcript import Event, Transcript
-
-File = str | os.PathLike[str]
 
 
 class Recognizer:
@@ -74,9 +76,12 @@ class Recognizer:
 
         `offsets` are the seconds at which streams start, and `rates` are for input that states none.
         """
-        streams, offsets, rates = streams or {}, offsets or {}, rates or {}
-        self._check_names([*streams, *offsets, *rates])
-        rates = {name: rates.get(name, stream.rate) for name, stream in self._streams.items()}
+        streams, offsets, given = streams or {}, offsets or {}, rates or {}
+        self._check_names([*streams, *offsets, *given])
+        for name, number in (*offsets.items(), *given.items()):
+            if not (isinstance(number, Real) and isfinite(number)):
+                raise InputError(f"The offset and the rate of '{name}' must be numbers, not {number!r}.")
+        rates = {name: given.get(name, stream.rate) for name, stream in self._streams.items()}
         if isinstance(source, str | os.PathLike):
             source = self._utterance(Path(source), streams)
         elif streams:
@@ -84,6 +89,7 @@ class Recognizer:
         if isinstance(source, Utterance):
             stated = {name: stream.offset for name, stream in self._streams.items() if stream.offset}
             chunks = open_streams(replace(source, offsets={**stated, **source.offsets, **offsets}), rates)
+            chunks |= {name: _told(chunks[name], rate) for name, rate in given.items() if name in chunks}
             place = str(next(iter(source.files.values()), source.id))
             return self._decode(chunks, source.id, place, hand or source.hand)
         if not isinstance(source, Recording):
@@ -125,6 +131,15 @@ class Recognizer:
             events += stream._end(stream_name) if chunk is None else stream.feed({stream_name: chunk})
         events += stream.finish()
         return Transcript(name, tuple(event.segment for event in events), stream.warnings)
+
+
+def _told(chunks: Iterator[Signal], rate: float) -> Iterator[Signal]:
+    """With a warning where the file's own rate overrules the one that was given."""
+    for chunk in islice(chunks, 1):
+        cause = f"the file's own rate of {chunk.rate:g} Hz is used, not the {rate:g} Hz that was given."
+        overruled = () if isclose(chunk.rate or rate, rate, rel_tol=0.02) else (located(chunk.source, cause),)
+        yield replace(chunk, warnings=(*chunk.warnings, *overruled))
+    yield from chunks
 
 
 def _in_step(chunks: Mapping[str, Iterator[Signal]]) -> Iterator[tuple[str, Signal | None]]:
