@@ -145,3 +145,10 @@ def test_rows_without_files_are_found(translate, take, rows, code, unreadable, w
 def test_csv_is_not_written_under_another_formats_name(translate, take):
     assert translate("inspect", take, "--csv", take.with_suffix(".xlsx")).code == 2
     assert not take.with_suffix(".xlsx").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_name_that_is_not_utf8_is_drawn(translate, take):
+    renamed = take.rename(take.with_name("caf\udce9.csv"))
+    assert translate("inspect", renamed, "--plot", take.with_suffix(".png")).code == 0
+    assert take.with_suffix(".png").read_bytes().startswith(b"\x89PNG")

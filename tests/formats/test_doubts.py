@@ -109,3 +109,8 @@ def test_units_in_brackets_are_no_names(table):
 def test_a_spreadsheet_may_pad_the_end_of_a_sign(tmp_path):
     (tmp_path / "take.csv").write_text("1,2,3|4,5,6\n2,3,4|5,6,7\nEND|,,,,\n" * 2)
     assert [len(sign) for sign in read_signs(tmp_path / "take.csv")] == [2, 2]
+
+
+def test_a_bvh_file_under_another_name_is_no_table(table):
+    with pytest.raises(InputError, match="this is a BVH file"):
+        table("{a} {b} {c}", "HIERARCHY\nROOT Hips\n{\nOFFSET 0 0 0\n}\nMOTION")

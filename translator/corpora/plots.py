@@ -99,4 +99,5 @@ def _draw(axes: Any, panel: Panel, columns: list[int]) -> None:
     axes.margins(x=0.005)
     count = len(survey.channels)
     left_out = f"  (the {len(columns)} of {count} channels that move most)" if len(columns) < count else ""
-    axes.set_title(" ".join(panel.title.split())[:110] + left_out, loc="left", fontweight="bold")
+    title = " ".join(panel.title.split()).encode(errors="replace").decode()  # a file's name may not be UTF-8
+    axes.set_title(title[:110] + left_out, loc="left", fontweight="bold")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import chain
 from pathlib import Path
 
+from translator.errors import InputError
 from translator.formats.columns import Column, Kind
 from translator.formats.encoding import Batch, read_batches
 from translator.formats.gloves import glove_width, open_gloves
@@ -20,6 +21,8 @@ _TIME = Column("time", Kind.NUMBERS, "s")
 def open_table(path: Path) -> Sheet:
     batches = with_whole_cells(read_batches(path))
     head = next(batches, Batch(1, []))
+    if any(line.strip() == "HIERARCHY" for line in head.lines[:1]):
+        raise InputError.at(path, "this is a BVH file. Give it a name that ends in .bvh.")
     if is_lvm(head):
         return open_lvm(path, head, batches)
     if width := glove_width(head.lines):

@@ -54,7 +54,8 @@ def parse_lines(source: str, text: str) -> Side:
     all_empty = bool(filled) and all(re.fullmatch(r" *\S+ *\t\s*", line) for line in filled)
     if not all_empty and not any("\t" in line.strip() for line in filled):
         return Side(source, [Sentence(line.strip()) for line in lines])
-    sentences, problems = [], []
+    sentences: list[Sentence] = []
+    problems = []
     first_lines: dict[str, int] = {}
     for number, line in enumerate(lines, 1):
         if not line.strip() or (not sentences and _HEADER.fullmatch(line)):
