@@ -345,10 +345,8 @@ class Wearer:
                 listener.start()
                 self._port.await_reader()
                 self._port.send(",".join(self._glove("").channels).encode() + b"\n")
-                deadline = time.monotonic() + PATIENCE
-                while line := self._next(heard, deadline):
+                while line := self._next(heard):
                     self.said.append(line.strip())
-                    deadline = time.monotonic() + PATIENCE
                     if not react(line.strip()):
                         self._obey(line.strip())
                 return self.process.stdout.read()
@@ -356,7 +354,8 @@ class Wearer:
                 self.process.kill()
                 raise
 
-    def _next(self, heard, deadline):
+    def _next(self, heard):
+        deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             with suppress(queue.Empty):
                 return heard.get(timeout=0.05)
