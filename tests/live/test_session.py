@@ -136,6 +136,16 @@ def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, se
     assert [text[:-1] for text in texts] == [segment.text[:-1] for segment in decoded]
 
 
+def test_a_stream_that_lags_is_still_traced_and_one_that_stopped_is_not(glove):
+    take = glove("one two")
+    news = iter([Piece("glove", take), Piece("late", take[:20]), Piece("gone", take), Break("gone")])
+    tape = Tape(SimpleNamespace(first="glove", ended=False, take=lambda _: [next(news)]), lambda: None)
+    for _ in range(4):
+        tape.take()
+    latest = {stream: signal.values.tolist() for stream, signal in tape.latest(0.1).items()}
+    assert latest == {"glove": take.values[-2:].tolist(), "late": take.values[18:20].tolist()}
+
+
 def test_a_calibrated_model_asks_for_the_poses_or_takes_a_stored_calibration(
     gloved, glove_run, translate, signing, lines, tmp_path
 ):

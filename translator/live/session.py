@@ -27,7 +27,6 @@ from translator.live.models import Loaded, Shelf
 from translator.live.server import Server
 from translator.live.speech import Speaker
 from translator.live.tape import KEPT, Ended, Tape
-from translator.signal import Signal
 from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)
@@ -59,6 +58,7 @@ class Session:
         self._feed, self._model, self._shelf, self._out, self._hand = feed, model, shelf, outputs, hand
         self._tape = Tape(feed, self._tick)
         self._calibration = Calibration(model.layouts, ranges)
+        self._calibratable = {stream for stream, _ in calibrated_channels(model.layouts)}
         self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
         self._decoding.use(model)
         self._asked: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
@@ -161,8 +161,9 @@ class Session:
             self._out.corrections.hold(self._captions, self._calibration.applied(named))
 
     def _uncalibrated(self, piece: Piece) -> bool:
-        calibration = self._calibration
-        return piece.stream not in calibration.ranges and bool(calibration.wanted(piece.stream, piece.signal))
+        if piece.stream not in self._calibratable or piece.stream in self._calibration.ranges:
+            return False
+        return bool(self._calibration.wanted(piece.stream, piece.signal))
 
     def _calibrate(self, start: float) -> None:
         def show(pose: str) -> None:
@@ -290,7 +291,7 @@ class Session:
 
     def _publish_traces(self) -> None:
         if self._out.server.hub.tracing and self._tape.running:
-            signals: Mapping[str, Signal] = self._tape.cut(self._tape.end() - traces.STEP)
+            signals = self._tape.latest(traces.STEP)
             with suppress(InputError):
                 signals = self._calibration.applied(signals)
             channels = traces.traces(signals, self._model.pipeline, self._hand)

@@ -86,6 +86,12 @@ class Tape:
                     signals[stream] = replace(part := whole[first:last], values=part.values.copy())
         return signals
 
+    def latest(self, seconds: float) -> dict[str, Signal]:
+        """The end of each running stream, however far it lags behind the others."""
+        ends = {stream: self.end(stream) for stream in self._chunks if stream not in self.stopped}
+        cuts = {stream: self.cut(end - seconds, end).get(stream) for stream, end in ends.items()}
+        return {stream: signal for stream, signal in cuts.items() if signal is not None}
+
     def await_start(self) -> None:
         while not self.running:
             self.take()

@@ -239,7 +239,8 @@ function headline() {
   if (!online && session) return ["Reconnecting", "bad", "The connection to the translator is lost. Trying again."];
   if (!online || !state) return ["Connecting", "warn", ""];
   const troubled = state.devices.filter((device) => ["silent", "disconnected"].includes(device.status));
-  const causes = troubled.map((device) => `${device.stream}: ${device.detail} Trying again.`).join("\n");
+  const cause = ({ stream, status, detail }) => `${stream}: ${detail}${status === "silent" ? "" : " Trying again."}`;
+  const causes = troubled.map(cause).join("\n");
   const missing = troubled.find((device) => device.needed);
   if (missing) return [...DEVICE[missing.status], causes];
   if (state.fault) return ["No captions", "bad", state.fault];
