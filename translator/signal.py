@@ -38,7 +38,16 @@ class Signal:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
-        object.__setattr__(self, "values", np.asarray(self.values))
+        if not all(isinstance(name, str) for name in self.channels):
+            raise InputError.at(self.source, f"a channel's name must be a text: {self.channels[:5]}.")
+        try:
+            values = np.asarray(self.values)
+            values = values if values.dtype.kind in "fiubc" else values.astype(float)
+        except (TypeError, ValueError) as error:
+            raise InputError.at(self.source, f"the values must be a table of numbers: {error}") from None
+        if values.dtype.kind == "c":
+            raise InputError.at(self.source, "the values must be real numbers, not complex ones.")
+        object.__setattr__(self, "values", values)
         if self.values.ndim != 2 or self.values.shape[1] != len(self.channels):
             cause = f"values of shape {self.values.shape} are not (frames, {len(self.channels)} channels)."
             raise InputError.at(self.source, cause)

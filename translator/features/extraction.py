@@ -147,7 +147,7 @@ class Extraction:
             lacks = f"the model expects the stream '{name}', and got none"
             if name == self.pipeline.streams[0].name:
                 raise InputError.at(self.source, f"{lacks}. It sets the clock, so it is always needed.")
-            where = f"A file's is looked for beside it, as NAME.{name}.csv."
+            where = f"It is looked for beside a file, as NAME.{name}.csv, or in a manifest's column {name}."
             if not self.streams[name].optional:
                 cause = f"{lacks}. It was trained without stream dropout, so it cannot do without. {where}"
                 raise InputError.at(self.source, cause)

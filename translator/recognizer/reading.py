@@ -17,11 +17,12 @@ from translator.recognizer.segmenting import Passage, Segmenter
 from translator.recognizer.sliding import EventSegmenter
 from translator.search.alignment import align
 from translator.search.attention import beam_search, greedy_search
-from translator.search.ctc import BLANK, ctc_greedy
+from translator.search.ctc import ctc_greedy
 from translator.search.hypothesis import Hypothesis
 from translator.search.prefix import ctc_beam_search
 from translator.search.rescoring import rescore
 from translator.search.scorer import Scorer, bonus
+from translator.text.tokenizer import BLANK
 from translator.transcript import Alternative, Segment, Word
 
 

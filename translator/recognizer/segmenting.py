@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from translator.features.specification import Frames
 from translator.recognizer.encoding import BlockEncoder
 from translator.recognizer.model import Model
-from translator.search.ctc import BLANK
 from translator.search.endpointing import Endpoint, Endpointer, activity
+from translator.text.tokenizer import BLANK
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import torch
 from numpy.typing import NDArray
 from torchaudio.functional import forced_align
 
-from translator.search.ctc import BLANK
+from translator.text.tokenizer import BLANK
 
 _FLOOR = -1e4  # keeps a path open through frames that rule a token out
 

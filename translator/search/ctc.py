@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.search.hypothesis import Hypothesis
-
-BLANK = 0
+from translator.text.tokenizer import BLANK
 
 
 def ctc_greedy(log_probs: NDArray[np.floating]) -> Hypothesis:

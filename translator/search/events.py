@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from translator.search.ctc import BLANK
+from translator.text.tokenizer import BLANK
 
 
 @dataclass(frozen=True)

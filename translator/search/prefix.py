@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from translator.search.ctc import BLANK
 from translator.search.hypothesis import Hypothesis
 from translator.search.scorer import Scorer, combined
+from translator.text.tokenizer import BLANK
 
 BEAM = 16
 

@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from translator.models.decoder import BOUNDARY, SentenceDecoder
-from translator.search.ctc import BLANK
 from translator.search.hypothesis import Hypothesis
+from translator.text.tokenizer import BLANK
 
 _IMPOSSIBLE = -1e4  # below any real log-likelihood, but finite, so the decoder can still rank such candidates
 

@@ -15,7 +15,6 @@ from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader, readings_of
 from translator.scoring.alignment import align
-from translator.search.ctc import BLANK
 from translator.search.endpointing import EndpointRules
 from translator.search.scorers import (
     build_scorers,
@@ -25,6 +24,7 @@ from translator.search.scorers import (
 )
 from translator.search.tuning import tune_weights
 from translator.text.arpa import format_arpa, parse_arpa
+from translator.text.tokenizer import BLANK
 from translator.training.batches import emissions
 from translator.training.dataset import Dataset, Example
 from translator.training.rest import Rest, activity_of
