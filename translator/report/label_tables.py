@@ -140,7 +140,12 @@ def _rejection(assessment: Assessment) -> Table:
         kept = [decision for decision in given if decision.confidence >= threshold]
         right = sum(d.hypothesis == d.reference for d in kept) / len(kept) if kept else None
         rows.append((threshold, percent_cell(1 - len(kept) / len(given)), percent_cell(right)))
-    caption = f"Of the {assessment.unit}s that were given a label: what a higher decoding.reject would do."
+    caption = (
+        "Of the windows that were given a label: how right the surer ones are. An event opens where the "
+        "smoothed probability reaches decoding.reject."
+        if assessment.events
+        else "Of the recordings that were given a label: what a higher decoding.reject would do."
+    )
     return Table("rejection", caption, ("Threshold", "Rejected (%)", "Right, of the others (%)"), rows)
 
 
