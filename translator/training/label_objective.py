@@ -35,7 +35,7 @@ class LabelObjective(Objective):
             reduction="none",
             label_smoothing=settings.label_smoothing if self.training else 0.0,
         )
-        loss, log_probs = losses @ weights.flatten(), logits.log_softmax(dim=-1)
+        loss, log_probs = (losses * weights.flatten()).sum(), logits.log_softmax(dim=-1)
         if settings.consistency and self.training:
             loss = loss + settings.consistency * (disagreement(log_probs) * weights).sum()
         if self.adversary is not None and self.training:
