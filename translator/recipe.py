@@ -99,6 +99,7 @@ class StreamSettings(Settings):
     offset: float = 0  # seconds, for rows that state none
     mirror: Names | None = None  # the columns whose sign changes for a left-handed signer
     statistics: tuple[Statistic, ...] | None = None  # running ones of each column, as further features
+    correlations: bool | None = None  # running ones between EMG columns, likewise
     span: Annotated[float, Field(gt=0, le=10)] = 0.025  # seconds that they are taken over
     angles: tuple[tuple[str, str], ...] = ()  # pairs of joints, or of columns
     orientation: tuple[OrientationSettings, ...] = ()  # one for each inertial unit

@@ -7,8 +7,11 @@ import pytest
 import scipy.io
 
 import translator
+from translator.corpora.manifest import Utterance
+from translator.experiments.baseline_features import Describer
 from translator.experiments.recipes import read_recipe
 from translator.modelfile import read_model
+from translator.recognizer.model import Model
 from translator.signal import numbered_channels
 
 BRIEF = ("--set", "training.epochs=2", "--set", "model.width=16", "--set", "baselines.models=[lda]")
@@ -104,6 +107,30 @@ def test_a_stream_with_a_label_column_gives_timed_events(session_run, armband):
     times = [(segment.start, segment.end) for segment in transcript.segments]
     np.testing.assert_allclose(times, [(1, 3), (4, 5), (6, 7)], atol=0.3)
     assert recognizer.transcribe(emg(values[:, :4])) == transcript  # a device sends no labels
+
+
+def test_a_sign_that_is_open_at_the_end_is_given_once_and_not_shown_again(session_run, armband):
+    stream = translator.load(session_run.model).stream()
+    assert [(event.final, event.segment.text) for event in stream.feed(emg(armband("01")))] == [
+        (False, "fist")
+    ]
+    assert [(event.final, event.segment.text) for event in stream.finish()] == [(True, "fist")]
+    assert stream.finish() == []
+
+
+def test_takes_of_emg_get_features_that_the_baselines_do_without(armband, tmp_path):
+    labels = "12" * 10
+    for take, label in enumerate(labels):
+        np.savetxt(tmp_path / f"{take}.csv", armband(label)[:, :4], "%d", ",")
+    (tmp_path / "m.csv").write_text("text,arm\n" + "".join(f"g{g},{n}.csv\n" for n, g in enumerate(labels)))
+    (tmp_path / "r.yaml").write_text("manifest: m.csv\nstreams: {arm: {rate: 200}}\nunits: labels\n")
+    quick = {"training.epochs": 1, "model.width": 8, "baselines.models": ["lda"]}
+    run = translator.train(tmp_path / "r.yaml", out=tmp_path / "run", overrides=quick)
+    model = Model.open(run.model)
+    assert len(model.pipeline.channels) == 4 + 4 * 3 + 6  # envelopes, their statistics, pairs
+    row = Utterance("take", {"arm": tmp_path / "0.csv"})
+    assert Describer(model.recipe, model.pipeline)(row, None).shape == (1, 4 * 5)
+    assert run.results["accuracy"] == run.results["baselines"]["lda"]["accuracy"] == 1
 
 
 @pytest.mark.parametrize(

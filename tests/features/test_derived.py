@@ -64,6 +64,24 @@ def test_amplitudes_of_emg_are_logarithms_and_counts_are_not():
     assert 200 < own["emg.zc"][1499] < 700
 
 
+def test_correlations_show_which_electrodes_share_a_muscle_whatever_their_gain():
+    shared, own = np.random.default_rng(0).normal(size=(2, 4000))
+    values = np.column_stack([shared, 100 * (0.6 * shared + 0.8 * own), -shared / 100, 0 * own])
+    signal, settings = Signal(("a", "b", "c", "dead"), values, 1000), {"emg": True, "correlations": True}
+    found = {
+        name: each.mean() for name, each in features(signal, span=0.1, **settings).items() if "." in name
+    }
+    expected = {"a.correlation1": 0.6, "b.correlation1": -0.6, "a.correlation2": -1}
+    assert found == pytest.approx(
+        expected | dict.fromkeys(("c.correlation1", "dead.correlation1", "b.correlation2"), 0), abs=0.04
+    )
+    pipeline = pipeline_for(signal, **settings)
+    extraction = Extraction(pipeline)
+    chunks = [extraction.push({"s": signal[first : first + 7]}) for first in range(0, 70, 7)]
+    whole, _ = extract(pipeline, Recording({"s": signal[:70]}))
+    np.testing.assert_array_equal(np.concatenate([*chunks, extraction.finish()]), whole)
+
+
 def test_an_angle_difference_is_the_one_joint_seen_from_the_other():
     degrees = np.random.default_rng(0).uniform(-170, 170, (5, 6))
     names = [f"{joint}.{axis}rotation" for joint in ("Index", "Ring") for axis in "YXZ"]

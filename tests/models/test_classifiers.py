@@ -18,6 +18,7 @@ SMALL = {"width": 8, "window_frames": 6, "hop_frames": 3, "filters": (4, 4), "ke
     ("settings", "shape"),
     [
         ({}, {"summarised": 5}),
+        ({}, {"summarised": 5, "exemplars": 6}),
         ({"encoder": "lstm", "front_end": "conv1d", "pooling": "last"}, {}),
         ({"encoder": "residual", "pooling": "mean"}, {}),
         ({"encoder": "conv1d"}, {}),
@@ -31,7 +32,8 @@ def test_padding_and_batch_mates_change_no_class(settings, shape):
     torch.manual_seed(0)
     network = Network(ModelSettings(**SMALL, **settings), Shape(5, 4, 2, (1, 2), pooled=True, **shape)).eval()
     for buffer in network.discriminant.buffers() if network.discriminant else ():
-        buffer.normal_(0, 0.3)
+        if buffer.is_floating_point() and buffer.dim():
+            buffer.normal_(0, 0.3)
     frames = torch.randn(2, 24, 5)
     alone = network.emissions(network(frames[:1, :11], torch.tensor([11])).memory)
     together = network.emissions(network(frames, torch.tensor([11, 20])).memory)
@@ -86,3 +88,5 @@ def test_resampling_spans_each_utterance_from_first_to_last():
 def test_the_discriminant_moves_the_signs_and_leaves_the_null_class():
     joined = with_evidence(torch.tensor([0.2, 0.4, 0.4]).log(), torch.tensor([3.0, 1.0]).log() - 50)
     assert joined.exp().tolist() == pytest.approx([0.2, 0.6, 0.2], abs=1e-5)
+    averaged = with_evidence(torch.tensor([0.2, 0.6, 0.2]).log(), torch.tensor([3.0, 1.0]).log(), voices=2)
+    assert averaged.exp().tolist() == pytest.approx([0.2, 0.6, 0.2], abs=1e-5)

@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 import torch
 
 from translator.features.specification import Scaling
-from translator.models.discriminant import Discriminant
+from translator.models.network import Network, Shape
+from translator.recipe import ModelSettings
 from translator.training.dataset import Example
-from translator.training.discriminating import fit_discriminant, variation
+from translator.training.discriminating import adapt_discriminant, fit_discriminant, variation
 
 
 def takes(count, rng):
@@ -23,13 +25,67 @@ def test_variation_has_the_covariance_within_classes():
     )  # and none of the classes' difference
 
 
-def test_the_discriminant_looks_past_what_signers_vary_in():
-    rng, discriminant = np.random.default_rng(0), Discriminant(2, 2)
-    (poses, classes), (unseen, truth) = takes(200, rng), takes(200, rng)
-    examples = [
-        Example(np.tile(pose, (4, 1)).astype(np.float32), (1,), signer=str(n), labels=np.array([label + 1]))
-        for n, (pose, label) in enumerate(zip(poses, classes, strict=True))
+def examples_of(recordings, classes, signers):
+    return [
+        Example(frames.astype(np.float32), (1,), signer=str(signer), labels=np.array([label + 1]))
+        for frames, label, signer in zip(recordings, classes, signers, strict=True)
     ]
-    fit_discriminant(discriminant, Scaling((0, 0), (1, 1), (1, 1), False), examples)
-    evidence = discriminant(torch.tensor(unseen).float()[:, None].expand(-1, 4, -1), torch.full((200,), 4))
-    assert (evidence[:, 0].argmax(dim=1).numpy() == truth).mean() > 0.97
+
+
+def unscaled(features):
+    return Scaling((0,) * features, (1,) * features, (1,) * features, False)
+
+
+def fitted(recordings, classes, signers):
+    features = recordings.shape[2]
+    network = Network(ModelSettings(width=4), Shape(features, 3, 1, (1,), pooled=True, summarised=features))
+    fit_discriminant(network, unscaled(features), examples_of(recordings, classes, signers))
+    return network.discriminant
+
+
+def accuracy(discriminant, recordings, classes):
+    lengths = torch.full((len(recordings),), recordings.shape[1])
+    evidence = discriminant(torch.tensor(recordings).float(), lengths)
+    return (evidence[:, 0].argmax(dim=1).numpy() == classes).mean()
+
+
+def held(poses):
+    return np.repeat(poses[:, None], 4, axis=1)
+
+
+def test_the_discriminant_looks_past_what_signers_vary_in():
+    rng = np.random.default_rng(0)
+    (poses, classes), (unseen, truth) = takes(200, rng), takes(200, rng)
+    assert accuracy(fitted(held(poses), classes, range(200)), held(unseen), truth) > 0.97
+
+
+def crossed(rng, noisy=0):
+    """Two signers whose two signs no line can part, beside channels of noise."""
+    classes, signers = np.arange(40) % 2, np.arange(40) // 20
+    poses = np.column_stack([2.0 * (classes ^ signers) - 1, 2.0 * signers - 1]) + rng.normal(0, 0.15, (40, 2))
+    return np.concatenate([held(poses), rng.normal(size=(40, 4, noisy))], axis=2), classes, signers
+
+
+@pytest.mark.parametrize("noisy", [0, 30])
+def test_each_signer_s_own_way_of_signing_is_known_again(noisy):
+    rng = np.random.default_rng(0)
+    assert accuracy(fitted(*crossed(rng, noisy)), *crossed(rng, noisy)[:2]) > 0.9
+
+
+def test_adapting_moves_the_exemplars_with_their_centres():
+    rng, classes = np.random.default_rng(0), np.arange(20) % 2
+    before, after, later = (
+        held(rng.normal(0, 0.1, (20, 2)) + np.outer(classes, [sign, 0])) for sign in (1, -1, -1)
+    )
+    discriminant = fitted(before, classes, [""] * 20)
+    assert accuracy(discriminant, later, classes) == 0.5
+    adapt_discriminant(discriminant, unscaled(2), examples_of(after, classes, [""] * 20))
+    assert accuracy(discriminant, later, classes) == 1
+
+
+@pytest.mark.parametrize("count", [2, 3, 8])
+def test_takes_that_are_all_alike_favour_no_class(count):
+    discriminant = fitted(np.ones((count, 4, 2)), np.arange(count) % 2, [""] * count)
+    evidence = discriminant(torch.ones(1, 4, 2), torch.tensor([4]))
+    assert evidence.isfinite().all()
+    assert count % 2 or abs(evidence.diff().item()) < 0.01

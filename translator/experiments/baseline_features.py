@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.corpora.manifest import Utterance
-from translator.features.derived import Statistics
+from translator.features.derived import Correlations, Statistics
 from translator.features.extraction import extract
 from translator.features.fitting import narrowed
 from translator.features.operations import Filter, Log, Rms
@@ -74,7 +74,8 @@ def _statistics(windows: Array, names: Sequence[str], floors: Array | None) -> l
 
 def _plain(stream: StreamFeatures) -> list[int]:
     """The features that are not statistics already."""
-    made = {column for step in stream.derivations if isinstance(step, Statistics) for column in step.outputs}
+    steps = (step for step in stream.derivations if isinstance(step, Statistics | Correlations))
+    made = {column for step in steps for column in step.outputs}
     return [column for column in range(len(stream.features)) if column not in made]
 
 

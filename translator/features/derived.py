@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from translator.features.running import Running, Samples
-from translator.features.statistics import STATISTICS
+from translator.features.statistics import STATISTICS, Array
 
 _AT_ONCE = 1024  # samples
 _BY_THE_SECOND = ("wl", "zc", "ssc")  # and not by the sample, so that the rate of a file matters less
@@ -25,7 +26,19 @@ class Statistics:
     seconds: float
 
     def open(self, rate: float) -> Running:
-        return _Describing(self, max(3, round(self.seconds * rate)), rate)
+        return _Describing(self, _samples_in(self.seconds, rate), rate)
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """Of pairs of filtered EMG columns, about zero, over the last `seconds`. No gain changes them."""
+
+    columns: tuple[int, ...]  # two for each output
+    outputs: tuple[int, ...]
+    seconds: float
+
+    def open(self, rate: float) -> Running:
+        return _Correlating(self, _samples_in(self.seconds, rate))
 
 
 @dataclass(frozen=True)
@@ -55,28 +68,55 @@ class Orientation:
         return _Orienting(self, rate)
 
 
-Derivation = Statistics | Angles | Orientation
+Derivation = Statistics | Correlations | Angles | Orientation
 
 
-class _Describing(Running):
-    def __init__(self, operation: Statistics, width: int, rate: float) -> None:
-        self.operation, self.width = operation, width
-        self.scales = {name: rate if name in _BY_THE_SECOND else 1.0 for name in operation.names}
+def _samples_in(seconds: float, rate: float) -> int:
+    return max(3, round(seconds * rate))
+
+
+class _Windowed(Running):
+    """Fills in each sample's outputs from the `width` samples that end with it."""
+
+    def __init__(self, columns: Sequence[int], outputs: Sequence[int], width: int) -> None:
+        self.columns, self.outputs, self.width = columns, outputs, width
         self.history: Samples | None = None
 
     def push(self, samples: Samples) -> Samples:
-        own = samples[:, self.operation.columns]
+        own = samples[:, self.columns]
         seen = np.vstack(
             [np.repeat(own[:1], self.width - 1, axis=0) if self.history is None else self.history, own]
         )
         self.history, windows = seen[len(own) :].copy(), sliding_window_view(seen, self.width, axis=0)
         for first in range(0, len(own), _AT_ONCE):
             part = np.ascontiguousarray(windows[first : first + _AT_ONCE])  # so each is summed in one order
-            values = np.concatenate(
-                [STATISTICS[name](part) * scale for name, scale in self.scales.items()], axis=2
-            )
-            samples[first : first + _AT_ONCE, self.operation.outputs] = values.reshape(len(part), -1)
+            samples[first : first + _AT_ONCE, self.outputs] = self.values(part).reshape(len(part), -1)
         return samples
+
+    def values(self, windows: Array) -> Array:
+        """Of `(samples, columns, width)`."""
+        raise NotImplementedError
+
+
+class _Describing(_Windowed):
+    def __init__(self, operation: Statistics, width: int, rate: float) -> None:
+        super().__init__(operation.columns, operation.outputs, width)
+        self.scales = {name: rate if name in _BY_THE_SECOND else 1.0 for name in operation.names}
+
+    def values(self, windows: Array) -> Array:
+        return np.concatenate([STATISTICS[name](windows) * by for name, by in self.scales.items()], axis=2)
+
+
+class _Correlating(_Windowed):
+    def __init__(self, operation: Correlations, width: int) -> None:
+        columns, places = np.unique(operation.columns, return_inverse=True)
+        super().__init__(columns.tolist(), operation.outputs, width)
+        self.first, self.second = places[::2], places[1::2]
+
+    def values(self, windows: Array) -> Array:
+        sizes = np.sqrt((windows * windows).sum(axis=2, keepdims=True))
+        units = windows / np.where(sizes > 0, sizes, np.inf)
+        return (units.take(self.first, axis=1) * units.take(self.second, axis=1)).sum(axis=2)
 
 
 class _Comparing(Running):

@@ -9,21 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from translator.errors import InputError, some, suggestion
-from translator.features.derived import Angles, Derivation, Orientation, Statistics
+from translator.features.derived import Angles, Correlations, Derivation, Orientation, Statistics
 from translator.features.rotations import JOINT_FEATURES
 from translator.features.specification import StreamFeatures
 from translator.features.statistics import STATISTICS
 from translator.recipe import StreamSettings
 
 _TEXTURE = ("wl", "zc", "ssc")  # what the envelope leaves out: how the power is spread over frequency
+_NEIGHBOURS = 4  # that an electrode is paired with: all pairs of an armband's eight
 
 
 def with_derived(
-    stream: StreamFeatures, settings: StreamSettings, textured: Sequence[str] = ()
+    stream: StreamFeatures, settings: StreamSettings, emg: Sequence[str], texture: bool
 ) -> tuple[StreamFeatures, list[Derivation]]:
     """The stream with the new features after its own, and the operations that fill them in.
 
-    The `textured` columns get the usual statistics of EMG, unless the settings name others.
+    With `texture`, the `emg` columns get the usual statistics, unless the settings name others.
     """
     features = list(stream.features)
     operations: list[Derivation] = []
@@ -32,9 +33,9 @@ def with_derived(
         features.extend(names)
         return tuple(range(len(features) - len(names), len(features)))
 
-    usual = settings.statistics is None and bool(textured)
+    usual = settings.statistics is None and texture and bool(emg)
     if names := _TEXTURE if usual else tuple(dict.fromkeys(settings.statistics or ())):
-        if not (described := textured if usual else stream.columns):
+        if not (described := emg if usual else stream.columns):
             raise InputError(
                 f"streams.{stream.name}.statistics are for plain columns, and it has only joints."
             )
@@ -44,6 +45,9 @@ def with_derived(
         operations.append(
             Statistics(_columns(stream, described, "statistics"), outputs, names, settings.span)
         )
+    if settings.correlations and (neighbours := _neighbours(emg)):
+        columns = _columns(stream, [name for pair in neighbours.values() for name in pair], "correlations")
+        operations.append(Correlations(columns, added(list(neighbours)), settings.span))
     for pair in dict.fromkeys(settings.angles):
         joints = [name for name in pair if name in stream.joints and name != stream.root]
         parts = list(JOINT_FEATURES) if len(joints) == 2 else ["difference"]
@@ -65,6 +69,16 @@ def with_derived(
     return replace(
         stream, features=tuple(features), derived=tuple(features[len(stream.features) :])
     ), operations
+
+
+def _neighbours(electrodes: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """By their feature's name: each electrode with its next few, around the ring, and no pair twice."""
+    count = len(electrodes)
+    return {
+        f"{electrodes[first]}.correlation{step}": (electrodes[first], electrodes[(first + step) % count])
+        for step in range(1, min(_NEIGHBOURS, count // 2) + 1)
+        for first in range(step if 2 * step == count else count)
+    }
 
 
 def _columns(stream: StreamFeatures, names: Sequence[str], key: str) -> tuple[int, ...]:

@@ -85,7 +85,7 @@ def fit_stream(
     emg = _emg_columns(stream, settings, samples)
     if by_noise and settings.emg is None:
         emg = tuple(sorted({*emg, *_noise_columns(stream, samples)}))
-    stream, derivations = with_derived(stream, settings, [features[column] for column in emg if texture])
+    stream, derivations = with_derived(stream, settings, [features[column] for column in emg], texture)
     bridge = Bridge((*fill, *[0.0] * len(stream.derived)))
     samples = [np.pad(part, [(0, 0), (0, len(stream.derived))]) for part in samples]
     return replace(stream, operations=(bridge, *_operations(stream, settings, samples, derivations, emg)))

@@ -14,7 +14,7 @@ import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from translator.features.derived import Angles, Derivation, Orientation, Statistics
+from translator.features.derived import Angles, Correlations, Derivation, Orientation, Statistics
 from translator.features.running import Running, Samples
 
 _NOTCH_QUALITY = 10  # wide enough to settle within a tenth of a second
@@ -93,6 +93,7 @@ OPERATIONS: dict[str, type[Operation]] = {
     "log": Log,
     "median": Median,
     "statistics": Statistics,
+    "correlations": Correlations,
     "angles": Angles,
     "orientation": Orientation,
 }

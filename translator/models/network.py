@@ -40,6 +40,7 @@ class Shape:
     length: int = 0  # the frames that a pooled classifier's input is resampled to
     branches: tuple[int, ...] = ()  # for late fusion, each input's branch
     summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
+    exemplars: int = 0  # the training takes whose summaries it keeps, once it is fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,9 @@ class Network(nn.Module):
         self.pooling = Pooling(settings, width, frames) if shape.pooled else None
         self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
-        self.discriminant = Discriminant(shape.summarised, shape.tokens - 1) if shape.summarised else None
+        self.discriminant = (
+            Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars) if shape.summarised else None
+        )
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
         """`frames` is `(batch, time, features)`; what lies past an utterance's length does not matter."""
@@ -86,7 +89,8 @@ class Network(nn.Module):
         if not self.discriminant:
             return self.ctc(memory).log_softmax(dim=-1)
         width = self.ctc.in_features  # the discriminant's evidence follows
-        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:])
+        voices = 2 if self.shape.exemplars else 1  # both saw the same input, so their sum would be too sure
+        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:], voices)
 
     @property
     def size(self) -> int:

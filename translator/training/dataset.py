@@ -14,10 +14,11 @@ from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
 from translator.errors import InputError, located, some
 from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed
-from translator.features.specification import Frames, Pipeline, Scaling
+from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 from translator.search.alignment import frames_needed
+from translator.signal import Signal
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
 from translator.training.fairness import warn_of_leaks, warn_of_unknown_words
@@ -183,11 +184,7 @@ def _plan(
         else:
             column = None if number else recipe.labels.column
             label = label_channel(sample[0][0].files[name], column) if column else ""
-            classifies = recipe.units == "labels"
-            # A sliding classifier keeps to the operations that a board has.
-            stream = fit_stream(
-                name, settings, signals, label, classifies, classifies and not recipe.window.seconds
-            )
+            stream = _fitted(recipe, name, signals, label)
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
@@ -215,6 +212,15 @@ def _plan(
         pace = Pace(seconds, seconds, seconds)
     frame_rate = recipe.features.frame_rate or frame_rate_for(pace, first.rate, recipe)
     return Pipeline(tuple(streams), frame_rate), pace
+
+
+def _fitted(recipe: Recipe, name: str, signals: Sequence[Signal], label: str) -> StreamFeatures:
+    """A classifier of whole recordings derives more from EMG. A sliding one keeps to what a board has."""
+    settings, classifies = recipe.streams[name], recipe.units == "labels"
+    whole = classifies and not recipe.window.seconds
+    if settings.correlations is None:
+        settings = settings.but(correlations=whole and recipe.model.discriminant)
+    return fit_stream(name, settings, signals, label, by_noise=classifies, texture=whole)
 
 
 def _gloss_numbers(row: Utterance, glosses: dict[str, int]) -> tuple[int, ...] | None:

@@ -3,39 +3,55 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch.nn import functional
 
 from translator.features.specification import Scaling
 from translator.models.discriminant import Discriminant
+from translator.models.network import Network
 from translator.training.batches import Batch, by_length
 from translator.training.dataset import Example
 
-Matrix = NDArray[np.float64]
-_LEAST_VARIANCE = 0.003  # within a class, as a share of a value's variance over all classes
-_TRUST = 0.6  # in the discriminant's likelihoods, which take its model for true
+Matrix = NDArray[np.floating]
+Groups = NDArray[np.intp]  # a number for each vector, from zero
+_LEAST_DEVIATION = 0.02  # a summary of standardised features that varies less is as good as constant
+_SELECTIVITY = 2.5  # the power of its relevance that a value is weighted by, where takes are few
+_PLENTY = 1.0  # independent takes for each value; with more, the covariance is left to tell noise from signs
+_SHRINKAGE = 5.0  # of the covariance, where there are far too few takes for it
+_TRUST = 0.2  # in the likelihoods, which take their model for true
+_VOTE = 15.0  # the evidence for its own class where an exemplar lies
+_REACH = 2.0  # of an exemplar, in deviations of all takes
+_SMOOTHING = 0.01  # lets the votes pass over a take that its neighbours contradict
+_MOST_EXEMPLARS = 2000
+_PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
 
 
-def class_means(vectors: Matrix, classes: NDArray[np.intp], count: int) -> tuple[Matrix, Matrix]:
+def class_means(vectors: Matrix, classes: Groups, count: int) -> tuple[Matrix, Matrix]:
     """With each class's number of vectors. A class without any gets the mean of all."""
     sums, sizes = np.zeros((count, vectors.shape[1])), np.bincount(classes, minlength=count)[:, None]
     np.add.at(sums, classes, vectors)
     return np.where(sizes > 0, sums / np.maximum(sizes, 1), vectors.mean(axis=0)), sizes.astype(float)
 
 
-def variation(means: Matrix, classes: NDArray[np.intp]) -> NDArray[np.float32]:
+def _residuals(vectors: Matrix, groups: Groups) -> Matrix:
+    """From each group's mean, scaled so that their sum of squares is the variance within groups."""
+    centres, sizes = class_means(vectors, groups, groups.max() + 1)
+    return (vectors - centres[groups]) / np.sqrt(max(1, len(vectors) - int(np.count_nonzero(sizes))))
+
+
+def variation(means: Matrix, classes: Groups) -> NDArray[np.float32]:
     """A matrix that turns white noise into offsets like those between these takes of one class."""
-    centres, sizes = class_means(means, classes, classes.max() + 1)
-    residuals = (means - centres[classes]) / np.sqrt(max(1, len(means) - int(np.count_nonzero(sizes))))
-    return np.asarray(np.linalg.qr(residuals, mode="r"), np.float32)
+    return np.asarray(np.linalg.qr(_residuals(means, classes), mode="r"), np.float32)
 
 
 @torch.no_grad()
 def summaries(
     discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]
-) -> tuple[Matrix, NDArray[np.intp], list[str]]:
+) -> tuple[Matrix, Groups, list[str]]:
     """Of the examples that are signs: their vectors, their classes without the null one, their signers."""
     parts = by_length([e for e in examples if e.labels is not None and e.labels[0] > 0], 256)
     batches = [Batch.of(part, scaling, torch.device("cpu")) for part in parts]
@@ -44,22 +60,66 @@ def summaries(
     return vectors.double().numpy(), classes.numpy(), [example.signer for part in parts for example in part]
 
 
-def fit_discriminant(discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]) -> None:
-    vectors, classes, signers = summaries(discriminant, scaling, examples)
-    centres, sizes = class_means(vectors, classes, len(discriminant.centres))
-    present, mean, size = np.count_nonzero(sizes), vectors.mean(axis=0), vectors.shape[1]
-    if len(vectors) <= present:  # one take of each shows nothing of how takes differ
+def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Example]) -> None:
+    assert network.discriminant
+    vectors, classes, signers = summaries(network.discriminant, scaling, examples)
+    if len(vectors) == len(set(classes)):  # one take of each shows nothing of how takes differ
         return
-    residuals = vectors - centres[classes]
-    covariance = residuals.T @ residuals / (len(vectors) - present)
-    least = _LEAST_VARIANCE + 0.3 / (len(vectors) - present)  # a few takes can agree by chance
-    within = np.diag(covariance) + least * vectors.var(axis=0) + 1e-6
-    # One signer's takes of a sign are nearly copies, so together they count for little more than one.
-    _, takes = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_counts=True)
-    doubt = size / (size + 4 * (np.sqrt(takes).sum() - present))
-    covariance *= 1 - doubt
-    np.fill_diagonal(covariance, within)
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T * np.sqrt(_TRUST) * (1 - doubt)
-    projection = whitening @ np.linalg.svd((centres - mean) @ whitening, full_matrices=False)[2].T
-    discriminant.projection.copy_(torch.tensor(projection))
-    discriminant.centres.copy_(torch.tensor(centres @ projection))
+    _, clusters = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_inverse=True)
+    kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // _MOST_EXEMPLARS]
+    shape = replace(network.shape, exemplars=len(kept))
+    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars)
+    whitening = _whitening(vectors, classes, clusters) * np.sqrt(_TRUST)
+    whitened = (vectors - vectors.mean(axis=0)) @ whitening
+    widest_first = np.linalg.eigh(whitened.T @ whitened)[1][:, ::-1]
+    projection = whitening @ widest_first[:, : fitted.projection.shape[1]]
+    projected = vectors @ projection
+    fitted.projection.copy_(torch.tensor(projection))
+    fitted.classes.copy_(torch.tensor(classes[kept]))
+    fitted.reach.fill_(_REACH * np.sqrt(projected.var(axis=0).sum()) or 1.0)
+    _place(fitted, class_means(projected, classes, len(fitted.centres))[0], projected[kept])
+    network.shape, network.discriminant = shape, fitted
+
+
+def adapt_discriminant(discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]) -> None:
+    """All classes go by what the signer's have in common, and each further toward its own takes."""
+    vectors, classes, _ = summaries(discriminant, scaling, examples)
+    old, projected = discriminant.centres.numpy(), vectors @ discriminant.projection.numpy()
+    own, sizes = class_means(projected, classes, len(old))
+    shared = old + ((own - old) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
+    centres = shared + (own - shared) * sizes / (sizes + _PRIOR)
+    if discriminant.exemplars is None:
+        discriminant.centres.copy_(torch.tensor(centres))
+        return
+    moves = (centres - old)[discriminant.classes.numpy()]
+    _place(discriminant, centres, discriminant.exemplars.numpy() + moves)
+
+
+def _place(discriminant: Discriminant, centres: Matrix, exemplars: Matrix) -> None:
+    """The votes are a kernel ridge regression of the exemplars' classes."""
+    assert discriminant.exemplars is not None
+    discriminant.centres.copy_(torch.tensor(centres))
+    discriminant.exemplars.copy_(torch.tensor(exemplars))
+    nearness = discriminant.nearness(discriminant.exemplars).double() + _SMOOTHING * torch.eye(len(exemplars))
+    targets = functional.one_hot(discriminant.classes, len(centres)).double() - 1 / len(centres)
+    discriminant.votes.copy_(torch.linalg.solve(nearness, _VOTE * targets))
+
+
+def _whitening(vectors: Matrix, classes: Groups, clusters: Groups) -> Matrix:
+    """Makes the scatter within classes round, as far as the takes show it, and mutes what is mostly noise.
+
+    A cluster is one signer's takes of one class.
+    """
+    takes, count = np.bincount(clusters), len(set(classes))
+    variance = vectors.var(axis=0, ddof=1)
+    repeats = _residuals(vectors, clusters if len(vectors) >= 1.5 * len(takes) else classes)
+    relevance = np.maximum((variance - (repeats**2).sum(axis=0)) / (variance + _LEAST_DEVIATION**2), 1e-3)
+    # A cluster's takes are nearly copies, so together they count for little more than one.
+    independent = np.sqrt(takes).sum() - count
+    weights = (relevance / relevance.max()) ** (_SELECTIVITY * min(1, _PLENTY * len(variance) / independent))
+    scales = weights / np.sqrt(variance + _LEAST_DEVIATION**2)
+    residuals = _residuals(vectors, classes) * scales
+    covariance = residuals.T @ residuals
+    doubt = weights.sum() / (weights.sum() + 4 * independent)
+    ridge = _SHRINKAGE * doubt * (np.trace(covariance) / weights.sum() + 0.01)  # takes can agree by chance
+    return scales[:, None] * np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(scales)))).T

@@ -5,23 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from translator.corpora.manifest import Utterance
 from translator.features.specification import Frames
-from translator.models.discriminant import Discriminant
 from translator.recognizer.model import Model
 from translator.recognizer.sliding import probabilities_of
 from translator.training.adapting import CONFIDENT, ROUNDS, recentred, retrained
 from translator.training.batches import emissions
 from translator.training.dataset import Dataset, Example, labelled
-from translator.training.discriminating import class_means, summaries
+from translator.training.discriminating import adapt_discriminant
 from translator.training.labelled import LabelAugmenter
 from translator.training.rest import Rest
 from translator.training.timing import Pace
 from translator.training.windows import UNSCORED
-
-_PRIOR = 1.0  # takes' worth of trust in a class's old centre
 
 
 def adapted_classifier(
@@ -46,7 +42,7 @@ def adapted_classifier(
         augmenter = _augmenter(model, examples)
         model = retrained(model, augmenter, seen, error, use_labels)
         if model.network.discriminant:
-            _move_centres(model.network.discriminant, model, augmenter.plain(examples))
+            adapt_discriminant(model.network.discriminant, model.scaling, augmenter.plain(examples))
     return model
 
 
@@ -66,12 +62,3 @@ def _augmenter(model: Model, examples: Sequence[Example]) -> LabelAugmenter:
     pace = Pace(seconds, seconds, seconds)
     dataset = Dataset(recipe, model.pipeline, model.scaling, model.tokenizer, pace, 0, examples, ())
     return LabelAugmenter(dataset, Rest(0.0, seconds * model.pipeline.frame_rate), model.network.shape)
-
-
-def _move_centres(discriminant: Discriminant, model: Model, examples: Sequence[Example]) -> None:
-    """All go by what the signer's classes have in common, and each further toward its own takes."""
-    vectors, classes, _ = summaries(discriminant, model.scaling, examples)
-    old = discriminant.centres.numpy()
-    own, sizes = class_means(vectors @ discriminant.projection.numpy(), classes, len(old))
-    shared = old + ((own - old) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
-    discriminant.centres.copy_(torch.tensor(shared + (own - shared) * sizes / (sizes + _PRIOR)))
