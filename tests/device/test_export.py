@@ -216,6 +216,7 @@ def test_a_folder_of_the_users_is_left_alone(refusal, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/Makefile").write_text("mine")
     assert "not an empty folder" in refusal()
+    assert "Makefile: this is a file" in refusal("--out", tmp_path / "out/Makefile/host")
     assert (tmp_path / "out/Makefile").read_text() == "mine"
 
 

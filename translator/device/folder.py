@@ -31,6 +31,8 @@ _PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
 
 
 def check_folder(folder: Path) -> None:
+    for parent in filter(Path.is_file, folder.parents):
+        raise InputError.at(parent, "this is a file, so --out cannot lie within it.")
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / _MARK).is_file()):
         raise InputError.at(
             folder, "this is not an empty folder, nor an earlier export. Give --out a new one."
