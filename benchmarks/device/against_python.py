@@ -3,7 +3,8 @@
     python benchmarks/device/against_python.py runs/asl40
     python benchmarks/device/against_python.py runs/asl40 --target zynq --int8 --every 20
 
-The rows are those of the run's hypotheses.tsv. The emulated UART is slow, so `--every` thins them out.
+The rows are those of the run's, or the fold's, hypotheses.tsv. The emulated UART is slow, so `--every`
+thins them out.
 """
 
 from __future__ import annotations
@@ -32,7 +33,8 @@ def main(folder: Path) -> None:
     logging.disable(logging.WARNING)
     run, manifest = arguments.run, folder / "test.csv"
     tested = {line.split("\t")[0] for line in (run / "hypotheses.tsv").read_text().splitlines()}
-    rows = [row for row in read_manifest(run / "corpus/manifest.csv").utterances if row.id in tested]
+    corpus = (run.parents[1] if run.parent.name == "folds" else run) / "corpus"
+    rows = [row for row in read_manifest(corpus / "manifest.csv").utterances if row.id in tested]
     write_manifest(manifest, rows[:: arguments.every])
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
     for int8 in (True,) if arguments.int8 else (False, True):

@@ -23,7 +23,7 @@ def command(
     model: Annotated[
         Path | None, typer.Option(help="The model file.", show_default="the one in sight")
     ] = None,
-    int8: Annotated[bool, typer.Option("--int8", help="Quantise to 8 bits: smaller and faster.")] = False,
+    int8: Annotated[bool, typer.Option("--int8", help="Quantise to 8 bits, for a small device.")] = False,
     verify: Annotated[
         Path | None, typer.Option(metavar="INPUT", help="A recording or manifest to compare with Python on.")
     ] = None,
