@@ -295,3 +295,7 @@ def test_a_table_cut_inside_its_last_number_is_not_read_silently(table):
     text = "".join(f"{row},{row / 7:.2f}\n" for row in (5, 3, 9, 1) * 4)
     assert table(text[:-1]).warnings == ()
     assert "line 16: the file ends in a number with fewer digits" in table(text[:-2]).warnings[0]
+
+
+def test_three_digit_values_in_closed_rows_are_not_one_large_number(table):
+    assert table("512,498,733;\n515,497,730;\n").values.tolist() == [[512, 498, 733], [515, 497, 730]]

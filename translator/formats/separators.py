@@ -54,6 +54,10 @@ def cell(line: str, separator: str, index: int) -> str:
 def guess(sample: Sequence[str]) -> str:
     """The separator that turns most of the sample's digits into numbers, in rows of one width if it can."""
     text = "\n".join(sample)
+    if all(
+        line.count(",") > 1 for line in sample[-8:]
+    ):  # `512,498,733;` is a closed row, not one large number
+        text = re.sub(r"; *$", "", text, flags=re.MULTILINE)
     present = [mark for mark in _CANDIDATES if mark in text or (mark == SPACES and "\t" in text)] or [SPACES]
     return present[0] if len(present) == 1 else max(present, key=lambda separator: _fit(sample, separator))
 
