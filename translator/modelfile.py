@@ -53,7 +53,7 @@ class ModelFile:
             "units": recipe["units"],
             "tokens": self.parts["network"]["tokens"],
             "encoder": recipe["model"]["encoder"],
-            "decoder": recipe["model"]["decoder"],
+            "decoder": "classifier" if recipe["units"] == "labels" else recipe["model"]["decoder"],
             "frame_rate": features["frame_rate"],
             "streams": {
                 stream["name"]: {key: stream[key] for key in ("rate", "optional", "joints", "columns")}

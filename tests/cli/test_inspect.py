@@ -62,20 +62,10 @@ def test_a_model_is_described_and_a_false_one_refused(translate, tmp_path, monke
     path = tmp_path / "model.safetensors"
     parts = {name: {} for name in ("recipe", "features", "tokenizer", "network", "provenance")}
     write_model(path, ModelFile({"weight": np.zeros(2)}, parts))
-    monkeypatch.setattr(
-        ModelFile, "summary", lambda _: {"units": "words", "streams": {"emg": {"rate": 1000}}}
-    )
-    assert translate("inspect", path).out.split() == [
-        "kind",
-        "model",
-        "units",
-        "words",
-        "streams",
-        "emg",
-        "rate",
-        "1000",
-        "Hz",
-    ]
+    summary = {"streams": {"emg": {"rate": 1000}}, "adaptations": [{"utterances": 15, "texts": True}]}
+    monkeypatch.setattr(ModelFile, "summary", lambda _: summary)
+    shown = " ".join(translate("inspect", path).out.split())
+    assert shown == "kind model streams emg rate 1000 Hz adaptations 1 utterances 15 texts yes"
     path.write_text("no model")
     assert translate("inspect", path).code == 2
 

@@ -187,6 +187,8 @@ def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
     for key, value in facts.items():
         if key == "warnings" or (isinstance(value, (list, tuple, dict)) and not value):
             continue
+        if isinstance(value, list) and all(isinstance(each, dict) for each in value):
+            value = {str(number): each for number, each in enumerate(value, 1)}
         if isinstance(value, dict) and (
             indent or not all(isinstance(count, int) for count in value.values())
         ):
