@@ -174,6 +174,7 @@ class ModelSettings(Settings):
     fusion: Literal["early", "late"] = "early"
     pooling: Literal["statistics", "mean", "last", "flatten"] = "statistics"
     discriminant: bool = True  # a linear one beside a pooled classifier
+    exemplars: Annotated[int, Field(ge=0, le=10_000)] = 2000  # the most training takes that vote in it
     dense: Width | None = None  # a hidden layer between the pooling and the classes
 
     @property

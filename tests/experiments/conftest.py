@@ -3,7 +3,7 @@ import pytest
 
 import translator
 
-QUICK = {"training.epochs": 4, "model.width": 16}
+QUICK = {"training.epochs": 6, "model.width": 16}
 LABELS = ("one", "two", "three", "four")
 GAINS = {"0": (1, 1, 1, 1), "1": (8, 1, 4, 1), "2": (1, 8, 1, 4)}  # of four electrodes
 

@@ -36,10 +36,11 @@ def unscaled(features):
     return Scaling((0,) * features, (1,) * features, (1,) * features, False)
 
 
-def fitted(recordings, classes, signers):
+def fitted(recordings, classes, signers, exemplars=2000):
     features = recordings.shape[2]
-    network = Network(ModelSettings(width=4), Shape(features, 3, 1, (1,), pooled=True, summarised=features))
-    fit_discriminant(network, unscaled(features), examples_of(recordings, classes, signers))
+    shape = Shape(features, 3, 1, (1,), pooled=True, summarised=features, neighbours=2)
+    network = Network(ModelSettings(width=4), shape)
+    fit_discriminant(network, unscaled(features), examples_of(recordings, classes, signers), exemplars)
     return network.discriminant
 
 
@@ -89,3 +90,14 @@ def test_takes_that_are_all_alike_favour_no_class(count):
     evidence = discriminant(torch.ones(1, 4, 2), torch.tensor([4]))
     assert evidence.isfinite().all()
     assert count % 2 or abs(evidence.diff().item()) < 0.01
+
+
+@pytest.mark.parametrize("exemplars", [0, 2000])
+def test_signs_that_differ_only_in_the_direction_of_their_tremor_are_told_apart(exemplars):
+    rng, classes = np.random.default_rng(0), np.arange(100) % 2
+
+    def trembling():
+        directions = np.column_stack([np.ones(100), 2.0 * classes - 1, np.zeros(100)])
+        return rng.normal(size=(100, 30, 1)) * directions[:, None] + rng.normal(0, 0.5, (100, 30, 3))
+
+    assert accuracy(fitted(trembling(), classes, range(100), exemplars), trembling(), classes) > 0.97

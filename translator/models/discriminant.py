@@ -11,8 +11,10 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-SUMMARIES = 5  # of each feature
+NEIGHBOURS = 2  # the next features, with which each one's steps are correlated
+_SUMMARIES = 5  # of each feature alone
 _LEAST_SPREAD, _LEAST_STEP = 0.05, 0.02  # in deviations of a feature
 _SPARE = 48  # directions beyond those between the classes' centres, in which their clusters may differ
 
@@ -27,10 +29,12 @@ class Discriminant(nn.Module):
     votes: Tensor  # (exemplars, classes): the evidence that each gives where it lies
     reach: Tensor  # the distance over which that fades to 1/e
 
-    def __init__(self, features: int, classes: int, exemplars: int = 0) -> None:
+    def __init__(self, features: int, classes: int, exemplars: int, neighbours: int) -> None:
         super().__init__()
-        self.features, rank = features, min(SUMMARIES * features, classes + _SPARE * bool(exemplars))
-        self.register_buffer("projection", torch.zeros(SUMMARIES * features, rank))
+        self.features, self.neighbours = features, neighbours
+        values = (_SUMMARIES + neighbours) * features
+        rank = min(values, classes + _SPARE * bool(exemplars))
+        self.register_buffer("projection", torch.zeros(values, rank))
         self.register_buffer("centres", torch.zeros(classes, rank))
         self.register_buffer("exemplars", torch.zeros(exemplars, rank) if exemplars else None)
         if exemplars:
@@ -39,15 +43,20 @@ class Discriminant(nn.Module):
             self.register_buffer("reach", torch.ones(()))
 
     def summary(self, frames: Tensor, lengths: Tensor) -> Tensor:
-        """Each feature's mean, log spread, log step, and first two cosine coefficients."""
+        """Each feature's mean, log spread, log step and first two cosine coefficients, and how its steps go
+        with its neighbours'. Even a held hand trembles, in a direction that shows how it is held.
+        """
         frames, times = frames[..., : self.features], torch.arange(frames.shape[1], device=frames.device)
         weights = ((times < lengths[:, None]) / lengths[:, None])[..., None]
         mean = (frames * weights).sum(dim=1)
         centred, phase = frames - mean[:, None], (math.pi * (times + 0.5) / lengths[:, None])[..., None]
         spread = (centred**2 * weights).sum(dim=1).sqrt()
-        step = (frames.diff(dim=1).abs() * weights[:, 1:]).sum(dim=1)
+        steps = frames.diff(dim=1) * weights[:, 1:]
+        step, directions = steps.abs().sum(dim=1), functional.normalize(steps, dim=1, eps=1e-6)
+        pairs = [(directions * directions.roll(-n - 1, dims=2)).sum(dim=1) for n in range(self.neighbours)]
         cosines = [(centred * (number * phase).cos() * weights).sum(dim=1) for number in (1, 2)]
-        return torch.cat([mean, (spread + _LEAST_SPREAD).log(), (step + _LEAST_STEP).log(), *cosines], dim=1)
+        sizes = [(spread + _LEAST_SPREAD).log(), (step + _LEAST_STEP).log()]
+        return torch.cat([mean, *sizes, *cosines, *pairs], dim=1)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Tensor:
         """`(batch, 1, classes)`: log likelihoods, but for a constant."""

@@ -41,6 +41,7 @@ class Shape:
     branches: tuple[int, ...] = ()  # for late fusion, each input's branch
     summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
     exemplars: int = 0  # the training takes whose summaries it keeps, once it is fitted
+    neighbours: int = 0  # the inputs that it correlates each one with
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,8 @@ class Network(nn.Module):
         self.pooling = Pooling(settings, width, frames) if shape.pooled else None
         self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
-        self.discriminant = (
-            Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars) if shape.summarised else None
-        )
+        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars, shape.neighbours)
+        self.discriminant = Discriminant(*sizes) if shape.summarised else None
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
         """`frames` is `(batch, time, features)`; what lies past an utterance's length does not matter."""

@@ -26,7 +26,6 @@ _TRUST = 0.2  # in the likelihoods, which take their model for true
 _VOTE = 15.0  # the evidence for its own class where an exemplar lies
 _REACH = 2.0  # of an exemplar, in deviations of all takes
 _SMOOTHING = 0.01  # lets the votes pass over a take that its neighbours contradict
-_MOST_EXEMPLARS = 2000
 _PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
 
 
@@ -60,24 +59,26 @@ def summaries(
     return vectors.double().numpy(), classes.numpy(), [example.signer for part in parts for example in part]
 
 
-def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Example]) -> None:
+def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Example], exemplars: int) -> None:
     assert network.discriminant
     vectors, classes, signers = summaries(network.discriminant, scaling, examples)
     if len(vectors) == len(set(classes)):  # one take of each shows nothing of how takes differ
         return
     _, clusters = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_inverse=True)
-    kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // _MOST_EXEMPLARS]
+    kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // max(1, exemplars)][:exemplars]
     shape = replace(network.shape, exemplars=len(kept))
-    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars)
+    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars, shape.neighbours)
     whitening = _whitening(vectors, classes, clusters) * np.sqrt(_TRUST)
     whitened = (vectors - vectors.mean(axis=0)) @ whitening
     widest_first = np.linalg.eigh(whitened.T @ whitened)[1][:, ::-1]
     projection = whitening @ widest_first[:, : fitted.projection.shape[1]]
     projected = vectors @ projection
     fitted.projection.copy_(torch.tensor(projection))
-    fitted.classes.copy_(torch.tensor(classes[kept]))
-    fitted.reach.fill_(_REACH * np.sqrt(projected.var(axis=0).sum()) or 1.0)
-    _place(fitted, class_means(projected, classes, len(fitted.centres))[0], projected[kept])
+    fitted.centres.copy_(torch.tensor(class_means(projected, classes, len(fitted.centres))[0]))
+    if exemplars:
+        fitted.classes.copy_(torch.tensor(classes[kept]))
+        fitted.reach.fill_(_REACH * np.sqrt(projected.var(axis=0).sum()) or 1.0)
+        _place(fitted, projected[kept])
     network.shape, network.discriminant = shape, fitted
 
 
@@ -88,20 +89,18 @@ def adapt_discriminant(discriminant: Discriminant, scaling: Scaling, examples: S
     own, sizes = class_means(projected, classes, len(old))
     shared = old + ((own - old) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
     centres = shared + (own - shared) * sizes / (sizes + _PRIOR)
-    if discriminant.exemplars is None:
-        discriminant.centres.copy_(torch.tensor(centres))
-        return
-    moves = (centres - old)[discriminant.classes.numpy()]
-    _place(discriminant, centres, discriminant.exemplars.numpy() + moves)
+    if discriminant.exemplars is not None:
+        _place(discriminant, discriminant.exemplars.numpy() + (centres - old)[discriminant.classes.numpy()])
+    discriminant.centres.copy_(torch.tensor(centres))
 
 
-def _place(discriminant: Discriminant, centres: Matrix, exemplars: Matrix) -> None:
+def _place(discriminant: Discriminant, exemplars: Matrix) -> None:
     """The votes are a kernel ridge regression of the exemplars' classes."""
     assert discriminant.exemplars is not None
-    discriminant.centres.copy_(torch.tensor(centres))
     discriminant.exemplars.copy_(torch.tensor(exemplars))
     nearness = discriminant.nearness(discriminant.exemplars).double() + _SMOOTHING * torch.eye(len(exemplars))
-    targets = functional.one_hot(discriminant.classes, len(centres)).double() - 1 / len(centres)
+    count = len(discriminant.centres)
+    targets = functional.one_hot(discriminant.classes, count).double() - 1 / count
     discriminant.votes.copy_(torch.linalg.solve(nearness, _VOTE * targets))
 
 

@@ -38,7 +38,7 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
         plain = LabelAugmenter(dataset, rest, network.shape).plain
         calibrate(network, dataset, plain(dataset.valid))
         if network.discriminant:
-            fit_discriminant(network, dataset.scaling, plain(dataset.train))
+            fit_discriminant(network, dataset.scaling, plain(dataset.train), recipe.model.exemplars)
         recipe, rules = with_event_settings(dataset), label_endpoints(dataset, rest)
     else:
         rules = endpoint_rules(dataset, rest, network)
