@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,8 +52,8 @@ class Signal:
         if self.values.ndim != 2 or self.values.shape[1] != len(self.channels):
             cause = f"values of shape {self.values.shape} are not (frames, {len(self.channels)} channels)."
             raise InputError.at(self.source, cause)
-        if self.rate is not None and not 0 < self.rate < np.inf:
-            raise InputError.at(self.source, f"the rate must be above zero, not {self.rate}.")
+        if self.rate is not None and not (isinstance(self.rate, Real) and 0 < float(self.rate) < np.inf):
+            raise InputError.at(self.source, f"the rate must be a number above zero, not {self.rate!r}.")
         if not self.rotation_orders:
             object.__setattr__(self, "rotation_orders", _orders_as_listed(self.channels))
 

@@ -142,3 +142,13 @@ def test_a_name_that_is_not_utf8_is_drawn(translate, take):
     renamed = take.rename(take.with_name("caf\udce9.csv"))
     assert translate("inspect", renamed, "--plot", take.with_suffix(".png")).code == 0
     assert take.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("s.emg.csv", "a,b\n1,2\n"), ("m.csv", "id,text,glove\na,b,s.csv\n")]
+)
+def test_csv_replaces_no_other_stream_and_no_manifest(translate, tmp_path, name, text):
+    (tmp_path / "s.csv").write_text("x,y\n1,2\n3,4\n")
+    (tmp_path / name).write_text(text)
+    outcome = translate("inspect", tmp_path / "s.csv", "--csv", tmp_path / name)
+    assert (outcome.code, (tmp_path / name).read_text()) == (2, text)

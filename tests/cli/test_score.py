@@ -198,3 +198,12 @@ def test_a_header_on_both_sides_is_no_sentence(run):
 
 def test_ids_whose_tabs_were_stripped_are_empty_hypotheses(run):
     assert counts(run(MANIFEST, "u1\nu2\nu3\n", "--json")) == (3, 6, 0, 6, 0)
+
+
+@pytest.mark.parametrize("title", ["First test\t\n\t\n", "First test\nid\ttext\n"])
+def test_a_title_above_a_transcript_is_no_sentence(translate, tmp_path, title):
+    (tmp_path / "ref.tsv").write_text(f"{title}a\tone two\n")
+    (tmp_path / "hyp.tsv").write_text("a\tone\n")
+    assert (
+        json.loads(translate("score", tmp_path / "ref.tsv", tmp_path / "hyp.tsv", "--json").out)["wer"] == 0.5
+    )

@@ -114,3 +114,34 @@ def test_a_spreadsheet_may_pad_the_end_of_a_sign(tmp_path):
 def test_a_bvh_file_under_another_name_is_no_table(table):
     with pytest.raises(InputError, match="this is a BVH file"):
         table("{a} {b} {c}", "HIERARCHY\nROOT Hips\n{\nOFFSET 0 0 0\n}\nMOTION")
+
+
+@pytest.mark.parametrize("count", ["{n}", "{ms}"])
+def test_a_counter_is_no_channel_wherever_it_stands_and_however_it_steps(table, count):
+    assert table("{a},{b},{c}," + count, "x,y,z,frame").channels == ("x", "y", "z")
+
+
+@pytest.mark.parametrize(
+    ("header", "name"), [("x,y,z,время", "время"), ("x,y,z,tick", "tick"), ("", "column 4")]
+)
+def test_an_unknown_column_that_runs_like_a_clock_is_named(table, header, name):
+    (warning,) = table("{a},{b},{c},{ms}", header).warnings
+    assert f"{name}: rising evenly" in warning
+
+
+def test_a_bending_thumb_called_t_is_no_clock(table):
+    signal = table("{ms},{a},{b},{c},{a}", "T,I,M,R,P")
+    assert (signal.channels, signal.rate) == (tuple("TIMRP"), None)
+
+
+@pytest.mark.parametrize(("rows", "rate"), [((10, 50, 10), 50), ((30, 25), None)])
+def test_whole_seconds_give_a_rate_only_from_a_whole_second(tmp_path, rows, rate):
+    seconds = [second for second, count in enumerate(rows) for _ in range(count)]
+    lines = (f"10:15:0{second},{n * 7 % 11}" for n, second in enumerate(seconds))
+    (tmp_path / "take.csv").write_text("\n".join(["time,flex", *lines]))
+    assert read(tmp_path / "take.csv").rate == rate
+
+
+def test_empty_cells_of_a_single_column_are_not_dropped_in_silence(tmp_path):
+    (tmp_path / "take.csv").write_text("emg\n5\n3\n\n\n8\n1\n")
+    assert "line 4: empty lines" in read(tmp_path / "take.csv").warnings[0]

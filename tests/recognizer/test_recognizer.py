@@ -107,3 +107,9 @@ def test_agreement_is_the_probability_of_the_sentences_that_have_the_word():
 def test_an_offset_or_a_rate_is_a_number(lab_run, glove, options):
     with pytest.raises(translator.InputError, match="must be numbers"):
         translator.load(lab_run.model).transcribe(glove("one"), **options)
+
+
+@pytest.mark.parametrize("option", [{"hotwords": ["one"]}, {"beam": 2.5}])
+def test_an_option_of_the_wrong_kind_is_named(lab_run, option):
+    with pytest.raises(translator.InputError, match=next(iter(option))):
+        translator.load(lab_run.model, **option)

@@ -45,6 +45,7 @@ def command(
     """What a recording, a manifest or a model holds, and what is wrong with it."""
     from translator.corpora.manifest import is_manifest
     from translator.corpora.plots import check_plot_path
+    from translator.formats.reader import stem
 
     is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
     kind = "model" if is_model else "manifest" if is_manifest(path) else "recording"
@@ -56,6 +57,8 @@ def command(
         raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
     if table and table.suffix.lower() in _NOT_CSV:
         raise InputError.at(table, "--csv writes plain text. Give it a name that ends in .csv.")
+    if table and table.is_file() and (is_manifest(table) or stem(table).rpartition(".")[0] == stem(path)):
+        raise InputError.at(table, "--csv would replace a manifest, or another stream of this recording.")
     if kind == "model":
         from translator.modelfile import read_model
 

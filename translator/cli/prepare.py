@@ -1,6 +1,7 @@
 """`translate prepare`."""
 
 import logging
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -48,5 +49,7 @@ def command(
     print(f"streams     {', '.join(manifest.streams)}")
     print(f"signers     {some(signers) or 'none named'}")
     print(f"texts       {some(texts)}")
+    if splits := Counter(utterance.split for utterance in manifest.utterances if utterance.split):
+        print(f"splits      {', '.join(f'{name} {count}' for name, count in splits.items())}")
     if corpus == "folder" and pattern is None:
         _log.info("If the signers or texts are wrong, say how the files are named with --pattern.")

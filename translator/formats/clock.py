@@ -83,7 +83,9 @@ def pace_of(ticks: NDArray[np.float64]) -> Pace | None:
     rows = np.flatnonzero(np.isfinite(ticks))
     changes = rows[np.flatnonzero(np.diff(ticks[rows], prepend=np.nan))]
     waits, counts = np.diff(ticks[changes]), np.diff(changes)
-    if len(waits) > 2 and counts[0] < counts[1]:  # the file began part-way through a tick
+    if len(waits) == 1 and len(rows) > 4:  # one change of a coarse clock: neither tick was seen whole
+        return None
+    if len(waits) > 1 and counts[0] < counts[1]:  # the file began part-way through a tick
         waits, counts = waits[1:], counts[1:]
     rising = waits > 0
     if not rising.any() or rising.mean() < 0.8:
@@ -184,7 +186,8 @@ class Clock:
                 self._path, f"the column {self._name} runs backwards. Sort the rows oldest first."
             )
         if len(ticks) > 1:
-            self._causes.append(f"the column {self._name} does not rise steadily, so the rate is unknown.")
+            fault = "ticks too seldom" if 1 < len(np.unique(ticks)) < 3 else "does not rise steadily"
+            self._causes.append(f"the column {self._name} {fault}, so the rate is unknown.")
 
     def _guessed_unit(self, ticks: NDArray[np.float64], step: float) -> float | None:
         """The unit that makes the ticks dates of our time, or else the rate that of a body sensor."""

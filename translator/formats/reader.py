@@ -150,12 +150,16 @@ def _parts(path: str | os.PathLike[str]) -> tuple[str, str]:
 
 def _sheet(path: Path) -> Sheet:
     extension = _parts(path)[1]
+    if path.is_dir():
+        raise InputError.at(
+            path, "this is a folder, not a file. `translate prepare` makes a manifest of one."
+        )
     if extension in _SHEETS:
         return _SHEETS[extension](path)
     if extension == ".bvh":
         raise InputError.at(path, "a BVH file has no label column. Give its labels in a manifest.")
     if not path.is_file():
-        raise InputError.at(path, "this is a folder, not a file." if path.is_dir() else "no such file.")
+        raise InputError.at(path, "no such file.")
     if extension in _NOT_READ:
         raise InputError.at(path, f"{_NOT_READ[extension]} cannot be read. Export the data as CSV.")
     known = ", ".join(filter(None, FORMATS))

@@ -22,6 +22,7 @@ _INDEX_NAME = re.compile(
     re.IGNORECASE,
 )
 _SHORT_NAME = re.compile(r"[A-Za-z]{1,2}|T\W*°.*")  # T may be a thumb or a temperature, and MS a muscle
+_FINGERS = set("TIMR")  # as initials, where T is the thumb
 _EVIDENCE = 20  # rows before a column that keeps rising is taken for a clock
 
 
@@ -38,12 +39,13 @@ def assign_roles(
     path: Path, columns: Sequence[Column], values: NDArray[np.float64], labels: int | None = None
 ) -> Roles:
     """`values` are the first rows, (rows, columns). `labels` is a column that is known to be no channel."""
-    clocks = [index for index, column in enumerate(columns) if _is_clock(column, values[:, index])]
+    fingers = _FINGERS if {column.name.upper() for column in columns} >= _FINGERS else ()
+    clocks = [i for i, own in enumerate(columns) if own.name not in fingers and _is_clock(own, values[:, i])]
     numeric = [index for index, column in enumerate(columns) if column.kind is Kind.NUMBERS]
     positions = [index for index in numeric if index not in clocks]
     causes = []
     if any(column.name for column in columns):
-        positions = [i for i in positions if not (i < 3 and _is_index(columns[i].name, values[:, i], i))]
+        positions = [i for i in positions if not _is_index(columns[i].name, values[:, i], i)]
         running = [i for i in positions if hints_at_time(columns[i].name) and _runs(values[:, i])]
         positions = [i for i in positions if i not in running]
         clocks = clocks or [i for i in running if stated_unit(columns[i].name, columns[i].unit)]
@@ -58,6 +60,10 @@ def assign_roles(
     if not positions:
         raise InputError.at(path, "no column holds a sensor's values; there are only times, counts or text.")
     check_count(path, len(positions))
+    if 0 < len(counting := _counting(values, positions)) < len(positions) / 2:
+        names = some(columns[index].name or f"column {index + 1}" for index in counting)
+        cause = f"{names}: rising evenly in every row, as a clock or a counter does, but read as a channel."
+        causes.append(f"{cause} If it is no sensor, put it in the stream's `exclude`.")
 
     if text := [
         column.name or f"number {index + 1}"
@@ -114,7 +120,20 @@ def _is_index(name: str, counts: NDArray[np.float64], position: int) -> bool:
         return bool(
             (counts == np.round(counts)).all() and (np.diff(counts) > 0).sum() >= 0.9 * (len(counts) - 1)
         )
-    return len(counts) > 1 and bool((np.diff(counts) == 1).mean() >= 0.9)
+    if len(counts) <= _EVIDENCE:
+        return position < 3 and len(counts) > 1 and bool((np.diff(counts) == 1).mean() >= 0.9)
+    step = np.median(np.diff(counts))
+    return bool(step >= 1 and step.is_integer() and (np.diff(counts) == step).mean() >= 0.9)
+
+
+def _counting(values: NDArray[np.float64], positions: Sequence[int]) -> list[int]:
+    """The columns that rise by about one step in every row."""
+    if len(values) <= _EVIDENCE:
+        return []
+    rising = np.diff(values, axis=0).min(axis=0) > 0
+    return [
+        index for index in positions if rising[index] and (pace := pace_of(values[:, index])) and pace.even
+    ]
 
 
 def _rises_alone(values: NDArray[np.float64]) -> bool:

@@ -43,6 +43,8 @@ class RowParser:
     def parse(self, batch: Batch) -> Rows:
         settled = not self._blank and self._break is None and self._short is None
         rows = self._clean(batch) if settled else None
+        if len(self._kinds) == 1:
+            self._note_empty_cells(batch)
         if rows is None:
             rows = self._cell_by_cell(batch)
         self._started = self._started or len(rows.values) > 0
@@ -68,6 +70,14 @@ class RowParser:
     def _note(self, cause: str, line: int) -> None:
         first, count = self._noted.get(cause, (line, 0))
         self._noted[cause] = (first, count + 1)
+
+    def _note_empty_cells(self, batch: Batch) -> None:
+        """In a table of one column, an empty cell is an empty line. One after every row is line spacing."""
+        filled = np.flatnonzero(list(map(bool, batch.lines)))
+        steps = np.diff(filled)
+        if (steps == 1).any() and (steps > 1).any():
+            cause = "empty lines between the values were skipped. If they are gaps, write NaN in them."
+            self._note(cause, batch.first + int(filled[(steps > 1).argmax()]) + 1)
 
     def _clean(self, batch: Batch) -> Rows | None:
         """The whole batch in one call, if every line is a full row of plain numbers."""

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from math import isclose, isfinite
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 
 from translator.corpora.loading import open_streams
@@ -37,6 +37,11 @@ class Recognizer:
         lm: File | None = None,
         hotwords: File | None = None,
     ) -> None:
+        if not all(isinstance(number, Integral) for number in (beam or 1, nbest)):
+            raise InputError(f"`beam` and `nbest` are whole numbers, not {beam!r} and {nbest!r}.")
+        for name, file in (("lexicon", lexicon), ("lm", lm), ("hotwords", hotwords)):
+            if not isinstance(file, str | os.PathLike | None):
+                raise InputError(f"`{name}` is the path of a file, not a {type(file).__name__}.")
         width = max(model.recipe.decoding.beam, nbest) if beam is None else beam
         if not 1 <= width <= WIDEST_BEAM or nbest < 0:
             raise InputError(f"The beam is from 1 to {WIDEST_BEAM} wide, and so is an n-best list.")

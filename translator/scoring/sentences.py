@@ -58,7 +58,7 @@ def parse_lines(source: str, text: str) -> Side:
     problems = []
     first_lines: dict[str, int] = {}
     for number, line in enumerate(lines, 1):
-        if not line.strip() or (not sentences and _HEADER.fullmatch(line)):
+        if not line.strip() or (not sentences and (_HEADER.fullmatch(line) or _is_title(lines, number))):
             continue
         name, *texts = (cell.strip() for cell in line.rstrip().split("\t"))
         sentence = _unquoted(name, texts[-1] if texts else "")
@@ -73,6 +73,12 @@ def parse_lines(source: str, text: str) -> Side:
     if problems:
         raise InputError.listing(source, problems)
     return Side(source, sentences)
+
+
+def _is_title(lines: Sequence[str], number: int) -> bool:
+    """Several words without a text beside them, above an empty row or the header."""
+    words, below = lines[number - 1].strip(), lines[number : number + 1]
+    return " " in words and "\t" not in words and any(not b.strip() or _HEADER.fullmatch(b) for b in below)
 
 
 def pair(reference: Side, hypothesis: Side, *, subset: bool = False) -> list[tuple[Sentence, Sentence]]:

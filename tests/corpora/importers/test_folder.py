@@ -108,3 +108,12 @@ def test_a_missing_transcript_is_named(imported, tmp_path, caplog):
 def test_a_name_that_is_not_utf8_is_refused(imported):
     with pytest.raises(InputError, match="not UTF-8"):
         imported("caf\udce9_1.csv")
+
+
+def test_a_sign_or_a_signer_named_like_a_split_is_none(imported):
+    rows = imported("bus/01.csv", "train/01.csv", "Val/hello_01.csv")
+    assert [(row.signer, row.text, row.split) for row in rows] == [
+        ("Val", "hello", ""),
+        ("", "bus", ""),
+        ("", "train", ""),
+    ]

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from translator.corpora.importers.names import compile_pattern, guess_fields
+from translator.corpora.importers.names import compile_pattern, guess_fields, has_split_folders
 from translator.corpora.manifest import Utterance, is_manifest
 from translator.corpora.manifest_cells import parse_hand, parse_split
 from translator.corpora.manifest_columns import COLUMNS
@@ -35,9 +35,11 @@ def import_folder(folder: Path, pattern: str | None, stream: str | None) -> list
     recordings, transcripts = _find_files(folder)
     dots_are_streams = bare is None or "." not in bare.removeprefix("./")
     utterances, unmatched = [], []
-    for name, files in _group(folder, recordings, stream, dots_are_streams).items():
+    groups = _group(folder, recordings, stream, dots_are_streams)
+    splits = has_split_folders(groups)
+    for name, files in groups.items():
         if expression is None:
-            fields = guess_fields(name)
+            fields = guess_fields(name, splits)
         else:
             spellings = (
                 [name] if bare == pattern else [f.relative_to(folder).as_posix() for f in files.values()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 from translator.errors import InputError, suggestion
 
@@ -38,11 +39,16 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     return re.compile(expression, re.IGNORECASE)
 
 
-def guess_fields(name: str) -> dict[str, str]:
+def has_split_folders(names: Iterable[str]) -> bool:
+    """`train` is also a sign and `Val` a signer, so these are splits only where all folders are."""
+    return all(name.partition("/")[0].lower() in _SPLIT_FOLDERS for name in names if "/" in name)
+
+
+def guess_fields(name: str, splits: bool) -> dict[str, str]:
     """For `ana/hello_01`, `ana/hello/01`, `hello/01` and `hello_01`, also under `train/` or `test/`."""
     *folders, file = name.split("/")
     fields = {}
-    if folders and folders[0].lower() in _SPLIT_FOLDERS:
+    if folders and splits:
         fields["split"] = folders.pop(0)
     text = _TRAILING_TAKE.sub("", file) or file
     if folders and (_ONLY_A_TAKE.fullmatch(file) or text.lower() == folders[-1].lower()):
