@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 class InputError(ValueError):
     """A file, setting or argument is wrong. The message names it and says what to do."""
 
+    problems: Sequence[str] = ()  # of a listing
+
     @classmethod
     def at(cls, source: str | os.PathLike[str], cause: str, line: int | None = None) -> InputError:
         return cls(located(source, cause, line))
@@ -18,7 +20,9 @@ class InputError(ValueError):
     def listing(cls, source: str | os.PathLike[str], problems: Sequence[str]) -> InputError:
         """All of a file's problems in one message, so that one round of edits can mend them."""
         count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
-        return cls("\n  ".join([f"{os.fspath(source)}: {count}", *problems]))
+        error = cls("\n  ".join([f"{os.fspath(source)}: {count}", *problems]))
+        error.problems = problems
+        return error
 
 
 def located(source: str | os.PathLike[str], cause: str, line: int | None = None) -> str:

@@ -243,3 +243,9 @@ def test_times_may_state_their_unit(tmp_path, text, caplog):
     (tmp_path / "m.csv").write_text(text)
     (row,) = read_manifest(tmp_path / "m.csv", need_text=False, check_files=False).utterances
     assert (row.start, row.end, row.offsets, caplog.text) == (0.5, 62.25, {"glove": -0.02}, "")
+
+
+def test_a_spreadsheet_s_error_is_no_text(tmp_path):
+    (tmp_path / "manifest.csv").write_text("id,text,glove\na,#NAME?,a.csv\n")
+    with pytest.raises(InputError, match="line 2: the text #NAME"):
+        read_manifest(tmp_path / "manifest.csv", check_files=False)

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -77,7 +78,8 @@ def test_without_texts_a_drifted_sensor_is_recentred(translate, lab_run, newcome
         return values + np.array([400, -400, 300, -300, 400, -400])
 
     manifest = newcomer(PAIRS * 4, [""] * 64, drifted)
-    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
+    options = ["--model", lab_run.model, "--out", tmp_path / "mine.safetensors"]
+    outcome = translate("adapt", manifest, *options, "--ignore-texts")
     assert "cannot be measured" in outcome.err
     assert wer(tmp_path / "mine.safetensors", glove, drifted) < wer(lab_run.model, glove, drifted) / 2
 
@@ -139,3 +141,38 @@ def test_a_run_folder_in_the_environment_keeps_its_model(translate, lab, lab_run
     outcome = translate("adapt", lab.with_name("manifest.csv"), "--out", model, "--overwrite")
     assert (outcome.code, model.read_bytes()) == (2, lab_run.model.read_bytes())
     assert "always kept" in outcome.err
+
+
+def test_a_corrected_false_caption_is_learnt_as_no_sign(translate, lab_run, newcomer, glove, tmp_path):
+    """To this signer, the motion of `three` is a fidget."""
+    signs = ["one", "two", "four"] * 3
+    manifest = newcomer([*signs, *["three"] * 6], [*signs, *[""] * 6], change=lambda values: values)
+    header, *rows = manifest.read_text().splitlines()
+    manifest.write_text(
+        "\n".join([f"{header},activity", *(row + "," + "no sign" * row.endswith(",") for row in rows)])
+    )
+    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
+    recognizer = translator.load(tmp_path / "mine.safetensors")
+    assert "left out" not in outcome.err
+    assert [recognizer.transcribe(glove(text)).text for text in ("one", "three", "four")] == [
+        "one",
+        "",
+        "four",
+    ]
+
+
+def test_rest_alone_is_refused(translate, lab_run, newcomer, tmp_path):
+    manifest, out = newcomer([""] * 8, change=lambda values: values), tmp_path / "mine.safetensors"
+    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", out)
+    assert (outcome.code, "adapting needs signs too" in outcome.err, out.exists()) == (2, True, False)
+
+
+def test_harm_in_the_model_that_is_written_is_reported(translate, lab_run, newcomer, tmp_path, monkeypatch):
+    def spoilt_by_the_last_rows(model, rows, frames, use_texts):
+        means = tuple(mean + 1e4 * (len(rows) == len(PAIRS)) for mean in model.scaling.mean)
+        return replace(model, scaling=replace(model.scaling, mean=means))
+
+    monkeypatch.setattr("translator.experiments.adaptation._fitted", spoilt_by_the_last_rows)
+    manifest = newcomer(PAIRS, change=lambda values: values)
+    outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
+    assert "Adapting did harm" in outcome.err

@@ -151,3 +151,38 @@ def test_where_signers_are_numbers_a_fold_is_never_chosen_by_position(translate,
     assert (
         "Give one of 0, 1, 2" in translate("evaluate", lab, "--out", tmp_path / "run", *LOSO, "--fold", 3).err
     )
+
+
+def test_a_leak_is_kept_in_the_results_and_replaced_folds_are_set_aside(translate, make_lab, tmp_path):
+    lab, out = make_lab(tmp_path / "lab", takes=18), tmp_path / "run"
+    with lab.with_name("manifest.csv").open("a") as manifest:
+        manifest.write("copy,s1,one,t0.csv\n")
+    translate("evaluate", lab, "--out", out, "--jobs", 1, *LOSO)
+    assert "s1: 1 test rows hold signals identical to" in " ".join(results(out)["warnings"])
+    assert "copy = t0" in (out / "report.html").read_text()
+    translate("evaluate", lab, "--out", out, "--jobs", 1, *QUICK, "--overwrite")
+    assert [path.name for path in (out / "folds").iterdir()] == ["holdout"]
+    assert len(list(out.glob("previous/*/model.safetensors"))) == 3
+
+
+def test_a_change_in_what_the_folds_started_from_is_noticed(translate, make_lab, lab_run, tmp_path):
+    lab, start = make_lab(tmp_path / "lab", takes=30), tmp_path / "start.safetensors"
+    shutil.copy(lab_run.model, start)
+    inheriting = [
+        "evaluate",
+        lab,
+        "--out",
+        tmp_path / "a",
+        "--set",
+        "training.epochs=1",
+        "--set",
+        f"init={start}",
+    ]
+    pretraining = ["evaluate", lab, "--out", tmp_path / "b", *QUICK, "--set", "protocol.pretrain_on=s2"]
+    assert [translate(*command).code for command in (inheriting, pretraining) * 2] == [0] * 4
+    assert "trained on a test row" in results(tmp_path / "a")["warnings"][0]
+    shutil.copy(tmp_path / "a/folds/holdout/model.safetensors", start)
+    assert "start.safetensors has changed" in translate(*inheriting).err
+    manifest = lab.with_name("manifest.csv")
+    manifest.write_text("\n".join(manifest.read_text().splitlines()[:-1]))  # a row of s2
+    assert "the data has changed" in translate(*pretraining).err

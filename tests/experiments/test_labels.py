@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import sys
 
 import numpy as np
@@ -256,3 +257,23 @@ def test_settings_that_cannot_work_are_refused(settings, message, translate, sig
         "train", signs, "--out", tmp_path, *(part for own in settings for part in ("--set", own))
     )
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_adapting_does_not_take_the_last_sensor_for_a_label_column(translate, session_run, armband, tmp_path):
+    for take in range(6):
+        np.savetxt(tmp_path / f"{take}.csv", armband(str(1 + take % 2))[:, :-1], "%d", ",")
+    rows = [f"{take}.csv,{('fist', 'open')[take % 2]}" for take in range(6)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["arm,text", *rows]))
+    out = tmp_path / "mine.safetensors"
+    outcome = translate("adapt", tmp_path / "manifest.csv", "--model", session_run.model, "--out", out)
+    assert (outcome.code, "holds a sensor's values" in outcome.err) == (0, True)
+    assert translator.load(out).transcribe(emg(armband("01020"))).text == "fist open"
+
+
+def test_a_new_run_leaves_no_table_of_the_old_one(signs_run, lab, tmp_path):
+    folder = shutil.copytree(signs_run.folder, tmp_path / "run")
+    (folder / "tables/mine.csv").write_text("kept")
+    assert (folder / "tables/baselines.csv").exists()
+    translator.train(lab, out=folder, overrides={"training.epochs": 1, "model.width": 8}, overwrite=True)
+    assert not list(folder.glob("tables/baselines.*"))
+    assert (folder / "tables/mine.csv").exists() and (folder / "tables/summary.csv").exists()

@@ -185,3 +185,28 @@ def test_leaks_into_the_test_are_reported(translate, make_lab, tmp_path):
     messages = translate("train", lab, "--out", tmp_path / "run", *QUICK_FLAGS).err
     assert "overlap in time with training or validation rows: late = t0" in messages
     assert "code: constant within each recording" in messages
+
+
+@pytest.mark.parametrize("name", ["session.csv", "report.html", "hypotheses.tsv"])
+def test_a_folder_of_the_user_s_own_files_is_not_written_over(translate, lab, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    outcome = translate("train", lab, "--set", "example=true", "--out", tmp_path)
+    assert (outcome.code, name in outcome.err, (tmp_path / name).read_text()) == (2, True, "mine")
+
+
+def test_missing_and_faulty_files_are_listed_together(translate, make_lab, tmp_path):
+    lab = make_lab(tmp_path, takes=12)
+    (tmp_path / "t1.csv").unlink()
+    (tmp_path / "t2.csv").write_text("thumb,index\n1,2\n3,4\n")
+    (tmp_path / "t3.csv").write_text("")
+    outcome = translate("train", lab, "--out", tmp_path / "run")
+    assert outcome.code == 2
+    assert all(part in outcome.err for part in ("3 problems", "t1.csv", "t2.csv", "t3.csv"))
+
+
+def test_a_faulty_range_to_tune_gets_one_plain_message(translate, lab, tmp_path):
+    ranges = "tuning={ranges: {model.dropout: {low: 0.5, high: 0.1}}}"
+    assert "tuning.ranges.model.dropout: low is below high" in (
+        err := translate("train", lab, "--set", ranges).err
+    )
+    assert "list" not in err

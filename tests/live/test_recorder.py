@@ -47,6 +47,8 @@ def test_prompts_are_lines_or_a_table(prompts):
     assert read_prompts(bundled("vocab") / "sentences.tsv")[0] == Prompt("I'm happy!", expression="positive")
     prompts.write_text("yes, please\ntext\n")
     assert [prompt.text for prompt in read_prompts(prompts)] == ["yes, please", "text"]
+    prompts.write_text("text, please\nyes, ok\n")
+    assert [prompt.text for prompt in read_prompts(prompts)] == ["text, please", "yes, ok"]
     prompts.write_text("# nothing\n")
     with pytest.raises(InputError, match="no prompts"):
         read_prompts(prompts)
@@ -194,3 +196,15 @@ def test_a_function_key_is_not_the_letter_that_it_ends_in(monkeypatch):
             assert [key(), key()] == ["\x1b", ""]
             keyboard.write(b"r")
             assert key() == "r"
+
+
+def test_adding_a_take_leaves_the_meaning_and_the_columns_of_the_other_rows(glove, tmp_path):
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text("id,glove\na,a.csv\n")
+    with pytest.raises(InputError, match="no `text` column"):
+        Takes(manifest, "ana", "right")
+    manifest.write_text("id,text,glove,consent\na,one,a.csv,\n")
+    Takes(manifest, "ana", "right").add({"glove": glove("two")}, {"text": "two"})
+    assert "consent" in read_manifest(manifest, check_files=False).columns
+    with pytest.raises(InputError, match="this is a file"):
+        Takes(manifest / "manifest.csv", "ana", "right")

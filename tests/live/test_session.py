@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import struct
+import subprocess
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
@@ -252,10 +253,12 @@ def test_a_correction_is_saved_ready_for_adapting(gloved, translate, glove_run, 
         replies = [client.ask("correct", id=number, text=text) for number, text in enumerate(texts, 1)]
         assert "5 takes" in replies[-1]["text"] and not client.ask("correct", id=7, text="one")["ok"]
         assert running.client().hello["captions"][0]["corrected"]
-    rows = read_manifest(manifest).utterances
+        client.ask("correct", id=6, text="")
+    *rows, false = read_manifest(manifest).utterances
+    assert (false.text, false.extra) == ("", {"activity": "no sign"})
     assert [(row.signer, row.text) for row in rows] == [("ana", text) for text in texts]
     assert [translator.load(glove_run.model).transcribe(row).text for row in rows] == texts
-    assert len(list(manifest.parent.rglob("0*.csv"))) == 5
+    assert len(list(manifest.parent.rglob("0*.csv"))) == 6
 
 
 def test_without_being_asked_nothing_is_stored(gloved, tmp_path, monkeypatch):
@@ -336,3 +339,19 @@ def test_slips_in_the_command_are_refused(translate, glove_run, peer, tmp_path):
         ):
             refused = translate("live", f"tcp://{peer().address}", "--model", glove_run.model, *options)
             assert refused.code == 2 and cause in refused.err
+
+
+def test_corrections_are_not_mixed_with_another_device_s_takes(translate, lab, lab_run, tmp_path):
+    (tmp_path / "a.csv").write_text("time,thumb_cal\n0,1\n0.05,2\n")
+    (tmp_path / "manifest.csv").write_text("id,text,glove\na,one,a.csv\n")
+    options = ["--model", lab_run.model, "--port", 0, "--corrections", tmp_path / "manifest.csv"]
+    outcome = translate("live", lab.with_name("t0.csv"), *options)
+    assert (outcome.code, "do not fit this model" in outcome.err) == (2, True)
+
+
+def test_garbled_lines_are_counted_on_the_terminal(lab, lab_run):
+    lines = lab.with_name("t0.csv").read_text().splitlines()
+    lines[20:20] = ["1,2x,?", "3,,z"]
+    command = [sys.executable, "-m", "translator", "live", "-", "--model", lab_run.model, "--port", "0"]
+    done = subprocess.run(command, input="\n".join([*lines, ""]), capture_output=True, text=True, timeout=120)
+    assert "garbled lines or packets skipped: 2." in done.stderr

@@ -37,7 +37,7 @@ def command(
     print(f"after   {_described(outcome.after)}")
     print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")
     if outcome.harmful:
-        _log.warning("Adapting did harm on these utterances. Keep using %s, or adapt on more.", chosen)
+        _log.warning("Adapting did harm: it added errors. Keep using %s, or adapt on more.", chosen)
     elif not outcome.after.score:
         _log.info("Without texts, help or harm cannot be measured: confidence rises either way.")
 

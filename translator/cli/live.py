@@ -96,6 +96,8 @@ def command(
 
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
         loaded = stack.enter_context(closing(Loaded(chosen.name, read(chosen), board)))
+        if saving:
+            saving.check(loaded.pipeline)
         ranges = read_ranges(calibration, loaded.layouts) if calibration else {}
         shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
         feed = stack.enter_context(closing(_feed(given, loaded, speed)))

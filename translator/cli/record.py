@@ -94,12 +94,12 @@ def command(
 
 
 def _named(sources: list[str]) -> list[Source]:
-    from translator.corpora.manifest_columns import COLUMNS
+    from translator.corpora.manifest_columns import ACTIVITY, COLUMNS
     from translator.live.sources import parse_source, with_usual_names
 
     named = with_usual_names([parse_source(source) for source in sources])
     for name in (source.stream for source in named):
-        if name in (*COLUMNS, "activity") or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}(?<!_offset)", name):
+        if name in (*COLUMNS, ACTIVITY) or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}(?<!_offset)", name):
             raise InputError(f"'{name}' cannot name a stream in a manifest. Use a word such as glove or emg.")
     return named
 

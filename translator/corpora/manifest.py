@@ -36,6 +36,7 @@ from translator.text.words import normalize
 _log = logging.getLogger(__name__)
 
 _HEAD = 1 << 13  # characters that are enough to tell what a file is
+_SPREADSHEET_ERRORS = ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")
 
 
 @dataclass(frozen=True)
@@ -164,13 +165,13 @@ def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]
     storage.write_text(Path(path), format_manifest(Path(path), utterances))
 
 
-def format_manifest(path: Path, utterances: Iterable[Utterance]) -> str:
-    """What `write_manifest` writes: CSV, or by extension TSV or JSON Lines, without unused columns."""
+def format_manifest(path: Path, utterances: Iterable[Utterance], kept: Sequence[str] = ()) -> str:
+    """CSV, or by extension TSV or JSON Lines, without unused columns but for those `kept`."""
     utterances = list(utterances)
     rows = [_cells_of(utterance, path.parent) for utterance in utterances]
     leading = [key for key in ("id", "signer", "text") if key == "id" or any(key in row for row in rows)]
     streams = (stream for utterance in utterances for stream in utterance.files)
-    columns = list(dict.fromkeys([*leading, *streams, *(key for row in rows for key in row)]))
+    columns = list(dict.fromkeys([*leading, *streams, *(key for row in rows for key in row), *kept]))
     suffix = path.suffix.lower()
     if suffix in (".jsonl", ".ndjson", ".json"):
         objects = ({key: row[key] for key in columns if key in row} for row in rows)
@@ -249,7 +250,7 @@ class _RowReader:
         return Utterance(
             id=self._id(row, start),
             files=self._files(row),
-            text=row.cells.get("text"),
+            text=self._text(row),
             signer=normalize(row.cells.get("signer", "")),
             gloss=row.cells.get("gloss", ""),
             expression=normalize(row.cells.get("expression", "")),
@@ -270,6 +271,13 @@ class _RowReader:
         except ValueError as error:
             self.problems.append((row.line, f"{key} {row.cells[key]!r} {error}"))
             return None
+
+    def _text(self, row: Row) -> str | None:
+        if (text := row.cells.get("text")) in _SPREADSHEET_ERRORS:
+            self.problems.append(
+                (row.line, f"the text {text} is a spreadsheet's error. Type the text itself.")
+            )
+        return text
 
     def _id(self, row: Row, start: float | None) -> str:
         """Without an id column, a row is named for its first file, whichever streams were asked for."""

@@ -25,6 +25,7 @@ COLUMNS = (
     "split",
     "simulated",
 )
+ACTIVITY = "activity"  # what the signer did instead, in a row without signing
 _OTHER_NAMES = {
     **dict.fromkeys(("speaker", "subject", "participant"), "signer"),
     **dict.fromkeys(("sentence", "transcript", "transcription", "translation"), "text"),

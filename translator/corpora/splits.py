@@ -44,6 +44,10 @@ class Fold:
         ]
         return zlib.crc32(json.dumps(parts).encode())
 
+    def checksum_from(self, model: Path | None) -> int:
+        """Also changes with the model file that training starts from."""
+        return self.checksum ^ (_file_checksum(model, model.stat().st_mtime_ns) if model else 0)
+
 
 @lru_cache(maxsize=1 << 18)
 def _file_checksum(path: Path, modified: int) -> int:

@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from translator.corpora.labels import runs_of
+from translator.corpora.labels import label_channel, runs_of
 from translator.corpora.manifest import Manifest, Utterance, read_manifest
+from translator.corpora.manifest_columns import ACTIVITY
 from translator.corpora.pieces import cut
 from translator.errors import InputError, located, some
 from translator.experiments.assessment import decide
 from translator.experiments.sources import with_target
 from translator.features.specification import Frames
+from translator.formats.reader import read_chunks
 from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader, readings_of
@@ -42,6 +44,13 @@ class Measure:
     confidence: float | None  # the mean over the words written
     labels: LabelScore | None = None  # of a classifier
 
+    def worse_than(self, before: Measure) -> bool:
+        if self.labels and before.labels:
+            return (self.labels.accuracy or 0) < (before.labels.accuracy or 0)
+        if self.score and before.score:
+            return _errors(self.score) > _errors(before.score)
+        return self.confidence is None and before.confidence is not None
+
 
 @dataclass(frozen=True)
 class Adaptation:
@@ -51,14 +60,7 @@ class Adaptation:
     before: Measure
     after: Measure
     simulated: bool
-
-    @property
-    def harmful(self) -> bool:
-        before, after = self.before.score, self.after.score
-        if self.before.labels and self.after.labels:
-            return (self.after.labels.accuracy or 0) < (self.before.labels.accuracy or 0)
-        silenced = self.before.confidence is not None and self.after.confidence is None
-        return _errors(after) > _errors(before) if before and after else silenced
+    harmful: bool  # on the measured utterances, or once refitted, on all
 
 
 def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overwrite: bool) -> Adaptation:
@@ -69,16 +71,18 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     _check_target(model_path, out, overwrite)
     original = Model.open(model_path)
     model, rows = _rows(original, manifest)
-    labelled = any(row.text for row in rows)
-    use_texts = use_texts and labelled
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
-    if labelled:
-        rows = _without_unlabelled(model, manifest, rows, frames, keep=not use_texts)
+    rows, labelled = _with_rest_settled(model, rows, frames), any(row.text for row in rows)
+    if use_texts:
+        rows = _with_texts(manifest, rows) if labelled else _without_rest(manifest, rows)
+    use_texts = use_texts and labelled
     held = [row for row in rows if row.split in ("valid", "test")]
     fitting = [row for row in rows if row.split not in ("valid", "test")]
     if use_texts:
         fitting = _spellable(model, manifest, fitting)
-    if len(fitting) < (1 if held else FEWEST):
+    if held and not fitting:
+        raise InputError.at(manifest, "no row is left to adapt on: the `split` column holds them all out.")
+    if not held and len(fitting) < FEWEST:
         raise InputError.at(
             manifest, f"{len(fitting)} rows to adapt on; it takes {FEWEST}, as some are held out."
         )
@@ -89,6 +93,10 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         )
         return _fitted(model, chosen, [frames[row.id] for row in chosen], use_texts)
 
+    def measured(fitted: Model, chosen: Sequence[Utterance]) -> tuple[Measure, Measure]:
+        own, references = [frames[row.id] for row in chosen], chosen if labelled else None
+        return _measure(model, own, references), _measure(fitted, own, references)
+
     refitted = not held
     if refitted:
         fitting = _shuffled(fitting, model.recipe.seed)
@@ -96,9 +104,13 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     new = fit(fitting[len(held) :] if refitted else fitting)
     if labelled:
         held = [row for row in held if row.text is not None]
-    references = held if any(row.text for row in held) else None
-    before, after = (_measure(each, [frames[row.id] for row in held], references) for each in (model, new))
-    new = fit(fitting) if refitted else new
+    before, after = measured(new, held)
+    harmful = after.worse_than(before)
+    if refitted:
+        new = fit(fitting)
+        if labelled:
+            at_first, at_last = measured(new, [row for row in fitting if row.text is not None])
+            harmful = harmful or at_last.worse_than(at_first)
     simulated = any(row.simulated for row in rows)
     step = {"utterances": len(fitting), "texts": use_texts}
     provenance = {
@@ -107,7 +119,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         "adaptations": [*model.provenance.get("adaptations", []), step],
     }
     replace(new, recipe=original.recipe, provenance=provenance).save(out)
-    return Adaptation(len(fitting), len(held), refitted, before, after, simulated)
+    return Adaptation(len(fitting), len(held), refitted, before, after, simulated, harmful)
 
 
 def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
@@ -169,24 +181,48 @@ def _rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
     if recipe.labels.column:
         try:
             runs_of(recipe, rows[0])
+            _check_label_column(model, rows[0].files[streams[0]], recipe.labels.column)
         except InputError as error:
             _log.warning("Going on without the label column. %s", error)
             recipe = recipe.but(labels=recipe.labels.but(column=None))
     return replace(model, recipe=recipe), [piece for piece, _ in cut(read, recipe)]
 
 
-def _without_unlabelled(
-    model: Model, manifest: Path, rows: Sequence[Utterance], frames: Mapping[str, Frames], keep: bool
+def _check_label_column(model: Model, file: Path, column: str) -> None:
+    """A column that is given by its position is found in any file, but may be a sensor's there."""
+    stream, taken, signal = model.pipeline.streams[0], label_channel(file, column), next(read_chunks(file))
+    if taken in stream.columns or (taken and not signal.named and len(signal.channels) < len(stream.layout)):
+        raise InputError.at(file, f"column {column} holds a sensor's values, not labels.")
+
+
+def _with_rest_settled(
+    model: Model, rows: Sequence[Utterance], frames: Mapping[str, Frames]
 ) -> list[Utterance]:
-    """An empty text means rest. But if the model reads signs in most such rows, they lack their labels."""
-    empty = [row for row in rows if row.text == ""]
-    signed = sum(_measure(model, [frames[row.id]], None).confidence is not None for row in empty)
-    if 2 * signed > len(empty):
-        rows = [replace(row, text=row.text or None) for row in rows]
-    if not keep and (lines := [str(row.line) for row in rows if row.text is None]):
+    """An empty text means rest. But if the model reads signs in most such rows, they lack their labels.
+
+    A row that names its activity is rest whatever the model reads in it, as a false caption's is.
+    """
+    doubtful = {row.id for row in rows if row.text == "" and ACTIVITY not in row.extra}
+    signed = sum(_measure(model, [frames[name]], None).confidence is not None for name in doubtful)
+    unlabelled = doubtful if 2 * signed > len(doubtful) else set()
+    return [replace(row, text=None) if row.id in unlabelled else row for row in rows]
+
+
+def _with_texts(manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    if lines := [str(row.line) for row in rows if row.text is None]:
         cause = f"{len(lines)} rows hold signs but no text, and are left out: lines {some(lines)}."
-        _log.warning("%s", located(manifest, f"{cause} With --ignore-texts, all rows are used."))
-    return [row for row in rows if keep or row.text is not None]
+        advice = (
+            f"With --ignore-texts, all rows are used. If they are no signs, fill in a column `{ACTIVITY}`."
+        )
+        _log.warning("%s", located(manifest, f"{cause} {advice}"))
+    return [row for row in rows if row.text is not None]
+
+
+def _without_rest(manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    if not (signed := [row for row in rows if row.text is None]):
+        cause = "every text is empty, which means rest, and adapting needs signs too. Add some."
+        raise InputError.at(manifest, f"{cause} If these rows are signs without texts, give --ignore-texts.")
+    return signed
 
 
 def _frames(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Frames]:

@@ -15,14 +15,12 @@ from translator.corpora.splits import Fold
 from translator.errors import InputError, some, suggestion
 from translator.experiments.jobs import Job, run_jobs
 from translator.experiments.recipes import find_recipe, read_recipe
-from translator.experiments.reporting import curve, publish
+from translator.experiments.reporting import curve, publish, write_pages
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
 from translator.experiments.train import request, with_data
 from translator.recipe import Recipe
 from translator.report.contents import AdaptationPoint, Report, Row, Table
-from translator.report.page import write_report
-from translator.report.tables import write_tables
 from translator.spreadsheet import from_spreadsheet_text
 
 _log = logging.getLogger(__name__)
@@ -68,6 +66,7 @@ def evaluate(
         _pool(experiment)
     if settings.ablations:
         _compare(settings, experiments, folder)
+    folder.set_aside_stale()
     return Run(folder.path)
 
 
@@ -140,6 +139,7 @@ def _pool(experiment: Experiment) -> None:
     listed = [{key: value for key, value in vars(p).items() if key in first["adaptation"][0]} for p in points]
     pooled = {
         **{key: first[key] for key in ("simulated", "parameters", "versions")},
+        "warnings": [f"{name}: {cause}" for name, own in results.items() for cause in own["warnings"]],
         "folds": {name: _briefly(own) for name, own in results.items()},
         **({"adaptation": listed} if points else {}),
     }
@@ -197,12 +197,11 @@ def _compare(recipe: Recipe, experiments: Sequence[Experiment], folder: RunFolde
     ]
     header = [*recipe.ablations, *names]
     table = Table("ablations", "Each combination, pooled over its folds, with 95% intervals.", header, rows)
-    report = Report(
-        folder.path.resolve().name, (), simulated, tables=[table], recipe=folder.recipe.read_text("utf-8")
-    )
-    write_report(folder.path / "report.html", report)
-    write_tables(folder.path / "tables", report)
+    warnings = list(dict.fromkeys(cause for own in results.values() for cause in own["warnings"]))
+    title, settings = folder.path.resolve().name, folder.recipe.read_text("utf-8")
+    report = Report(title, (), simulated, tables=[table], recipe=settings, warnings=warnings)
     summary = {
+        "tables": write_pages(folder, report),
         "simulated": simulated,
         "ablations": {"-".join(choices): own for choices, own in results.items()},
     }

@@ -39,10 +39,8 @@ def run_fold(
 ) -> None:
     """`start` is a pretrained model, which takes the place of the recipe's `init`."""
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
-    if recipe.init and (recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer"):
-        _log.warning(
-            "%s", located(recipe.init, "if this model was trained on a test signer, they are not unseen.")
-        )
+    for cause in _inherited_leaks(recipe):
+        _log.warning("%s", cause)
     with nullcontext() if rank() else folder.locked():
         dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
         _log.info(
@@ -54,6 +52,15 @@ def run_fold(
         learnt = learn(dataset, folder.checkpoint)
         if not rank():
             _finish(recipe, manifest, fold, folder, dataset, learnt)
+
+
+def _inherited_leaks(recipe: Recipe) -> list[str]:
+    """A model file does not list the rows that it was trained on."""
+    by_signer = recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer"
+    cause = (
+        f"if this model was trained on a test {'signer, they are' if by_signer else 'row, it is'} not unseen."
+    )
+    return [located(recipe.init, cause)] if recipe.init else []
 
 
 def _finish(
@@ -96,7 +103,8 @@ def _finish(
     results = {
         **provenance,
         "validation": validation(dataset, fold, learnt),
-        "rows_checksum": fold.checksum,
+        "warnings": [*dataset.leaks, *_inherited_leaks(recipe)],
+        "rows_checksum": dataset.fingerprint,
         "history": history,
     }
     publish(folder, filled_in, report, {**results, **({"adaptation": points} if points else {})})

@@ -29,7 +29,8 @@ class Job:
 
     def done(self) -> bool:
         if self.folder.finished:
-            self.folder.check_rows(self.fold)
+            start = self.start.folder.model if self.start and self.start.done() else self.recipe.init
+            self.folder.check_rows(self.fold, start)
         return self.folder.finished
 
     def run(self) -> None:

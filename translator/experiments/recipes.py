@@ -76,7 +76,7 @@ def read_recipe(
     try:
         recipe = Recipe.model_validate(tree)
     except ValidationError as error:
-        problems = list(dict.fromkeys(_problem(detail) for detail in error.errors()))
+        problems = list(dict.fromkeys(_problem(own) for own in error.errors() if not _other_form(own)))
         if len(problems) == 1:
             raise InputError.at(path, problems[0]) from None
         raise InputError.listing(path, problems) from None
@@ -196,10 +196,18 @@ def _merged(base: Tree, changes: Tree) -> Tree:
     return tree
 
 
+def _other_form(detail: Mapping[str, Any]) -> bool:
+    """A range to tune is a group of settings or a list. That it is not also the other is no problem."""
+    forms = (("list_type", dict), ("model_type", list))
+    return detail["loc"][:2] == ("tuning", "ranges") and (detail["type"], type(detail["input"])) in forms
+
+
 def _problem(detail: Mapping[str, Any]) -> str:
     place = [str(part) for part in detail["loc"]]
     if place[:1] == ["streams"]:
         place = place[:3]  # what follows names the members of a union
+    if place[:2] == ["tuning", "ranges"]:
+        place = place[:3] + place[4:]  # likewise the fourth
     key = ".".join(place)
     if detail["type"] == "extra_forbidden":
         return f"unknown key '{key}'.{_nearest_key(place)}"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from translator.experiments.recipes import as_yaml
-from translator.experiments.run_folder import RunFolder
+from translator.experiments.run_folder import Run, RunFolder
 from translator.recipe import Recipe
 from translator.report.contents import Assessment, Curve, Report
 from translator.report.page import write_report
@@ -37,15 +38,27 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
         )
     if "unadapted" in results:
         facts["Pretraining"] = f"On {', '.join(recipe.protocol.pretrain_on)}; see pretraining/report.html."
-    report = replace(report, recipe=as_yaml(recipe), facts=facts, simulated=results["simulated"])
+    marks = {key: results[key] for key in ("simulated", "warnings")}
+    report = replace(report, recipe=as_yaml(recipe), facts=facts, **marks)
     write_text(folder.hypotheses, "".join(tsv_line(row.id, row.hypothesis) for row in rows))
-    write_report(folder.path / "report.html", report)
-    write_tables(folder.path / "tables", report)
+    tables = write_pages(folder, report)
     figures = (
         with_label_figures(tested.to_json(), report.assessment) if report.assessment else tested.to_json()
     )
-    folder.write_results({**figures, **results})
+    folder.write_results({**figures, **results, "tables": tables})
     folder.write_recipe(recipe)
+
+
+def write_pages(folder: RunFolder, report: Report) -> list[str]:
+    """Gives the names of the tables' files, by which the next run here knows the ones to remove."""
+    write_report(folder.report, report)
+    names = [path.name for path in write_tables(folder.path / "tables", report)]
+    with suppress(OSError, ValueError):  # there may be no earlier results
+        stale = set(Run(folder.path).results.get("tables", ())) - set(names)
+        for path in (folder.path / "tables").iterdir():
+            if path.name in stale:
+                path.unlink()
+    return names
 
 
 def with_label_figures(figures: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:

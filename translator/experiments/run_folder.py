@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,10 @@ class RunFolder:
         return self.path / "hypotheses.tsv"
 
     @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
     def decisions(self) -> Path:
         """A classifier's, for pooling."""
         return self.path / "decisions.json"
@@ -90,7 +95,10 @@ class RunFolder:
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
         work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
         work.append(self.pretraining.path)
-        held = [path.name for path in (*work, *([] if self._is_ours() else [self.recipe])) if path.exists()]
+        if not self._is_ours():  # then these would be the user's own files
+            work += [self.recipe, self.hypotheses, self.report, self.decisions]
+            work += sorted(self.path.glob("session.*")) if recipe.example else []
+        held = [path.name for path in work if path.exists()]
         single = self.checkpoint.exists() or self.model.exists()
         if resume and held and self._is_ours() and (single != pooled or held == [self.pretraining.path.name]):
             filled_in = self.finished and not pooled
@@ -102,11 +110,12 @@ class RunFolder:
             advice = f"Give {going_on}another --out, or --overwrite to replace it."
             raise InputError.at(self.path, f"it already holds {some(held)}. {advice}")
 
-    def check_rows(self, fold: Fold) -> None:
-        """Of a finished run."""
-        if Run(self.path).results["rows_checksum"] != fold.checksum:
+    def check_rows(self, fold: Fold, start: Path | None) -> None:
+        """Of a finished run, which started from the model `start`."""
+        if Run(self.path).results["rows_checksum"] != fold.checksum_from(start):
+            what = f"the data or {start}" if start else "the data"
             raise InputError.at(
-                self.path, "the data has changed since this was run. Start again with --overwrite."
+                self.path, f"{what} has changed since this was run. Start again with --overwrite."
             )
 
     def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
@@ -121,6 +130,17 @@ class RunFolder:
         for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
             leftover.unlink()
         self.write_recipe(recipe)
+
+    def set_aside_stale(self) -> None:
+        """Moves the folds and ablations that no run has replaced out of the way of the current ones."""
+        for mark in [
+            mark for part in ("folds", "ablations") for mark in self.path.glob(f"{part}/**/{_REPLACING}")
+        ]:
+            if mark.exists():  # unless it went with a folder above it
+                places = (self.path / "previous" / f"{mark.parent.name}-{number}" for number in count(1))
+                place = next(place for place in places if not place.exists())
+                place.parent.mkdir(exist_ok=True)
+                mark.parent.rename(place)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+import os
 import zlib
 from dataclasses import replace
 from pathlib import Path
 
+from translator.corpora.checks import check_corpus
 from translator.corpora.fetching import fetch
 from translator.corpora.importers import CORPORA, prepare
 from translator.corpora.manifest import Manifest, Utterance, read_manifest
@@ -47,14 +49,29 @@ def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
     elif path is None:
         path = _simulated(recipe.simulation, folder)
     in_files = recipe.labels.column is not None  # the labels are then read from the recordings
-    manifest = with_target(
-        read_manifest(path, recipe.streams, need_text=recipe.target == "text" and not in_files), recipe.target
-    )
+    manifest = with_target(_read(path, recipe, recipe.target == "text" and not in_files), recipe.target)
     if not in_files and not any(row.text for row in manifest.utterances):
         raise InputError.at(path, f"no row has a {recipe.target} to learn.")
     kind = "simulated" if any(row.simulated for row in manifest.utterances) else "real"
     _log.info("%s: %s %s recordings.", path, f"{len(manifest.utterances):,}", kind)
     return manifest
+
+
+def _read(path: Path, recipe: Recipe, need_text: bool) -> Manifest:
+    """Where files are missing, the others are read at once, so that one message has all the problems."""
+    try:
+        return read_manifest(path, recipe.streams, need_text=need_text)
+    except InputError as error:
+        try:
+            manifest = read_manifest(path, recipe.streams, need_text=need_text, check_files=False)
+        except InputError:
+            raise error from None
+        rows = [
+            row for row in manifest.utterances if row.files and all(map(os.path.isfile, row.files.values()))
+        ]
+        findings = check_corpus(replace(manifest, utterances=tuple(rows))).findings if rows else ()
+        more = [finding.message for finding in findings if finding.kind in ("unreadable", "channels")]
+        raise InputError.listing(path, [*error.problems, *more]) if error.problems else error from None
 
 
 def with_target(manifest: Manifest, target: str) -> Manifest:

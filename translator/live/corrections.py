@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from translator.corpora.manifest import Utterance
+from translator.errors import InputError
+from translator.features.binding import Binding
+from translator.features.specification import Pipeline
+from translator.formats.reader import read_chunks
 from translator.live.takes import Takes
 from translator.signal import Signal
 
@@ -18,6 +22,18 @@ class Corrections:
         self._takes = takes
         self._held: dict[int, Mapping[str, Signal]] = {}
         self._saved: dict[int, Utterance] = {}
+
+    def check(self, pipeline: Pipeline) -> None:
+        """Takes that a model cannot read are of another device or calibration, and must not get its own."""
+        files, streams = self._takes.latest(), {stream.name: stream for stream in pipeline.streams}
+        try:
+            if files and pipeline.streams[0].name not in files:
+                raise InputError(f"They have no stream '{pipeline.streams[0].name}'.")
+            for name in files.keys() & streams.keys():
+                Binding(streams[name], next(read_chunks(files[name])), False)
+        except InputError as error:
+            cause = f"its takes do not fit this model, so name another manifest for --corrections. {error}"
+            raise InputError.at(self._takes.manifest, cause) from None
 
     def hold(self, caption: int, signals: Mapping[str, Signal]) -> None:
         self._held[caption] = signals

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 import time
@@ -9,13 +10,14 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from translator.errors import InputError
+from translator.errors import InputError, located
 from translator.live.device import Arrival, Device, Message, Stop
 from translator.live.joining import Break, Joiner, Piece
 from translator.live.lines import SignEnd
 from translator.live.sources import Source
 from translator.signal import concatenate
 
+_log = logging.getLogger(__name__)
 News = Piece | Break | SignEnd
 _HELD = 2 << 20  # bytes that wait for each stream; its reader then waits too
 _AHEAD = 5.0  # seconds by which a stream may outrun another
@@ -55,6 +57,11 @@ class Feed:
             self._change.notify_all()
         for thread in self._threads:
             thread.join(1)
+        for device in self.devices.values():
+            if skipped := device.tally.skipped:
+                _log.warning(
+                    "%s", located(device.source.label, f"garbled lines or packets skipped: {skipped:,}.")
+                )
 
     def take(self, timeout: float) -> Sequence[News]:
         """What comes next, or nothing after `timeout` seconds."""

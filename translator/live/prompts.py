@@ -10,6 +10,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from translator.corpora.manifest import Utterance
+from translator.corpora.manifest_columns import COLUMNS
 from translator.corpora.manifest_table import parse_table
 from translator.errors import InputError
 from translator.formats.encoding import read_text
@@ -45,7 +46,8 @@ def read_prompts(path: Path) -> list[Prompt]:
     text = read_text(path)
     table = parse_table(text, ("text",))
     lines = [line for line in map(str.strip, text.split("\n")) if line and not line.startswith("#")]
-    if "text" in table.columns and (len(table.columns) > 1 or path.suffix.lower() in (".csv", ".tsv")):
+    headed = path.suffix.lower() in (".csv", ".tsv") or len(set(COLUMNS).intersection(table.columns)) > 1
+    if "text" in table.columns and headed:
         if table.problems:
             raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
         rows = [[row.cells.get(key, "") for key in ("text", "gloss", "expression")] for row in table.rows]

@@ -142,8 +142,10 @@ class Recorder:
             self._await_devices()
             self._screen.prompt(f"[{total - len(due) + 1}/{total}] {_worded(prompt)}")
             self._count_down()
-            cued = True
+            cued, garbled = True, self._garbled()
             self._save(prompt, self._take(prompt))
+            if lost := self._garbled() - garbled:
+                _log.warning("Garbled lines or packets that this take lacks: %d. Press r to redo it.", lost)
             due.popleft()
         except Broken:
             self._screen.line("The device stopped, so this take comes again.")
@@ -151,6 +153,9 @@ class Recorder:
             self._screen.line(f"{reason} Once more.")
         except _Pressed as pressed:
             self._obey(str(pressed), due, cued)
+
+    def _garbled(self) -> int:
+        return sum(device.tally.skipped for device in self._tape.feed.devices.values())
 
     def _obey(self, key: str, due: deque[Prompt], cued: bool) -> None:
         if key == "s" and due:
@@ -256,9 +261,8 @@ def _worded(prompt: Prompt) -> str:
 
 def _layouts(takes: Takes, streams: Sequence[str]) -> dict[str, Sequence[str]]:
     """The channels of the corpus's latest take."""
-    rows = takes.rows()
-    files = {stream: file for row in rows for stream, file in row.files.items()}
-    if rows and set(streams) != files.keys():
+    files = takes.latest()
+    if files and set(streams) != files.keys():
         cause = f"its takes have the streams {some(files)}, but the sources are {some(streams)}."
         raise InputError.at(
             takes.manifest, f"{cause} Name each source, as in {next(iter(files), 'glove')}=SOURCE."

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from translator.corpora.manifest_columns import ACTIVITY
 from translator.corpora.manifest_table import column_key
 from translator.errors import InputError, some
 from translator.live import traces
@@ -234,6 +235,7 @@ class Session:
         text = " ".join("".join(printable).split())
         model = self._model.model
         columns = dict.fromkeys(("text", column_key(model.recipe.target)), text)
+        columns[ACTIVITY] = "" if text else "no sign"
         rows = self._out.corrections and self._out.corrections.save(command.id, columns)
         self._out.server.publish({"type": "corrected", "id": command.id, "text": text, "saved": bool(rows)})
         if not self._out.corrections:

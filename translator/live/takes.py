@@ -18,7 +18,13 @@ from pathlib import Path
 import numpy as np
 
 from translator import storage
-from translator.corpora.manifest import Utterance, has_manifest_header, parse_manifest, write_manifest
+from translator.corpora.manifest import (
+    Manifest,
+    Utterance,
+    format_manifest,
+    has_manifest_header,
+    parse_manifest,
+)
 from translator.corpora.manifest_columns import COLUMNS
 from translator.corpora.manifest_table import parse_table
 from translator.errors import InputError
@@ -34,6 +40,8 @@ class Takes:
             raise InputError(f"--signer {signer!r}: a name is letters, digits, spaces, hyphens and dots.")
         if manifest.is_dir() or manifest.suffix.lower() not in (".csv", ".tsv", ".jsonl"):
             raise InputError.at(manifest, "name a .csv, .tsv or .jsonl manifest, as in ana/manifest.csv.")
+        if blocking := [folder for folder in manifest.parents if folder.is_file()]:
+            raise InputError.at(blocking[0], f"this is a file, so it cannot hold {manifest.name}.")
         self.manifest, self._signer = manifest, signer
         self._row = Utterance("", {}, signer=signer, hand=hand)
         self._numbers = count(1)
@@ -43,17 +51,27 @@ class Takes:
             raise InputError.at(manifest, f"has the signer '{others.pop()}', not '{signer}'. Spell it so.")
 
     def rows(self) -> tuple[Utterance, ...]:
+        return self._read().utterances
+
+    def latest(self) -> dict[str, Path]:
+        """Each stream's newest file."""
+        return {stream: file for row in self.rows() for stream, file in row.files.items()}
+
+    def _read(self) -> Manifest:
         text = read_text(self.manifest) if self.manifest.exists() and self.manifest.stat().st_size else ""
         if not text.strip():
-            return ()
+            return Manifest(self.manifest, (), ())
         if not has_manifest_header(text):
             raise InputError.at(
                 self.manifest, "this file is no manifest, and would be replaced. Name another."
             )
         table = parse_table(text, COLUMNS)
         if not table.rows and not table.problems:
-            return ()
-        return parse_manifest(self.manifest, text, need_text=False, check_files=False).utterances
+            return Manifest(self.manifest, (), ())
+        if "text" not in table.columns:
+            cause = "it has no `text` column, and in one its rows would count as rest. Name another manifest."
+            raise InputError.at(self.manifest, cause)
+        return parse_manifest(self.manifest, text, need_text=False, check_files=False)
 
     @cached_property
     def folder(self) -> Path:
@@ -98,8 +116,9 @@ class Takes:
     def _change(self, changed: Callable[[tuple[Utterance, ...]], list[Utterance]]) -> None:
         """The manifest is read anew each time, since a person or a second recorder may have changed it."""
         with _locked(self.manifest.parent):
-            if rows := changed(self.rows()):
-                write_manifest(self.manifest, rows)
+            manifest = self._read()
+            if rows := changed(manifest.utterances):
+                storage.write_text(self.manifest, format_manifest(self.manifest, rows, manifest.columns))
             else:
                 self.manifest.unlink(missing_ok=True)
 

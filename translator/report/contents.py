@@ -100,3 +100,4 @@ class Report:
     ignore_punctuation: bool = False
     ignore_case: bool = False
     assessment: Assessment | None = None
+    warnings: Sequence[str] = ()  # why the test may be easier than it seems

@@ -36,7 +36,9 @@ def render_page(report: Report) -> str:
     tables, given = named_tables(findings)
     sections = [section for section in _sections(findings, tables, given) if section[2]]
     links = (tag("a", heading, href=f"#{name}") for name, heading, _ in sections)
-    notice = tag("p", tag("b", "Simulated data."), _SIMULATED, class_="notice") if report.simulated else ""
+    notices = [(tag("b", "Simulated data."), _SIMULATED)] if report.simulated else []
+    notices += [(tag("b", "The figures may be too good. "), isolated(cause)) for cause in report.warnings]
+    notice = joined([tag("p", *parts, class_="notice") for parts in notices])
     body = tag(
         "body",
         tag("header", tag("h1", isolated(report.title)), notice, _headline(findings, tables["summary"])),

@@ -44,7 +44,7 @@ ROUNDS = 2  # of self-training
 
 def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None) -> Model:
     """A new model. `frames` are not yet standardised, and the tokeniser must cover `texts`."""
-    model, standardized = recentred(model, frames)
+    model, standardized = recentred(model, frames, texts)
     for _ in range(ROUNDS if texts is None else 1):
         segments = _segments(model, standardized)
         readings = [" ".join(segment.text for segment in own) for own in segments]
@@ -76,12 +76,15 @@ def retrained(model: Model, augmenter: Augmenter, seen: set[int], error: float, 
     return replace(model, network=_blended(model.network, network, min(1, share)))
 
 
-def recentred(model: Model, frames: Sequence[Frames]) -> tuple[Model, list[Frames]]:
-    """The model with its means moved toward these frames', and the frames as it standardises them."""
+def recentred(
+    model: Model, frames: Sequence[Frames], texts: Sequence[str | None] | None
+) -> tuple[Model, list[Frames]]:
+    """The model with its means moved toward those of the signing, and the frames as it standardises them."""
     scaling = model.scaling
-    rows = np.clip(scaling.standardized(np.concatenate(frames)), -scaling.clip, scaling.clip)
-    shift = np.ma.masked_invalid(rows).mean(axis=0).filled(0) * len(frames) / (len(frames) + _PRIOR)
-    scaling = replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
+    if signed := [own for number, own in enumerate(frames) if texts is None or texts[number]]:
+        rows = np.clip(scaling.standardized(np.concatenate(signed)), -scaling.clip, scaling.clip)
+        shift = np.ma.masked_invalid(rows).mean(axis=0).filled(0) * len(signed) / (len(signed) + _PRIOR)
+        scaling = replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
     standardized = [scaling.standardized(own) for own in frames]
     return replace(
         model, scaling=scaling, familiarity=model.familiarity.accepting(standardized)

@@ -60,6 +60,7 @@ class Dataset:
     parent: Model | None = None  # the model that training starts from
     fingerprint: int = 0  # changes when the data does
     test: Sequence[Example] = ()  # of a classifier, whose windows are scored from them
+    leaks: Sequence[str] = ()  # why the test may be easier than it seems
 
     @property
     def unlabelled(self) -> list[Example]:
@@ -93,7 +94,8 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         )
     pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
     frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
-    warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
+    fingerprint = fold.checksum_from(recipe.init)
+    leaks = warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
     if recipe.units != "labels":
         del frames[len(fold.train) + len(fold.valid) :]
     if parent:
@@ -109,8 +111,9 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         rows, ends = [*fold.train, *fold.valid, *fold.test], [len(fold.train), len(frames) - len(fold.test)]
         own = labelled(recipe, tokenizer, rows, [scaling.standardized(each) for each in frames])
         parts = _with_domains(recipe, own[: ends[0]]), own[ends[0] : ends[1]]
+        test = own[ends[1] :]
         return Dataset(
-            recipe, pipeline, scaling, tokenizer, pace, 0, *parts, parent, fold.checksum, own[ends[1] :]
+            recipe, pipeline, scaling, tokenizer, pace, 0, *parts, parent, fingerprint, test, leaks
         )
 
     names = sorted({gloss for row in fold.train for gloss in row.gloss.split()})
@@ -139,7 +142,8 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         train,
         examples[len(fold.train) :],
         parent,
-        fold.checksum,
+        fingerprint,
+        leaks=leaks,
     )
 
 

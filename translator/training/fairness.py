@@ -23,8 +23,9 @@ _TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through roun
 
 def warn_of_leaks(
     manifest: str | os.PathLike[str], fold: Fold, pipeline: Pipeline, frames: Sequence[Frames]
-) -> None:
+) -> list[str]:
     """`frames` are those of the fold's training, validation and test rows, in that order."""
+    causes = []
     sums = [(len(own), zlib.crc32(own.tobytes()), zlib.adler32(own.tobytes())) for own in frames]
     learnt = dict(zip(sums, (*fold.train, *fold.valid), strict=False))
     tested = zip(sums[len(sums) - len(fold.test) :], fold.test, strict=True)
@@ -32,17 +33,17 @@ def warn_of_leaks(
     overlaps = {name: other for name, other in _overlaps(fold).items() if name not in twins}
     for pairs, relation in ((twins, "hold signals identical to"), (overlaps, "overlap in time with")):
         if listed := [f"{name} = {other}" for name, other in pairs.items()]:
-            cause = f"{len(listed)} test rows {relation} training or validation rows: {some(listed)}."
-            _log.warning("%s", located(manifest, cause))
+            causes.append(f"{len(listed)} test rows {relation} training or validation rows: {some(listed)}.")
 
     training = frames[: len(fold.train)]
     steady = np.all([(np.fmax.reduce(own) == np.fmin.reduce(own)) for own in training], axis=0)
     telling = steady & (np.ptp([own[0] for own in training], axis=0) > 0)
     if names := dict.fromkeys(np.array(pipeline.channels)[telling]):
         cause = f"{some(names)}: constant within each recording, but not between them, as a label is."
-        _log.warning(
-            "%s", located(manifest, f"{cause} If it is no sensor, put it in the stream's `exclude`.")
-        )
+        causes.append(f"{cause} If it is no sensor, put it in the stream's `exclude`.")
+    for cause in causes:
+        _log.warning("%s", located(manifest, cause))
+    return causes
 
 
 def warn_of_unknown_words(manifest: str | os.PathLike[str], fold: Fold, tokenizer: Tokenizer) -> None:

@@ -24,7 +24,7 @@ def adapted_classifier(
     model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], use_labels: bool
 ) -> Model:
     """As `adapted`. Without labels, the model learns from its own surer decisions."""
-    model, standardized = recentred(model, frames)
+    model, standardized = recentred(model, frames, [row.text for row in rows] if use_labels else None)
     for _ in range(1 if use_labels else ROUNDS):
         read = [_probabilities(model, own) for own in standardized]
         if use_labels:
