@@ -27,6 +27,9 @@ RECIPES = {
     "no attention": {"model": {**LSTM, "attention": False}, "decoding": {"ctc_weight": 0.2}},
     "decoder alone": {"model": LSTM, "decoding": {"ctc_weight": 0, "length_penalty": 0.7, "beam": 3}},
     "greedy decoder": {"model": LSTM, "decoding": {"beam": 1, "ctc_weight": 0.6}},
+    "waveform length": {
+        "streams": {"motion": {"statistics": ["wl"], "span": 0.1}, "emg": {"statistics": ["wl"]}}
+    },
     "classifier": {"units": "labels", "window": 1, "blank": 0},
     "published classifier": {"units": "labels", "window": 1, "blank": 0, "model": {"encoder": "conv1d"}},
 }

@@ -129,6 +129,7 @@ def _stream(writer: _Writer, model: Model, stream: StreamFeatures) -> bytes:
     sources = {name: 6 * len(stream.joints) + place for place, name in enumerate(stream.columns)}
     for place, joint in enumerate(stream.joints):
         sources |= {name: 6 * place + part for part, name in enumerate(stream.features_of(joint))}
+    sources |= dict.fromkeys(stream.derived, 0)  # any will do, since an operation fills them in
     root = stream.joints.index(stream.root) if stream.root in stream.joints else _NO_ROOT
     offset = stream.offset - model.pipeline.streams[0].offset
     return b"".join(
@@ -149,7 +150,7 @@ def _operation(writer: _Writer, operation: Operation) -> bytes:
     return b"".join(
         [
             _pack("3d", fields.get("seconds", 0), *fields.get("band", (0, 0))),
-            writer.numbers(fields.get("columns", ()), "<u2"),
+            writer.numbers((*fields.get("columns", ()), *fields.get("outputs", ())), "<u2"),
             writer.numbers(values, "<f4"),
             _pack("II", C_OPERATIONS.index(fields["operation"]), 0),
         ]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from translator.errors import InputError
+from translator.errors import InputError, some
 from translator.features.operations import operation_to_json
 from translator.recognizer.model import Model
 
-C_OPERATIONS = ("bridge", "filter", "rms", "log", "median")  # in the order of runtime/blob.h
+C_OPERATIONS = ("bridge", "filter", "rms", "log", "median", "statistics")  # in the order of runtime/blob.h
 MOST_STREAMS = 16
 MOST_FRAMES = 20_000  # of an utterance
 MOST_WIDTH = 1 << 15
@@ -47,10 +47,12 @@ def _beyond_c(model: Model) -> list[tuple[str, str]]:
     if len(model.tokenizer) > MOST_WIDTH:
         causes.append((f"C takes up to {MOST_WIDTH:,} tokens", "set `units: subwords`."))
     for stream in model.pipeline.streams:
-        for name in (operation_to_json(step)["operation"] for step in stream.operations):
-            if name not in C_OPERATIONS:
+        for step in map(operation_to_json, stream.operations):
+            name, others = step["operation"], [own for own in step.get("names", ()) if own != "wl"]
+            if name not in C_OPERATIONS or others:
                 cause = f"C lacks the feature `{name}` of the stream '{stream.name}'"
-                causes.append((cause, f"take out `streams.{stream.name}.{name}`."))
+                fix = f"take {f'{some(others)} out of' if others else 'out'} `streams.{stream.name}.{name}`."
+                causes.append((cause + ", but for `wl`" * bool(others), fix))
     seconds = int(MOST_FRAMES / model.pipeline.frame_rate)
     for rule in () if model.events else ("trailing_rest", "trailing_blank", "longest"):
         if getattr(model.endpoints, rule) > MOST_FRAMES:

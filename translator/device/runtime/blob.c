@@ -63,6 +63,7 @@ static int operation_fits(const sign_model *model, const blob_operation *operati
     case OPERATION_BRIDGE: return operation->values.count == features;
     case OPERATION_FILTER: return operation->values.count <= 64;
     case OPERATION_LOG: return operation->values.count == operation->columns.count;
+    case OPERATION_WAVEFORM: return operation->seconds >= 0 && operation->columns.count % 2 == 0;
     case OPERATION_RMS:
     case OPERATION_MEDIAN: return operation->seconds >= 0;
     default: return 0;

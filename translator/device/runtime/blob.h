@@ -31,11 +31,11 @@ typedef struct {
         bias; /* int8 has a scale a row, the upper 16 bits of a float; float32 has none */
 } blob_matrix;
 
-enum { OPERATION_BRIDGE, OPERATION_FILTER, OPERATION_RMS, OPERATION_LOG, OPERATION_MEDIAN };
+enum { OPERATION_BRIDGE, OPERATION_FILTER, OPERATION_RMS, OPERATION_LOG, OPERATION_MEDIAN, OPERATION_WAVEFORM };
 
 typedef struct {
     double seconds, low, high; /* a window's length; a band's edges in hertz */
-    blob_list columns;         /* uint16 */
+    blob_list columns;         /* uint16; a waveform length has its inputs, then as many outputs */
     blob_list values;          /* floats: fills, notch frequencies or floors */
     uint32_t kind, unused;
 } blob_operation;

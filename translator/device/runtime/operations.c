@@ -67,6 +67,13 @@ int sign_operation_open(operation *step, const sign_model *model, const blob_ope
         step->history = TAKE(memory, float, (uint64_t)step->length *PAD8(features));
         step->sorted = TAKE(memory, float, step->length);
         break;
+    case OPERATION_WAVEFORM:
+        if (!(samples <= LONGEST_WINDOW)) return 0;
+        step->length = (uint32_t)fmax(3, rint(samples));
+        step->history = TAKE(memory, float, (uint64_t)step->length * (stored->columns.count / 2));
+        step->delays = TAKE(memory, double, 1);
+        if (memory->base) *step->delays = rate / (step->length - 1);
+        break;
     }
     return 1;
 }
@@ -106,6 +113,23 @@ static void envelope(operation *step, const uint16_t *columns, float *sample) {
         sample[columns[i]] = (float)sqrt(total / step->seen);
     }
     step->next = wrapped(step->next + 1, step->length);
+}
+
+/* The distance that each column covers in a second. Before its first sample it is taken to stand still. */
+static void waveform_length(operation *step, const uint16_t *columns, float *sample) {
+    uint32_t count = step->stored->columns.count / 2, length = step->length;
+    for (uint32_t i = 0; i < count; i++) {
+        float *window = step->history + (size_t)i * length, value = sample[columns[i]];
+        double total = 0;
+        for (uint32_t j = 1; j < length; j++) {
+            float newer = j + 1 < length ? window[j + 1] : value;
+            window[j - 1] = step->seen ? window[j] : value;
+            total += step->seen ? fabs((double)newer - window[j - 1]) : 0;
+        }
+        window[length - 1] = value;
+        sample[columns[count + i]] = (float)fmin(total * *step->delays, LARGEST);
+    }
+    step->seen = 1;
 }
 
 /* Hoare's selection. */
@@ -158,6 +182,7 @@ int sign_operation_push(operation *step, const sign_model *model, uint32_t featu
     case OPERATION_BRIDGE: bridge(step, features, sample); break;
     case OPERATION_FILTER: filter(step, columns, sample); break;
     case OPERATION_RMS: envelope(step, columns, sample); break;
+    case OPERATION_WAVEFORM: waveform_length(step, columns, sample); break;
     case OPERATION_LOG:
         for (uint32_t i = 0; i < stored->columns.count; i++)
             sample[columns[i]] = logf(sample[columns[i]] + AT(model, float, stored->values.at)[i]);

@@ -16,7 +16,7 @@ typedef struct {
     uint32_t next;   /* the place in `history` to write */
     float *history, *sorted;
     biquad *sections;
-    double *delays; /* for each column, its first value and then two a section */
+    double *delays; /* for each column, its first value and then two a section; or a waveform length's scale */
 } operation;
 
 /* 0 if the rate makes a window too long. */
