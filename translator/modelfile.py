@@ -29,7 +29,7 @@ _RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "network": {
         **dict.fromkeys(("features", "tokens"), (1, 1_000_000)),
         "summarised": (0, 1_000_000),
-        "neighbours": (0, 64),
+        "exemplars": (0, 10_000),
         **dict.fromkeys(("dilations", "stride"), (1, _FRAMES)),
         **dict.fromkeys(("lookahead", "window", "length"), (0, _FRAMES)),
         **dict.fromkeys(("layers", "branches"), (0, 256)),

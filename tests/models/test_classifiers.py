@@ -86,7 +86,7 @@ def test_resampling_spans_each_utterance_from_first_to_last():
 
 
 def test_the_discriminant_moves_the_signs_and_leaves_the_null_class():
-    joined = with_evidence(torch.tensor([0.2, 0.4, 0.4]).log(), torch.tensor([3.0, 1.0]).log() - 50)
+    joined = with_evidence(torch.tensor([0.2, 0.4, 0.4]).log(), torch.tensor([27.0, 1.0]).log() - 50)
     assert joined.exp().tolist() == pytest.approx([0.2, 0.6, 0.2], abs=1e-5)
-    averaged = with_evidence(torch.tensor([0.2, 0.6, 0.2]).log(), torch.tensor([3.0, 1.0]).log(), voices=2)
+    averaged = with_evidence(torch.tensor([0.2, 0.6, 0.2]).log(), torch.tensor([9.0, 1.0]).log())
     assert averaged.exp().tolist() == pytest.approx([0.2, 0.6, 0.2], abs=1e-5)

@@ -38,7 +38,7 @@ def unscaled(features):
 
 def fitted(recordings, classes, signers, exemplars=2000):
     features = recordings.shape[2]
-    shape = Shape(features, 3, 1, (1,), pooled=True, summarised=features, neighbours=2)
+    shape = Shape(features, 3, 1, (1,), pooled=True, summarised=features)
     network = Network(ModelSettings(width=4), shape)
     fit_discriminant(network, unscaled(features), examples_of(recordings, classes, signers), exemplars)
     return network.discriminant

@@ -41,7 +41,6 @@ class Shape:
     branches: tuple[int, ...] = ()  # for late fusion, each input's branch
     summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
     exemplars: int = 0  # the training takes whose summaries it keeps, once it is fitted
-    neighbours: int = 0  # the inputs that it correlates each one with
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class Network(nn.Module):
         self.pooling = Pooling(settings, width, frames) if shape.pooled else None
         self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
-        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars, shape.neighbours)
+        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars)
         self.discriminant = Discriminant(*sizes) if shape.summarised else None
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
@@ -89,8 +88,7 @@ class Network(nn.Module):
         if not self.discriminant:
             return self.ctc(memory).log_softmax(dim=-1)
         width = self.ctc.in_features  # the discriminant's evidence follows
-        voices = 2 if self.shape.exemplars else 1  # both saw the same input, so their sum would be too sure
-        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:], voices)
+        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:])
 
     @property
     def size(self) -> int:

@@ -21,9 +21,9 @@ Groups = NDArray[np.intp]  # a number for each vector, from zero
 _LEAST_DEVIATION = 0.02  # a summary of standardised features that varies less is as good as constant
 _SELECTIVITY = 2.5  # the power of its relevance that a value is weighted by, where takes are few
 _PLENTY = 1.0  # independent takes for each value; with more, the covariance is left to tell noise from signs
-_SHRINKAGE = 5.0  # of the covariance, where there are far too few takes for it
-_TRUST = 0.2  # in the likelihoods, which take their model for true
-_VOTE = 15.0  # the evidence for its own class where an exemplar lies
+_SHRINKAGE = 3.0  # of the covariance, where there are far too few takes for it
+_TRUST = 0.6  # in the likelihoods, which take their model for true
+_VOTE = 30.0  # the evidence for its own class where an exemplar lies
 _REACH = 2.0  # of an exemplar, in deviations of all takes
 _SMOOTHING = 0.01  # lets the votes pass over a take that its neighbours contradict
 _PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
@@ -67,36 +67,39 @@ def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Exam
     _, clusters = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_inverse=True)
     kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // max(1, exemplars)][:exemplars]
     shape = replace(network.shape, exemplars=len(kept))
-    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars, shape.neighbours)
-    whitening = _whitening(vectors, classes, clusters) * np.sqrt(_TRUST)
-    whitened = (vectors - vectors.mean(axis=0)) @ whitening
-    widest_first = np.linalg.eigh(whitened.T @ whitened)[1][:, ::-1]
-    projection = whitening @ widest_first[:, : fitted.projection.shape[1]]
-    projected = vectors @ projection
+    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars)
+    scales, whitening = _metrics(vectors, classes, clusters)
+    projection = _widest(vectors, whitening * np.sqrt(_TRUST), fitted.projection.shape[1])
     fitted.projection.copy_(torch.tensor(projection))
-    fitted.centres.copy_(torch.tensor(class_means(projected, classes, len(fitted.centres))[0]))
-    if exemplars:
-        fitted.classes.copy_(torch.tensor(classes[kept]))
-        fitted.reach.fill_(_REACH * np.sqrt(projected.var(axis=0).sum()) or 1.0)
-        _place(fitted, projected[kept])
+    fitted.centres.copy_(torch.tensor(class_means(vectors @ projection, classes, len(fitted.centres))[0]))
+    view = _widest(vectors, np.diag(scales), fitted.view.shape[1])
+    view /= _REACH * np.sqrt((vectors @ view).var(axis=0).sum()) or 1.0
+    fitted.view.copy_(torch.tensor(view))
+    fitted.classes.copy_(torch.tensor(classes[kept]))
+    _place(fitted, vectors[kept] @ view)
     network.shape, network.discriminant = shape, fitted
 
 
 def adapt_discriminant(discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]) -> None:
-    """All classes go by what the signer's have in common, and each further toward its own takes."""
     vectors, classes, _ = summaries(discriminant, scaling, examples)
-    old, projected = discriminant.centres.numpy(), vectors @ discriminant.projection.numpy()
-    own, sizes = class_means(projected, classes, len(old))
-    shared = old + ((own - old) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
-    centres = shared + (own - shared) * sizes / (sizes + _PRIOR)
-    if discriminant.exemplars is not None:
-        _place(discriminant, discriminant.exemplars.numpy() + (centres - old)[discriminant.classes.numpy()])
-    discriminant.centres.copy_(torch.tensor(centres))
+    centres, exemplars, kept = (
+        part.numpy() for part in (discriminant.centres, discriminant.exemplars, discriminant.classes)
+    )
+    discriminant.centres += torch.tensor(_moves(centres, vectors @ discriminant.projection.numpy(), classes))
+    if len(exemplars):
+        viewed, _ = class_means(exemplars, kept, len(centres))
+        _place(discriminant, exemplars + _moves(viewed, vectors @ discriminant.view.numpy(), classes)[kept])
+
+
+def _moves(centres: Matrix, takes: Matrix, classes: Groups) -> Matrix:
+    """All classes go by what the signer's have in common, and each further toward its own takes."""
+    own, sizes = class_means(takes, classes, len(centres))
+    shared = ((own - centres) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
+    return shared + (own - centres - shared) * sizes / (sizes + _PRIOR)
 
 
 def _place(discriminant: Discriminant, exemplars: Matrix) -> None:
     """The votes are a kernel ridge regression of the exemplars' classes."""
-    assert discriminant.exemplars is not None
     discriminant.exemplars.copy_(torch.tensor(exemplars))
     nearness = discriminant.nearness(discriminant.exemplars).double() + _SMOOTHING * torch.eye(len(exemplars))
     count = len(discriminant.centres)
@@ -104,8 +107,14 @@ def _place(discriminant: Discriminant, exemplars: Matrix) -> None:
     discriminant.votes.copy_(torch.linalg.solve(nearness, _VOTE * targets))
 
 
-def _whitening(vectors: Matrix, classes: Groups, clusters: Groups) -> Matrix:
-    """Makes the scatter within classes round, as far as the takes show it, and mutes what is mostly noise.
+def _widest(vectors: Matrix, metric: Matrix, count: int) -> Matrix:
+    """The metric, cut down to the directions in which the vectors spread most under it."""
+    measured = (vectors - vectors.mean(axis=0)) @ metric
+    return metric @ np.linalg.eigh(measured.T @ measured)[1][:, ::-1][:, :count]
+
+
+def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix, Matrix]:
+    """Scales that mute what is mostly noise, and a matrix that also makes the scatter within classes round.
 
     A cluster is one signer's takes of one class.
     """
@@ -121,4 +130,5 @@ def _whitening(vectors: Matrix, classes: Groups, clusters: Groups) -> Matrix:
     covariance = residuals.T @ residuals
     doubt = weights.sum() / (weights.sum() + 4 * independent)
     ridge = _SHRINKAGE * doubt * (np.trace(covariance) / weights.sum() + 0.01)  # takes can agree by chance
-    return scales[:, None] * np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(scales)))).T
+    rounding = np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(scales)))).T
+    return scales, scales[:, None] * rounding

@@ -10,7 +10,6 @@ import numpy as np
 from translator.errors import InputError
 from translator.features.specification import Pipeline
 from translator.models.conv_encoder import KERNEL, dilations_for, dilations_within
-from translator.models.discriminant import NEIGHBOURS
 from translator.models.network import Shape
 from translator.recipe import Recipe
 from translator.training.windows import hop_frames, window_frames
@@ -147,7 +146,6 @@ def _label_shape(recipe: Recipe, pipeline: Pipeline, shape: Shape) -> Shape:
         length=recipe.features.length or 0,
         branches=branches,
         summarised=len(pipeline.channels) if pooled and model.discriminant else 0,
-        neighbours=NEIGHBOURS,
     )
 
 
