@@ -2,9 +2,9 @@
 # Needs --data; see data_manifests/fingerspeller.md.
 corpus: fingerspeller
 streams:
-  rings: {rate: 200}
+  rings: {rate: 200, statistics: [wl]}  # fingers tap each other too briefly to show in a frame's mean
 units: characters
-protocol: unseen_text
+protocol: {kind: unseen_text, valid: 0.08}
 features: {frame_rate: 40}
 model: {layers: 6, lookback: 0.6, lookahead: 0.5, dropout: 0.05}  # a longer view learns the training words
 training: {epochs: 34, batch_size: 24, learning_rate: 0.006, consistency: 0.2}

@@ -1,5 +1,6 @@
 # FingerSpeller on a signer that training never saw. Run it with `translate evaluate`.
 extends: fingerspelling
+streams: {rings: {statistics: null}}
 protocol: {kind: loso, valid: 0.08}
 features: {frame_rate: 33.333}
 model: {lookback: 1, lookahead: 0.6}

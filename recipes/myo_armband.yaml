@@ -4,12 +4,13 @@
 # `translate evaluate` runs all 17 people.
 corpus: myo_armband
 streams:
-  emg: {rate: 200, mains: 0, band: [5, 450], statistics: [wl, zc, ssc]}
+  emg: {rate: 200, mains: 0, band: [5, 450], statistics: [wl, zc, ssc], correlations: true}
 units: labels
 labels: {rest: neutral}
 window: {seconds: 0.26, hop: 0.1}  # 52 samples
 features: {frame_rate: 50}
-training: {epochs: 8}
+model: {encoder: residual, layers: 1}  # run on each window whole, and so joined by the discriminant
+training: {epochs: 5}
 protocol:
   per_signer: true
   pretrain_on: "pretraining-*"

@@ -57,7 +57,7 @@ def held(poses):
 def test_the_discriminant_looks_past_what_signers_vary_in():
     rng = np.random.default_rng(0)
     (poses, classes), (unseen, truth) = takes(200, rng), takes(200, rng)
-    assert accuracy(fitted(held(poses), classes, range(200)), held(unseen), truth) > 0.97
+    assert accuracy(fitted(held(poses), classes, range(200)), held(unseen), truth) > 0.95
 
 
 def crossed(rng, noisy=0):

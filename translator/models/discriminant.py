@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 _NEIGHBOURS = 2  # the next features, with which each one's steps are correlated
-_SUMMARIES = 5 + _NEIGHBOURS  # of each feature
+_SUMMARIES = 5 + 2 * _NEIGHBOURS  # of each feature
 _LEAST_SPREAD, _LEAST_STEP = 0.05, 0.02  # in deviations of a feature
 _SPARE = 48  # directions beyond those between the classes' centres, in which their clusters may differ
 _VOICES = 3  # the network, the centres and the votes saw the same input, so their sum would be too sure
@@ -42,8 +42,8 @@ class Discriminant(nn.Module):
         self.register_buffer("votes", torch.zeros(exemplars, classes))
 
     def summary(self, frames: Tensor, lengths: Tensor) -> Tensor:
-        """Each feature's mean, log spread, log step and first two cosine coefficients, and how its steps go
-        with its neighbours'. Even a held hand trembles, in a direction that shows how it is held.
+        """Each feature's mean, log spread, log step and first two cosine coefficients, and how its steps and
+        their changes go with its neighbours'. A held hand trembles in a direction that shows how it is held.
         """
         frames, times = frames[..., : self.features], torch.arange(frames.shape[1], device=frames.device)
         weights = ((times < lengths[:, None]) / lengths[:, None])[..., None]
@@ -51,8 +51,11 @@ class Discriminant(nn.Module):
         centred, phase = frames - mean[:, None], (math.pi * (times + 0.5) / lengths[:, None])[..., None]
         spread = (centred**2 * weights).sum(dim=1).sqrt()
         steps = frames.diff(dim=1) * weights[:, 1:]
-        step, directions = steps.abs().sum(dim=1), functional.normalize(steps, dim=1, eps=1e-6)
-        pairs = [(directions * directions.roll(-n - 1, dims=2)).sum(dim=1) for n in range(_NEIGHBOURS)]
+        step, turns = steps.abs().sum(dim=1), steps.diff(dim=1) * (weights[:, 2:] > 0)
+        directions = [functional.normalize(each, dim=1, eps=1e-6) for each in (steps, turns)]
+        pairs = [
+            (own * own.roll(-n - 1, dims=2)).sum(dim=1) for own in directions for n in range(_NEIGHBOURS)
+        ]
         cosines = [(centred * (number * phase).cos() * weights).sum(dim=1) for number in (1, 2)]
         sizes = [(spread + _LEAST_SPREAD).log(), (step + _LEAST_STEP).log()]
         return torch.cat([mean, *sizes, *cosines, *pairs], dim=1)

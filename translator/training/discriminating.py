@@ -68,10 +68,11 @@ def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Exam
     kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // max(1, exemplars)][:exemplars]
     shape = replace(network.shape, exemplars=len(kept))
     fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars)
-    scales, whitening = _metrics(vectors, classes, clusters)
+    scales, whitening, noise = _metrics(vectors, classes, clusters)
     projection = _widest(vectors, whitening * np.sqrt(_TRUST), fitted.projection.shape[1])
     fitted.projection.copy_(torch.tensor(projection))
-    fitted.centres.copy_(torch.tensor(class_means(vectors @ projection, classes, len(fitted.centres))[0]))
+    centres, _ = class_means(vectors @ projection, classes, len(fitted.centres))
+    fitted.centres.copy_(torch.tensor(_shrunk(centres, _TRUST * noise)))
     view = _widest(vectors, np.diag(scales), fitted.view.shape[1])
     view /= _REACH * np.sqrt((vectors @ view).var(axis=0).sum()) or 1.0
     fitted.view.copy_(torch.tensor(view))
@@ -107,14 +108,22 @@ def _place(discriminant: Discriminant, exemplars: Matrix) -> None:
     discriminant.votes.copy_(torch.linalg.solve(nearness, _VOTE * targets))
 
 
+def _shrunk(centres: Matrix, noise: float) -> Matrix:
+    """Drawn together in the directions in which they spread little more than chance would make them."""
+    middle = centres.mean(axis=0)
+    left, sizes, right = np.linalg.svd(centres - middle, full_matrices=False)
+    return middle + (left * sizes**3 / (sizes**2 + len(centres) * noise)) @ right
+
+
 def _widest(vectors: Matrix, metric: Matrix, count: int) -> Matrix:
     """The metric, cut down to the directions in which the vectors spread most under it."""
     measured = (vectors - vectors.mean(axis=0)) @ metric
     return metric @ np.linalg.eigh(measured.T @ measured)[1][:, ::-1][:, :count]
 
 
-def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix, Matrix]:
-    """Scales that mute what is mostly noise, and a matrix that also makes the scatter within classes round.
+def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix, Matrix, float]:
+    """Scales that mute what is mostly noise; a matrix that also makes the scatter within classes round; and
+    about the variance that chance alone gives the centres under that.
 
     A cluster is one signer's takes of one class.
     """
@@ -131,4 +140,4 @@ def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix
     doubt = weights.sum() / (weights.sum() + 4 * independent)
     ridge = _SHRINKAGE * doubt * (np.trace(covariance) / weights.sum() + 0.01)  # takes can agree by chance
     rounding = np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(scales)))).T
-    return scales, scales[:, None] * rounding
+    return scales, scales[:, None] * rounding, float(weights.sum() / independent)
