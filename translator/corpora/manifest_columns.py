@@ -36,10 +36,11 @@ _OTHER_NAMES = {
 
 def stream_columns(table: Table, folder: Path) -> tuple[str, ...]:
     def names_recording(cell: str) -> bool:
-        if "\0" in cell or not is_recording(cell):
+        name = cell.replace("\\", "/")
+        if "\0" in name or not is_recording(name):
             return False
         # Any word could be a name without an extension, so such a file has to exist.
-        return stem(cell) != Path(cell).name or os.path.isfile(parse_path(cell, folder))  # noqa: PTH113
+        return stem(name) != Path(name).name or os.path.isfile(parse_path(cell, folder))  # noqa: PTH113
 
     def holds_recordings(key: str) -> bool:
         filled = [row.cells[key] for row in table.rows if row.cells.get(key)][:50]
