@@ -41,10 +41,9 @@ def utterances_of(path: Path, recognizer: Recognizer) -> Sequence[Utterance]:
         raise InputError.at(path, "this is a folder. Give --verify a recording or a manifest.")
     if not is_manifest(path):
         return [recognizer._utterance(path, {})]
-    first, *others = recognizer.streams
-    columns = read_manifest(path, need_text=False, check_files=False).columns
-    streams = [first, *(name for name in others if name.casefold() in columns)]
-    return read_manifest(path, streams, need_text=False).utterances
+    return read_manifest(
+        path, recognizer.streams, optional=recognizer.streams[1:], need_text=False
+    ).utterances
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,11 @@ from translator.features.specification import Frames
 from translator.formats.reader import read_chunks
 from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader, readings_of
 from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
 from translator.text.words import split_words
 from translator.training import dataset
-from translator.training.adapting import adapted
+from translator.training.adapting import adapted, segments_of
 from translator.training.label_adapting import adapted_classifier
 from translator.training.reading import read_frames
 from translator.transcript import text_of
@@ -72,7 +71,9 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     original = Model.open(model_path)
     model, rows = _rows(original, manifest)
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
-    rows, labelled = _with_rest_settled(model, rows, frames), any(row.text for row in rows)
+    labelled = any(row.text for row in rows)
+    if labelled or use_texts:
+        rows = _with_rest_settled(model, rows, frames)
     if use_texts:
         rows = _with_texts(manifest, rows) if labelled else _without_rest(manifest, rows)
     use_texts = use_texts and labelled
@@ -203,7 +204,9 @@ def _with_rest_settled(
     A row that names its activity is rest whatever the model reads in it, as a false caption's is.
     """
     doubtful = {row.id for row in rows if row.text == "" and ACTIVITY not in row.extra}
-    signed = sum(_measure(model, [frames[name]], None).confidence is not None for name in doubtful)
+    signed = sum(
+        map(bool, segments_of(model, [model.scaling.standardized(frames[name]) for name in doubtful]))
+    )
     unlabelled = doubtful if 2 * signed > len(doubtful) else set()
     return [replace(row, text=None) if row.id in unlabelled else row for row in rows]
 
@@ -247,9 +250,8 @@ def _shuffled(rows: Sequence[Utterance], seed: int) -> list[Utterance]:
 
 def _measure(model: Model, utterances: Sequence[Frames], rows: Sequence[Utterance] | None) -> Measure:
     """`rows` have the references."""
-    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
     standardized = [model.scaling.standardized(frames) for frames in utterances]
-    read = [[each.segment for each in readings_of(reader, frames)] for frames in standardized]
+    read = segments_of(model, standardized)
     confidences = [word.confidence for segments in read for segment in segments for word in segment.words]
     confidence = float(np.mean(confidences)) if confidences else None
     if not rows:

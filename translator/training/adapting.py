@@ -46,7 +46,7 @@ def adapted(model: Model, frames: Sequence[Frames], texts: Sequence[str] | None)
     """A new model. `frames` are not yet standardised, and the tokeniser must cover `texts`."""
     model, standardized = recentred(model, frames, texts)
     for _ in range(ROUNDS if texts is None else 1):
-        segments = _segments(model, standardized)
+        segments = segments_of(model, standardized)
         readings = [" ".join(segment.text for segment in own) for own in segments]
         chosen = _confident(model, segments, readings) if texts is None else range(len(texts))
         targets = readings if texts is None else texts
@@ -91,7 +91,8 @@ def recentred(
     ), standardized
 
 
-def _segments(model: Model, utterances: Sequence[Frames]) -> list[list[Segment]]:
+def segments_of(model: Model, utterances: Sequence[Frames]) -> list[list[Segment]]:
+    """What the model reads in each, from standardised frames."""
     reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
     return [[reading.segment for reading in readings_of(reader, frames)] for frames in utterances]
 

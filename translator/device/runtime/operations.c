@@ -121,12 +121,10 @@ static void waveform_length(operation *step, const uint16_t *columns, float *sam
     for (uint32_t i = 0; i < count; i++) {
         float *window = step->history + (size_t)i * length, value = sample[columns[i]];
         double total = 0;
-        for (uint32_t j = 1; j < length; j++) {
-            float newer = j + 1 < length ? window[j + 1] : value;
-            window[j - 1] = step->seen ? window[j] : value;
-            total += step->seen ? fabs((double)newer - window[j - 1]) : 0;
-        }
+        for (uint32_t j = 0; !step->seen && j < length; j++) window[j] = value;
+        memmove(window, window + 1, 4 * (length - 1));
         window[length - 1] = value;
+        for (uint32_t j = 1; j < length; j++) total += fabs((double)window[j] - window[j - 1]);
         sample[columns[count + i]] = (float)fmin(total * *step->delays, LARGEST);
     }
     step->seen = 1;
