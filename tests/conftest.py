@@ -87,10 +87,18 @@ def make_lab():
 
 
 @pytest.fixture(scope="session")
-def glove():
-    """`glove("one two")`: a new take as a Signal."""
-    rng = np.random.default_rng(2)
-    return lambda text: translator.Signal(CHANNELS, made_up_take(text.split(), 0, rng), 20)
+def make_glove():
+    def make(seed):
+        rng = np.random.default_rng(seed)
+        return lambda text: translator.Signal(CHANNELS, made_up_take(text.split(), 0, rng), 20)
+
+    return make
+
+
+@pytest.fixture
+def glove(make_glove):
+    """`glove("one two")`: a new take as a Signal. A test gets the same takes whichever tests ran before."""
+    return make_glove(2)
 
 
 @pytest.fixture(scope="session")

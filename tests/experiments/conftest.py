@@ -13,9 +13,10 @@ def save(path, signal):
 
 
 @pytest.fixture(scope="session")
-def signs(glove, tmp_path_factory):
+def signs(make_glove, tmp_path_factory):
     """A three-key recipe for 96 single signs by three signers. One label is two words, and one is wrong."""
     folder, rows = tmp_path_factory.mktemp("signs"), ["id,signer,text,glove"]
+    glove = make_glove(2)
     for take in range(96):
         save(folder / f"t{take}.csv", glove("two" if take == 0 else LABELS[take % 4]))
         rows.append(f"t{take},s{take % 3},{LABELS[take % 4].replace('four', 'thank you')},t{take}.csv")

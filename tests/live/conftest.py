@@ -247,9 +247,10 @@ def live(monkeypatch, caplog, capsys):
 
 
 @pytest.fixture(scope="session")
-def glove_run(glove, tmp_path_factory):
+def glove_run(make_glove, tmp_path_factory):
     """A model that has seen long rests, so that its text can be relied on."""
     folder, rng, rows = tmp_path_factory.mktemp("glove"), np.random.default_rng(5), ["text,glove"]
+    glove = make_glove(5)
     for take in range(120):
         text = " ".join(rng.choice(["one", "two", "three", "four"], rng.integers(1, 4) if take % 10 else 0))
         before, after = ([glove("") for _ in range(rng.integers(0, 4) + 2 * (not text))] for _ in range(2))

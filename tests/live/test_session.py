@@ -9,6 +9,7 @@ import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import translator
@@ -16,7 +17,7 @@ from translator.corpora.manifest import read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.features.specification import Pipeline
-from translator.live.calibration import Calibration, Ranges
+from translator.live.calibration import Calibration, Ranges, await_release
 from translator.live.decoding import Decoding
 from translator.live.joining import Break, Piece
 from translator.live.models import Loaded
@@ -147,20 +148,48 @@ def test_a_stream_that_lags_is_still_traced_and_one_that_stopped_is_not(glove):
     assert latest == {"glove": take.values[-2:].tolist(), "late": take.values[18:20].tolist()}
 
 
-def test_a_calibrated_model_asks_for_the_poses_or_takes_a_stored_calibration(
-    gloved, glove_run, translate, signing, lines, tmp_path
-):
+@pytest.fixture
+def calibrated_model(glove_run, tmp_path):
     model = Model.open(glove_run.model)
     features = json.loads(json.dumps(model.pipeline.to_json()).replace('"thumb"', '"thumb_cal"'))
-    replace(model, pipeline=Pipeline.from_json(features)).save(path := tmp_path / "model.safetensors")
+    replace(model, pipeline=Pipeline.from_json(features)).save(tmp_path / "model.safetensors")
+    return tmp_path / "model.safetensors"
 
+
+@pytest.mark.parametrize("longer", [0, 3, 8])
+def test_nothing_is_read_until_the_last_pose_is_left(
+    calibrated_model, translate, signing, glove, lines, tmp_path, longer
+):
+    def held(thumb, seconds):
+        return np.tile([thumb, 500, 500, 500, 500, 500], (round(20 * seconds), 1))
+
+    # The sign within the fist stands for whatever a model would make of a hand that lets go.
+    fist = np.concatenate([held(1, 4 + longer), glove("four").values * [0, 1, 1, 1, 1, 1] + np.eye(6)[0]])
+    take = signing("two one")
+    take = replace(take, values=np.concatenate([held(0, 8), fist, take.values]))
+    (tmp_path / "take.csv").write_bytes(lines(take))
+    assert translate("live", tmp_path / "take.csv", "--speed", 0, "--port", 0).out == "two one\n"
+
+
+def test_a_fist_that_never_opens_holds_captions_back_for_ten_seconds(feed, tmp_path):
+    (tmp_path / "take.csv").write_text("thumb\n" + "700\n" * 400)
+    tape = Tape(feed(f"file:{tmp_path}/take.csv?rate=20", speed=0), lambda: None)
+    tape.await_start()
+    tape.advance(4)
+    await_release(tape, Calibration({}, {tape.feed.first: Ranges(flex={"thumb": (300, 700)})}))
+    assert tape.cursor == pytest.approx(14)
+
+
+def test_a_calibrated_model_asks_for_the_poses_or_takes_a_stored_calibration(
+    gloved, calibrated_model, translate, signing, lines, tmp_path
+):
     def worn(signal, zero, unit):
         return replace(signal, values=signal.values * [unit, 1, 1, 1, 1, 1] + [zero, 0, 0, 0, 0, 0])
 
     def pose(thumb):
         return f"{thumb},500,500,500,500,500\n".encode() * 85
 
-    with gloved(model=path) as running:
+    with gloved(model=calibrated_model) as running:
         client = running.client()
         for zero, unit in ((100, 2), (900, -3)):
             running.device.send(pose(zero))

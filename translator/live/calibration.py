@@ -10,6 +10,7 @@ import json
 import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import count
@@ -36,6 +37,9 @@ POSES = {
 SETTLE, HOLD = 2.5, 1.5  # seconds to take up a pose, and to measure it
 _CLEAR = 6  # times its noise, that a sensor's range must be
 _TRIES = 2
+_LONGEST_FIST = 10.0  # seconds that it is waited for to open
+_OPENING = 0.25  # of a flex sensor's range, by which it has then changed
+_STEP = 0.1  # seconds
 _FLEX = re.compile(
     r"flex|bend|finger|thumb|index|middle|(?<![a-z])ring|(?-i:Ring)|pinky|little", re.IGNORECASE
 )
@@ -162,8 +166,8 @@ def check_patterns(patterns: Sequence[str], channels: Sequence[str]) -> None:
 def hold_pose(tape: Tape, pose: str, show: Callable[[str], None]) -> dict[str, Signal]:
     """Asks for the pose until all of it has come. `show` gets its name in POSES."""
     while True:
+        show(pose)  # before the first frames, which are held back until their layout and rate are known
         tape.await_start()
-        show(pose)
         try:
             tape.advance(SETTLE)
             return tape.cut(tape.advance(HOLD), tape.cursor)
@@ -201,16 +205,29 @@ def calibrate(
     return replace(before, ranges=ranges)
 
 
+def await_release(tape: Tape, calibration: Calibration) -> None:
+    """Goes on to where the last pose is left: a signer holds the fist until they notice that it is over."""
+
+    def bends(start: float) -> dict[tuple[str, str], float]:
+        return {
+            (stream, name): float(np.median(_known(signal, name + SUFFIX)))
+            for stream, signal in calibration.applied(tape.cut(start, tape.cursor)).items()
+            for name in calibration.ranges.get(stream, Ranges()).flex
+        }
+
+    fist = bends(tape.cursor - HOLD)
+    with suppress(Broken, InputError):  # a device that has gone or changed is for the decoder to report
+        for _ in range(round(_LONGEST_FIST / _STEP) if fist else 0):
+            now = bends(tape.advance(_STEP))
+            if any(abs(now[key] - fist[key]) > _OPENING for key in now.keys() & fist.keys()):
+                return
+
+
 def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal) -> tuple[Ranges, list[str]]:
     """Also gives the flex sensors that showed no range. They get the median of the others'."""
-
-    def column(signal: Signal, name: str) -> np.ndarray:
-        values = signal.values[:, signal.channels.index(name)]
-        return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-
     flex, unmoved = {}, []
     for name in _flex(names):
-        poses = [column(straight, name), column(bent, name)]
+        poses = [_known(straight, name), _known(bent, name)]
         low, high = (float(np.median(values)) for values in poses)
         flex[name] = (low, high)
         noise = max(np.median(np.abs(values - np.median(values))) for values in poses) * 1.5
@@ -223,7 +240,7 @@ def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal)
     yaw = {}
     for name in filter(_YAW.search, names):
         per_radian = _half_turn(name) / np.pi
-        yaw[name] = float(np.angle(np.exp(1j * column(rest, name) / per_radian).mean()) * per_radian)
+        yaw[name] = float(np.angle(np.exp(1j * _known(rest, name) / per_radian).mean()) * per_radian)
     quaternions = []
     for group in _quaternions(names):
         w, z = (np.nan_to_num(rest.values[:, rest.channels.index(group[axis])]) for axis in (0, 3))
@@ -231,6 +248,11 @@ def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal)
         agreeing = np.where((halves * halves[-1].conjugate()).real < 0, -halves, halves)  # q and -q are one
         quaternions.append((group, 2 * float(np.angle(agreeing.mean()))))
     return Ranges(flex=flex, yaw=yaw, quaternions=tuple(quaternions)), unmoved
+
+
+def _known(signal: Signal, name: str) -> np.ndarray:
+    values = signal.values[:, signal.channels.index(name)]
+    return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
 
 
 def _is_calibrated(signal: Signal) -> bool:

@@ -18,7 +18,15 @@ from translator.corpora.manifest_columns import ACTIVITY
 from translator.corpora.manifest_table import column_key
 from translator.errors import InputError, some
 from translator.live import traces
-from translator.live.calibration import POSES, Calibration, Ranges, calibrate, calibrated_channels, hold_pose
+from translator.live.calibration import (
+    POSES,
+    Calibration,
+    Ranges,
+    await_release,
+    calibrate,
+    calibrated_channels,
+    hold_pose,
+)
 from translator.live.commands import Command, Correct, Load, Switch
 from translator.live.corrections import MARGIN, Corrections
 from translator.live.decoding import Decoding
@@ -32,7 +40,7 @@ from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)
 _RETRY = 1.0  # seconds before decoding that failed is tried again
-_UNCLENCHING = 1.0  # seconds after the last pose, in which leaving it must not be read as a sign
+_UNCLENCHING = 1.0  # seconds that leaving the last pose takes, which must not be read as a sign
 _LISTING = 1.0  # seconds between looks for new models
 
 
@@ -185,8 +193,9 @@ class Session:
             raise InputError.at(self._feed.devices[self._feed.first].source.label, cause) from None
         self._calibration = replace(measured, ranges={**self._calibration.ranges, **measured.ranges})
         self._pose, self._recalibrating = None, False
-        self._decoding.since = self._tape.cursor + _UNCLENCHING
         _log.info("Calibrated.")
+        await_release(self._tape, measured)
+        self._decoding.since = self._tape.cursor + _UNCLENCHING
 
     def _between_frames(self, task: Callable[[], str]) -> Future[str]:
         done: Future[str] = Future()
