@@ -1,7 +1,9 @@
 import os
+import runpy
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,6 +31,11 @@ def shared():
         reason = f"no real recordings at {folder}; set TRANSLATE_SHARED to their folder"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / "device" / "made_up.py")))
 
 
 @dataclass

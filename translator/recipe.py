@@ -238,7 +238,7 @@ class AugmentationSettings(Settings):
 
 class DecodingSettings(Settings):
     beam: Annotated[int, Field(ge=1, le=WIDEST_BEAM)] = 8
-    ctc_weight: Share = 0.5  # in rescoring a sentence decoder's hypotheses
+    ctc_weight: Share | None = None  # in rescoring a sentence decoder's hypotheses
     length_penalty: Annotated[float, Field(ge=0, le=2)] = 1.0
     ngram: Annotated[int, Field(ge=0, le=8)] | None = None  # the order of a model of the training texts
     lm: Path | None = None

@@ -9,11 +9,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from translator.errors import InputError
+
 
 def bundled(folder: str) -> Path:
     """`recipes` or `vocab`: inside an installed package, beside it in a checkout."""
     package = Path(__file__).resolve().parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def check_way_to(path: Path) -> None:
+    """For an output, before the work that it is to hold is done."""
+    for parent in filter(Path.is_file, path.parents):
+        raise InputError.at(parent, f"this is a file, so it cannot hold {path.name}.")
 
 
 @contextmanager

@@ -1,10 +1,7 @@
 import ctypes
 import os
-import runpy
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -17,11 +14,6 @@ from translator.errors import InputError
 
 STRICT = "-pedantic -Wshadow -Werror"
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -DSIGN_GUARD_BUFFERS"
-
-
-@pytest.fixture(scope="session")
-def made_up():
-    return SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("made_up.py"))))
 
 
 @pytest.fixture(scope="session")

@@ -84,6 +84,23 @@ def test_without_texts_a_drifted_sensor_is_recentred(translate, lab_run, newcome
     assert wer(tmp_path / "mine.safetensors", glove, drifted) < wer(lab_run.model, glove, drifted) / 2
 
 
+def test_adapting_again_is_measured_on_the_rows_that_are_new(
+    translate, lab_run, newcomer, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("translator.experiments.adaptation._fitted", lambda model, *_: model)
+    manifest = newcomer(["one"] * 10 + ["one two three"] * 2)
+    lines, model, said = manifest.read_text().splitlines(), lab_run.model, []
+    for number, rows in enumerate((10, 12, 12)):
+        manifest.write_text("\n".join(lines[: 1 + rows]))
+        said.append(
+            translate("adapt", manifest, "--model", model, "--out", tmp_path / f"{number}.safetensors").out
+        )
+        model = tmp_path / f"{number}.safetensors"
+    assert said[0].startswith("On 2 utterances that were not fitted")
+    assert said[1].startswith("On 1 utterances that were not fitted") and " of 3 words" in said[1]
+    assert said[2].startswith("On 2 utterances that the old model had learnt from")
+
+
 def test_harm_is_reported(translate, lab_run, newcomer, tmp_path):
     manifest = newcomer(["one", "two"] * 5, ["two", "one"] * 4 + ["one", "two"], change=lambda values: values)
     header, *rows = manifest.read_text().splitlines()

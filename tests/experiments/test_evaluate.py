@@ -180,7 +180,12 @@ def test_a_change_in_what_the_folds_started_from_is_noticed(translate, make_lab,
     ]
     pretraining = ["evaluate", lab, "--out", tmp_path / "b", *QUICK, "--set", "protocol.pretrain_on=s2"]
     assert [translate(*command).code for command in (inheriting, pretraining) * 2] == [0] * 4
-    assert "trained on a test row" in results(tmp_path / "a")["warnings"][0]
+    # These recordings are the first thirty of the model's own corpus, in another folder.
+    before, now = (
+        {line.split("\t")[0] for line in (run / "hypotheses.tsv").read_text().splitlines()}
+        for run in (lab_run.folder, tmp_path / "a")
+    )
+    assert f"has learnt from {len(now - before)} of the test rows" in results(tmp_path / "a")["warnings"][0]
     shutil.copy(tmp_path / "a/folds/holdout/model.safetensors", start)
     assert "start.safetensors has changed" in translate(*inheriting).err
     manifest = lab.with_name("manifest.csv")

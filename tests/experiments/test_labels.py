@@ -275,5 +275,5 @@ def test_a_new_run_leaves_no_table_of_the_old_one(signs_run, lab, tmp_path):
     (folder / "tables/mine.csv").write_text("kept")
     assert (folder / "tables/baselines.csv").exists()
     translator.train(lab, out=folder, overrides={"training.epochs": 1, "model.width": 8}, overwrite=True)
-    assert not list(folder.glob("tables/baselines.*"))
+    assert not list(folder.glob("tables/baselines.*")) and not (folder / "decisions.json").exists()
     assert (folder / "tables/mine.csv").exists() and (folder / "tables/summary.csv").exists()

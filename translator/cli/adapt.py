@@ -32,7 +32,8 @@ def command(
 
     outcome = adapt(chosen, manifest, out, use_texts=not ignore_texts, overwrite=overwrite)
     simulated = " simulated" if outcome.simulated else ""
-    print(f"On {outcome.measured}{simulated} utterances that were not fitted:")
+    which = "the old model had learnt from, which flatters both" if outcome.familiar else "were not fitted"
+    print(f"On {outcome.measured}{simulated} utterances that {which}:")
     print(f"before  {_described(outcome.before)}")
     print(f"after   {_described(outcome.after)}")
     print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")

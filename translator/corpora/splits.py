@@ -8,11 +8,12 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from translator.corpora.checksums import file_checksum
 from translator.corpora.manifest import Manifest, Utterance
 from translator.errors import InputError, some, suggestion
 from translator.recipe import ProtocolSettings
@@ -35,7 +36,7 @@ class Fold:
         """Changes when a row comes, goes or changes sides, or when its labels, times or files change."""
 
         def described(row: Utterance) -> list[object]:
-            files = {name: _file_checksum(file, file.stat().st_mtime_ns) for name, file in row.files.items()}
+            files = {name: file_checksum(file) for name, file in row.files.items()}
             return [row.id, row.text, row.gloss, row.signer, row.hand, row.start, row.end, row.offsets, files]
 
         parts = [
@@ -46,16 +47,7 @@ class Fold:
 
     def checksum_from(self, model: Path | None) -> int:
         """Also changes with the model file that training starts from."""
-        return self.checksum ^ (_file_checksum(model, model.stat().st_mtime_ns) if model else 0)
-
-
-@lru_cache(maxsize=1 << 18)
-def _file_checksum(path: Path, modified: int) -> int:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            checksum = zlib.crc32(block, checksum)
-    return checksum
+        return self.checksum ^ (file_checksum(model) if model else 0)
 
 
 def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> list[Fold]:

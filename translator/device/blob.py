@@ -178,7 +178,7 @@ def _search(writer: _Writer, model: Model, beam: int, automaton: Automaton) -> b
             _pack(
                 "f4I", rules.stillness, rules.trailing_rest, rules.trailing_blank, rules.longest, rules.margin
             ),
-            _pack("II3f", beam, nodes, settings.ctc_weight, settings.length_penalty, automaton.ceiling),
+            _pack("II3f", beam, nodes, model.ctc_weight, settings.length_penalty, automaton.ceiling),
             _pack("3f", *model.confidence.weights),
             writer.listed([_pack("3I2f", *context) for context in automaton.contexts]),
             writer.listed([_pack("IIf", *arc) for arc in automaton.arcs]),

@@ -19,7 +19,7 @@ from translator.device.inputs import channel_names, trained_orders
 from translator.device.targets import TARGETS, Target
 from translator.errors import InputError
 from translator.recognizer.model import Model
-from translator.storage import write_bytes, write_text
+from translator.storage import check_way_to, write_bytes, write_text
 
 _log = logging.getLogger(__name__)
 SOURCES = Path(__file__).parent
@@ -31,8 +31,7 @@ _PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
 
 
 def check_folder(folder: Path) -> None:
-    for parent in filter(Path.is_file, folder.parents):
-        raise InputError.at(parent, "this is a file, so --out cannot lie within it.")
+    check_way_to(folder)
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / _MARK).is_file()):
         raise InputError.at(
             folder, "this is not an empty folder, nor an earlier export. Give --out a new one."

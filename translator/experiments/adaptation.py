@@ -25,6 +25,7 @@ from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
 from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
+from translator.storage import check_way_to
 from translator.text.words import split_words
 from translator.training import dataset
 from translator.training.adapting import adapted, segments_of
@@ -56,6 +57,7 @@ class Adaptation:
     fitted: int  # utterances behind the new file
     measured: int
     refitted: bool  # the measured utterances were added afterwards
+    familiar: bool  # the old model had learnt from them, as from all others that could be measured on
     before: Measure
     after: Measure
     simulated: bool
@@ -66,6 +68,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     """Rows that the manifest marks `test` or `valid` are only measured on.
 
     Without such rows a fifth is held out for the measurement, and the file is then fitted to all.
+    Rows that the model has learnt from before are not measured on, while there are others.
     """
     _check_target(model_path, out, overwrite)
     original = Model.open(model_path)
@@ -98,13 +101,16 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         own, references = [frames[row.id] for row in chosen], chosen if labelled else None
         return _measure(model, own, references), _measure(fitted, own, references)
 
-    refitted = not held
+    refitted, known = not held, {row.id for row in model.among_learnt(rows)}
     if refitted:
         fitting = _shuffled(fitting, model.recipe.seed)
-        held = fitting[: round(_HELD_OUT * len(fitting))]
-    new = fit(fitting[len(held) :] if refitted else fitting)
+        fresh = [row for row in fitting if row.id not in known] or fitting
+        held = fresh[: min(round(_HELD_OUT * len(fitting)), max(1, len(fresh) // 2))]
+    aside = {row.id for row in held}
+    new = fit([row for row in fitting if row.id not in aside])
     if labelled:
         held = [row for row in held if row.text is not None]
+    held = [row for row in held if row.id not in known] or held
     before, after = measured(new, held)
     harmful = after.worse_than(before)
     if refitted:
@@ -119,8 +125,10 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         "simulated": simulated or model.provenance.get("simulated", False),
         "adaptations": [*model.provenance.get("adaptations", []), step],
     }
-    replace(new, recipe=original.recipe, provenance=provenance).save(out)
-    return Adaptation(len(fitting), len(held), refitted, before, after, simulated, harmful)
+    learnt = model.learnt.union(model.checksums(fitting))
+    replace(new, recipe=original.recipe, provenance=provenance, learnt=learnt).save(out)
+    familiar = any(row.id in known for row in held)
+    return Adaptation(len(fitting), len(held), refitted, familiar, before, after, simulated, harmful)
 
 
 def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
@@ -158,6 +166,7 @@ def _fitted(model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], u
 
 
 def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
+    check_way_to(out)
     if out.is_dir() or out.suffix != ".safetensors":
         raise InputError.at(out, "--out is a file whose name ends in .safetensors.")
     if out.exists() and model_path.exists() and out.samefile(model_path):

@@ -13,7 +13,7 @@ from typing import Any
 
 from translator.corpora.manifest import Utterance
 from translator.corpora.splits import Fold
-from translator.errors import located
+from translator.errors import located, some
 from translator.experiments import assessment
 from translator.experiments.adaptation import adaptation_curve
 from translator.experiments.reporting import curve, publish, with_label_figures
@@ -39,10 +39,10 @@ def run_fold(
 ) -> None:
     """`start` is a pretrained model, which takes the place of the recipe's `init`."""
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
-    for cause in _inherited_leaks(recipe):
-        _log.warning("%s", cause)
     with nullcontext() if rank() else folder.locked():
         dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
+        for cause in _inherited_leaks(recipe, dataset.parent, fold):
+            _log.warning("%s", cause)
         _log.info(
             "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
         )
@@ -54,13 +54,17 @@ def run_fold(
             _finish(recipe, manifest, fold, folder, dataset, learnt)
 
 
-def _inherited_leaks(recipe: Recipe) -> list[str]:
-    """A model file does not list the rows that it was trained on."""
-    by_signer = recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer"
-    cause = (
-        f"if this model was trained on a test {'signer, they are' if by_signer else 'row, it is'} not unseen."
-    )
-    return [located(recipe.init, cause)] if recipe.init else []
+def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
+    """A model file knows its rows, but not who signed them."""
+    if not (recipe.init and parent):
+        return []
+    if known := [row.id for row in parent.among_learnt(fold.test)]:
+        cause = f"this model has learnt from {len(known)} of the test rows: {some(known)}."
+    elif recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer":
+        cause = "if this model was trained on a test signer, they are not unseen."
+    else:
+        return []
+    return [located(recipe.init, cause)]
 
 
 def _finish(
@@ -75,7 +79,9 @@ def _finish(
     if dataset.unlabelled:
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
     filled_in = learnt.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
-    replace(learnt.model, recipe=filled_in, provenance=provenance).save(folder.model)
+    known = frozenset(learnt.model.checksums([*fold.train, *fold.valid]))
+    known |= dataset.parent.learnt if dataset.parent else set()
+    replace(learnt.model, recipe=filled_in, provenance=provenance, learnt=known).save(folder.model)
 
     model = Model.open(folder.model)
     read = _test(Recognizer(model), fold.test)
@@ -100,10 +106,12 @@ def _finish(
     if recipe.units == "labels":
         report = replace(report, assessment=(assessed := assessment.assess(model, dataset, fold, read)))
         assessment.save(folder.decisions, assessed)
+    else:
+        folder.decisions.unlink(missing_ok=True)  # of a classifier that this run replaces
     results = {
         **provenance,
         "validation": validation(dataset, fold, learnt),
-        "warnings": [*dataset.leaks, *_inherited_leaks(recipe)],
+        "warnings": [*dataset.leaks, *_inherited_leaks(recipe, dataset.parent, fold)],
         "rows_checksum": dataset.fingerprint,
         "history": history,
     }

@@ -29,6 +29,7 @@ _FILLED_IN = (
         "training.epochs",
         "training.patience",
         "decoding.ngram",
+        "decoding.ctc_weight",
     ),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
     *("window.hop", "window.smoothing", "window.shortest", "decoding.reject"),

@@ -16,7 +16,7 @@ from translator.corpora.splits import Fold
 from translator.errors import InputError, some
 from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.recipe import Recipe
-from translator.storage import write_text
+from translator.storage import check_way_to, write_text
 
 _REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
 _HEADER = "# Written by translate: the recipe of this run, with its defaults filled in.\n"
@@ -91,6 +91,7 @@ class RunFolder:
         """Refuses a run that would destroy or mix with what is here. `pooled` is a run of `evaluate`."""
         if resume and overwrite:
             raise InputError("--resume goes on with a run and --overwrite replaces it. Give only one.")
+        check_way_to(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
         work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]

@@ -40,8 +40,7 @@ class Takes:
             raise InputError(f"--signer {signer!r}: a name is letters, digits, spaces, hyphens and dots.")
         if manifest.is_dir() or manifest.suffix.lower() not in (".csv", ".tsv", ".jsonl"):
             raise InputError.at(manifest, "name a .csv, .tsv or .jsonl manifest, as in ana/manifest.csv.")
-        if blocking := [folder for folder in manifest.parents if folder.is_file()]:
-            raise InputError.at(blocking[0], f"this is a file, so it cannot hold {manifest.name}.")
+        storage.check_way_to(manifest)
         self.manifest, self._signer = manifest, signer
         self._row = Utterance("", {}, signer=signer, hand=hand)
         self._numbers = count(1)

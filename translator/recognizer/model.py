@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -14,6 +14,8 @@ import numpy as np
 import torch
 from torch.nn.modules.module import register_module_parameter_registration_hook
 
+from translator.corpora.checksums import signal_checksum
+from translator.corpora.manifest import Utterance
 from translator.errors import InputError
 from translator.features.operations import tuples
 from translator.features.specification import Pipeline, Scaling
@@ -27,6 +29,8 @@ from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
 from translator.search.scorers import SearchWeights
 from translator.text.tokenizer import Tokenizer
+
+_EVEN = 0.5  # CTC's weight against a sentence decoder, until one is chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,20 @@ class Model:
     language: Language = field(default_factory=Language)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
+    learnt: frozenset[int] = frozenset()  # a checksum of each row that it was trained, chosen or adapted on
+
+    @property
+    def ctc_weight(self) -> float:
+        stated = self.recipe.decoding.ctc_weight
+        return _EVEN if stated is None else stated
+
+    def checksums(self, rows: Iterable[Utterance]) -> list[int]:
+        """As in `learnt`. Each is of the first of the model's streams that the row has."""
+        names = [stream.name for stream in self.pipeline.streams]
+        return [signal_checksum(row, next(filter(row.files.__contains__, names))) for row in rows]
+
+    def among_learnt(self, rows: Sequence[Utterance]) -> list[Utterance]:
+        return [row for row, own in zip(rows, self.checksums(rows), strict=True) if own in self.learnt]
 
     def save(self, path: Path) -> None:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
@@ -49,6 +67,7 @@ class Model:
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
+        weights |= {"learnt": np.array(sorted(self.learnt), np.int64)} if self.learnt else {}
         parts = {
             "recipe": self.recipe.model_dump(mode="json"),
             "features": {**self.pipeline.to_json(), "scaling": asdict(self.scaling)},
@@ -95,6 +114,7 @@ class Model:
             language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
             events=EventRules(**parts["events"]) if "events" in parts else None,
+            learnt=frozenset(map(int, file.weights.get("learnt", ()))),
         )
 
 

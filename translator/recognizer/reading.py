@@ -72,7 +72,7 @@ class Reader:
             return [greedy]
         plain = self.beam == 1 and not self.scorers
         by_ctc = []
-        if decoder is None or settings.ctc_weight > 0:
+        if decoder is None or self.model.ctc_weight > 0:
             by_ctc = [greedy] if plain else ctc_beam_search(passage.log_probs, self.scorers, beam=self.beam)
         if decoder is None:
             return by_ctc
@@ -87,7 +87,7 @@ class Reader:
         candidates = [replace(each, bonus=bonus(self.scorers, each.tokens)) for each in written]
         candidates += [*by_ctc, Hypothesis((), 0.0, bonus(self.scorers, ()))]
         log_probs = torch.tensor(passage.log_probs)
-        return rescore(candidates, decoder, memory, log_probs, ctc_weight=settings.ctc_weight)
+        return rescore(candidates, decoder, memory, log_probs, ctc_weight=self.model.ctc_weight)
 
     def _timed(self, hypotheses: Sequence[Hypothesis], passage: Passage, origin: float) -> Reading | None:
         model, tokenizer = self.model, self.model.tokenizer

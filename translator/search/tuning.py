@@ -66,9 +66,12 @@ def tune_weights(
     chosen = grid[int(validation.rerank(list(units.values()), table).round(9).argmin())]
     if chosen == neutral:
         return neutral
-    gains = baseline - validation.search(scorers(chosen))
-    # If neither setting were better, each gain would be as likely to have the other sign.
-    return chosen if gains.sum() > _STANDARD_ERRORS * np.linalg.norm(gains) else neutral
+    return chosen if beyond_chance(baseline - validation.search(scorers(chosen))) else neutral
+
+
+def beyond_chance(gains: NDArray[np.floating]) -> bool:
+    """Of one gain for each utterance. If neither setting were better, each might have the other sign."""
+    return bool(gains.sum() > _STANDARD_ERRORS * np.linalg.norm(gains))
 
 
 def _grid(neutral: SearchWeights, names: Sequence[str]) -> list[SearchWeights]:

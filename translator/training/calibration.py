@@ -22,7 +22,7 @@ from translator.search.scorers import (
     read_language_model,
     read_lexicon,
 )
-from translator.search.tuning import tune_weights
+from translator.search.tuning import beyond_chance, tune_weights
 from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.tokenizer import BLANK
 from translator.training.batches import emissions
@@ -32,6 +32,9 @@ from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
 _NEARLY_ALL = 0.999
+_CTC_WEIGHTS = (0.3, 0.15, 0.75)  # tried against an even one, the nearest first
+_FEW = 4  # wrong rows; mending all of these could still be chance
+_MOST_READ = 300  # validation rows, which bounds the time
 
 
 def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRules:
@@ -95,6 +98,31 @@ def with_search_weights(model: Model, dataset: Dataset) -> Model:
         "Search weights from validation: %s.", ", ".join(f"{k} {v:g}" for k, v in weights.to_json().items())
     )
     return replace(model, language=replace(language, weights=weights))
+
+
+def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
+    """CTC helps a sentence decoder where the text follows the signs, and hinders it where it does not."""
+    recipe = model.recipe
+    if model.network.decoder is None or recipe.decoding.ctc_weight is not None:
+        return model
+    scorers = model.language.scorers(model.tokenizer)
+    examples = examples[:: 1 + len(examples) // _MOST_READ]
+
+    def weighted(weight: float) -> Model:
+        return replace(model, recipe=recipe.but(decoding=recipe.decoding.but(ctc_weight=weight)))
+
+    def errors(weight: float) -> NDArray[np.floating]:
+        reader = Reader(weighted(weight), recipe.decoding.beam, scorers)
+        texts = [text_of([each.segment for each in readings_of(reader, e.frames)]) for e in examples]
+        return np.array([align(e.text, text).errors for e, text in zip(examples, texts, strict=True)], float)
+
+    chosen, even = model.ctc_weight, errors(model.ctc_weight)
+    if np.count_nonzero(even) > _FEW:
+        gains = {weight: even - errors(weight) for weight in _CTC_WEIGHTS}
+        best = max(gains, key=lambda weight: gains[weight].sum())
+        chosen = best if beyond_chance(gains[best]) else chosen
+    _log.info("CTC's weight from validation: %g.", chosen)
+    return weighted(chosen)
 
 
 def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, list[list[Segment]]]:

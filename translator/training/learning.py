@@ -11,6 +11,7 @@ from translator.training.calibration import (
     endpoint_rules,
     gather_language,
     with_confidence,
+    with_ctc_weight,
     with_search_weights,
 )
 from translator.training.checkpoint import Epoch
@@ -56,5 +57,6 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
         language=language,
         events=event_rules(recipe),
     )
-    model, read = with_confidence(with_search_weights(model, dataset), dataset.valid)
+    model = with_ctc_weight(with_search_weights(model, dataset), dataset.valid)
+    model, read = with_confidence(model, dataset.valid)
     return Learnt(model, history, read)

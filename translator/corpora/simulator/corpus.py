@@ -22,7 +22,7 @@ from translator.corpora.simulator.suit import Suit
 from translator.corpora.simulator.tables import Array
 from translator.corpora.simulator.tasks import TASKS, Task, task_named
 from translator.errors import InputError, some
-from translator.storage import write_text
+from translator.storage import check_way_to, write_text
 
 __all__ = ["TASKS", "simulate"]
 
@@ -80,6 +80,7 @@ def _check(recordings: int, signers: int, seed: int) -> None:
 def _claim(out: Path, settings: dict[str, object], wanted: Sequence[Path]) -> None:
     """Marks the folder as this corpus's, unless that would mix it with other files of the same names."""
     marker = out / _SETTINGS
+    check_way_to(out)
     if out.exists() and not out.is_dir():
         raise InputError.at(out, "this is a file. Name a folder to write the corpus into.")
     text = json.dumps(settings) + "\n"
