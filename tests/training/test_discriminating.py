@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from translator.features.specification import Scaling
+from translator.models.discriminant import Discriminant
 from translator.models.network import Network, Shape
 from translator.recipe import ModelSettings
 from translator.training.dataset import Example
@@ -38,7 +39,7 @@ def unscaled(features):
 
 def fitted(recordings, classes, signers, exemplars=2000):
     features = recordings.shape[2]
-    shape = Shape(features, 3, 1, (1,), pooled=True, summarised=features)
+    shape = Shape(features, 3, 1, (1,), pooled=True, summarised=features, rhythm=True)
     network = Network(ModelSettings(width=4), shape)
     fit_discriminant(network, unscaled(features), examples_of(recordings, classes, signers), exemplars)
     return network.discriminant
@@ -101,3 +102,24 @@ def test_signs_that_differ_only_in_the_direction_of_their_tremor_are_told_apart(
         return rng.normal(size=(100, 30, 1)) * directions[:, None] + rng.normal(0, 0.5, (100, 30, 3))
 
     assert accuracy(fitted(trembling(), classes, range(100), exemplars), trembling(), classes) > 0.97
+
+
+def circles(rng, turns):
+    """A hand that circles so many times, from anywhere. Below zero it goes the other way round."""
+    angles = 2 * np.pi * (np.outer(turns, np.arange(40) / 40) + rng.random((len(turns), 1)))
+    return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=2) + rng.normal(
+        0, 0.02, (len(turns), 40, 3)
+    )
+
+
+def test_the_way_round_that_a_hand_circles_is_seen():
+    rng, classes = np.random.default_rng(0), np.arange(100) % 2
+    discriminant = fitted(circles(rng, 10 * classes - 5), classes, range(100), exemplars=0)
+    assert accuracy(discriminant, circles(rng, 10 * classes - 5), classes) == 1
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 5, 20])
+def test_a_summary_does_not_depend_on_the_padding(length):
+    frames, lengths = torch.tensor(np.random.default_rng(0).normal(size=(1, 24, 3))), torch.tensor([length])
+    summary = Discriminant(3, 2, 0, rhythm=True).summary
+    torch.testing.assert_close(summary(frames, lengths), summary(frames[:, :length], lengths))

@@ -15,6 +15,7 @@ from torch.nn import functional
 
 _NEIGHBOURS = 2  # the next features, with which each one's steps are correlated
 _SUMMARIES = 5 + 2 * _NEIGHBOURS  # of each feature
+_LAGS = (1, 2, 4)  # frames, over which each feature's steps are correlated with themselves
 _LEAST_SPREAD, _LEAST_STEP = 0.05, 0.02  # in deviations of a feature
 _SPARE = 48  # directions beyond those between the classes' centres, in which their clusters may differ
 _VOICES = 3  # the network, the centres and the votes saw the same input, so their sum would be too sure
@@ -30,9 +31,10 @@ class Discriminant(nn.Module):
     classes: Tensor  # of the exemplars
     votes: Tensor  # (exemplars, classes): the evidence that each gives where it lies
 
-    def __init__(self, features: int, classes: int, exemplars: int) -> None:
+    def __init__(self, features: int, classes: int, exemplars: int, rhythm: bool) -> None:
         super().__init__()
-        self.features, values = features, _SUMMARIES * features
+        self.features, self.rhythm = features, rhythm
+        values = (_SUMMARIES + rhythm * (len(_LAGS) + _NEIGHBOURS)) * features
         rank, viewed = min(values, classes), min(values, classes + _SPARE)
         self.register_buffer("projection", torch.zeros(values, rank))
         self.register_buffer("centres", torch.zeros(classes, rank))
@@ -52,10 +54,11 @@ class Discriminant(nn.Module):
         spread = (centred**2 * weights).sum(dim=1).sqrt()
         steps = frames.diff(dim=1) * weights[:, 1:]
         step, turns = steps.abs().sum(dim=1), steps.diff(dim=1) * (weights[:, 2:] > 0)
-        directions = [functional.normalize(each, dim=1, eps=1e-6) for each in (steps, turns)]
-        pairs = [
-            (own * own.roll(-n - 1, dims=2)).sum(dim=1) for own in directions for n in range(_NEIGHBOURS)
-        ]
+        pairs = [*_with_neighbours(steps, steps), *_with_neighbours(turns, turns)]
+        if self.rhythm:  # how fast each feature swings, and whether it leads its neighbours or follows
+            real = weights[:, 1:] > 0
+            pairs += [_cosine(steps[:, lag:], steps[:, :-lag] * real[:, lag:]) for lag in _LAGS]
+            pairs += _with_neighbours(steps, (centred[:, 1:] + centred[:, :-1]) * real)
         cosines = [(centred * (number * phase).cos() * weights).sum(dim=1) for number in (1, 2)]
         sizes = [(spread + _LEAST_SPREAD).log(), (step + _LEAST_STEP).log()]
         return torch.cat([mean, *sizes, *cosines, *pairs], dim=1)
@@ -70,6 +73,16 @@ class Discriminant(nn.Module):
     def nearness(self, viewed: Tensor) -> Tensor:
         """To each exemplar, from 0 to 1."""
         return torch.exp(-_distances(viewed, self.exemplars))
+
+
+def _cosine(first: Tensor, second: Tensor) -> Tensor:
+    """Over time."""
+    first, second = (functional.normalize(each, dim=1, eps=1e-6) for each in (first, second))
+    return (first * second).sum(dim=1)
+
+
+def _with_neighbours(own: Tensor, others: Tensor) -> list[Tensor]:
+    return [_cosine(own, others.roll(-n - 1, dims=2)) for n in range(_NEIGHBOURS)]
 
 
 def _distances(first: Tensor, second: Tensor) -> Tensor:

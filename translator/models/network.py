@@ -41,6 +41,7 @@ class Shape:
     branches: tuple[int, ...] = ()  # for late fusion, each input's branch
     summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
     exemplars: int = 0  # the training takes whose summaries it keeps, once it is fitted
+    rhythm: bool = False  # whether those have their last part; a model file that does not say so lacks it
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Network(nn.Module):
         self.pooling = Pooling(settings, width, frames) if shape.pooled else None
         self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
         self.decoder = _decoder(settings, shape)
-        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars)
+        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars, shape.rhythm)
         self.discriminant = Discriminant(*sizes) if shape.summarised else None
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -19,14 +19,22 @@ from translator.training.dataset import Example
 Matrix = NDArray[np.floating]
 Groups = NDArray[np.intp]  # a number for each vector, from zero
 _LEAST_DEVIATION = 0.02  # a summary of standardised features that varies less is as good as constant
-_SELECTIVITY = 2.5  # the power of its relevance that a value is weighted by, where takes are few
 _PLENTY = 1.0  # independent takes for each value; with more, the covariance is left to tell noise from signs
-_SHRINKAGE = 3.0  # of the covariance, where there are far too few takes for it
 _TRUST = 0.6  # in the likelihoods, which take their model for true
 _VOTE = 30.0  # the evidence for its own class where an exemplar lies
 _REACH = 2.0  # of an exemplar, in deviations of all takes
 _SMOOTHING = 0.01  # lets the votes pass over a take that its neighbours contradict
 _PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
+
+
+@dataclass(frozen=True)
+class _Caution:
+    selectivity: float  # the power of its relevance that a value is weighted by, where takes are few
+    shrinkage: float  # of the covariance, where there are far too few takes for it
+
+
+# The many windows of a take show more of how a sign varies than one summary of it does.
+_WITH_TAKES, _WITH_WINDOWS = _Caution(2.5, 3.0), _Caution(1.5, 1.0)
 
 
 def class_means(vectors: Matrix, classes: Groups, count: int) -> tuple[Matrix, Matrix]:
@@ -67,8 +75,10 @@ def fit_discriminant(network: Network, scaling: Scaling, examples: Sequence[Exam
     _, clusters = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_inverse=True)
     kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // max(1, exemplars)][:exemplars]
     shape = replace(network.shape, exemplars=len(kept))
-    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars)
-    scales, whitening, noise = _metrics(vectors, classes, clusters)
+    fitted = Discriminant(shape.summarised, shape.tokens - 1, shape.exemplars, shape.rhythm)
+    scales, whitening, noise = _metrics(
+        vectors, classes, clusters, _WITH_WINDOWS if shape.window else _WITH_TAKES
+    )
     projection = _widest(vectors, whitening * np.sqrt(_TRUST), fitted.projection.shape[1])
     fitted.projection.copy_(torch.tensor(projection))
     centres, _ = class_means(vectors @ projection, classes, len(fitted.centres))
@@ -121,7 +131,9 @@ def _widest(vectors: Matrix, metric: Matrix, count: int) -> Matrix:
     return metric @ np.linalg.eigh(measured.T @ measured)[1][:, ::-1][:, :count]
 
 
-def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix, Matrix, float]:
+def _metrics(
+    vectors: Matrix, classes: Groups, clusters: Groups, caution: _Caution
+) -> tuple[Matrix, Matrix, float]:
     """Scales that mute what is mostly noise; a matrix that also makes the scatter within classes round; and
     about the variance that chance alone gives the centres under that.
 
@@ -133,11 +145,13 @@ def _metrics(vectors: Matrix, classes: Groups, clusters: Groups) -> tuple[Matrix
     relevance = np.maximum((variance - (repeats**2).sum(axis=0)) / (variance + _LEAST_DEVIATION**2), 1e-3)
     # A cluster's takes are nearly copies, so together they count for little more than one.
     independent = np.sqrt(takes).sum() - count
-    weights = (relevance / relevance.max()) ** (_SELECTIVITY * min(1, _PLENTY * len(variance) / independent))
+    power = caution.selectivity * min(1, _PLENTY * len(variance) / independent)
+    weights = (relevance / relevance.max()) ** power
     scales = weights / np.sqrt(variance + _LEAST_DEVIATION**2)
     residuals = _residuals(vectors, classes) * scales
     covariance = residuals.T @ residuals
     doubt = weights.sum() / (weights.sum() + 4 * independent)
-    ridge = _SHRINKAGE * doubt * (np.trace(covariance) / weights.sum() + 0.01)  # takes can agree by chance
+    typical = np.trace(covariance) / weights.sum() + 0.01  # takes can agree by chance
+    ridge = caution.shrinkage * doubt * typical
     rounding = np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(scales)))).T
     return scales, scales[:, None] * rounding, float(weights.sum() / independent)

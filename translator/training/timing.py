@@ -146,6 +146,7 @@ def _label_shape(recipe: Recipe, pipeline: Pipeline, shape: Shape) -> Shape:
         length=recipe.features.length or 0,
         branches=branches,
         summarised=len(pipeline.channels) if pooled and model.discriminant else 0,
+        rhythm=pooled and model.discriminant,
     )
 
 
