@@ -73,13 +73,14 @@ def test_a_command_that_a_full_disk_stops_keeps_the_old_file(translate, lab, tmp
     assert sorted(file.name for file in tmp_path.iterdir()) == sorted(commands)
 
 
-@pytest.mark.parametrize("command", ["train", "evaluate", "adapt", "export", "simulate"])
+@pytest.mark.parametrize("command", ["train", "evaluate", "tune", "adapt", "export", "simulate"])
 def test_a_file_in_the_way_of_an_output_is_named_before_the_work(translate, lab, lab_run, tmp_path, command):
     (tmp_path / "notes").write_text("mine")
     arguments = {
         "adapt": [lab.with_name("manifest.csv"), "--model", lab_run.model],
         "export": ["--model", lab_run.model, "--target", "host"],
         "simulate": [],
+        "tune": [lab, "--set", "tuning.ranges={model.width: [8, 16]}"],
     }
     outcome = translate(command, *arguments.get(command, [lab]), "--out", tmp_path / "notes/a/b.safetensors")
     assert outcome.code == 2 and "notes: this is a file, so it cannot hold b.safetensors." in outcome.err

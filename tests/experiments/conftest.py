@@ -32,23 +32,23 @@ def signs_run(signs, tmp_path_factory):
     return translator.train(signs, out=tmp_path_factory.mktemp("signs_run"), overrides=QUICK)
 
 
-@pytest.fixture(scope="session")
+def made_up_emg(labels, rng):
+    gains = np.repeat([GAINS[label] for label in labels], 200, axis=0)
+    return np.column_stack([rng.normal(0, 3 * gains).round(), np.repeat(list(map(int, labels)), 200)])
+
+
+@pytest.fixture
 def armband():
     """`armband("0102")`: made-up EMG at 200 Hz, a second for each label, which is in the last column."""
-    rng = np.random.default_rng(3)
-
-    def record(labels):
-        gains = np.repeat([GAINS[label] for label in labels], 200, axis=0)
-        return np.column_stack([rng.normal(0, 3 * gains).round(), np.repeat(list(map(int, labels)), 200)])
-
-    return record
+    rng = np.random.default_rng(4)
+    return lambda labels: made_up_emg(labels, rng)
 
 
 @pytest.fixture(scope="session")
-def session(armband, tmp_path_factory):
+def session(tmp_path_factory):
     """A recipe for one headerless stream, whose manifest has no texts."""
     folder = tmp_path_factory.mktemp("session")
-    np.savetxt(folder / "long.csv", armband("0102" * 14), "%d", ",")
+    np.savetxt(folder / "long.csv", made_up_emg("0102" * 14, np.random.default_rng(3)), "%d", ",")
     (folder / "manifest.csv").write_text("id,arm\nlong,long.csv\n")
     (folder / "session.yaml").write_text(
         "manifest: manifest.csv\nstreams: {arm: {rate: 200}}\nunits: labels\nwindow: 0.3\n"

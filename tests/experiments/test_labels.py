@@ -277,3 +277,11 @@ def test_a_new_run_leaves_no_table_of_the_old_one(signs_run, lab, tmp_path):
     translator.train(lab, out=folder, overrides={"training.epochs": 1, "model.width": 8}, overwrite=True)
     assert not list(folder.glob("tables/baselines.*")) and not (folder / "decisions.json").exists()
     assert (folder / "tables/mine.csv").exists() and (folder / "tables/summary.csv").exists()
+
+
+def test_a_model_knows_the_stretches_of_a_stream_that_it_has_learnt_from(session, session_run):
+    seconds = [
+        Utterance(str(n), {"arm": session.with_name("long.csv")}, start=n, end=n + 1) for n in range(56)
+    ]
+    known = Model.open(session_run.model).among_learnt(seconds)
+    assert 0.75 * 56 < len(known) < 56  # all but the test's share

@@ -9,6 +9,7 @@ import select
 import shutil
 import socket
 import subprocess
+import sys
 import threading
 import time
 import tty
@@ -67,6 +68,16 @@ def lines():
 def patient(monkeypatch):
     """A test that is slow to send is no silent device."""
     monkeypatch.setattr("translator.live.device.SILENCE", 10 * PATIENCE)
+
+
+@pytest.fixture(scope="session")
+def own_process():
+    """`translate` as a program of its own: as patient, and with its prompts in the same order each time."""
+    code = (
+        "import random, translator.cli.app, translator.live.device; random.seed(0); "
+        f"translator.live.device.SILENCE = {10 * PATIENCE}; translator.cli.app.main()"
+    )
+    return [sys.executable, "-c", code]
 
 
 class Port:
@@ -298,6 +309,7 @@ class Wearer:
 
     def __init__(self, port, glove, seed):
         self._port, self._glove, self._rng = port, glove, np.random.default_rng(seed)
+        self._rest = glove("")  # once, so that the signs do not depend on how long the waits were
         self._gain = np.append(self._rng.uniform(0.5, 1.5, 3), [1, 1, 1])
         self._offset = np.append(self._rng.uniform(0, 300, 3), [0, 0, 0])
         self.dead = self.process = None
@@ -331,7 +343,7 @@ class Wearer:
         values = values * self._gain + self._offset
         if self.dead is not None:
             values[:, self.dead] = 0
-        self._port.send(as_lines(replace(self._glove(""), values=values), header=False))
+        self._port.send(as_lines(replace(self._rest, values=values), header=False))
 
     def follow(self, command, react=lambda line: None, **options):
         """Until the command ends. `react` hears each line first, and returns True to have it ignored."""
@@ -345,7 +357,7 @@ class Wearer:
                 )
                 listener.start()
                 self._port.await_reader()
-                self._port.send(",".join(self._glove("").channels).encode() + b"\n")
+                self._port.send(",".join(self._rest.channels).encode() + b"\n")
                 while line := self._next(heard):
                     self.said.append(line.strip())
                     if not react(line.strip()):
@@ -381,5 +393,5 @@ class Wearer:
 
 
 @pytest.fixture
-def wearer(port, glove):
-    return lambda seed=0: Wearer(port, glove, seed)
+def wearer(port, make_glove):
+    return lambda seed=0: Wearer(port, make_glove(seed), seed)

@@ -90,9 +90,9 @@ def test_captions_settle_and_every_control_works(page, gloved, glove, signing, l
         page.click("#details")
         page.shows("figcaption", *glove("").channels)
         page.click("#save")
-        assert page.until(lambda: [file.read_text() for file in tmp_path.glob("*.txt")]) == [
-            "four\none two\n"
-        ]
+        assert page.until(
+            lambda: [file.read_text() for file in tmp_path.glob("*.txt")] == ["four\none two\n"]
+        )
         page.click("#clear")
         page.click("#clearing .main")
         page.shows("#captions button")

@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 from collections import Counter
 
@@ -25,16 +26,8 @@ def prompts(tmp_path):
 
 
 @pytest.fixture
-def record(port, prompts, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "translator",
-        "record",
-        f"glove={port.url}?rate=20",
-        "--prompts",
-        prompts,
-    ]
+def record(own_process, port, prompts, tmp_path):
+    command = [*own_process, "record", f"glove={port.url}?rate=20", "--prompts", prompts]
     return lambda *options: [*command, "--signer", "ana", "--out", tmp_path / "lab", *map(str, options)]
 
 
@@ -85,6 +78,15 @@ def test_a_kill_loses_only_the_take_in_progress_and_the_next_wearing_continues(r
         words = len(row.text.split())
         assert 0.8 * words < take.duration < 1.2 * words + 0.9 if words else take.duration == 5.3
     assert not any("did not" in line or "saturated" in line for line in second.said)
+
+
+def test_rest_is_asked_for_before_the_frames_that_measure_it(record, until, tmp_path):
+    said = tmp_path / "said.txt"
+    with said.open("w") as file, subprocess.Popen(record(), stdin=subprocess.PIPE, stderr=file) as process:
+        try:
+            assert until(lambda: "Rest your hands" in said.read_text())
+        finally:
+            process.kill()
 
 
 def test_redo_skip_pause_and_stop(record, wearer, tmp_path):

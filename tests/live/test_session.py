@@ -172,7 +172,7 @@ def test_nothing_is_read_until_the_last_pose_is_left(
 
 
 def test_a_fist_that_never_opens_holds_captions_back_for_ten_seconds(feed, tmp_path):
-    (tmp_path / "take.csv").write_text("thumb\n" + "700\n" * 400)
+    (tmp_path / "take.csv").write_text("thumb,acc\n" + "700,1\n" * 100 + "nan,1\n" * 4 + "700,1\n" * 300)
     tape = Tape(feed(f"file:{tmp_path}/take.csv?rate=20", speed=0), lambda: None)
     tape.await_start()
     tape.advance(4)

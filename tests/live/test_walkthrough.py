@@ -5,7 +5,6 @@ import shlex
 import signal
 import socket
 import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,14 +29,12 @@ def emulated(folder, port):
 
 
 def test_from_a_new_glove_to_captions_and_the_board(
-    translate, wearer, port, live, client_of, patient, program, tmp_path, monkeypatch
+    translate, wearer, port, live, client_of, patient, own_process, program, tmp_path, monkeypatch
 ):
     program("qemu-system-arm"), program("arm-none-eabi-gcc")
     monkeypatch.chdir(tmp_path)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        uart = free.getsockname()[1]
     page = PAGE.read_text().replace("/dev/ttyUSB0", str(port.path)).replace("rate=50", "rate=20")
-    page = page.replace("/dev/ttyUSB1", f"socket://127.0.0.1:{uart}").replace("\\\n", " ")
+    page = page.replace("\\\n", " ")
     Path("prompts.txt").write_text(re.search(r"```text\n(.*?)```", page, re.DOTALL)[1])
     commands = [
         shlex.split(line, comments=True)[1:]
@@ -46,9 +43,8 @@ def test_from_a_new_glove_to_captions_and_the_board(
         if line.startswith("translate ")
     ]
     record, inspect, train, captions, adapt, export, on_board = commands
-    python = [sys.executable, "-m", "translator"]
 
-    wearer(1).follow([*python, *record])
+    wearer(1).follow([*own_process, *record])
     assert len(read_manifest("lab/manifest.csv").utterances) > 50
     assert translate(*inspect).code == 0
     assert translate(*train, *(f"--set={setting}" for setting in QUICK)).code == 0
@@ -73,12 +69,15 @@ def test_from_a_new_glove_to_captions_and_the_board(
             client.next("final")
         signer.process.send_signal(signal.SIGINT)
 
-    assert signer.follow([*python, *captions, "--port", "0"], converse).splitlines() == [*texts, "four"]
+    assert signer.follow([*own_process, *captions, "--port", "0"], converse).splitlines() == [*texts, "four"]
     assert signer.process.returncode == 0
 
     assert translate(*export).code == 0
     signer = wearer(3)
     port.replug()
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        uart = free.getsockname()[1]
+    on_board[on_board.index("/dev/ttyUSB1")] = f"socket://127.0.0.1:{uart}"
     with live(*on_board[1:]) as running:
         client = running.client()
         assert "board does not answer" in client.await_state(lambda state: state["fault"])["fault"]

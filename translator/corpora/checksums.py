@@ -1,25 +1,52 @@
-"""Checksums by which a changed file, or a row that a model has learnt from, is known."""
+"""Checksums by which a changed file, or a stretch of one that a model has learnt from, is known."""
 
 from __future__ import annotations
 
-import hashlib
-import json
+import math
 import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from translator.corpora.manifest import Utterance
+
+TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
+
+
+class Stretch(NamedTuple):
+    """A row's signal, whatever its file's name, its id or its text."""
+
+    file: float  # 53 bits, which a float holds: the checksum of its bytes, and its size
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, row: Utterance, streams: Sequence[str]) -> Stretch:
+        """In the first of these streams that the row has."""
+        file = next(row.files[name] for name in streams if name in row.files)
+        number = file_checksum(file) << 21 | file.stat().st_size % (1 << 21)
+        return cls(float(number), row.start or 0.0, row.end or math.inf)
+
+
+def overlapping(
+    rows: Iterable[Utterance], streams: Sequence[str], stretches: Iterable[Stretch]
+) -> list[Utterance]:
+    by_file = defaultdict(list)
+    for stretch in stretches:
+        by_file[stretch.file].append(stretch)
+
+    def overlaps(own: Stretch) -> bool:
+        return any(
+            min(own.end, end) - max(own.start, start) > TOUCHING for _, start, end in by_file[own.file]
+        )
+
+    return [row for row in rows if overlaps(Stretch.of(row, streams))]
 
 
 def file_checksum(path: Path) -> int:
     return _read_checksum(path, path.stat().st_mtime_ns)
-
-
-def signal_checksum(row: Utterance, stream: str) -> int:
-    """64 bits, signed. It follows the file's bytes and the row's span, whatever its name, id or text."""
-    file = row.files[stream]
-    described = json.dumps([file_checksum(file), file.stat().st_size, row.start or None, row.end])
-    return int.from_bytes(hashlib.blake2b(described.encode(), digest_size=8).digest(), "little", signed=True)
 
 
 @lru_cache(maxsize=1 << 18)

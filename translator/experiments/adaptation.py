@@ -104,13 +104,11 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     refitted, known = not held, {row.id for row in model.among_learnt(rows)}
     if refitted:
         fitting = _shuffled(fitting, model.recipe.seed)
-        fresh = [row for row in fitting if row.id not in known] or fitting
-        held = fresh[: min(round(_HELD_OUT * len(fitting)), max(1, len(fresh) // 2))]
+        fit_for_measuring = _measurable(fitting, known, labelled)
+        held = fit_for_measuring[: min(round(_HELD_OUT * len(fitting)), max(1, len(fit_for_measuring) // 2))]
     aside = {row.id for row in held}
     new = fit([row for row in fitting if row.id not in aside])
-    if labelled:
-        held = [row for row in held if row.text is not None]
-    held = [row for row in held if row.id not in known] or held
+    held = _measurable(held, known, labelled)
     before, after = measured(new, held)
     harmful = after.worse_than(before)
     if refitted:
@@ -125,8 +123,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         "simulated": simulated or model.provenance.get("simulated", False),
         "adaptations": [*model.provenance.get("adaptations", []), step],
     }
-    learnt = model.learnt.union(model.checksums(fitting))
-    replace(new, recipe=original.recipe, provenance=provenance, learnt=learnt).save(out)
+    replace(new, recipe=original.recipe, provenance=provenance).having_learnt(fitting).save(out)
     familiar = any(row.id in known for row in held)
     return Adaptation(len(fitting), len(held), refitted, familiar, before, after, simulated, harmful)
 
@@ -157,6 +154,15 @@ def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) ->
         if measure.labels:
             points[-1] |= {"accuracy": measure.labels.accuracy, "decisions": measure.labels.decisions}
     return points
+
+
+def _measurable(rows: Sequence[Utterance], known: set[str], labelled: bool) -> list[Utterance]:
+    """Those that the model has not learnt from, if there is signing among them, with a signed one first."""
+    rows = [row for row in rows if row.text is not None or not labelled]
+    fresh = [row for row in rows if row.id not in known]
+    chosen = fresh if any(row.text or not labelled for row in fresh) else rows
+    first = [row for row in chosen if row.text][:1]
+    return [*first, *(row for row in chosen if row not in first)]
 
 
 def _fitted(model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], use_texts: bool) -> Model:

@@ -62,6 +62,8 @@ def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[s
         cause = f"this model has learnt from {len(known)} of the test rows: {some(known)}."
     elif recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer":
         cause = "if this model was trained on a test signer, they are not unseen."
+    elif not parent.learnt:
+        cause = "this model does not list its rows. If it was trained on a test row, that is not unseen."
     else:
         return []
     return [located(recipe.init, cause)]
@@ -79,9 +81,8 @@ def _finish(
     if dataset.unlabelled:
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
     filled_in = learnt.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
-    known = frozenset(learnt.model.checksums([*fold.train, *fold.valid]))
-    known |= dataset.parent.learnt if dataset.parent else set()
-    replace(learnt.model, recipe=filled_in, provenance=provenance, learnt=known).save(folder.model)
+    model = replace(learnt.model, recipe=filled_in, provenance=provenance)
+    model.having_learnt([*fold.train, *fold.valid]).save(folder.model)
 
     model = Model.open(folder.model)
     read = _test(Recognizer(model), fold.test)

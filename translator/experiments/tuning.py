@@ -23,7 +23,7 @@ from translator.recipe import Range, Recipe, TuningSettings
 from translator.report.cells import percent_cell
 from translator.report.contents import Table
 from translator.report.tables import as_csv
-from translator.storage import write_text
+from translator.storage import check_way_to, write_text
 
 _log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
@@ -65,6 +65,7 @@ def tune(
     base, folder = read_recipe(path, changes), RunFolder(out or Path("runs", f"{path.stem}-tuning"))
     ranges = base.tuning.ranges
     _check_ranges(path, changes, base)
+    check_way_to(folder.path)
     _optuna()
 
     def variant(drawn: Mapping[str, float]) -> Recipe:

@@ -213,6 +213,7 @@ def await_release(tape: Tape, calibration: Calibration) -> None:
             (stream, name): float(np.median(_known(signal, name + SUFFIX)))
             for stream, signal in calibration.applied(tape.cut(start, tape.cursor)).items()
             for name in calibration.ranges.get(stream, Ranges()).flex
+            if np.isfinite(signal.values[:, signal.channels.index(name + SUFFIX)]).any()
         }
 
     fist = bends(tape.cursor - HOLD)

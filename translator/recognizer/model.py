@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch.nn.modules.module import register_module_parameter_registration_hook
 
-from translator.corpora.checksums import signal_checksum
+from translator.corpora.checksums import Stretch, overlapping
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError
 from translator.features.operations import tuples
@@ -46,20 +46,19 @@ class Model:
     language: Language = field(default_factory=Language)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
-    learnt: frozenset[int] = frozenset()  # a checksum of each row that it was trained, chosen or adapted on
+    learnt: frozenset[Stretch] = frozenset()  # what it was trained, validated or adapted on
 
     @property
     def ctc_weight(self) -> float:
         stated = self.recipe.decoding.ctc_weight
         return _EVEN if stated is None else stated
 
-    def checksums(self, rows: Iterable[Utterance]) -> list[int]:
-        """As in `learnt`. Each is of the first of the model's streams that the row has."""
-        names = [stream.name for stream in self.pipeline.streams]
-        return [signal_checksum(row, next(filter(row.files.__contains__, names))) for row in rows]
+    def having_learnt(self, rows: Iterable[Utterance]) -> Model:
+        streams = list(self.pipeline.spans)
+        return replace(self, learnt=self.learnt.union(Stretch.of(row, streams) for row in rows))
 
-    def among_learnt(self, rows: Sequence[Utterance]) -> list[Utterance]:
-        return [row for row, own in zip(rows, self.checksums(rows), strict=True) if own in self.learnt]
+    def among_learnt(self, rows: Iterable[Utterance]) -> list[Utterance]:
+        return overlapping(rows, list(self.pipeline.spans), self.learnt)
 
     def save(self, path: Path) -> None:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
@@ -67,7 +66,7 @@ class Model:
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
-        weights |= {"learnt": np.array(sorted(self.learnt), np.int64)} if self.learnt else {}
+        weights |= {"learnt": np.array(sorted(self.learnt), np.float64)} if self.learnt else {}
         parts = {
             "recipe": self.recipe.model_dump(mode="json"),
             "features": {**self.pipeline.to_json(), "scaling": asdict(self.scaling)},
@@ -114,7 +113,7 @@ class Model:
             language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
             events=EventRules(**parts["events"]) if "events" in parts else None,
-            learnt=frozenset(map(int, file.weights.get("learnt", ()))),
+            learnt=frozenset(Stretch(*map(float, row)) for row in file.weights.get("learnt", ())),
         )
 
 

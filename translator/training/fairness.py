@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from translator.corpora.checksums import TOUCHING
 from translator.corpora.splits import Fold
 from translator.errors import located, some
 from translator.features.specification import Frames, Pipeline
@@ -18,7 +19,6 @@ from translator.text.tokenizer import Tokenizer
 from translator.text.words import split_words
 
 _log = logging.getLogger(__name__)
-_TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
 
 
 def warn_of_leaks(
@@ -65,5 +65,5 @@ def _overlaps(fold: Fold) -> dict[str, str]:
         for row in fold.test
         for file in row.files.values()
         for other in by_file[file]
-        if min(row.end or math.inf, other.end or math.inf) - max(row.start or 0, other.start or 0) > _TOUCHING
+        if min(row.end or math.inf, other.end or math.inf) - max(row.start or 0, other.start or 0) > TOUCHING
     }

@@ -56,6 +56,7 @@ def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
         ),
         language=language,
         events=event_rules(recipe),
+        learnt=dataset.parent.learnt if dataset.parent else frozenset(),
     )
     model = with_ctc_weight(with_search_weights(model, dataset), dataset.valid)
     model, read = with_confidence(model, dataset.valid)
