@@ -33,6 +33,16 @@ def test_npy_records_have_names_a_clock_and_labels(tmp_path):
     assert read_labels(tmp_path / "a.npy", "label") == ["rest", "سلام", "no"]
 
 
+@pytest.mark.parametrize(("order", "ending"), [("<", "little"), (">", "big")])
+@pytest.mark.parametrize("character", [0x110000, 0xD800])
+def test_npy_text_that_is_no_unicode_is_refused(tmp_path, order, ending, character):
+    np.save(path := tmp_path / "a.npy", np.array([(5, "ø")], dtype=[("flex", "i2"), ("label", f"{order}U1")]))
+    assert read_labels(path, "label") == ["ø"]
+    path.write_bytes(path.read_bytes()[:-4] + character.to_bytes(4, ending))
+    with pytest.raises(InputError, match="'label' holds damaged text"):
+        read_labels(path, "label")
+
+
 @pytest.mark.parametrize(
     ("array", "message"),
     [

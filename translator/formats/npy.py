@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from translator.errors import InputError, located
 from translator.formats.arrays import holds_numbers, rows_of
@@ -83,6 +84,18 @@ def _rows(
                 raise InputError.at(path, cause)
             array = np.frombuffer(content, dtype)
             if dtype.names:
-                yield from rows_of([array[name] for name in dtype.names], first)
+                yield from rows_of([_field(path, array, name) for name in dtype.names], first)
             else:
                 yield from rows_of(list(array.reshape(count, -1, order="F" if by_column else "C").T), first)
+
+
+def _field(path: Path, array: NDArray[Any], name: str) -> NDArray[Any]:
+    field = array[name]
+    if field.dtype.kind == "U":  # numpy takes any four bytes for a character
+        try:
+            field.tobytes().decode("utf-32-be" if field.dtype.str[0] == ">" else "utf-32-le")
+        except UnicodeDecodeError:
+            raise InputError.at(
+                path, f"the field {name!r} holds damaged text. Copy the file again."
+            ) from None
+    return field
