@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from translator.corpora.manifest import Utterance
 
-TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
+_TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
 
 
 class Stretch(NamedTuple):
@@ -27,7 +27,15 @@ class Stretch(NamedTuple):
         """In the first of these streams that the row has."""
         file = next(row.files[name] for name in streams if name in row.files)
         number = file_checksum(file) << 21 | file.stat().st_size % (1 << 21)
-        return cls(float(number), row.start or 0.0, row.end or math.inf)
+        return cls(float(number), *span_of(row))
+
+
+def span_of(row: Utterance) -> tuple[float, float]:
+    return row.start or 0.0, row.end or math.inf
+
+
+def overlap(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    return min(first[1], second[1]) - max(first[0], second[0]) > _TOUCHING
 
 
 def overlapping(
@@ -38,9 +46,7 @@ def overlapping(
         by_file[stretch.file].append(stretch)
 
     def overlaps(own: Stretch) -> bool:
-        return any(
-            min(own.end, end) - max(own.start, start) > TOUCHING for _, start, end in by_file[own.file]
-        )
+        return any(overlap((own.start, own.end), (start, end)) for _, start, end in by_file[own.file])
 
     return [row for row in rows if overlaps(Stretch.of(row, streams))]
 

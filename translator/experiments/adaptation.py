@@ -23,12 +23,13 @@ from translator.features.specification import Frames
 from translator.formats.reader import read_chunks
 from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
+from translator.recognizer.reading import segments_of
 from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
 from translator.storage import check_way_to
 from translator.text.words import split_words
 from translator.training import dataset
-from translator.training.adapting import adapted, segments_of
+from translator.training.adapting import adapted
 from translator.training.label_adapting import adapted_classifier
 from translator.training.reading import read_frames
 from translator.transcript import text_of

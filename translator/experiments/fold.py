@@ -41,8 +41,9 @@ def run_fold(
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
     with nullcontext() if rank() else folder.locked():
         dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
-        for cause in _inherited_leaks(recipe, dataset.parent, fold):
+        for cause in (inherited := _inherited_leaks(recipe, dataset.parent, fold)):
             _log.warning("%s", cause)
+        dataset = replace(dataset, leaks=[*dataset.leaks, *inherited])
         _log.info(
             "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
         )
@@ -112,7 +113,7 @@ def _finish(
     results = {
         **provenance,
         "validation": validation(dataset, fold, learnt),
-        "warnings": [*dataset.leaks, *_inherited_leaks(recipe, dataset.parent, fold)],
+        "warnings": dataset.leaks,
         "rows_checksum": dataset.fingerprint,
         "history": history,
     }

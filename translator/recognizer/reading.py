@@ -129,6 +129,15 @@ def readings_of(reader: Reader, standardized: Frames) -> list[Reading]:
     return [reading for passage in passages if (reading := reader.final(passage, 0.0))]
 
 
+def segments_of(
+    model: Model, standardized: Sequence[Frames], scorers: Sequence[Scorer] | None = None
+) -> list[list[Segment]]:
+    """What the model reads in each recording. `scorers` are its own, where the caller has built them."""
+    scorers = model.language.scorers(model.tokenizer) if scorers is None else scorers
+    reader = Reader(model, model.recipe.decoding.beam, scorers)
+    return [[reading.segment for reading in readings_of(reader, frames)] for frames in standardized]
+
+
 def _edges(peaks: Sequence[tuple[int, int]], moving: NDArray[np.bool_], pause: int) -> NDArray[np.floating]:
     """The frames between words. CTC marks only an instant of each, so neighbours meet half way.
 

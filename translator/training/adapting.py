@@ -13,7 +13,7 @@ from torch import nn
 from translator.features.specification import Frames
 from translator.models.network import Network
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader, readings_of
+from translator.recognizer.reading import segments_of
 from translator.scoring.rates import score
 from translator.text.words import split_words
 from translator.training.augmentation import Augmenter
@@ -89,12 +89,6 @@ def recentred(
     return replace(
         model, scaling=scaling, familiarity=model.familiarity.accepting(standardized)
     ), standardized
-
-
-def segments_of(model: Model, utterances: Sequence[Frames]) -> list[list[Segment]]:
-    """What the model reads in each, from standardised frames."""
-    reader = Reader(model, model.recipe.decoding.beam, model.language.scorers(model.tokenizer))
-    return [[reading.segment for reading in readings_of(reader, frames)] for frames in utterances]
 
 
 def _confident(model: Model, segments: Sequence[Sequence[Segment]], readings: Sequence[str]) -> Sequence[int]:

@@ -13,7 +13,7 @@ from translator.models.network import Network
 from translator.recognizer.confidence import Confidence, Evidence
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader, readings_of
+from translator.recognizer.reading import Reader, readings_of, segments_of
 from translator.scoring.alignment import align
 from translator.search.endpointing import EndpointRules
 from translator.search.scorers import (
@@ -112,8 +112,7 @@ def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
         return replace(model, recipe=recipe.but(decoding=recipe.decoding.but(ctc_weight=weight)))
 
     def errors(weight: float) -> NDArray[np.floating]:
-        reader = Reader(weighted(weight), recipe.decoding.beam, scorers)
-        texts = [text_of([each.segment for each in readings_of(reader, e.frames)]) for e in examples]
+        texts = map(text_of, segments_of(weighted(weight), [e.frames for e in examples], scorers))
         return np.array([align(e.text, text).errors for e, text in zip(examples, texts, strict=True)], float)
 
     chosen, even = model.ctc_weight, errors(model.ctc_weight)

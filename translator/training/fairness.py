@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 import zlib
 from collections import Counter, defaultdict
@@ -11,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from translator.corpora.checksums import TOUCHING
+from translator.corpora.checksums import overlap, span_of
 from translator.corpora.splits import Fold
 from translator.errors import located, some
 from translator.features.specification import Frames, Pipeline
@@ -65,5 +64,5 @@ def _overlaps(fold: Fold) -> dict[str, str]:
         for row in fold.test
         for file in row.files.values()
         for other in by_file[file]
-        if min(row.end or math.inf, other.end or math.inf) - max(row.start or 0, other.start or 0) > TOUCHING
+        if overlap(span_of(row), span_of(other))
     }
