@@ -136,3 +136,30 @@ def test_each_time_may_carry_its_unit(tmp_path, cell):
     (tmp_path / "a.csv").write_text("time,a\n" + "".join(f"{cell(n)},{n % 3}\n" for n in range(30)))
     signal = read(tmp_path / "a.csv")
     assert (signal.channels, signal.rate, signal.warnings) == (("a",), 50, ())
+
+
+@pytest.mark.parametrize(("rows", "burst"), [(30, 10), (95, 10), (120, 25), (185, 60)])
+def test_a_short_take_that_came_in_bursts_has_the_sensors_rate(timed, rows, burst):
+    signal = timed("time_ms", [20 * burst * (row // burst) + row % burst // 2 for row in range(3, rows + 3)])
+    assert (signal.rate, len(signal), signal.warnings) == (50, rows, ())
+
+
+@pytest.mark.parametrize("pauses", [{10: 9000, 15: 9000}, {30: 500, 60: 9000}, {30: 200, 60: 200}])
+def test_pauses_in_a_short_take_are_no_bursts(timed, pauses):
+    signal = timed("time_ms", np.cumsum([pauses.get(row, 20) for row in range(90)]))
+    assert signal.rate == 50
+    assert "2 jumps. All rows were kept, as if evenly spaced at 50 Hz." in signal.warnings[0]
+
+
+@pytest.mark.parametrize("rows", [40, 9000])
+@pytest.mark.parametrize("totals", [",999\n", "\n,999\n,9.5\n", ",\n,999\n,\n"])
+def test_totals_under_the_table_are_no_frames(tmp_path, totals, rows):
+    path = tmp_path / "take.csv"
+    path.write_text("time,a\n" + "".join(f"{row / 50},{row % 7}\n" for row in range(rows)) + totals)
+    signal = read(path)
+    assert signal.values[:, 0].tolist() == [row % 7 for row in range(rows)]
+    assert ["like totals" in warning for warning in signal.warnings] == [True]
+
+
+def test_last_rows_without_a_time_stay_where_others_have_none(timed):
+    assert len(timed("time_ms", ["" if row % 4 else 20 * row for row in range(80)])) == 80

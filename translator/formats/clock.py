@@ -91,6 +91,9 @@ def pace_of(ticks: NDArray[np.float64]) -> Pace | None:
     if not rising.any() or rising.mean() < 0.8:
         return None
     limit = _longest_wait(waits[rising], counts[rising])
+    if len(ends := _ends_of_bursts(waits, counts)):
+        whole = slice(ends[0] + 1, ends[-1] + 1)
+        waits, counts, rising, limit = waits[whole], counts[whole], rising[whole], 2.5 * waits[ends].max()
     regular = rising & (waits <= limit)
     span = waits[regular].sum()
     step = span / counts[regular].sum()
@@ -109,6 +112,16 @@ def _longest_wait(waits: NDArray[np.float64], counts: NDArray[np.intp]) -> float
         longest = float(np.sort(waits)[int(0.9 * (len(waits) - 1))])
     steady = longest < 1.25 * usual and counts.max() == counts.min()
     return 1.5 * longest if steady else 2.5 * longest
+
+
+def _ends_of_bursts(waits: NDArray[np.float64], counts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """In a short take they are too few for `_longest_wait`, but come evenly and fill most of the time."""
+    ends = np.flatnonzero(waits > 4 * _lower_median(waits[waits > 0]))
+    if len(ends) < 2 or len(waits) >= 3 * _BURST:
+        return ends[:0]
+    rows, gaps = np.diff([0, *np.cumsum(counts)[ends], counts.sum()]), waits[ends]
+    even = rows.max() <= min(_BURST, 2 * np.median(rows[1:-1])) and gaps.max() <= 3 * gaps.min()
+    return ends if even and gaps.sum() > 2 / 3 * np.abs(waits).sum() else ends[:0]
 
 
 def _lower_median(values: NDArray[np.float64]) -> float:
@@ -173,7 +186,8 @@ class Clock:
             line, wait = self._first_jump
             more = f", the first of {self._jumps:,} jumps" if self._jumps > 1 else ""
             cause = f"the time jumps {'on' if wait > 0 else 'back'} by {abs(wait) * self._unit:.4g} s{more}."
-            warnings.append(located(self._path, f"{cause} All rows were kept, as if evenly spaced.", line))
+            cause += f" All rows were kept, as if evenly spaced at {self.rate:g} Hz."
+            warnings.append(located(self._path, cause, line))
         expected = self._rows / self.rate
         if abs(self._span * self._unit - expected) > 0.03 * expected + self._pace.limit * self._unit:
             cause = f"the rate changes: at the first rows' {self.rate:g} Hz, {self._span * self._unit:.4g} s"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from translator.formats.roles import assign_roles
 from translator.signal import Signal
 
 _SPACING = 3  # empty rows; more of them together are a dropout, not a spreadsheet's layout
+_TOTALS = 5  # rows: a sum, a mean, a deviation and the extremes
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,10 @@ def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Itera
 
     warnings = sheet.warnings + roles.warnings
     blank_lines: dict[str, int] = {}
-    for rows in chain([first], parsed):
+    late: list[str] = []
+    batches = chain([first], parsed)
+    for rows in batches if roles.clock is None else _timed(path, batches, roles.clock, late):
         if clock:
-            rows = rows.without_blanks()  # the clock tells whether a frame is missing there
             clock.follow(rows.values[:, roles.clock], rows.lines)
         elif blank := rows.blank:
             rows = rows.without_blanks(_SPACING)
@@ -83,10 +85,25 @@ def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Itera
         yield chunk, [] if labelled is None else rows.labels(labelled)
         warnings = ()
 
-    late = sheet.late_warnings() + (clock.warnings() if clock else [])
+    late += sheet.late_warnings() + (clock.warnings() if clock else [])
     late += [located(path, f"rows of separators only were {fate}.", at) for fate, at in blank_lines.items()]
     if late:
         yield Signal(roles.channels, np.empty((0, len(roles.channels))), rate, warnings=tuple(late)), []
+
+
+def _timed(path: Path, batches: Iterator[Rows], column: int, warnings: list[str]) -> Iterator[Rows]:
+    """Without blank rows, since the clock tells whether a frame is missing there, and without totals."""
+    all_timed = True
+    for rows, following in pairwise(chain(batches, [None])):
+        assert rows
+        rows = rows.without_blanks()
+        untimed = np.flatnonzero(np.isnan(rows.values[:, column]))
+        if all_timed and not following and 0 < len(untimed) == len(rows.lines) - untimed[0] <= _TOTALS:
+            cause = "the rows from here on have no time, like totals under a table, and were skipped."
+            warnings.append(located(path, cause, int(rows.lines[end := untimed[0]])))
+            rows = replace(rows, values=rows.values[:end], lines=rows.lines[:end])
+        all_timed &= not len(untimed)
+        yield rows
 
 
 def _clock(path: Path, columns: Sequence[Column], index: int, rows: Rows) -> Clock:
