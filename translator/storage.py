@@ -1,4 +1,4 @@
-"""Where the bundled files are, and how any file is written without risk to the one it replaces."""
+"""Where our own files are, and how any file is written without risk to the one it replaces."""
 
 from __future__ import annotations
 
@@ -10,6 +10,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from translator.errors import InputError
+
+RUN_HEADER = "# Written by translate: the recipe of this run, with its defaults filled in."
+EXPORT_MARK = ".export"  # the target, then a line with the checksum and name of each file that was written
+
+
+def is_run_folder(folder: Path) -> bool:
+    recipe = folder / "recipe.yaml"
+    return recipe.is_file() and recipe.read_bytes().startswith(RUN_HEADER.encode())
+
+
+def is_export_folder(folder: Path) -> bool:
+    return (folder / EXPORT_MARK).is_file()
 
 
 def bundled(folder: str) -> Path:

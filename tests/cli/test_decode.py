@@ -144,3 +144,9 @@ def test_a_manifests_warning_comes_once(translate, here, sentence):
     (here / "rows.csv").write_text("id,subject,motion,emg\na,ana,session.bvh,session.emg.csv\n")
     outcome = translate("decode", "rows.csv")
     assert (outcome.out, outcome.err.count("Did you mean 'signer'")) == (f"a\t{sentence}", 1)
+
+
+def test_files_that_differ_only_in_their_extension_get_ids_of_their_own(translate, lab, lab_run, tmp_path):
+    files = [shutil.copy(lab.with_name("t0.csv"), tmp_path / name) for name in ("a.csv", "a.txt", "b.csv")]
+    lines = translate("decode", *files, "--model", lab_run.model, "--format", "tsv").out.splitlines()
+    assert [line.split("\t")[0] for line in lines] == [files[0].as_posix(), files[1].as_posix(), "b"]

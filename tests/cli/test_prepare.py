@@ -1,4 +1,8 @@
+import shutil
+
 import pytest
+
+from translator.corpora.manifest import read_manifest
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +43,13 @@ def test_a_wrong_request_exits_2(translate, arguments, message):
     outcome = translate("prepare", *arguments)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_runs_and_exports_in_the_folder_are_no_recordings(translate, lab_run, tmp_path):
+    shutil.copytree(lab_run.folder, tmp_path / "runs/lab")
+    assert (
+        translate("export", "--model", lab_run.model, "--target", "onnx", "--out", tmp_path / "c").code == 0
+    )
+    outcome = translate("prepare", "folder", tmp_path, "--out", tmp_path / "manifest.csv")
+    assert (outcome.code, "left out" in outcome.err) == (0, False)
+    assert [row.id for row in read_manifest(tmp_path / "manifest.csv").utterances] == ["data/ana/hello_1"]

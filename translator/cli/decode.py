@@ -47,7 +47,6 @@ def command(
 ) -> None:
     """Turn recordings, or the rows of a manifest, into text."""
     from translator.corpora.manifest import is_manifest
-    from translator.formats.reader import stem
     from translator.transcript import WRITERS
 
     manifests = {path for path in inputs if is_manifest(path)}
@@ -66,14 +65,12 @@ def command(
     from translator.recognizer.recognizer import load
 
     recognizer = load(chosen, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)
-    problems, stems = set(), Counter(stem(path) for path in set(inputs))
+    problems, ids = set(), _ids(set(inputs) - manifests)
     for path in inputs:
         write = WRITERS["tsv" if path in manifests and output == "txt" else output]
         for result in _decoded(recognizer, path, path in manifests, options):
             if not isinstance(result, InputError):
-                if path not in manifests and stems[result.id] > 1:
-                    result = replace(result, id=(path.parent / result.id).as_posix())
-                print(write(result), end="", flush=True)
+                print(write(replace(result, id=ids.get(path, result.id))), end="", flush=True)
                 if output in ("srt", "vtt") and result.segments and result.segments[0].start < 0:
                     cause = f"signing begins at {result.segments[0].start:.3g} s, but subtitles start at 0."
                     _log.warning("%s: %s Earlier times are written as 0; check --offset.", path, cause)
@@ -84,6 +81,18 @@ def command(
                 _log.error("%s", result)
     if problems:
         sys.exit(2)
+
+
+def _ids(paths: set[Path]) -> dict[Path, str]:
+    """Each file's stem; with its folder, or also its extension, where less would not tell it apart."""
+    from translator.formats.reader import stem
+
+    names = {path: (stem(path), (path.parent / stem(path)).as_posix(), path.as_posix()) for path in paths}
+    counts = Counter(pair for own in names.values() for pair in enumerate(own))
+    return {
+        path: next(name for length, name in enumerate(own) if counts[length, name] == 1)
+        for path, own in names.items()
+    }
 
 
 def _decoded(

@@ -8,7 +8,8 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import xor
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from translator.corpora.checksums import file_checksum
 from translator.corpora.manifest import Manifest, Utterance
 from translator.errors import InputError, some, suggestion
-from translator.recipe import ProtocolSettings
+from translator.recipe import ProtocolSettings, Recipe
 from translator.text.words import split_words
 
 Rows = tuple[Utterance, ...]
@@ -45,9 +46,10 @@ class Fold:
         ]
         return zlib.crc32(json.dumps(parts).encode())
 
-    def checksum_from(self, model: Path | None) -> int:
-        """Also changes with the model file that training starts from."""
-        return self.checksum ^ (file_checksum(model) if model else 0)
+    def checksum_with(self, recipe: Recipe, start: Path | None) -> int:
+        """Also changes with the model file that training starts from, the lexicon and the language model."""
+        files = filter(None, (start, recipe.decoding.lexicon, recipe.decoding.lm))
+        return reduce(xor, map(file_checksum, files), self.checksum)
 
 
 def make_folds(manifest: Manifest, protocol: ProtocolSettings, seed: int) -> list[Fold]:

@@ -19,11 +19,10 @@ from translator.device.inputs import channel_names, trained_orders
 from translator.device.targets import TARGETS, Target
 from translator.errors import InputError
 from translator.recognizer.model import Model
-from translator.storage import check_way_to, write_bytes, write_text
+from translator.storage import EXPORT_MARK, check_way_to, is_export_folder, write_bytes, write_text
 
 _log = logging.getLogger(__name__)
 SOURCES = Path(__file__).parent
-_MARK = ".export"  # the target, then a line with the checksum and name of each file that was written
 _LISTED = re.compile(r"^([0-9a-f]{8}) ((?:runtime/)?\w[\w.]*)$", re.MULTILINE)
 _LINUX, _ZYNQ = (SOURCES / "programs" / name for name in ("linux", "zynq"))
 _OF_VERIFYING = ("verify.json", "example_input.txt")
@@ -32,7 +31,7 @@ _PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
 
 def check_folder(folder: Path) -> None:
     check_way_to(folder)
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / _MARK).is_file()):
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not is_export_folder(folder)):
         raise InputError.at(
             folder, "this is not an empty folder, nor an earlier export. Give --out a new one."
         )
@@ -43,7 +42,7 @@ def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
 
     Files that are unchanged keep their times, so that `make` has little to do.
     """
-    mark = (_content(folder / _MARK) or b"").decode(errors="replace")
+    mark = (_content(folder / EXPORT_MARK) or b"").decode(errors="replace")
     earlier_target, earlier = mark.partition("\n")[0], {name: crc for crc, name in _LISTED.findall(mark)}
     present = {name: _content(folder / name) for name in {*earlier, *files}}
     changing = {name: content for name, content in sorted(present.items()) if content != files.get(name)}
@@ -56,7 +55,7 @@ def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
     if built and earlier_target != target:
         shutil.rmtree(folder / "build", ignore_errors=True)
     listing = "".join(f"{_checksum(content)} {name}\n" for name, content in files.items())
-    write_text(folder / _MARK, f"{target}\n{listing}")
+    write_text(folder / EXPORT_MARK, f"{target}\n{listing}")
     for name in changing.keys() & files.keys():
         write_bytes(folder / name, files[name])
 

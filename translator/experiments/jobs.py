@@ -30,7 +30,7 @@ class Job:
     def done(self) -> bool:
         if self.folder.finished:
             start = self.start.folder.model if self.start and self.start.done() else self.recipe.init
-            self.folder.check_rows(self.fold, start)
+            self.folder.check_rows(self.fold, self.recipe, start)
         return self.folder.finished
 
     def run(self) -> None:

@@ -117,7 +117,10 @@ def as_yaml(recipe: Recipe) -> str:
 
 
 def disagreements(asked: Recipe, stored: Recipe, filled_in: bool) -> list[str]:
-    """The keys on which they differ. Where `stored` is filled in, what `asked` leaves open cannot."""
+    """The keys on which they differ. Where `stored` is filled in, what `asked` leaves open cannot.
+
+    Nor can paths: a project may be moved, and what its files hold is compared by checksums.
+    """
     if list(asked.streams) != list(stored.streams):
         return ["streams"]
     mine, theirs = dict(_leaves(asked.model_dump())), dict(_leaves(stored.model_dump()))
@@ -130,7 +133,7 @@ def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield prefix + key, Path if isinstance(value, Path) else value
 
 
 def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:

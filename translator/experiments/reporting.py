@@ -52,10 +52,10 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
 def write_pages(folder: RunFolder, report: Report) -> list[str]:
     """Gives the names of the tables' files, by which the next run here knows the ones to remove."""
     write_report(folder.report, report)
-    names = [path.name for path in write_tables(folder.path / "tables", report)]
+    names = [path.name for path in write_tables(folder.tables, report)]
     with suppress(OSError, ValueError):  # there may be no earlier results
         stale = set(Run(folder.path).results.get("tables", ())) - set(names)
-        for path in (folder.path / "tables").iterdir():
+        for path in folder.tables.iterdir():
             if path.name in stale:
                 path.unlink()
     return names

@@ -16,10 +16,9 @@ from translator.corpora.splits import Fold
 from translator.errors import InputError, some
 from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.recipe import Recipe
-from translator.storage import check_way_to, write_text
+from translator.storage import RUN_HEADER, check_way_to, is_run_folder, write_text
 
 _REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
-_HEADER = "# Written by translate: the recipe of this run, with its defaults filled in.\n"
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,10 @@ class RunFolder:
         return self.path / "report.html"
 
     @property
+    def tables(self) -> Path:
+        return self.path / "tables"
+
+    @property
     def decisions(self) -> Path:
         """A classifier's, for pooling."""
         return self.path / "decisions.json"
@@ -96,12 +99,12 @@ class RunFolder:
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
         work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
         work.append(self.pretraining.path)
-        if not self._is_ours():  # then these would be the user's own files
-            work += [self.recipe, self.hypotheses, self.report, self.decisions]
+        if not (ours := is_run_folder(self.path)):  # then these would be the user's own files
+            work += [self.recipe, self.hypotheses, self.report, self.tables, self.decisions]
             work += sorted(self.path.glob("session.*")) if recipe.example else []
         held = [path.name for path in work if path.exists()]
         single = self.checkpoint.exists() or self.model.exists()
-        if resume and held and self._is_ours() and (single != pooled or held == [self.pretraining.path.name]):
+        if resume and held and ours and (single != pooled or held == [self.pretraining.path.name]):
             filled_in = self.finished and not pooled
             if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
                 cause = f"this run was begun with other settings ({some(keys)})."
@@ -111,10 +114,11 @@ class RunFolder:
             advice = f"Give {going_on}another --out, or --overwrite to replace it."
             raise InputError.at(self.path, f"it already holds {some(held)}. {advice}")
 
-    def check_rows(self, fold: Fold, start: Path | None) -> None:
+    def check_rows(self, fold: Fold, recipe: Recipe, start: Path | None) -> None:
         """Of a finished run, which started from the model `start`."""
-        if Run(self.path).results["rows_checksum"] != fold.checksum_from(start):
-            what = f"the data or {start}" if start else "the data"
+        if Run(self.path).results["rows_checksum"] != fold.checksum_with(recipe, start):
+            files = filter(None, (start, recipe.decoding.lexicon, recipe.decoding.lm))
+            what = " or ".join(["the data", *map(str, files)])
             raise InputError.at(
                 self.path, f"{what} has changed since this was run. Start again with --overwrite."
             )
@@ -127,7 +131,8 @@ class RunFolder:
             for stale in self.path.glob(pattern + self.checkpoint.name):
                 stale.unlink()
         if pooled and self.model.exists():
-            self.model.replace(self.model.with_name("previous.safetensors"))
+            names = (self.path / f"previous{n if n > 1 else ''}.safetensors" for n in count(1))
+            self.model.rename(next(name for name in names if not name.exists()))
         for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
             leftover.unlink()
         self.write_recipe(recipe)
@@ -170,7 +175,4 @@ class RunFolder:
         (self.path / _REPLACING).unlink(missing_ok=True)
 
     def write_recipe(self, recipe: Recipe) -> None:
-        write_text(self.recipe, _HEADER + as_yaml(recipe))
-
-    def _is_ours(self) -> bool:
-        return self.recipe.is_file() and self.recipe.read_bytes().startswith(_HEADER.strip().encode())
+        write_text(self.recipe, f"{RUN_HEADER}\n{as_yaml(recipe)}")

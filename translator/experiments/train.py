@@ -58,7 +58,7 @@ def _to_do(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> 
     manifest = gather(recipe, folder.corpus, overwrite)
     if resume and folder.finished:
         start = folder.pretraining.model if recipe.protocol.pretrain_on else recipe.init
-        folder.check_rows(folds_for(manifest, recipe)[0], start)
+        folder.check_rows(folds_for(manifest, recipe)[0], recipe, start)
         _log.info("%s: this run is finished.", folder.path)
         return None
     return manifest

@@ -33,26 +33,25 @@ def fit_stream(
     settings: StreamSettings,
     signals: Sequence[Signal],
     label: str = "",
+    unused: Collection[str] = (),
     by_noise: bool = False,
     texture: bool = False,
 ) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
 
-    `label` is the channel that holds the answer. With `by_noise`, EMG is also told in short or slow takes.
-    With `texture`, it gets running statistics beside its envelope.
+    `label` is the channel that holds the answer, and the `unused` ones may give it away. With `by_noise`,
+    EMG is also told in short or slow takes. With `texture`, it gets running statistics beside its envelope.
     """
-    usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
-    if rare := dict.fromkeys(name for signal in signals for name in signal.channels if name not in usual):
-        _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), name)
-    signals = [signal for signal in signals if frozenset(signal.channels) == usual]
-    first = signals[0]
-    if not (rates := [signal.rate for signal in signals if signal.rate]):
+    signals = _with_usual_channels(name, signals)
+    layout = Counter(signal.channels for signal in signals).most_common(1)[0][0]
+    first = next(signal for signal in signals if signal.channels == layout)
+    if not (rate := usual_rate(signals)):
         cause = f"the file has no time column. State its rate in the recipe: `{name}: {{rate: 100}}`."
         raise InputError.at(first.source, cause)
     # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
     plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
     names = [*first.rotation_orders, *plain]
-    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {label}
+    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {label, *unused}
     chosen = [n for n in matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
     if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
         _log.warning(
@@ -65,8 +64,8 @@ def fit_stream(
         raise InputError(f"streams.{name}.exclude leaves none of the stream's channels.")
     stream = StreamFeatures(
         name=name,
-        rate=sorted(rates)[len(rates) // 2],
-        layout=first.channels,
+        rate=rate,
+        layout=layout,
         joints=tuple(n for n in chosen if n not in plain),
         root=_root(first),
         columns=tuple(n for n in chosen if n in plain),
@@ -89,6 +88,26 @@ def fit_stream(
     bridge = Bridge((*fill, *[0.0] * len(stream.derived)))
     samples = [np.pad(part, [(0, 0), (0, len(stream.derived))]) for part in samples]
     return replace(stream, operations=(bridge, *_operations(stream, settings, samples, derivations, emg)))
+
+
+def usual_rate(signals: Sequence[Signal]) -> float | None:
+    rates = sorted(signal.rate for signal in signals if signal.rate)
+    return rates[len(rates) // 2] if rates else None
+
+
+def _with_usual_channels(stream: str, signals: Sequence[Signal]) -> list[Signal]:
+    usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
+    kept = [signal for signal in signals if frozenset(signal.channels) == usual]
+    if bare := next((signal for signal in signals if not signal.named), None):
+        firsts: dict[frozenset[str], Signal] = {}
+        for signal in signals:
+            if (other := firsts.setdefault(frozenset(signal.channels), signal)).channels != signal.channels:
+                cause = f"it has no header, and {other.source} and {signal.source} differ in column order."
+                raise InputError.at(bare.source, f"{cause} Give every file a header, or all the same order.")
+    by_name = [signal for signal in signals if signal.named and kept[0].named]  # the others go by position
+    if rare := dict.fromkeys(name for signal in by_name for name in signal.channels if name not in usual):
+        _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), stream)
+    return kept
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:

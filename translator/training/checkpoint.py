@@ -37,6 +37,7 @@ class TrainingState:
     module: nn.Module
     optimizer: torch.optim.Optimizer
     fingerprint: int  # of the data
+    order: int  # of its rows
     history: list[Epoch] = field(default_factory=list)
     best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
     peaks: Tensor | None = None  # where the training tokens are, for splicing
@@ -54,7 +55,8 @@ class TrainingState:
             for name, value in members.items()
         }
         history = [asdict(epoch) for epoch in self.history]
-        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "history": history}
+        data = {"fingerprint": self.fingerprint, "order": self.order}
+        header = {"format_version": FORMAT_VERSION, **data, "history": history}
         write_bytes(path, safetensors.torch.save(tensors, {"translator.checkpoint": json.dumps(header)}))
 
     def restore(self, path: Path) -> None:
@@ -69,10 +71,9 @@ class TrainingState:
             raise InputError.at(path, "the checkpoint is damaged. Start again with --overwrite.") from None
         if header["format_version"] > FORMAT_VERSION:
             raise InputError.at(path, "the checkpoint is from a newer release. Upgrade to go on with it.")
-        if header["fingerprint"] != self.fingerprint:
-            raise InputError.at(
-                path, "the data has changed since this run began. Start again with --overwrite."
-            )
+        if header["fingerprint"] != self.fingerprint or header.get("order", self.order) != self.order:
+            cause = "the data has changed since this run began, or the order of its rows has."
+            raise InputError.at(path, f"{cause} Start again with --overwrite.")
 
         def numbered(prefix: str) -> dict[int, Weights]:
             return {int(g.removeprefix(prefix)): own for g, own in groups.items() if g.startswith(prefix)}

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+import zlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from translator.corpora.labels import Run, label_channel, runs_of
+from translator.corpora.labels import Run, answer_channels, runs_of
 from translator.corpora.manifest import Utterance
+from translator.corpora.manifest_table import column_key
 from translator.corpora.splits import Fold
 from translator.errors import InputError, located, some
-from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed
+from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed, usual_rate
 from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
@@ -22,7 +24,7 @@ from translator.signal import Signal
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
 from translator.training.fairness import warn_of_leaks, warn_of_unknown_words
-from translator.training.reading import read_frames, survey
+from translator.training.reading import read_frames, survey, with_stated_rates
 from translator.training.timing import Pace, filled_in, filled_in_for_labels, frame_rate_for
 from translator.training.windows import UNSCORED, majorities
 
@@ -61,6 +63,7 @@ class Dataset:
     fingerprint: int = 0  # changes when the data does
     test: Sequence[Example] = ()  # of a classifier, whose windows are scored from them
     leaks: Sequence[str] = ()  # why the test may be easier than it seems
+    order: int = 0  # changes when the order of the rows does, on which the batches depend
 
     @property
     def unlabelled(self) -> list[Example]:
@@ -93,8 +96,11 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
             recipe.init or "", "this is a classifier, which only another classifier can start from."
         )
     pipeline, pace = _plan(recipe, fold.train, tokenizer, parent)
-    frames = read_frames(recipe, pipeline, [*fold.train, *fold.valid, *fold.test])
-    fingerprint = fold.checksum_from(recipe.init)
+    rows = [*fold.train, *fold.valid, *fold.test]
+    frames = read_frames(recipe, pipeline, rows)
+    pipeline = with_stated_rates(recipe, pipeline, rows)
+    order = zlib.crc32("\n".join(row.id for row in rows).encode())
+    fingerprint = fold.checksum_with(recipe, recipe.init)
     leaks = warn_of_leaks(recipe.manifest or "", fold, pipeline, frames)
     if recipe.units != "labels":
         del frames[len(fold.train) + len(fold.valid) :]
@@ -108,12 +114,12 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         recipe = filled_in_for_labels(
             recipe, pace, pipeline.frame_rate, list(map(len, frames[: len(fold.train)]))
         )
-        rows, ends = [*fold.train, *fold.valid, *fold.test], [len(fold.train), len(frames) - len(fold.test)]
+        ends = [len(fold.train), len(frames) - len(fold.test)]
         own = labelled(recipe, tokenizer, rows, [scaling.standardized(each) for each in frames])
         parts = _with_domains(recipe, own[: ends[0]]), own[ends[0] : ends[1]]
         test = own[ends[1] :]
         return Dataset(
-            recipe, pipeline, scaling, tokenizer, pace, 0, *parts, parent, fingerprint, test, leaks
+            recipe, pipeline, scaling, tokenizer, pace, 0, *parts, parent, fingerprint, test, leaks, order
         )
 
     names = sorted({gloss for row in fold.train for gloss in row.gloss.split()})
@@ -144,6 +150,7 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         parent,
         fingerprint,
         leaks=leaks,
+        order=order,
     )
 
 
@@ -180,15 +187,18 @@ def _plan(
     recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer, parent: Model | None
 ) -> tuple[Pipeline, Pace]:
     sample = survey(recipe, rows)
+    label, answers = ("", []) if parent else answer_channels(recipe, sample[0][0])
     streams = []
     for number, (name, settings) in enumerate(recipe.streams.items()):
         signals = [recording.streams[name] for _, recording in sample if name in recording.streams]
         if parent:
             stream = parent.pipeline.streams[number]
+            stream = replace(stream, rate=usual_rate(signals) or stream.rate)
         else:
-            column = None if number else recipe.labels.column
-            label = label_channel(sample[0][0].files[name], column) if column else ""
-            stream = _fitted(recipe, name, signals, label)
+            # Another device's logger may write the labels too, but not in the same place.
+            channels = {c for signal in signals if signal.named or not number for c in signal.channels}
+            unused = {channel for channel in channels if column_key(channel) in answers}
+            stream = _fitted(recipe, name, signals, "" if number else label, unused)
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
@@ -218,13 +228,15 @@ def _plan(
     return Pipeline(tuple(streams), frame_rate), pace
 
 
-def _fitted(recipe: Recipe, name: str, signals: Sequence[Signal], label: str) -> StreamFeatures:
+def _fitted(
+    recipe: Recipe, name: str, signals: Sequence[Signal], label: str, unused: Collection[str]
+) -> StreamFeatures:
     """A classifier of whole recordings derives more from EMG. A sliding one keeps to what a board has."""
     settings, classifies = recipe.streams[name], recipe.units == "labels"
     whole = classifies and not recipe.window.seconds
     if settings.correlations is None:
         settings = settings.but(correlations=whole and recipe.model.discriminant)
-    return fit_stream(name, settings, signals, label, by_noise=classifies, texture=whole)
+    return fit_stream(name, settings, signals, label, unused, by_noise=classifies, texture=whole)
 
 
 def _gloss_numbers(row: Utterance, glosses: dict[str, int]) -> tuple[int, ...] | None:

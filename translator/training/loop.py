@@ -97,7 +97,7 @@ class _Trainer:
             self.objective = Objective(network, recipe.training, dataset.glosses).to(self.device)
         self.shared = DistributedDataParallel(self.objective) if processes() > 1 else self.objective
         self.optimizer = Optimizer(self.objective, self.settings.weight_decay)
-        self.state = TrainingState(self.objective, self.optimizer, dataset.fingerprint)
+        self.state = TrainingState(self.objective, self.optimizer, dataset.fingerprint, dataset.order)
         self.valid = [Batch.of(part, dataset.scaling, self.device) for part in by_length(valid, 32)]
 
     def run_epoch(self, report: Callable[[float, float], None]) -> Epoch:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from math import isclose
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located
 from translator.features.extraction import extract
 from translator.features.specification import Frames, Pipeline
+from translator.formats.reader import read_chunks
 from translator.recipe import Recipe
 from translator.signal import Recording
 from translator.training.progress import progress
@@ -74,6 +76,19 @@ def read_frames(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         _log.warning("%s", located(recipe.manifest or "", f"{more} more warnings about its recordings."))
     return frames
+
+
+def with_stated_rates(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -> Pipeline:
+    """If any file is read at the recipe's rate, so must the model read it, whatever most files' rate is."""
+    streams = []
+    for stream in pipeline.streams:
+        stated = recipe.streams[stream.name].rate
+        if stated and not isclose(stated, stream.rate):
+            files = dict.fromkeys(row.files[stream.name] for row in rows if stream.name in row.files)
+            if not all(next(read_chunks(file)).rate for file in files):
+                stream = replace(stream, rate=stated)
+        streams.append(stream)
+    return replace(pipeline, streams=tuple(streams))
 
 
 def load_row(recipe: Recipe, row: Utterance) -> Recording:

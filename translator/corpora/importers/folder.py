@@ -16,6 +16,7 @@ from translator.corpora.manifest_columns import COLUMNS
 from translator.errors import InputError, located, some
 from translator.formats.encoding import read_text
 from translator.formats.reader import is_recording, read_chunks, stem
+from translator.storage import is_export_folder, is_run_folder
 from translator.text.words import normalize
 
 _log = logging.getLogger(__name__)
@@ -65,10 +66,11 @@ def _is_stream_name(name: str) -> bool:
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    """Visible files, through links too, each folder once."""
-    seen = set()
+    """Visible files, through links too, each folder once, but not what `train` or `export` wrote below it."""
+    seen: set[Path] = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
-        if (real := Path(parent).resolve()) in seen:
+        real = Path(parent).resolve()
+        if real in seen or (seen and (is_run_folder(real) or is_export_folder(real))):
             folders.clear()
             continue
         seen.add(real)
