@@ -128,3 +128,16 @@ def test_a_long_stretch_of_nan_does_not_spoil_what_follows(lab_run, glove):
     assert transcript.text == "one two"
     assert sum("a gap" in warning for warning in transcript.warnings) == 2
     json.dumps([segment.confidence for segment in transcript.segments], allow_nan=False)
+
+
+@pytest.mark.parametrize("stated", [0.0, 0.1])
+def test_a_stream_starts_where_the_recipe_says_as_a_whole_recording_does(made_up, stated):
+    model = made_up.model(streams={**made_up.STREAMS, "emg": {**made_up.STREAMS["emg"], "offset": -0.4}})
+    recognizer, signals = translator.Recognizer(model), made_up.recording(offset=stated).streams
+    stream = recognizer.stream()
+    events = stream.feed({name: signal[:0] for name, signal in signals.items()})
+    events += stream.feed({name: signal[:7] for name, signal in signals.items()})
+    events += stream.feed({name: signal[7:] for name, signal in signals.items()}) + stream.finish()
+    expected = recognizer.transcribe(signals).segments
+    assert expected != recognizer.transcribe(signals, offsets={"emg": 0}).segments
+    assert tuple(event.segment for event in events if event.final) == expected

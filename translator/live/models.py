@@ -37,7 +37,7 @@ class Loaded:
     def stream(self, hand: str, without: Collection[str]) -> Stream | BoardStream:
         """A board that was lost or reset is connected again."""
         if not self.port:
-            return self.recognizer.stream(hand=hand, without=without)
+            return self.recognizer._stream(hand, without, offsets={})  # the feed has aligned the streams
         try:
             if self._board:
                 self._board.meter()

@@ -49,6 +49,7 @@ class Recognizer:
             raise InputError("This model is a classifier: it takes no lexicon, language model or hot words.")
         self._model = model
         self._streams = {stream.name: stream for stream in model.pipeline.streams}
+        self._offsets = {name: stream.offset for name, stream in self._streams.items() if stream.offset}
         scorers = model.language.scorers(model.tokenizer, lexicon=lexicon, lm=lm, hotwords=hotwords)
         self._reader = Reader(model, width, scorers, nbest)
 
@@ -59,6 +60,9 @@ class Recognizer:
 
     def stream(self, *, hand: str = "right", without: Collection[str] = ()) -> Stream:
         """A Stream waits for all of the model's streams, but for those named in `without`."""
+        return self._stream(hand, without, self._offsets)
+
+    def _stream(self, hand: str, without: Collection[str], offsets: Mapping[str, float]) -> Stream:
         without = [without] if isinstance(without, str) else list(without)
         self._check_names(without)
         if stretched := [n for n, s in self._streams.items() if s.align == "stretch" and n not in without]:
@@ -66,7 +70,7 @@ class Recognizer:
                 f"This model stretches '{stretched[0]}' to the length of the whole recording, so it cannot "
                 f"stream. Use `transcribe`, or train with `streams.{stretched[0]}.align: clock`."
             )
-        return Stream(self._reader, Extraction(self._model.pipeline, hand, without), partials=True)
+        return Stream(self._reader, Extraction(self._model.pipeline, hand, without), True, offsets)
 
     def transcribe(
         self,
@@ -92,8 +96,8 @@ class Recognizer:
         elif streams:
             raise InputError("`streams` names files, so it goes with a file, not with signals.")
         if isinstance(source, Utterance):
-            stated = {name: stream.offset for name, stream in self._streams.items() if stream.offset}
-            chunks = open_streams(replace(source, offsets={**stated, **source.offsets, **offsets}), rates)
+            offsets = {**self._offsets, **source.offsets, **offsets}
+            chunks = open_streams(replace(source, offsets=offsets), rates)
             chunks |= {name: _told(chunks[name], rate) for name, rate in given.items() if name in chunks}
             place = str(next(iter(source.files.values()), source.id))
             return self._decode(chunks, source.id, place, hand or source.hand)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from translator.errors import InputError
 from translator.features.extraction import Extraction
@@ -23,7 +24,14 @@ class Stream:
     Get one from `Recognizer.stream`. It is for one recording and one thread.
     """
 
-    def __init__(self, reader: Reader, extraction: Extraction, partials: bool) -> None:
+    def __init__(
+        self,
+        reader: Reader,
+        extraction: Extraction,
+        partials: bool,
+        offsets: Mapping[str, float] | None = None,
+    ) -> None:
+        self._offsets = dict(offsets or {})  # for the streams that have not begun, if they state no start
         self._reader, self._extraction, self._partials = reader, extraction, partials
         self._segmenter = segmenter_for(reader.model)
         self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
@@ -42,7 +50,11 @@ class Stream:
             raise InputError("This stream is finished. Get a new one from `Recognizer.stream`.")
         if not isinstance(chunks, Mapping):
             chunks = {self._extraction.expected[0]: chunks}
-        frames = self._extraction.push(chunks)
+        first = {n: c for n, c in chunks.items() if n in self._offsets and isinstance(c, Signal) and len(c)}
+        moved = {name: replace(c, start=c.start or self._offsets[name]) for name, c in first.items()}
+        frames = self._extraction.push({**chunks, **moved})
+        for name in first:
+            del self._offsets[name]
         events = self._finals(self._advance(frames))
         self._log_warnings()
         return events + self._partial() if len(frames) else events
