@@ -203,3 +203,11 @@ def test_harm_in_the_model_that_is_written_is_reported(translate, lab_run, newco
     manifest = newcomer(PAIRS, change=lambda values: values)
     outcome = translate("adapt", manifest, "--model", lab_run.model, "--out", tmp_path / "mine.safetensors")
     assert "Adapting did harm" in outcome.err
+
+
+def test_rest_is_not_adapted_on_alone_when_all_signs_are_unknown(translate, lab, lab_run, tmp_path):
+    rows = [f"{'five' * (take < 2)},scratching,{lab.with_name(f't{take}.csv')}" for take in range(8)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["text,activity,glove", *rows]))
+    out = tmp_path / "mine.safetensors"
+    outcome = translate("adapt", tmp_path / "manifest.csv", "--model", lab_run.model, "--out", out)
+    assert (outcome.code, "only rest is left" in outcome.err, out.exists()) == (2, True, False)

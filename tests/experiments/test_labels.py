@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -268,6 +269,47 @@ def test_adapting_does_not_take_the_last_sensor_for_a_label_column(translate, se
     outcome = translate("adapt", tmp_path / "manifest.csv", "--model", session_run.model, "--out", out)
     assert (outcome.code, "holds a sensor's values" in outcome.err) == (0, True)
     assert translator.load(out).transcribe(emg(armband("01020"))).text == "fist open"
+
+
+@pytest.mark.parametrize("labels", [{"column": "1"}, {"column": "Gesture", "takes": "ActionID"}])
+def test_adapting_takes_the_texts_of_files_that_have_times_but_no_labels(
+    translate, session_run, armband, tmp_path, labels
+):
+    model = Model.open(session_run.model)
+    replace(model, recipe=model.recipe.but(labels=model.recipe.labels.but(**labels))).save(
+        path := tmp_path / "model.safetensors"
+    )
+    for take in range(6):
+        values = np.column_stack([np.arange(200) / 200, armband(str(1 + take % 2))[:, :-1]])
+        np.savetxt(tmp_path / f"{take}.csv", values, "%g", ",", header="time_s,a,b,c,d", comments="")
+    rows = [f"{take}.csv,{('fist', 'open')[take % 2]}" for take in range(6)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["arm,text", *rows]))
+    out = tmp_path / "mine.safetensors"
+    outcome = translate("adapt", tmp_path / "manifest.csv", "--model", path, "--out", out)
+    assert (outcome.code, "Going on without the label column" in outcome.err) == (0, True)
+    assert translator.load(out).transcribe(emg(armband("01020"))).text == "fist open"
+
+
+def test_adapting_does_not_learn_the_rest_around_a_take_as_its_sign(
+    translate, session_run, armband, tmp_path
+):
+    for take in range(20):
+        np.savetxt(tmp_path / f"{take}.csv", armband(f"0{1 + take % 2}0")[:, :-1], "%d", ",")
+    rows = [f"{take}.csv,{('fist', 'open')[take % 2]}" for take in range(20)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["arm,text", *rows]))
+    out = tmp_path / "mine.safetensors"
+    assert translate("adapt", tmp_path / "manifest.csv", "--model", session_run.model, "--out", out).code == 0
+    segments = translator.load(out).transcribe(emg(armband("00100100"))).segments
+    np.testing.assert_allclose([(each.start, each.end) for each in segments], [(2, 3), (5, 6)], atol=0.3)
+
+
+def test_adapting_refuses_a_label_column_that_some_files_lack(translate, session_run, armband, tmp_path):
+    for take in range(6):
+        np.savetxt(tmp_path / f"{take}.csv", armband("01")[:, : 5 if take else 4], "%d", ",")
+    (tmp_path / "manifest.csv").write_text("arm\n" + "".join(f"{take}.csv\n" for take in range(6)))
+    out = tmp_path / "mine.safetensors"
+    outcome = translate("adapt", tmp_path / "manifest.csv", "--model", session_run.model, "--out", out)
+    assert (outcome.code, "only some of its files" in outcome.err) == (2, True)
 
 
 def test_a_new_run_leaves_no_table_of_the_old_one(signs_run, lab, tmp_path):

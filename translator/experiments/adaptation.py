@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from translator.corpora.labels import label_channel, runs_of
+from translator.corpora.labels import label_channel
 from translator.corpora.manifest import Manifest, Utterance, read_manifest
 from translator.corpora.manifest_columns import ACTIVITY
 from translator.corpora.pieces import cut
@@ -20,7 +20,7 @@ from translator.errors import InputError, located, some
 from translator.experiments.assessment import decide
 from translator.experiments.sources import with_target
 from translator.features.specification import Frames
-from translator.formats.reader import read_chunks
+from translator.formats.reader import read_chunks, read_labels
 from translator.recipe import ProtocolSettings
 from translator.recognizer.model import Model
 from translator.recognizer.reading import segments_of
@@ -85,6 +85,8 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     fitting = [row for row in rows if row.split not in ("valid", "test")]
     if use_texts:
         fitting = _spellable(model, manifest, fitting)
+        if fitting and not any(row.text for row in fitting):
+            raise InputError.at(manifest, "only rest is left to adapt on. Add signs that the model knows.")
     if held and not fitting:
         raise InputError.at(manifest, "no row is left to adapt on: the `split` column holds them all out.")
     if not held and len(fitting) < FEWEST:
@@ -188,6 +190,8 @@ def _rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
     optional = [stream.name for stream in model.pipeline.streams if stream.optional]
     read = read_manifest(manifest, streams, optional=optional, need_text=False)
     read = with_target(read, model.recipe.target)
+    rated = {s.name: model.recipe.streams[s.name].but(rate=s.rate) for s in model.pipeline.streams}
+    model = replace(model, recipe=model.recipe.but(streams=rated))  # as `decode` reads files without times
     rows, recipe = list(read.utterances), model.recipe.but(protocol=ProtocolSettings())
     if len(signers := sorted({row.signer for row in rows} - {""})) > 1:
         _log.warning(
@@ -195,21 +199,31 @@ def _rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
         )
     if recipe.units != "labels":
         return model, rows
-    if recipe.labels.column:
-        try:
-            runs_of(recipe, rows[0])
-            _check_label_column(model, rows[0].files[streams[0]], recipe.labels.column)
-        except InputError as error:
-            _log.warning("Going on without the label column. %s", error)
-            recipe = recipe.but(labels=recipe.labels.but(column=None))
+    files = dict.fromkeys(row.files[streams[0]] for row in rows if streams[0] in row.files)
+    for key, column in (("column", recipe.labels.column), ("takes", recipe.labels.takes)):
+        faults = [fault for file in files if column and (fault := _lack_of(column, model, file))]
+        if faults and len(faults) < len(files):
+            cause = f"only some of its files have the column {column}. Adapt on each kind in turn."
+            raise InputError.at(manifest, f"{cause} {faults[0]}")
+        if faults:
+            what = "label column" if key == "column" else "column of takes"
+            _log.warning("Going on without the %s. %s", what, faults[0])
+            recipe = recipe.but(labels=recipe.labels.but(**{key: None}))
     return replace(model, recipe=recipe), [piece for piece, _ in cut(read, recipe)]
 
 
-def _check_label_column(model: Model, file: Path, column: str) -> None:
-    """A column that is given by its position is found in any file, but may be a sensor's there."""
-    stream, taken, signal = model.pipeline.streams[0], label_channel(file, column), next(read_chunks(file))
+def _lack_of(column: str, model: Model, file: Path) -> str:
+    """Empty if the file has it. One that is given by position may be a sensor's there, or the time."""
+    stream, signal = model.pipeline.streams[0], next(read_chunks(file))
+    try:
+        taken, labels = label_channel(file, column), read_labels(file, column)
+    except InputError as error:
+        return str(error)
     if taken in stream.columns or (taken and not signal.named and len(signal.channels) < len(stream.layout)):
-        raise InputError.at(file, f"column {column} holds a sensor's values, not labels.")
+        return located(file, f"column {column} holds a sensor's values, not labels.")
+    if signal.rate and len(set(labels)) > max(2, len(labels) / 2):
+        return located(file, f"column {column} holds times, not labels.")
+    return ""
 
 
 def _with_rest_settled(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,8 @@ def adapted_classifier(
         read = [_probabilities(model, own) for own in standardized]
         if use_labels:
             examples = labelled(model.recipe, model.tokenizer, rows, standardized)
+            if model.events and not model.recipe.labels.column:
+                examples = list(map(_without_rest_at_the_ends, examples, read))
         else:
             least = np.quantile(np.concatenate(read).max(axis=1), 1 - CONFIDENT)
             guesses = (np.where(own.max(axis=1) >= least, own.argmax(axis=1), UNSCORED) for own in read)
@@ -44,6 +47,18 @@ def adapted_classifier(
         if model.network.discriminant:
             adapt_discriminant(model.network.discriminant, model.scaling, augmenter.plain(examples))
     return model
+
+
+def _without_rest_at_the_ends(example: Example, probabilities: Frames) -> Example:
+    """A take has one label, but often begins and ends at rest. At least a third of it is the sign."""
+    assert example.labels is not None
+    signing = np.flatnonzero(probabilities.argmax(axis=1))
+    if not len(signing) or example.labels.max() <= 0:
+        return example
+    labels, first, end = example.labels.copy(), signing[0], signing[-1] + 1
+    wider = max(0, len(labels) // 3 - (end - first)) // 2
+    labels[: max(0, first - wider)] = labels[end + wider :] = UNSCORED
+    return replace(example, labels=labels)
 
 
 def _probabilities(model: Model, frames: Frames) -> Frames:
