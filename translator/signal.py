@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from translator.errors import InputError
 
+CALIBRATED = "_cal"  # ends the name of a channel that was calibrated at its wearing
 _ROTATION = re.compile(r"(.+)\.([XYZ])rotation")
 _BOOKKEEPING = re.compile(
     r"(?:\w+[ _])?(?:label|class|target|gesture|sign|word|activity"

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import translator
 from translator.device import automaton, export
 from translator.device.board import Board
 from translator.device.export import blob_of
@@ -101,6 +102,32 @@ def test_another_devices_samples_are_not_left_for_the_example(device, made_up):
     model = made_up.model()
     assert _example_input(model, made_up.recording(1))
     assert not _example_input(model, made_up.recording(1, **device))
+
+
+@pytest.mark.parametrize("offset", [1.0, -1.0])
+def test_the_example_takes_its_input_where_a_stream_has_an_offset(
+    tools, translate, made_up, tmp_path, offset
+):
+    tools("host")
+    model = made_up.model(streams={"motion": {}, "emg": {"offset": offset, "median": 0.1}}, frame_rate=60)
+    recording = made_up.recording(offset=offset)
+    model.save(tmp_path / "model.safetensors")
+    assert translate("export", "--model", tmp_path, "--target", "host", "--out", tmp_path / "c").code == 0
+    printed = subprocess.check_output(
+        [tmp_path / "c/example"], input=_example_input(model, recording), text=True
+    )
+    texts = [segment.text for segment in translator.Recognizer(model).transcribe(recording).segments]
+    assert [line.split("\t")[2] for line in printed.splitlines()] == texts != []
+
+
+def test_an_export_says_which_channels_must_be_calibrated(translate, lab_run, tmp_path):
+    model = Model.open(lab_run.model)
+    names = ("thumb_cal", *model.pipeline.streams[0].columns[1:])
+    glove = replace(model.pipeline.streams[0], layout=names, columns=names, features=names)
+    replace(model, pipeline=replace(model.pipeline, streams=(glove,))).save(tmp_path / "model.safetensors")
+    for path, said in ((lab_run.model, False), (tmp_path, True)):
+        outcome = translate("export", "--model", path, "--target", "onnx", "--out", tmp_path / "out")
+        assert (outcome.code, "takes thumb_cal calibrated, not raw" in outcome.err) == (0, said)
 
 
 def test_a_left_handed_signers_gloves_change_places_for_the_example(made_up):

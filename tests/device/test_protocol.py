@@ -130,3 +130,11 @@ def test_streams_are_checked_as_python_checks_them(made_up, portable, serving):
         assert board.stream().finish() == []
         with pytest.raises(InputError, match="one stream at a time"):
             stream.finish()
+
+
+def test_the_board_warns_of_input_that_python_warns_of(portable, serving, made_up):
+    model = made_up.model(streams={"motion": {"channels": ["bend"]}, "emg": {"emg": True}})
+    with serving(portable, model) as board:
+        stream = board.stream(hand="left")
+        stream.feed(made_up.recording(1, emg_rate=200).streams)
+    assert ["not mirrored" in stream.warnings[0], "EMG at 200 Hz" in stream.warnings[1]] == [True, True]

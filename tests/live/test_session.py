@@ -290,6 +290,27 @@ def test_a_correction_is_saved_ready_for_adapting(gloved, translate, glove_run, 
     assert len(list(manifest.parent.rglob("0*.csv"))) == 6
 
 
+def test_a_sliding_classifiers_correction_holds_no_rest(gloved, signing, lines, tmp_path):
+    for word in ("one", "two"):
+        (tmp_path / f"{word}.csv").write_bytes(lines(signing(word)))
+    spans = [",0,3", "{0},3.25,4.05"]
+    rows = [f"{word}.csv,{span.format(word)}" for word in ("one", "two") for span in spans]
+    (tmp_path / "manifest.csv").write_text("\n".join(["glove,text,start,end", *rows]))
+    (tmp_path / "signs.yaml").write_text(
+        "manifest: manifest.csv\nstreams: {glove: {rate: 20}}\nunits: labels\nwindow: 0.3\n"
+        "baselines: {models: []}\ntraining: {epochs: 6}\nmodel: {width: 16}\n"
+    )
+    model = translator.train(tmp_path / "signs.yaml", out=tmp_path / "run").model
+    with gloved("--corrections", tmp_path / "ana/manifest.csv", model=model) as running:
+        client = running.client()
+        running.sign("one")
+        final = client.next("final")
+        client.ask("correct", id=1, text="one")
+    (row,) = read_manifest(tmp_path / "ana/manifest.csv").utterances
+    saved = translator.read(row.files["glove"]).duration
+    assert saved == pytest.approx(final["end"] - final["start"], abs=0.06)
+
+
 def test_without_being_asked_nothing_is_stored(gloved, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with gloved() as running:

@@ -88,6 +88,16 @@ def test_a_dropped_connection_is_made_again(feed, peer, lines, patient):
     assert np.array_equal(concatenate(running.pieces()).values, np.tile(SIGNAL.values, (2, 1)))
 
 
+def test_a_device_that_comes_back_at_another_rate_is_read_at_it(feed, peer, patient):
+    glove = peer()
+    running = feed(f"tcp://{glove.address}")
+    for count, step in ((200, 20), (400, 10)):
+        glove.send(b"time_ms,a,b\n" + b"".join(b"%d,%d,5\n" % (step * n, n % 7) for n in range(200)))
+        glove.hang_up()
+        running.frames(count)
+    assert [piece.rate for piece in running.pieces() for _ in range(len(piece))] == [50] * 200 + [100] * 200
+
+
 def test_a_silent_device_says_why(feed, peer):
     axis = peer()
     running = feed(f"axis://{axis.address}?rate=60")

@@ -36,6 +36,7 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     delimiter: str = ""  # empty for JSON Lines
+    unnamed: list[int] = field(default_factory=list)  # columns, from 1, whose cells were passed over
 
 
 def column_key(name: str) -> str:
@@ -149,6 +150,8 @@ def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]
         if any(_LINE_BREAK.search(cell) and cell.count(delimiter) >= len(keys) - 1 > 0 for cell in cells):
             table.warnings.append((line, "a quoted cell runs over what look like several rows."))
         padded = [*(from_spreadsheet_text(cell.strip()) for cell in cells), *[""] * len(keys)]
+        unnamed = (n for n, key in enumerate(keys, 1) if not key and padded[n - 1])
+        table.unnamed.extend(number for number in unnamed if number not in table.unnamed)
         table.rows.append(Row(line, {key: cell for key, cell in zip(keys, padded, strict=False) if key}))
     for key in filter(is_time_column, milliseconds):
         table = _with_unit(table, key, key, "ms")

@@ -12,7 +12,7 @@ import numpy as np
 from translator.device.inputs import Selection, channel_names
 from translator.device.protocol import HEADER_BYTES, REQUEST_BYTES, Link, baud_needed, checked_baud
 from translator.errors import InputError, located, some, suggestion
-from translator.features.extraction import Extraction
+from translator.features.extraction import Extraction, misfits
 from translator.features.gaps import GapWatch
 from translator.features.specification import Pipeline, StreamFeatures
 from translator.signal import Signal
@@ -93,7 +93,8 @@ class BoardStream:
         for name, chunk in chunks.items():
             if len(chunk) and name not in self._ended:
                 if name not in self._outboxes:
-                    self._outboxes[name] = _Outbox(self._streams[name], chunk, self._hand == "left")
+                    box = self._outboxes[name] = _Outbox(self._streams[name], chunk, self._hand == "left")
+                    self._warn(misfits(box.selection.binding, box.rate, box.source))
                 self._warn(self._outboxes[name].add(chunk))
         return self._send()
 

@@ -16,11 +16,12 @@ from translator.device.protocol import BAUDS, checked_baud
 from translator.device.suitability import check_exportable
 from translator.device.targets import TARGETS, Target
 from translator.device.verification import Trial, utterances_of, verify_onnx, verify_program
-from translator.errors import InputError
+from translator.errors import InputError, some
 from translator.recognizer.model import Model
 from translator.recognizer.reading import Reader
 from translator.recognizer.recognizer import Recognizer
 from translator.search.scorers import read_language_model
+from translator.signal import CALIBRATED
 from translator.storage import write_text
 from translator.text.arpa import parse_arpa
 
@@ -64,6 +65,12 @@ def export(
     else:
         results = _to_c(
             model, _blob(recognizer._reader, int8, search.lm), TARGETS[target], folder, baud, trial
+        )
+    if names := [name for s in model.pipeline.streams for name in s.columns if name.endswith(CALIBRATED)]:
+        _log.warning(
+            "The export takes %s calibrated, not raw: a flex sensor from 0 (open hand) to 1 (fist), "
+            "a heading from 0 at rest. `translate live --board` does that; a program of your own must too.",
+            some(names),
         )
     if results:
         results = {"target": target, "int8": int8, **results}

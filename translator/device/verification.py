@@ -30,6 +30,7 @@ from translator.transcript import Segment
 _log = logging.getLogger(__name__)
 _PATIENCE = 300.0  # seconds: an emulator on a busy machine is slow, and a pipe loses nothing
 _TRACED = 10.0  # seconds of the first recording; a trace is a thousand times slower than the program
+_OPENING = 0.1  # seconds
 _MOST_LISTED = 20
 
 Decode = Callable[[Recording], Sequence[Segment]]
@@ -184,9 +185,12 @@ def _example_input(model: Model, recording: Recording, most_seconds: float = 60)
         ):
             return ""
         samples = selection(signal.values[: round(most_seconds * stream.rate)])
+        lead = stream.offset - streams[0].offset
         for place, sample in enumerate([*samples, ()]):  # a line without values ends its stream
             values = "".join(f" {value!s}" for value in sample)
-            lines.append((stream.offset + place / stream.rate, number, values))
+            # The frames before a late stream's start are made of its first samples, and wait for them.
+            time = place / stream.rate
+            lines.append((time + (min(lead, 0) if time < _OPENING else lead), number, values))
     end = max(time for time, number, _ in lines if number == 0)
     return "".join(f"{number}{values}\n" for time, number, values in sorted(lines) if time <= end)
 

@@ -167,12 +167,7 @@ class Extraction:
         stream = self.streams[name]
         if name not in self.tracks:
             track = self.tracks[name] = _Track(stream, chunk, self.left_handed)
-            if self.left_handed and not track.binding.mirrored and len(stream.emg) < len(stream.features):
-                cause = f"left-handed, but not mirrored: the recipe has no `streams.{name}.mirror`."
-                self.warnings.append(located(track.source, cause))
-            if stream.emg and track.rate < stream.rate / 2 and track.rate < _SLOW_EMG:
-                cause = f"EMG at {track.rate:g} Hz lacks much of the band that training had."
-                self.warnings.append(located(track.source, cause))
+            self.warnings += misfits(track.binding, track.rate, track.source)
             if stream is self.pipeline.streams[0]:
                 self.origin = chunk.start
         self.warnings += [warning for warning in chunk.warnings if warning not in self.warnings]
@@ -196,6 +191,16 @@ class Extraction:
             for name, stream in self.streams.items()
         ]
         return np.concatenate(parts, axis=1)
+
+
+def misfits(binding: Binding, rate: float, source: str) -> list[str]:
+    """Warnings of input that can be read, but not as the training files were."""
+    stream, causes = binding.stream, []
+    if binding.left_handed and not binding.mirrored and len(stream.emg) < len(stream.features):
+        causes.append(f"left-handed, but not mirrored: the recipe has no `streams.{stream.name}.mirror`.")
+    if stream.emg and rate < stream.rate / 2 and rate < _SLOW_EMG:
+        causes.append(f"EMG at {rate:g} Hz lacks much of the band that training had.")
+    return [located(source, cause) for cause in causes]
 
 
 def _copied(chunk: Signal) -> Signal:

@@ -25,10 +25,9 @@ from translator.errors import InputError, located, some, suggestion
 from translator.formats.encoding import read_text
 from translator.live.tape import Broken, Tape
 from translator.recipe import Settings
-from translator.signal import Signal, numbered_channels
+from translator.signal import CALIBRATED, Signal, numbered_channels
 
 _log = logging.getLogger(__name__)
-SUFFIX = "_cal"
 POSES = {
     "rest": "Rest your hands, facing the way you will sign, and keep still.",
     "open": "Open your hands flat, fingers straight, and keep still.",
@@ -82,7 +81,7 @@ class Ranges(Settings):
             values[:, columns] = np.column_stack(turned)
         own = self.channels
         return replace(
-            signal, values=values, channels=tuple(n + SUFFIX * (n in own) for n in signal.channels)
+            signal, values=values, channels=tuple(n + CALIBRATED * (n in own) for n in signal.channels)
         )
 
 
@@ -100,7 +99,7 @@ class Calibration:
 
     def named(self, stream: str, signal: Signal) -> Signal:
         """Where either side has no header, columns go by position."""
-        raw = tuple(name.removesuffix(SUFFIX) for name in self.layouts.get(stream, ()))
+        raw = tuple(name.removesuffix(CALIBRATED) for name in self.layouts.get(stream, ()))
         by_position = not signal.named or raw == numbered_channels(len(raw))
         if not by_position or len(raw) != len(signal.channels) or _is_calibrated(signal):
             return signal
@@ -117,7 +116,7 @@ class Calibration:
     def wanted(self, stream: str, signal: Signal) -> list[str]:
         """The signal's channels that the layout has in calibrated form."""
         layout = set(self.layouts.get(stream, ()))
-        return [name for name in self.named(stream, signal).channels if name + SUFFIX in layout]
+        return [name for name in self.named(stream, signal).channels if name + CALIBRATED in layout]
 
     def save(self, path: Path) -> None:
         stored = _File(format_version=1, streams=dict(self.ranges))
@@ -126,7 +125,9 @@ class Calibration:
 
 def calibrated_channels(layouts: Mapping[str, Sequence[str]]) -> set[tuple[str, str]]:
     """Each with its stream."""
-    return {(stream, name) for stream, names in layouts.items() for name in names if name.endswith(SUFFIX)}
+    return {
+        (stream, name) for stream, names in layouts.items() for name in names if name.endswith(CALIBRATED)
+    }
 
 
 def read_ranges(path: Path, layouts: Mapping[str, Sequence[str]]) -> dict[str, Ranges]:
@@ -136,7 +137,7 @@ def read_ranges(path: Path, layouts: Mapping[str, Sequence[str]]) -> dict[str, R
     except ValidationError:
         cause = "not a calibration that this release reads. `translate record` writes one for each sitting."
         raise InputError.at(path, cause) from None
-    has = {(stream, name + SUFFIX) for stream, ranges in streams.items() for name in ranges.channels}
+    has = {(stream, name + CALIBRATED) for stream, ranges in streams.items() for name in ranges.channels}
     if has != (needs := calibrated_channels(layouts)):
         given, wanted = (some(sorted(map("/".join, each))) or "none" for each in (has, needs))
         raise InputError.at(path, f"gives {given}, but the model's calibrated channels are {wanted}.")
@@ -210,10 +211,10 @@ def await_release(tape: Tape, calibration: Calibration) -> None:
 
     def bends(start: float) -> dict[tuple[str, str], float]:
         return {
-            (stream, name): float(np.median(_known(signal, name + SUFFIX)))
+            (stream, name): float(np.median(_known(signal, name + CALIBRATED)))
             for stream, signal in calibration.applied(tape.cut(start, tape.cursor)).items()
             for name in calibration.ranges.get(stream, Ranges()).flex
-            if np.isfinite(signal.values[:, signal.channels.index(name + SUFFIX)]).any()
+            if np.isfinite(signal.values[:, signal.channels.index(name + CALIBRATED)]).any()
         }
 
     fist = bends(tape.cursor - HOLD)
@@ -257,7 +258,7 @@ def _known(signal: Signal, name: str) -> np.ndarray:
 
 
 def _is_calibrated(signal: Signal) -> bool:
-    return any(name.endswith(SUFFIX) for name in signal.channels)
+    return any(name.endswith(CALIBRATED) for name in signal.channels)
 
 
 def _flex(names: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from math import isclose
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ Status = Literal["connecting", "receiving", "silent", "disconnected", "ended"]
 SILENCE = 1.0  # seconds without a frame, after which nothing waits for the device
 _RETRY = 0.5  # seconds
 _MEASURED_OVER = 2.5  # seconds
+_SAME_RATE = 0.05  # by which two readings of one time column may differ
 _STEP = 0.02  # seconds between the chunks of a replayed file
 _LONGEST = 0.5  # seconds of frames in one arrival
 _LARGEST = float(np.finfo(np.float32).max)
@@ -125,7 +127,11 @@ class Device:
 
     def _find_rate(self, signal: Signal, pace: _Pace) -> bool:
         measured = pace.rate()
-        self.rate = self.rate or self.source.rate or signal.rate or self._usual_rate
+        stated = self.source.rate or signal.rate
+        if stated and self.rate and not isclose(stated, self.rate, rel_tol=_SAME_RATE):
+            self._put(Stop())  # the device has been set anew, or is another
+            self.rate = None
+        self.rate = self.rate or stated or self._usual_rate
         if self.rate is None and measured:
             self.rate = snapped(round(measured, 1), 0.98 * measured, 1.02 * measured)
             _log.info("%s", located(self.source.label, f"measured {self.rate:g} frames a second."))

@@ -14,7 +14,6 @@ from translator.errors import InputError, some
 from translator.formats.reader import read
 from translator.live.calibration import (
     POSES,
-    SUFFIX,
     Calibration,
     calibratable,
     calibrate,
@@ -27,7 +26,7 @@ from translator.live.motion import WINDOW, MotionSense
 from translator.live.prompts import Prompt
 from translator.live.takes import Takes
 from translator.live.tape import Broken, Ended, Tape
-from translator.signal import Signal
+from translator.signal import CALIBRATED, Signal
 
 _log = logging.getLogger(__name__)
 LONGEST = 40.0  # seconds of one take
@@ -114,7 +113,9 @@ class Recorder:
         wanted = {stream: names for stream, names in wanted.items() if names and calibrating}
         for stream, signal in rest.items():
             names = before.named(stream, signal).channels
-            self._check_layout(stream, [name + SUFFIX * (name in wanted.get(stream, ())) for name in names])
+            self._check_layout(
+                stream, [name + CALIBRATED * (name in wanted.get(stream, ())) for name in names]
+            )
         if wanted:
             began = tape.cursor
             self._calibration = calibrate(tape, before, wanted, rest, show)

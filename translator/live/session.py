@@ -163,9 +163,10 @@ class Session:
                 self._out.speaker.say(event.segment.text)
 
     def _hold(self, segment: Segment) -> None:
-        start, self._spoken = max(segment.start - MARGIN, self._spoken, self._decoding.began), segment.end
+        margin = 0.0 if self._model.model.events else MARGIN  # a sliding window would learn it as the sign
+        start, self._spoken = max(segment.start - margin, self._spoken, self._decoding.began), segment.end
         if self._out.corrections and start > self._tape.end() - KEPT:
-            raw = self._tape.cut(start, segment.end + MARGIN)
+            raw = self._tape.cut(start, segment.end + margin)
             named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
             self._out.corrections.hold(self._captions, self._calibration.applied(named))
 

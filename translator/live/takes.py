@@ -67,6 +67,9 @@ class Takes:
         table = parse_table(text, COLUMNS)
         if not table.rows and not table.problems:
             return Manifest(self.manifest, (), ())
+        if table.unnamed:
+            cause = f"column {table.unnamed[0]} has no name in the header, and would be lost. Give it one."
+            raise InputError.at(self.manifest, cause)
         if "text" not in table.columns:
             cause = "it has no `text` column, and in one its rows would count as rest. Name another manifest."
             raise InputError.at(self.manifest, cause)
@@ -98,7 +101,7 @@ class Takes:
             id=f"{self._signer}/{self.folder.name}/{name}",
             files=files,
             session=self.folder.name,
-            offsets={stream: offset for stream, offset in offsets.items() if offset},
+            offsets=offsets if len(offsets) > 1 else {},  # zeros too, or a recipe's would be taken
         )
         row = _labelled(row, columns)
         self._change(lambda rows: [*rows, row])
