@@ -144,14 +144,16 @@ def test_a_short_take_that_came_in_bursts_has_the_sensors_rate(timed, rows, burs
     assert (signal.rate, len(signal), signal.warnings) == (50, rows, ())
 
 
-@pytest.mark.parametrize("pauses", [{10: 9000, 15: 9000}, {30: 500, 60: 9000}, {30: 200, 60: 200}])
+@pytest.mark.parametrize(
+    "pauses", [{10: 9000, 15: 9000}, {30: 500, 60: 9000}, {30: 200, 60: 200}, {30: 4000, 60: 4000}]
+)
 def test_pauses_in_a_short_take_are_no_bursts(timed, pauses):
     signal = timed("time_ms", np.cumsum([pauses.get(row, 20) for row in range(90)]))
     assert signal.rate == 50
     assert "2 jumps. All rows were kept, as if evenly spaced at 50 Hz." in signal.warnings[0]
 
 
-@pytest.mark.parametrize("rows", [40, 9000])
+@pytest.mark.parametrize("rows", [40, 4093, 4094, 4095, 9000])
 @pytest.mark.parametrize("totals", [",999\n", "\n,999\n,9.5\n", ",\n,999\n,\n"])
 def test_totals_under_the_table_are_no_frames(tmp_path, totals, rows):
     path = tmp_path / "take.csv"

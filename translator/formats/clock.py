@@ -37,6 +37,7 @@ _DAY = 86400.0
 _UNIX_TIMES = (9e8, 4.2e9)  # seconds: 1998 to 2103
 _SPREADSHEET_DAYS = (35_000, 75_000)  # since 1900: about the same years
 _BURST = 64  # rows: radios deliver fewer than this at once
+_DELIVERY = 0.0045  # seconds between the rows of a burst, at most; a steady 200 Hz is slower
 
 
 @lru_cache(maxsize=1024)
@@ -78,8 +79,11 @@ class Pace:
     even: bool  # nearly every row comes about one step after the last
 
 
-def pace_of(ticks: NDArray[np.float64]) -> Pace | None:
-    """None unless the column mostly rises. Rows may share a timestamp, lack one, or arrive in bursts."""
+def pace_of(ticks: NDArray[np.float64], delivery: float = 0) -> Pace | None:
+    """None unless the column mostly rises. Rows may share a timestamp, lack one, or arrive in bursts.
+
+    In a short take, only rows that come less than `delivery` ticks apart can be a burst.
+    """
     rows = np.flatnonzero(np.isfinite(ticks))
     changes = rows[np.flatnonzero(np.diff(ticks[rows], prepend=np.nan))]
     waits, counts = np.diff(ticks[changes]), np.diff(changes)
@@ -91,7 +95,7 @@ def pace_of(ticks: NDArray[np.float64]) -> Pace | None:
     if not rising.any() or rising.mean() < 0.8:
         return None
     limit = _longest_wait(waits[rising], counts[rising])
-    if len(ends := _ends_of_bursts(waits, counts)):
+    if len(ends := _ends_of_bursts(waits, counts, delivery)):
         whole = slice(ends[0] + 1, ends[-1] + 1)
         waits, counts, rising, limit = waits[whole], counts[whole], rising[whole], 2.5 * waits[ends].max()
     regular = rising & (waits <= limit)
@@ -114,10 +118,13 @@ def _longest_wait(waits: NDArray[np.float64], counts: NDArray[np.intp]) -> float
     return 1.5 * longest if steady else 2.5 * longest
 
 
-def _ends_of_bursts(waits: NDArray[np.float64], counts: NDArray[np.intp]) -> NDArray[np.intp]:
+def _ends_of_bursts(
+    waits: NDArray[np.float64], counts: NDArray[np.intp], delivery: float
+) -> NDArray[np.intp]:
     """In a short take they are too few for `_longest_wait`, but come evenly and fill most of the time."""
-    ends = np.flatnonzero(waits > 4 * _lower_median(waits[waits > 0]))
-    if len(ends) < 2 or len(waits) >= 3 * _BURST:
+    usual = _lower_median(waits[waits > 0])
+    ends = np.flatnonzero(waits > 4 * usual)
+    if len(ends) < 2 or len(waits) >= 3 * _BURST or usual >= delivery:
         return ends[:0]
     rows, gaps = np.diff([0, *np.cumsum(counts)[ends], counts.sum()]), waits[ends]
     even = rows.max() <= min(_BURST, 2 * np.median(rows[1:-1])) and gaps.max() <= 3 * gaps.min()
@@ -145,8 +152,11 @@ class Clock:
     ) -> None:
         self._path, self._name, self._of_day = path, name, of_day
         self._causes: list[str] = []
-        self._pace = pace_of(within_days(ticks) if of_day else ticks)
-        self._unit = 1.0 if of_day else unit
+        self._unit, times = (1.0, within_days(ticks)) if of_day else (unit, ticks)
+        rough = pace_of(times, math.inf)
+        tick = self._unit or (rough and self._guessed_unit(ticks, rough.step))
+        self._causes.clear()  # the unit is guessed anew, from the true pace
+        self._pace = pace_of(times, _DELIVERY / tick if tick else 0)
         self.rate: float | None = None
         if self._pace is None:
             self._no_pace(ticks)

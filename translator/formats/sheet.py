@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +39,9 @@ class Rows:
         stays = blank & (np.bincount(runs, blank)[runs] > longest)
         kept = ~blank | stays
         return Rows(self.values[kept], self.lines[kept], tuple(self.lines[stays].tolist()), self.written)
+
+    def part(self, rows: slice) -> Rows:
+        return replace(self, values=self.values[rows], lines=self.lines[rows])
 
     def labels(self, column: int) -> list[str]:
         if self.written:
@@ -93,17 +96,22 @@ def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Itera
 
 def _timed(path: Path, batches: Iterator[Rows], column: int, warnings: list[str]) -> Iterator[Rows]:
     """Without blank rows, since the clock tells whether a frame is missing there, and without totals."""
+    held: list[Rows] = []  # the rows since the first without a time, while they may be totals
     all_timed = True
-    for rows, following in pairwise(chain(batches, [None])):
-        assert rows
-        rows = rows.without_blanks()
-        untimed = np.flatnonzero(np.isnan(rows.values[:, column]))
-        if all_timed and not following and 0 < len(untimed) == len(rows.lines) - untimed[0] <= _TOTALS:
-            cause = "the rows from here on have no time, like totals under a table, and were skipped."
-            warnings.append(located(path, cause, int(rows.lines[end := untimed[0]])))
-            rows = replace(rows, values=rows.values[:end], lines=rows.lines[:end])
-        all_timed &= not len(untimed)
-        yield rows
+    for rows in map(Rows.without_blanks, batches):
+        untimed = np.isnan(rows.values[:, column])
+        if all_timed and (held or untimed.any()):
+            first = 0 if held else int(untimed.argmax())
+            yield rows.part(slice(first))
+            held.append(rows.part(slice(first, None)))
+            if not untimed[first:].all() or sum(len(each.lines) for each in held) > _TOTALS:
+                yield from held
+                held, all_timed = [], False
+        else:
+            yield rows
+    if held:
+        cause = "the rows from here on have no time, like totals under a table, and were skipped."
+        warnings.append(located(path, cause, int(held[0].lines[0])))
 
 
 def _clock(path: Path, columns: Sequence[Column], index: int, rows: Rows) -> Clock:
