@@ -8,9 +8,11 @@ from translator.corpora.splits import make_folds
 from translator.experiments.recipes import read_recipe
 from translator.experiments.sources import gather
 from translator.features.specification import Pipeline, StreamFeatures
+from translator.models.network import Shape
 from translator.recipe import AugmentationSettings
 from translator.training.augmentation import Augmenter
 from translator.training.dataset import Example, build_dataset
+from translator.training.labelled import LabelAugmenter
 from translator.training.loop import schedule
 from translator.training.optimizer import Optimizer
 from translator.training.rest import Rest
@@ -134,3 +136,19 @@ def test_a_hidden_matrix_moves_as_torchs_own_muon_moves_it(shape):
         mine.update(0.01, torch.autocast("cpu", enabled=False))
         peer.step()
     torch.testing.assert_close(ours.weight, theirs.weight, atol=4e-4, rtol=0)
+
+
+def test_a_pooled_windows_plain_examples_lie_within_their_recordings(dataset):
+    recipe = dataset.recipe.but(
+        window=dataset.recipe.window.but(seconds=1, hop=4 / dataset.pipeline.frame_rate)
+    )
+    recipe = recipe.but(features=recipe.features.but(frame_rate=dataset.pipeline.frame_rate))
+    recipe = recipe.but(model=recipe.model.but(encoder="residual"))
+    ramps = [Example(np.arange(n, dtype=np.float32)[:, None], (1,), labels=np.ones(n, int)) for n in (10, 3)]
+    shape = Shape(1, 2, 1, pooled=True, window=5)
+    windows = LabelAugmenter(replace(dataset, recipe=recipe, train=[]), Rest(0, 5), shape).plain(ramps)
+    assert [each.frames[:, 0].tolist() for each in windows] == [
+        [0, 1, 2, 3, 4],
+        [4, 5, 6, 7, 8],
+        [0, 0, 0, 1, 2],
+    ]

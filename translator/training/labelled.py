@@ -77,6 +77,8 @@ class LabelAugmenter(Augmenter):
             count = len(example.frames)
             phase = int(rng.integers(min(self.step, count))) if rng else 0
             first = phase if self.shape.pooled or not phase else phase - self.step
+            if self.shape.pooled and not rng:  # a held edge has no spread, and would skew a discriminant
+                first = min(self.shape.window - self.shape.lookahead, count) - 1
             places += [(example, frame) for frame in range(first, count, self.step)]
         return places
 
