@@ -207,3 +207,10 @@ def test_a_title_above_a_transcript_is_no_sentence(translate, tmp_path, title):
     assert (
         json.loads(translate("score", tmp_path / "ref.tsv", tmp_path / "hyp.tsv", "--json").out)["wer"] == 0.5
     )
+
+
+def test_a_texts_own_quotation_marks_stay_where_other_commas_are_not_quoted(translate, tmp_path):
+    (tmp_path / "true.csv").write_text('id,text\na,"""hello, friend"""\nb,"yes, please"\n')
+    (tmp_path / "read.tsv").write_text('a\t"hello, friend"\nb\tyes, please\n')
+    results = json.loads(translate("score", tmp_path / "true.csv", tmp_path / "read.tsv", "--json").out)
+    assert (results["wer"], results["words"]) == (0, 8)

@@ -70,6 +70,12 @@ def test_unseen_texts_are_in_one_part_only():
     assert [len(values(part, "text")) for part in (fold.train, fold.valid, fold.test)] == [14, 3, 3]
 
 
+def test_a_signer_who_always_trains_does_not_teach_the_unseen_texts():
+    for fold in folds(kind="unseen_text", folds=3, always_train=("a",)):
+        assert "a" in values(fold.train, "signer") - values(fold.test, "signer")
+        assert not values(fold.train + fold.valid, "text") & values(fold.test, "text")
+
+
 def test_per_signer_folds_hold_one_signer_each():
     assert [(f.name, values(f.train + f.test, "signer")) for f in folds(per_signer=True)] == [
         (s, {s}) for s in "abcd"

@@ -69,3 +69,9 @@ def test_labels_and_takes_are_no_features_of_any_stream(tmp_path):
     )
     run = translator.train(tmp_path / "poses.yaml", out=tmp_path / "run", overrides=BRIEF)
     assert [stream.columns for stream in Model.open(run.model).pipeline.streams] == [("x",), ("y",)]
+
+
+def test_a_run_folder_is_a_model_to_start_from_which_may_know_unseen_texts(lab, lab_run, tmp_path):
+    overrides = {**BRIEF, "protocol": "unseen_text"}
+    run = translator.train(lab, out=tmp_path, init=lab_run.folder, overrides=overrides)
+    assert any("the text is not unseen" in warning for warning in run.results["warnings"])

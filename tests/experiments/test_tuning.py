@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from translator.experiments import tuning
 from translator.experiments.recipes import read_recipe
+from translator.recognizer.model import Model
 
 RANGES = "{training.learning_rate: {low: 0.001, high: 0.02, log: true}, model.layers: {low: 1, high: 2}}"
 
@@ -69,3 +71,12 @@ def test_no_trial_gets_a_test_row(protocol, translate, recipe, tmp_path, monkeyp
 def test_a_wrong_range_is_refused_before_any_trial(ranges, message, translate, recipe, tmp_path):
     outcome = translate("tune", recipe, "--out", tmp_path / "out", "--set", f"tuning.ranges={ranges}")
     assert (outcome.code, message in outcome.err, "Trial" in outcome.err) == (2, True, False), outcome.err
+
+
+def test_trials_are_not_kept_for_another_model_to_start_from(translate, recipe, signs_run, tmp_path):
+    model = Model.open(signs_run.model)
+    replace(model, provenance={}).save(tmp_path / "other.safetensors")
+    options = ["--out", tmp_path / "out", "--trials", 1, "--set"]
+    assert translate("tune", recipe, *options, f"init={signs_run.model}").code == 0
+    refused = translate("tune", recipe, *options, f"init={tmp_path / 'other.safetensors'}")
+    assert (refused.code, "changed" in refused.err) == (2, True)

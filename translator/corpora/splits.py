@@ -126,6 +126,9 @@ def _folds(rows: Rows, protocol: ProtocolSettings, seed: int) -> list[Fold]:
     for name, test in tests.items():
         tested = {row.id for row in test}
         others = tuple(row for row in rows if row.id not in tested)
+        if key:  # a signer who always trains has the test's texts too
+            unseen = set(map(key, test))
+            others = tuple(row for row in others if key(row) not in unseen)
         valid = tuple(row for row in others if stated and row.split == "valid")
         if not valid:
             share = (

@@ -57,6 +57,10 @@ def run_fold(
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
     """A model file knows its rows, but not who signed them."""
+    if parent and recipe.protocol.kind == "unseen_text":
+        return [
+            "training started from another model. If that has learnt a test text, the text is not unseen."
+        ]
     if not (recipe.init and parent):
         return []
     if known := [row.id for row in parent.among_learnt(fold.test)]:

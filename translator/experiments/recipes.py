@@ -96,8 +96,9 @@ def _inheriting(recipe: Recipe, path: Path) -> Recipe:
         name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
         for name, stream in parent.streams.items()
     }
+    path = path / "model.safetensors" if path.is_dir() else path
     model = recipe.model.but(**{key: getattr(parent.model, key) for key in _ENCODER_SETTINGS})
-    return recipe.but(streams=streams, features=parent.features, model=model)
+    return recipe.but(init=path, streams=streams, features=parent.features, model=model)
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def tune(
 
     manifest = gather(base, folder.corpus, overwrite)
     with folder.locked():
-        log = _Log(folder.path, base, _tuning_fold(manifest, base).checksum, overwrite)
+        log = _Log(folder.path, base, _tuning_fold(manifest, base).checksum_with(base, base.init), overwrite)
         while (number := len(log.trials)) <= base.tuning.trials:
             drawn = _drawn(ranges, log.trials, base.seed) if number else {}
             _log.info("Trial %d of %d: %s.", number, base.tuning.trials, described(_settings(ranges, drawn)))
@@ -150,7 +150,8 @@ class _Log:
                 self.path, f"this search was begun with other settings ({some(keys)}). {advice}"
             )
         if rows != checksum:
-            raise InputError.at(self.path, f"the data has changed since this search began. {advice}")
+            cause = "the data, or another file that the recipe names, has changed since this search began."
+            raise InputError.at(self.path, f"{cause} {advice}")
 
 
 def _check_ranges(path: Path, changes: Mapping[str, Any], recipe: Recipe) -> None:

@@ -57,11 +57,13 @@ def parse_lines(source: str, text: str) -> Side:
     sentences: list[Sentence] = []
     problems = []
     first_lines: dict[str, int] = {}
+    cells = (line.rstrip().rpartition("\t")[2].strip() for line in filled)
+    quotes_commas = not any("," in cell and not _QUOTED.fullmatch(cell) for cell in cells)
     for number, line in enumerate(lines, 1):
         if not line.strip() or (not sentences and (_HEADER.fullmatch(line) or _is_title(lines, number))):
             continue
         name, *texts = (cell.strip() for cell in line.rstrip().split("\t"))
-        sentence = _unquoted(name, texts[-1] if texts else "")
+        sentence = _unquoted(name, texts[-1] if texts else "", quotes_commas)
         # An editor may have stripped the tab of an empty hypothesis, which leaves the id alone.
         if not name or ("\t" not in line and " " in name):
             problems.append(f"line {number}: other lines are id<TAB>text, but this one has no id and tab.")
@@ -117,10 +119,10 @@ def other_hypotheses(
     return [found for _, found in [*others, *[blank] * len(pairs)][: len(pairs)]]
 
 
-def _unquoted(name: str, text: str) -> Sentence:
-    """Undoes a spreadsheet's quoting: of every cell, or of a text that holds a comma or a quote."""
+def _unquoted(name: str, text: str, quotes_commas: bool) -> Sentence:
+    """Undoes a spreadsheet's quoting: of every cell, or of a text that holds a quote or perhaps a comma."""
     quoted_name, quoted_text = _QUOTED.fullmatch(name), _QUOTED.fullmatch(text)
-    if quoted_text and (quoted_name or re.search('[,;"]', quoted_text[1])):
+    if quoted_text and (quoted_name or re.search('[,;"]' if quotes_commas else '"', quoted_text[1])):
         text = quoted_text[1].replace('""', '"')
     name = quoted_name[1] if quoted_name else name
     return Sentence(from_spreadsheet_text(text), from_spreadsheet_text(name))
