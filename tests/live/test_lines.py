@@ -74,6 +74,49 @@ def test_a_start_up_message_is_not_a_header(banner):
     assert np.array_equal(concatenate(found).values, VALUES) and not found[0].named and decoder.skipped == 1
 
 
+CHIP = [
+    "rst:0x1 (POWERON_RESET),boot:0x13",
+    "configsip: 0, SPIWP:0xee",
+    "clk:0x00,q:0x00,d:0x00",
+    "Jun  8 2016",
+]
+COUNTDOWN, LIMITS = ["Starting in", "3", "2", "1"], [f"Flex {n} min 41{n}" for n in range(3)]
+
+
+@pytest.mark.parametrize("header", [["a,b,c"], []])
+@pytest.mark.parametrize("banner", [[*CHIP, "entry 0x4008", "Built 8 June"], COUNTDOWN, LIMITS])
+def test_a_start_up_message_before_a_pause_is_not_the_table(banner, header):
+    decoder = LineDecoder("glove")
+    found = [*decoder.push(sent(*banner)), *decoder.flush(), *decoder.push(sent(*header, *ROWS))]
+    signal = concatenate(found)
+    assert signal.channels == (("a", "b", "c") if header else ("column1", "column2", "column3"))
+    assert signal.values.tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize("header", ["a,b,c", "Flex 1,Flex 2,ax (g)"])
+def test_a_header_below_a_line_of_offsets_names_the_channels(header):
+    found, _ = decoded(sent("Active offsets:", "-12.0,\t5.0,\t7.0", header, *ROWS))
+    assert (found[0].channels, concatenate(found).values.tolist()) == (
+        tuple(header.split(",")),
+        VALUES.tolist(),
+    )
+
+
+def test_a_short_first_sign_after_a_long_message_is_two_gloves():
+    found, _ = decoded(sent(*CHIP, *LIMITS, *(f"{row}|{row}" for row in ROWS[:4]), "END|"))
+    assert found[0].values.tolist() == np.tile(VALUES[:4], 2).tolist()
+
+
+def test_a_clock_without_a_name_that_starts_again_is_no_channel():
+    found, _ = decoded(sent(*(f"{900_000 + 20 * n},{ROWS[n]}" for n in range(12)), *TIMED))
+    assert (concatenate(found).values[12:].tolist(), found[0].rate) == (VALUES.tolist(), 50)
+
+
+def test_labels_that_begin_as_digits_may_go_on_as_words():
+    found, decoder = decoded(sent("a,b,c,label", *(f"{row},{'0A'[n > 40]}" for n, row in enumerate(ROWS))))
+    assert (concatenate(found).values[:, :3].tolist(), decoder.skipped) == (VALUES.tolist(), 0)
+
+
 def test_names_stand_in_for_a_header():
     found, _ = decoded(sent(*TIMED), names=("time_ms", "x", "y", "z"))
     assert (found[0].channels, found[0].rate) == (("x", "y", "z"), 50)

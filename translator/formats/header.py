@@ -15,6 +15,7 @@ from translator.formats.encoding import Batch
 from translator.formats.separators import COMMENT, SPACES, STATED, is_comment, split
 
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_SETTING = re.compile(r"\w+[:=] ?0x[0-9a-f]+", re.IGNORECASE)  # as a chip prints its registers at start-up
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[munµμk]?(?:s|sec|secs|V|volts?|g|m|T|Hz|Pa|N|ohms?|Ω)|(?:milli|micro|nano)?seconds|cm|%|-"
     r"|°[CF]?|deg(?:rees?)?|rad|dps|gauss|counts?|raw|adc|lsb|bits?|a\.?u\.?|units?|no_units|local_flux"
@@ -149,6 +150,7 @@ def _fitted(line: _Line, body: Body) -> _Line | None:
     padded_title = 2 * named < len(body.filled) or (len(row) == 1 < len(body.filled))
     numbers = [cell for cell in row if cells.is_value(cell)]
     setting = 2 * len(numbers) >= len(row) and not (len(numbers) > 1 and _counts_up(numbers))
+    setting |= 2 * sum(bool(_SETTING.fullmatch(cell)) for cell in row) > len(row)
     remark = line.comment and (row[0].endswith(":") or (len(row) == 1 and " " in row[0]))
     if padded_title or setting or remark or (len(row) > width and (line.comment or spaced)):
         return None

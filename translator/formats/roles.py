@@ -108,8 +108,12 @@ def _is_clock(column: Column, ticks: NDArray[np.float64]) -> bool:
 
 def _runs(ticks: NDArray[np.float64]) -> bool:
     """Whether a column keeps rising, as no sensor's does."""
-    steps = np.diff(ticks)
-    return bool((steps > 0).sum() >= _EVIDENCE and (steps < 0).mean() <= 0.01 and pace_of(ticks))
+    return bool((np.diff(ticks) > 0).sum() >= _EVIDENCE and _seldom_falls(ticks) and pace_of(ticks))
+
+
+def _seldom_falls(ticks: NDArray[np.float64]) -> bool:
+    """A clock starts again when its device is reset, as opening a port may do after the first rows."""
+    return bool((np.diff(ticks) < 0).sum() <= max(len(ticks) > _EVIDENCE, 0.01 * (len(ticks) - 1)))
 
 
 def _is_index(name: str, counts: NDArray[np.float64], position: int) -> bool:
@@ -141,7 +145,7 @@ def _rises_alone(values: NDArray[np.float64]) -> bool:
     if values.shape[1] < 2 or len(values) < 2:
         return False
     first = values[:, 0]
-    if (np.diff(first) < 0).mean() > 0.01 or (pace := pace_of(first)) is None:
+    if not _seldom_falls(first) or (pace := pace_of(first)) is None:
         return False
     if first[0] > 9e8:  # a Unix time
         return True

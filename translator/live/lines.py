@@ -21,14 +21,15 @@ from translator.formats.gloves import GloveLine, glove_channels, glove_width, pa
 from translator.formats.layout import Layout, find_layout
 from translator.formats.roles import assign_roles
 from translator.formats.separators import is_comment, split
-from translator.signal import Signal
+from translator.signal import Signal, is_bookkeeping
 
 _log = logging.getLogger(__name__)
 _LINE_END = re.compile(r"\r\n?|\n")
 _NOISE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ufffd]")
 _ROW = re.compile(r"(?:^|[\s,;|\"])[+-]?\.?\d")
-_NAMES = re.compile(r"[^\W\d][\w.]*(?: *[,;\t] *[^\W\d][\w.]*)+")
-_BETWEEN = re.compile(r" *[,;\t] *")
+_NAME = r"[^\W\d][\w.]*+(?: \d+)?(?: ?[(\[][^,;\t()\[\]]*[)\]])?"  # as `Flex 1` or `ax (g)`
+_BETWEEN = re.compile(r" *[,;\t]\s*")
+_NAMES = re.compile(rf"{_NAME}(?:{_BETWEEN.pattern}{_NAME})+")
 _WRAPPED = re.compile(r"\s*[\[({<].*[\])}>][\s,;]*")  # its first and last value would pass for text
 _LONGEST = 1 << 17  # characters of a line
 _LEARNT_FROM = 32  # rows
@@ -97,6 +98,8 @@ class _Table:
             return math.nan
         if cell is None:
             raise ValueError(cell)
+        if is_bookkeeping(column.name) and not cells.is_value(cell):  # labels that began as digits
+            return math.nan
         return cells.time_of_day(cell) if column.kind is Kind.TIMES else cells.number(cell, self._mark)
 
 
@@ -123,6 +126,12 @@ class _Restarts:
         if anew:
             self._header = names
         return anew
+
+
+def _is_plain_row(line: str) -> bool:
+    """Unlike `Flex 1 min 410`, `configsip: 0` or a countdown's `3`."""
+    words = re.findall(r"[^\s,;|]+", line)
+    return len(words) > 1 and 2 * sum(map(cells.is_value, words)) > len(words)
 
 
 class LineDecoder:
@@ -175,8 +184,8 @@ class LineDecoder:
         return found + self._take(clean[first:])
 
     def flush(self) -> list[Signal | SignEnd]:
-        """The device has paused or ended, so the lines so far must do."""
-        return [] if self._format else self._learn(_FEWEST)
+        """The device has paused or ended, so the lines so far must do, if they are no start-up message."""
+        return [] if self._format or sum(map(_is_plain_row, self._head)) < _FEWEST else self._learn(_FEWEST)
 
     def _take(self, lines: Sequence[str]) -> list[Signal | SignEnd]:
         if self._format:
@@ -196,7 +205,7 @@ class LineDecoder:
         self._head = []
         if 2 * sum(bool(_WRAPPED.fullmatch(line)) for line in head) > len(head):
             return self._give_up(head)
-        if width := glove_width(head):
+        if width := glove_width(list(filter(_is_plain_row, head))):
             self._format = _Gloves(width, self._named(glove_channels(width)))
             return self._frames(self._format, head)
         try:
