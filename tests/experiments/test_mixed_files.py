@@ -69,6 +69,9 @@ def test_labels_and_takes_are_no_features_of_any_stream(tmp_path):
     )
     run = translator.train(tmp_path / "poses.yaml", out=tmp_path / "run", overrides=BRIEF)
     assert [stream.columns for stream in Model.open(run.model).pipeline.streams] == [("x",), ("y",)]
+    bare, named = (translator.Signal((name,), np.arange(60.0)[:, None]) for name in ("column1", "x"))
+    recognizer, other = translator.load(run.model), translator.Signal(("y",), np.arange(60.0)[:, None])
+    assert recognizer.transcribe({"a": bare, "b": other}) == recognizer.transcribe({"a": named, "b": other})
 
 
 def test_a_run_folder_is_a_model_to_start_from_which_may_know_unseen_texts(lab, lab_run, tmp_path):

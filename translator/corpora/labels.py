@@ -11,7 +11,6 @@ import numpy as np
 
 from translator.corpora.loading import load_recording
 from translator.corpora.manifest import Utterance
-from translator.corpora.manifest_table import column_key
 from translator.errors import InputError
 from translator.formats.reader import read, read_labelled, read_labels
 from translator.recipe import LabelSettings, Recipe
@@ -61,11 +60,11 @@ def runs_of(recipe: Recipe, row: Utterance) -> list[Run]:
     return runs
 
 
-def answer_channels(recipe: Recipe, row: Utterance) -> tuple[str, list[str]]:
-    """The label column's channel, and the `column_key` of all that tell of labels and takes."""
+def answer_channels(recipe: Recipe, row: Utterance) -> tuple[str, str]:
+    """Those of the first stream's label column and of its column of takes. Empty where there is none."""
     path, labels = row.files.get(next(iter(recipe.streams))), recipe.labels
     label, takes = (label_channel(path, c) if path and c else "" for c in (labels.column, labels.takes))
-    return label, [column_key(name) for name in (label, takes, labels.column, labels.takes) if name]
+    return label, takes
 
 
 def label_channel(path: Path, column: str) -> str:

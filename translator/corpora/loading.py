@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located
-from translator.formats.reader import joined, read, read_chunks
+from translator.formats.reader import joined, read, read_chunks, sign_ends
 from translator.signal import Recording, Signal
 
 _KEPT_BYTES = 256 << 20  # of frames from the files that spans were last cut from
@@ -38,6 +39,15 @@ def open_streams(utterance: Utterance, rates: Mapping[str, float | None]) -> dic
     """The frames of `load_recording` in chunks, in memory that does not grow with the files' length."""
     chunks = _span if _is_span(utterance) else _whole
     return {stream: chunks(utterance, stream, rates.get(stream)) for stream in utterance.files}
+
+
+def parted_at_sign_ends(utterance: Utterance, stream: str, rate: float) -> list[Utterance]:
+    """A row for each sign, where `END|` lines part several in this stream's file, which has no clock."""
+    ends = sign_ends(Path(utterance.files[stream])) if stream in utterance.files else ()
+    times = (utterance.offsets.get(stream, 0.0) + frame / rate for frame in ends)
+    first, last = (utterance.start or 0) + 0.5 / rate, (utterance.end or math.inf) - 0.5 / rate
+    edges = [utterance.start, *(time for time in times if first < time < last), utterance.end]
+    return [replace(utterance, start=start, end=end) for start, end in pairwise(edges)]
 
 
 def _is_span(utterance: Utterance) -> bool:

@@ -6,7 +6,6 @@ from __future__ import annotations
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
@@ -18,7 +17,7 @@ from translator.corpora.manifest import Manifest, Utterance
 from translator.corpora.splits import Fold, Rows, make_folds
 from translator.errors import InputError, located, some
 from translator.formats.gloves import SIGN
-from translator.formats.reader import read_signs
+from translator.formats.reader import sign_ends
 from translator.recipe import ProtocolSettings, Recipe
 
 _log = logging.getLogger(__name__)
@@ -86,21 +85,20 @@ def cut(manifest: Manifest, recipe: Recipe) -> list[Piece]:
     rows, labels = manifest.utterances, recipe.labels
     if not labels.column:
         rows = tuple(replace(row, text=row.text and named(row.text, labels)) for row in rows)
-        if not (labels.takes or recipe.window.seconds) and _closes_signs(rows, recipe):
-            recipe = recipe.but(labels=labels.but(takes=SIGN.name))
-    pieces = [(row, row) for row in rows]
-    if labels.column or recipe.labels.takes:
-        parted = _events if recipe.window.seconds else list
-        pieces = [(_piece(row, run), row) for row in rows for run in parted(runs_of(recipe, row))]
+    by_sign, parted = (
+        recipe.but(labels=labels.but(takes=SIGN.name)),
+        _events if recipe.window.seconds else list,
+    )
+    pieces: list[Piece] = []
+    for row in rows:
+        path = row.files.get(next(iter(recipe.streams)))
+        if labels.column or labels.takes:
+            pieces += [(_piece(row, run), row) for run in parted(runs_of(recipe, row))]
+        elif path and not recipe.window.seconds and sign_ends(path):
+            pieces += [(_piece(row, run), row) for run in runs_of(by_sign, row)]
+        else:
+            pieces.append((row, row))
     return list(_with_enough(pieces, recipe)) if recipe.window.seconds else pieces
-
-
-def _closes_signs(rows: Rows, recipe: Recipe) -> bool:
-    """Whether the files hold several takes that `END|` lines close. Their faults are reported later."""
-    paths = [row.files.get(next(iter(recipe.streams))) for row in rows[:: 1 + len(rows) // 10]]
-    with suppress(InputError):
-        return any(len(read_signs(path)) > 1 for path in paths if path)
-    return False
 
 
 def rejoined(pieces: Rows, origins: dict[str, Utterance], recipe: Recipe) -> Rows:

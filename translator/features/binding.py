@@ -73,8 +73,9 @@ def _names(stream: StreamFeatures, signal: Signal) -> Sequence[str]:
     """Where either side has no header, columns are known by position, so their number must agree."""
     if stream.joints or (signal.named and stream.layout != numbered_channels(len(stream.layout))):
         return signal.channels
-    if stream.label and len(signal.channels) == len(stream.layout) - 1:
-        return [name for name in stream.layout if name != stream.label]
+    for absent in ({stream.label}, {stream.label, stream.takes}):
+        if len(names := [name for name in stream.layout if name not in absent]) == len(signal.channels):
+            return names
     if len(signal.channels) != len(stream.layout):
         raise InputError.at(
             signal.source or stream.name,

@@ -32,14 +32,13 @@ def fit_stream(
     name: str,
     settings: StreamSettings,
     signals: Sequence[Signal],
-    label: str = "",
     unused: Collection[str] = (),
     by_noise: bool = False,
     texture: bool = False,
 ) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
 
-    `label` is the channel that holds the answer, and the `unused` ones may give it away. With `by_noise`,
+    The `unused` channels hold the answer, or may give it away. With `by_noise`,
     EMG is also told in short or slow takes. With `texture`, it gets running statistics beside its envelope.
     """
     signals = _with_usual_channels(name, signals)
@@ -51,7 +50,7 @@ def fit_stream(
     # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
     plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
     names = [*first.rotation_orders, *plain]
-    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {label, *unused}
+    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {*unused}
     chosen = [n for n in matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
     if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
         _log.warning(
@@ -74,7 +73,6 @@ def fit_stream(
         mirror=tuple(matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
         align=settings.align,
         offset=settings.offset,
-        label=label,
     )
     features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
     stream = replace(stream, features=features)

@@ -31,6 +31,7 @@ class StreamFeatures:
     optional: bool = False  # the model has learnt to do without this stream
     label: str = ""  # the channel of `layout` that held the labels, which new input need not have
     derived: tuple[str, ...] = ()  # the last of `features`, which operations make of the others
+    takes: str = ""  # as `label`, the channel that numbered the takes
 
     def features_of(self, joint: str) -> list[str]:
         return [f"{joint}.{part}" for part in (ROOT_FEATURES if joint == self.root else JOINT_FEATURES)]

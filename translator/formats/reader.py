@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import accumulate, groupby, pairwise
+from functools import lru_cache
+from itertools import accumulate, chain, groupby, islice, pairwise
 from pathlib import Path
 
 from translator.errors import InputError, some
 from translator.formats import workbook
 from translator.formats.bvh import read_bvh
-from translator.formats.gloves import SIGN
+from translator.formats.encoding import read_batches
+from translator.formats.gloves import SIGN, glove_width
 from translator.formats.matlab import open_matlab
 from translator.formats.npy import open_npy
 from translator.formats.screening import screened
@@ -84,14 +87,27 @@ def read_labels(path: str | os.PathLike[str], column: str | int) -> list[str]:
     return read_labelled(path, column)[1]
 
 
-def read_signs(path: str | os.PathLike[str]) -> list[Signal]:
-    """Each sign of a file in which `END|` closes them. Any other file is one."""
-    path = Path(path)
-    if _SHEETS.get(_parts(path)[1]) is not open_table or open_table(path).columns[-1] != SIGN:
-        return [read(path)]
-    signal, numbers = read_labelled(path, SIGN.name)
-    ends = list(accumulate(len(list(run)) for _, run in groupby(numbers)))
-    return [signal[begin:end] for begin, end in pairwise([0, *ends])]
+def sign_ends(path: Path) -> tuple[int, ...]:
+    """The frames before which an `END|` parts two signs. Only files of two gloves have any."""
+    if not path.is_file() or _SHEETS.get(_parts(path)[1]) is not open_table:
+        return ()
+    return _sign_ends(path.absolute(), path.stat().st_mtime_ns, path.stat().st_size)
+
+
+@lru_cache(maxsize=256)
+def _sign_ends(path: Path, modified: int, size: int) -> tuple[int, ...]:
+    with suppress(InputError):  # which reading the frames reports
+        if any(glove_width(batch.lines) for batch in islice(read_batches(path), 1)):
+            numbers = chain.from_iterable(own for _, own in frames_of(path, open_table(path), SIGN.name))
+            return tuple(accumulate(len(list(run)) for _, run in groupby(numbers)))[:-1]
+    return ()
+
+
+def read_signs(path: Path) -> list[Signal]:
+    """Each sign of a file in which `END|` closes them. Any other file is one. The first has the warnings."""
+    signal = read(path)
+    spans = pairwise([0, *sign_ends(path), len(signal)])
+    return [replace(signal[begin:end], warnings=() if begin else signal.warnings) for begin, end in spans]
 
 
 def _finished(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:

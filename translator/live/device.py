@@ -165,7 +165,9 @@ class Device:
     def _replay(self) -> None:
         frames = 0
         for chunk in self.source.connect(self.tally):
-            assert isinstance(chunk, Signal)
+            if not isinstance(chunk, Signal):
+                self._put(SignEnd())
+                continue
             if not (rate := chunk.rate or self.source.rate or self._usual_rate):
                 raise self._no_rate()
             self.rate, step = rate, max(1, round(rate * min(_LONGEST, _STEP * self._speed)))

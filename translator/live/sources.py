@@ -16,7 +16,7 @@ from urllib.parse import unquote, urlsplit
 
 from translator.errors import InputError, some, suggestion
 from translator.formats.axis import SKELETONS, AxisDecoder
-from translator.formats.reader import companion, read_chunks
+from translator.formats.reader import companion, read_chunks, read_signs, sign_ends
 from translator.live import transports
 from translator.live.daq import TERMINALS, daq_signals
 from translator.live.extras import require
@@ -191,7 +191,11 @@ def _file(label: str, path: Path) -> Source:
         raise InputError.at(path, f"this is not a file.{hint}" if path.exists() else "no such file.")
 
     def connect(_: Tally) -> Readings:
-        yield from read_chunks(path)
+        if not sign_ends(path):
+            yield from read_chunks(path)
+            return
+        for sign in read_signs(path):
+            yield from (sign, SignEnd())
 
     usual = "motion" if ".bvh" in path.name.lower() else "sensors"
     return Source("", label, connect, usual, ends=True, file=path)

@@ -10,7 +10,7 @@ from math import isclose, isfinite
 from numbers import Integral, Real
 from pathlib import Path
 
-from translator.corpora.loading import open_streams
+from translator.corpora.loading import open_streams, parted_at_sign_ends
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction, stretch_factors
@@ -97,10 +97,7 @@ class Recognizer:
             raise InputError("`streams` names files, so it goes with a file, not with signals.")
         if isinstance(source, Utterance):
             offsets = {**self._offsets, **source.offsets, **offsets}
-            chunks = open_streams(replace(source, offsets=offsets), rates)
-            chunks |= {name: _told(chunks[name], rate) for name, rate in given.items() if name in chunks}
-            place = str(next(iter(source.files.values()), source.id))
-            return self._decode(chunks, source.id, place, hand or source.hand)
+            return self._decode_row(replace(source, offsets=offsets, hand=hand or source.hand), rates, given)
         if not isinstance(source, Recording):
             source = Recording(source if isinstance(source, Mapping) else {self.streams[0]: source})
         self._check_names(source.streams)
@@ -127,6 +124,18 @@ class Recognizer:
         files = {name: Path(named[name]) if name in named else companion(path, name) for name in others}
         return Utterance(stem(path), {first: path, **{name: file for name, file in files.items() if file}})
 
+    def _decode_row(
+        self, row: Utterance, rates: Mapping[str, float], given: Mapping[str, float]
+    ) -> Transcript:
+        place, parts = str(next(iter(row.files.values()), row.id)), []
+        for sign in parted_at_sign_ends(row, self.streams[0], rates[self.streams[0]]):
+            later = (sign.start or 0) - (row.start or 0)
+            chunks = {name: _moved(own, later) for name, own in open_streams(sign, rates).items()}
+            chunks |= {name: _told(chunks[name], rate) for name, rate in given.items() if name in chunks}
+            parts.append(self._decode(chunks, row.id, place, row.hand))
+        warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
+        return Transcript(row.id, tuple(each for part in parts for each in part.segments), tuple(warnings))
+
     def _decode(self, chunks: Mapping[str, Iterator[Signal]], name: str, place: str, hand: str) -> Transcript:
         pipeline, stretch = self._model.pipeline, {}
         if any(self._streams[stream].align == "stretch" for stream in chunks):
@@ -140,6 +149,10 @@ class Recognizer:
             events += stream._end(stream_name) if chunk is None else stream.feed({stream_name: chunk})
         events += stream.finish()
         return Transcript(name, tuple(event.segment for event in events), stream.warnings)
+
+
+def _moved(chunks: Iterator[Signal], seconds: float) -> Iterator[Signal]:
+    return (replace(chunk, start=chunk.start + seconds) for chunk in chunks) if seconds else chunks
 
 
 def _told(chunks: Iterator[Signal], rate: float) -> Iterator[Signal]:

@@ -187,7 +187,8 @@ def _plan(
     recipe: Recipe, rows: Sequence[Utterance], tokenizer: Tokenizer, parent: Model | None
 ) -> tuple[Pipeline, Pace]:
     sample = survey(recipe, rows)
-    label, answers = ("", []) if parent else answer_channels(recipe, sample[0][0])
+    label, takes = ("", "") if parent else answer_channels(recipe, sample[0][0])
+    answers = {column_key(name) for name in (label, takes, recipe.labels.column, recipe.labels.takes) if name}
     streams = []
     for number, (name, settings) in enumerate(recipe.streams.items()):
         signals = [recording.streams[name] for _, recording in sample if name in recording.streams]
@@ -198,7 +199,8 @@ def _plan(
             # Another device's logger may write the labels too, but not in the same place.
             channels = {c for signal in signals if signal.named or not number for c in signal.channels}
             unused = {channel for channel in channels if column_key(channel) in answers}
-            stream = _fitted(recipe, name, signals, "" if number else label, unused)
+            stream = _fitted(recipe, name, signals, unused)
+            stream = stream if number else replace(stream, label=label, takes=takes)
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
@@ -228,15 +230,13 @@ def _plan(
     return Pipeline(tuple(streams), frame_rate), pace
 
 
-def _fitted(
-    recipe: Recipe, name: str, signals: Sequence[Signal], label: str, unused: Collection[str]
-) -> StreamFeatures:
+def _fitted(recipe: Recipe, name: str, signals: Sequence[Signal], unused: Collection[str]) -> StreamFeatures:
     """A classifier of whole recordings derives more from EMG. A sliding one keeps to what a board has."""
     settings, classifies = recipe.streams[name], recipe.units == "labels"
     whole = classifies and not recipe.window.seconds
     if settings.correlations is None:
         settings = settings.but(correlations=whole and recipe.model.discriminant)
-    return fit_stream(name, settings, signals, label, unused, by_noise=classifies, texture=whole)
+    return fit_stream(name, settings, signals, unused, by_noise=classifies, texture=whole)
 
 
 def _gloss_numbers(row: Utterance, glosses: dict[str, int]) -> tuple[int, ...] | None:
