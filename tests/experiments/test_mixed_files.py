@@ -74,7 +74,8 @@ def test_labels_and_takes_are_no_features_of_any_stream(tmp_path):
     assert recognizer.transcribe({"a": bare, "b": other}) == recognizer.transcribe({"a": named, "b": other})
 
 
-def test_a_run_folder_is_a_model_to_start_from_which_may_know_unseen_texts(lab, lab_run, tmp_path):
-    overrides = {**BRIEF, "protocol": "unseen_text"}
-    run = translator.train(lab, out=tmp_path, init=lab_run.folder, overrides=overrides)
-    assert any("the text is not unseen" in warning for warning in run.results["warnings"])
+def test_a_run_folder_is_a_model_to_start_from_which_may_know_unseen_texts(lab, make_lab, lab_run, tmp_path):
+    overrides, other = {**BRIEF, "protocol": "unseen_text"}, make_lab(tmp_path, 30, frames_a_sign=21)
+    for recipe, cause in ((other, "the text is not unseen"), (lab, "has learnt from")):
+        run = translator.train(recipe, out=tmp_path / cause, init=lab_run.folder, overrides=overrides)
+        assert any(cause in warning for warning in run.results["warnings"])

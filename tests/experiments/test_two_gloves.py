@@ -1,5 +1,7 @@
 """Files in which `END|` closes each sign, in training, in `decode` and in `live`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,8 @@ import translator
 from translator.corpora.manifest import read_manifest
 from translator.corpora.pieces import cut
 from translator.experiments.recipes import read_recipe
+from translator.formats.gloves import glove_channels
+from translator.recognizer.model import Model
 
 HELD = {"one": (1, 0, 0), "two": (0, 1, 0), "three": (0, 0, 1)}  # handshapes, which no rest parts
 
@@ -47,3 +51,35 @@ def test_only_the_files_that_have_ends_are_parted_at_them(run, tmp_path):
     (tmp_path / "manifest.csv").write_text("\n".join(["id,text,gloves", *rows]))
     pieces = cut(read_manifest(tmp_path / "manifest.csv"), read_recipe(run.folder / "recipe.yaml"))
     assert [piece.id for piece, _ in pieces[12:18]] == ["12", "13@0", "13@1", "13@2", "13@3", "14"]
+
+
+def test_a_fault_of_the_file_is_told_once(translate, run, tmp_path):
+    path = write_signs(tmp_path / "signs.txt", ["one", "two", "one"], np.random.default_rng(1))
+    path.write_text(path.read_text() + "500.1,4")
+    assert translate("decode", path, "--model", run.model).err.count("after the last whole frame") == 1
+
+
+def test_a_model_of_sentences_reads_the_file_whole_as_it_was_trained(translate, lab_run, glove, tmp_path):
+    model, names = Model.open(lab_run.model), glove_channels(3)
+    stream = replace(model.pipeline.streams[0], layout=names, columns=names, features=names)
+    replace(model, pipeline=replace(model.pipeline, streams=(stream,))).save(tmp_path / "model.safetensors")
+    lines = ["{:.1f},{:.1f},{:.1f}|{:.1f},{:.1f},{:.1f}".format(*row) for row in glove("two four").values]
+    (path := tmp_path / "signs.txt").write_text("\n".join([*lines[:25], "END|", *lines[25:], "END|\n"]))
+    live = translate("live", path, "--speed", 0, "--port", 0, "--model", tmp_path)
+    assert translate("decode", path).out == live.out == "two four\n"
+
+
+def test_signs_that_another_stream_does_not_reach_are_read_without_it(run, tmp_path):
+    rng, rows = np.random.default_rng(1), ["text,gloves,face"]
+    for word in HELD:
+        np.savetxt(tmp_path / f"{word}.csv", rng.normal(size=(240, 2)).cumsum(axis=0), "%.2f", ",")
+        rows.append(f"{word},{run.folder.parent / word}.txt,{word}.csv")
+    (tmp_path / "manifest.csv").write_text("\n".join(rows))
+    overrides = {"manifest": tmp_path / "manifest.csv", "streams.face.rate": 20}
+    model = translator.train(run.folder / "recipe.yaml", out=tmp_path / "run", overrides=overrides).model
+    path = write_signs(tmp_path / "signs.txt", ["two", "one", "three"], rng)
+    transcript = translator.load(model).transcribe(
+        path, streams={"face": tmp_path / "one.csv"}, offsets={"face": 1}
+    )
+    assert len(transcript.segments) == 3
+    assert sum("going on without it" in warning for warning in transcript.warnings) == 1

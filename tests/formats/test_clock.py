@@ -165,3 +165,7 @@ def test_totals_under_the_table_are_no_frames(tmp_path, totals, rows):
 
 def test_last_rows_without_a_time_stay_where_others_have_none(timed):
     assert len(timed("time_ms", ["" if row % 4 else 20 * row for row in range(80)])) == 80
+
+
+def test_long_pauses_between_fast_rows_are_no_bursts(timed):
+    assert timed("time_ms", [2000 * (row // 50) + 4 * (row % 50) for row in range(150)]).rate == 250

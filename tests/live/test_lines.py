@@ -84,7 +84,10 @@ COUNTDOWN, LIMITS = ["Starting in", "3", "2", "1"], [f"Flex {n} min 41{n}" for n
 
 
 @pytest.mark.parametrize("header", [["a,b,c"], []])
-@pytest.mark.parametrize("banner", [[*CHIP, "entry 0x4008", "Built 8 June"], COUNTDOWN, LIMITS])
+@pytest.mark.parametrize(
+    "banner",
+    [[*CHIP, "entry 0x4008", "Built 8 June"], COUNTDOWN, LIMITS, [f"flex{n},410,620" for n in range(3)]],
+)
 def test_a_start_up_message_before_a_pause_is_not_the_table(banner, header):
     decoder = LineDecoder("glove")
     found = [*decoder.push(sent(*banner)), *decoder.flush(), *decoder.push(sent(*header, *ROWS))]
@@ -99,6 +102,15 @@ def test_a_header_below_a_line_of_offsets_names_the_channels(header):
     assert (found[0].channels, concatenate(found).values.tolist()) == (
         tuple(header.split(",")),
         VALUES.tolist(),
+    )
+
+
+def test_a_line_of_status_is_no_header():
+    found, decoder = decoded(sent(*ROWS[:40], "Battery 80, Temp 31, Gyro 3", *ROWS[40:]))
+    assert (concatenate(found).values.tolist(), found[-1].named, decoder.skipped) == (
+        VALUES.tolist(),
+        False,
+        1,
     )
 
 

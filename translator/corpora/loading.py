@@ -22,6 +22,10 @@ _KEPT_FILES = 64
 _OVERRUN = 0.5  # seconds by which a span may outlast its file before that is worth a warning
 
 
+class EmptySpan(InputError):
+    """A stream has no frames between a row's start and end."""
+
+
 def load_recording(utterance: Utterance, rates: Mapping[str, float | None]) -> Recording:
     """All of the row's streams. `rates` gives the rate of a stream whose file states none."""
     streams = {}
@@ -87,7 +91,7 @@ def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Sig
     if held is None:
         span = f"{utterance.start or 0:g} s to " + ("the end" if stop is None else f"{utterance.end:g} s")
         known = f" The file ends at {offset + tape.length / rate:g} s." if tape.length is not None else ""
-        raise InputError.at(path, f"no frames lie in '{utterance.id}', {span}.{known} Are those seconds?")
+        raise EmptySpan.at(path, f"no frames lie in '{utterance.id}', {span}.{known} Are those seconds?")
     if stop is not None and stop - first - frames > _OVERRUN * rate:
         ends = offset + (first + frames) / rate
         cause = f"the file ends at {ends:g} s, but '{utterance.id}' runs to {utterance.end:g} s."

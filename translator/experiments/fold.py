@@ -57,13 +57,14 @@ def run_fold(
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
     """A model file knows its rows, but not who signed them."""
-    if parent and recipe.protocol.kind == "unseen_text":
+    known = [row.id for row in parent.among_learnt(fold.test)] if recipe.init and parent else []
+    if parent and not known and recipe.protocol.kind == "unseen_text":
         return [
             "training started from another model. If that has learnt a test text, the text is not unseen."
         ]
     if not (recipe.init and parent):
         return []
-    if known := [row.id for row in parent.among_learnt(fold.test)]:
+    if known:
         cause = f"this model has learnt from {len(known)} of the test rows: {some(known)}."
     elif recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer":
         cause = "if this model was trained on a test signer, they are not unseen."

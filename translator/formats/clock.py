@@ -38,6 +38,7 @@ _UNIX_TIMES = (9e8, 4.2e9)  # seconds: 1998 to 2103
 _SPREADSHEET_DAYS = (35_000, 75_000)  # since 1900: about the same years
 _BURST = 64  # rows: radios deliver fewer than this at once
 _DELIVERY = 0.0045  # seconds between the rows of a burst, at most; a steady 200 Hz is slower
+_LONGEST_GAP = 1.3  # seconds between bursts; a longer wait is a pause
 
 
 @lru_cache(maxsize=1024)
@@ -128,6 +129,7 @@ def _ends_of_bursts(
         return ends[:0]
     rows, gaps = np.diff([0, *np.cumsum(counts)[ends], counts.sum()]), waits[ends]
     even = rows.max() <= min(_BURST, 2 * np.median(rows[1:-1])) and gaps.max() <= 3 * gaps.min()
+    even &= gaps.max() <= delivery * _LONGEST_GAP / _DELIVERY
     return ends if even and gaps.sum() > 2 / 3 * np.abs(waits).sum() else ends[:0]
 
 

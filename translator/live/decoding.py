@@ -69,7 +69,10 @@ class Decoding:
             if self._stream and news.stream not in self._lost:
                 return self._noted(self._stream.feed(self._calibrated({news.stream: news.signal})))
             return self._reopen() if self._tape.running and not self.needed & self._tape.stopped else []
-        if not isinstance(news, Break) or news.stream in self.needed:
+        if not isinstance(news, Break):  # the end of a sign; a file is parted only as `decode` parts it
+            replayed = self._tape.feed.devices[self._tape.feed.first].source.file
+            return [] if replayed and not self._model.model.takes_single_signs else self.close()
+        if news.stream in self.needed:
             return self.close()
         if not self._stream or news.stream in self._lost:
             return []

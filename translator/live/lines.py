@@ -6,6 +6,7 @@ import codecs
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -116,6 +117,9 @@ class _Restarts:
                 self._last, self._rows = line, self._rows + 1
             return False
         names, before = _BETWEEN.split(line), self._header
+        stems = Counter(name.rpartition(" ")[0] for name in names if name.rpartition(" ")[2].isdecimal())
+        if 1 in stems.values():  # `Flex 1, Flex 2` are names, but `Battery 80, Temp 31` are not
+            return False
         if not self._rows:
             self._header = names
             return False
@@ -129,9 +133,9 @@ class _Restarts:
 
 
 def _is_plain_row(line: str) -> bool:
-    """Unlike `Flex 1 min 410`, `configsip: 0` or a countdown's `3`."""
+    """Unlike `thumb,410,620`, `configsip: 0` or a countdown's `3`."""
     words = re.findall(r"[^\s,;|]+", line)
-    return len(words) > 1 and 2 * sum(map(cells.is_value, words)) > len(words)
+    return len(words) > 1 and cells.is_value(words[0]) and 2 * sum(map(cells.is_value, words)) > len(words)
 
 
 class LineDecoder:

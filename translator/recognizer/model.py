@@ -49,6 +49,11 @@ class Model:
     learnt: frozenset[Stretch] = frozenset()  # what it was trained, validated or adapted on
 
     @property
+    def takes_single_signs(self) -> bool:
+        """A classifier of whole recordings, for which a file is parted at each `END|`."""
+        return self.recipe.units == "labels" and not self.events
+
+    @property
     def ctc_weight(self) -> float:
         stated = self.recipe.decoding.ctc_weight
         return _EVEN if stated is None else stated

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from math import isclose, isfinite
 from numbers import Integral, Real
 from pathlib import Path
 
-from translator.corpora.loading import open_streams, parted_at_sign_ends
+from translator.corpora.loading import EmptySpan, open_streams, parted_at_sign_ends
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction, stretch_factors
@@ -127,16 +128,27 @@ class Recognizer:
     def _decode_row(
         self, row: Utterance, rates: Mapping[str, float], given: Mapping[str, float]
     ) -> Transcript:
-        place, parts = str(next(iter(row.files.values()), row.id)), []
-        for sign in parted_at_sign_ends(row, self.streams[0], rates[self.streams[0]]):
-            later = (sign.start or 0) - (row.start or 0)
-            chunks = {name: _moved(own, later) for name, own in open_streams(sign, rates).items()}
+        first, place = self.streams[0], str(next(iter(row.files.values()), row.id))
+        signs = parted_at_sign_ends(row, first, rates[first]) if self._model.takes_single_signs else [row]
+        whole = Transcript(row.id, (), ())
+        for sign in signs:
+            chunks = open_streams(sign, rates)
+            if len(signs) > 1:
+                chunks = _within(chunks, (sign.start or 0) - (row.start or 0))
             chunks |= {name: _told(chunks[name], rate) for name, rate in given.items() if name in chunks}
-            parts.append(self._decode(chunks, row.id, place, row.hand))
-        warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
-        return Transcript(row.id, tuple(each for part in parts for each in part.segments), tuple(warnings))
+            part = self._decode(chunks, row.id, place, row.hand, whole.warnings)
+            whole = Transcript(row.id, (*whole.segments, *part.segments), (*whole.warnings, *part.warnings))
+        return whole
 
-    def _decode(self, chunks: Mapping[str, Iterator[Signal]], name: str, place: str, hand: str) -> Transcript:
+    def _decode(
+        self,
+        chunks: Mapping[str, Iterator[Signal]],
+        name: str,
+        place: str,
+        hand: str,
+        said: Collection[str] = (),
+    ) -> Transcript:
+        """The warnings that have been `said` are not given again."""
         pipeline, stretch = self._model.pipeline, {}
         if any(self._streams[stream].align == "stretch" for stream in chunks):
             whole = {stream: concatenate(list(parts)) for stream, parts in chunks.items()}
@@ -144,6 +156,7 @@ class Recognizer:
             chunks = {stream: iter([signal]) for stream, signal in whole.items()}
         without = [stream for stream in self._streams if stream not in chunks]
         stream = Stream(self._reader, Extraction(pipeline, hand, without, stretch, place), partials=False)
+        stream._said = set(said)
         events: list[Event] = []
         for stream_name, chunk in _in_step(chunks):
             events += stream._end(stream_name) if chunk is None else stream.feed({stream_name: chunk})
@@ -151,8 +164,13 @@ class Recognizer:
         return Transcript(name, tuple(event.segment for event in events), stream.warnings)
 
 
-def _moved(chunks: Iterator[Signal], seconds: float) -> Iterator[Signal]:
-    return (replace(chunk, start=chunk.start + seconds) for chunk in chunks) if seconds else chunks
+def _within(streams: Mapping[str, Iterator[Signal]], start: float) -> dict[str, Iterator[Signal]]:
+    """One sign's streams on the clock of its recording, without those that have no frames in it."""
+    present: dict[str, Iterator[Signal]] = {}
+    for name, chunks in streams.items():
+        with suppress(EmptySpan):
+            present[name] = iter([replace(chunk, start=chunk.start + start) for chunk in chunks])
+    return present
 
 
 def _told(chunks: Iterator[Signal], rate: float) -> Iterator[Signal]:

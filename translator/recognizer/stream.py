@@ -37,12 +37,13 @@ class Stream:
         self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
+        self._said: set[str] = set()  # warnings that an earlier part of the recording has had
         self._finished = False
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was wrong with the input so far. Each is also logged."""
-        return tuple(self._extraction.warnings)
+        return tuple(warning for warning in self._extraction.warnings if warning not in self._said)
 
     def feed(self, chunks: Mapping[str, Signal] | Signal) -> list[Event]:
         """The next frames of any of the streams, by name. A bare Signal is of the first stream."""
@@ -103,5 +104,6 @@ class Stream:
 
     def _log_warnings(self) -> None:
         for warning in self._extraction.warnings[self._logged :]:
-            _log.warning("%s", warning)
+            if warning not in self._said:
+                _log.warning("%s", warning)
         self._logged = len(self._extraction.warnings)
