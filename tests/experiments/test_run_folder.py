@@ -66,3 +66,8 @@ def test_a_run_does_not_go_on_with_its_rows_in_another_order(make_lab, tmp_path,
     (tmp_path / "manifest.csv").write_text("\n".join([header, *rows[::-1]]))
     with pytest.raises(translator.InputError, match="the order of its rows"):
         translator.train(recipe, out=tmp_path / "run", overrides=brief, resume=True)
+
+
+def test_a_missing_lexicon_is_bad_input(lab, tmp_path):
+    with pytest.raises(translator.InputError, match=r"words\.txt: no such file"):
+        translator.train(lab, out=tmp_path, overrides={"decoding.lexicon": tmp_path / "words.txt"})

@@ -85,10 +85,8 @@ def cut(manifest: Manifest, recipe: Recipe) -> list[Piece]:
     rows, labels = manifest.utterances, recipe.labels
     if not labels.column:
         rows = tuple(replace(row, text=row.text and named(row.text, labels)) for row in rows)
-    by_sign, parted = (
-        recipe.but(labels=labels.but(takes=SIGN.name)),
-        _events if recipe.window.seconds else list,
-    )
+    by_sign = recipe.but(labels=labels.but(takes=SIGN.name))
+    parted = _events if recipe.window.seconds else list
     pieces: list[Piece] = []
     for row in rows:
         path = row.files.get(next(iter(recipe.streams)))

@@ -48,7 +48,10 @@ class Fold:
 
     def checksum_with(self, recipe: Recipe, start: Path | None) -> int:
         """Also changes with the model file that training starts from, the lexicon and the language model."""
-        files = filter(None, (start, recipe.decoding.lexicon, recipe.decoding.lm))
+        files = list(filter(None, (start, recipe.decoding.lexicon, recipe.decoding.lm)))
+        for file in files:
+            if not file.is_file():
+                raise InputError.at(file, "no such file.")
         return reduce(xor, map(file_checksum, files), self.checksum)
 
 

@@ -57,22 +57,21 @@ def run_fold(
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
     """A model file knows its rows, but not who signed them."""
-    known = [row.id for row in parent.among_learnt(fold.test)] if recipe.init and parent else []
-    if parent and not known and recipe.protocol.kind == "unseen_text":
-        return [
-            "training started from another model. If that has learnt a test text, the text is not unseen."
-        ]
-    if not (recipe.init and parent):
+    if not parent:
         return []
-    if known:
+    if recipe.init and (known := [row.id for row in parent.among_learnt(fold.test)]):
         cause = f"this model has learnt from {len(known)} of the test rows: {some(known)}."
+    elif recipe.protocol.kind == "unseen_text":
+        cause = "if the model that training starts from has learnt a test text, the text is not unseen."
+    elif not recipe.init:  # pretrained on other signers
+        return []
     elif recipe.protocol.kind == "loso" or recipe.protocol.group_by == "signer":
         cause = "if this model was trained on a test signer, they are not unseen."
     elif not parent.learnt:
         cause = "this model does not list its rows. If it was trained on a test row, that is not unseen."
     else:
         return []
-    return [located(recipe.init, cause)]
+    return [located(recipe.init or "", cause)]
 
 
 def _finish(

@@ -38,8 +38,8 @@ def fit_stream(
 ) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
 
-    The `unused` channels hold the answer, or may give it away. With `by_noise`,
-    EMG is also told in short or slow takes. With `texture`, it gets running statistics beside its envelope.
+    The `unused` channels hold the answer, or may give it away. With `by_noise`, EMG is also told in short or
+    slow takes. With `texture`, it gets running statistics beside its envelope.
     """
     signals = _with_usual_channels(name, signals)
     layout = Counter(signal.channels for signal in signals).most_common(1)[0][0]

@@ -71,7 +71,8 @@ class Recognizer:
                 f"This model stretches '{stretched[0]}' to the length of the whole recording, so it cannot "
                 f"stream. Use `transcribe`, or train with `streams.{stretched[0]}.align: clock`."
             )
-        return Stream(self._reader, Extraction(self._model.pipeline, hand, without), True, offsets)
+        extraction = Extraction(self._model.pipeline, hand, without)
+        return Stream(self._reader, extraction, partials=True, offsets=offsets)
 
     def transcribe(
         self,
@@ -155,8 +156,8 @@ class Recognizer:
             stretch = stretch_factors(pipeline, whole)
             chunks = {stream: iter([signal]) for stream, signal in whole.items()}
         without = [stream for stream in self._streams if stream not in chunks]
-        stream = Stream(self._reader, Extraction(pipeline, hand, without, stretch, place), partials=False)
-        stream._said = set(said)
+        extraction = Extraction(pipeline, hand, without, stretch, place)
+        stream = Stream(self._reader, extraction, partials=False, said=said)
         events: list[Event] = []
         for stream_name, chunk in _in_step(chunks):
             events += stream._end(stream_name) if chunk is None else stream.feed({stream_name: chunk})

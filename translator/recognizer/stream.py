@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from translator.errors import InputError
@@ -28,8 +28,10 @@ class Stream:
         self,
         reader: Reader,
         extraction: Extraction,
+        *,
         partials: bool,
         offsets: Mapping[str, float] | None = None,
+        said: Collection[str] = (),
     ) -> None:
         self._offsets = dict(offsets or {})  # for the streams that have not begun, if they state no start
         self._reader, self._extraction, self._partials = reader, extraction, partials
@@ -37,7 +39,7 @@ class Stream:
         self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
-        self._said: set[str] = set()  # warnings that an earlier part of the recording has had
+        self._said = set(said)  # warnings that an earlier part of the recording has had
         self._finished = False
 
     @property
