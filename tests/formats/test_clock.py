@@ -169,3 +169,8 @@ def test_last_rows_without_a_time_stay_where_others_have_none(timed):
 
 def test_long_pauses_between_fast_rows_are_no_bursts(timed):
     assert timed("time_ms", [2000 * (row // 50) + 4 * (row % 50) for row in range(150)]).rate == 250
+
+
+@pytest.mark.parametrize("times", [["nan"], ["nan"] * 3, [0, 20, "nan", "nan"]])
+def test_most_of_a_table_is_never_taken_for_its_totals(timed, times):
+    assert len(timed("time_ms", times)) == len(times)

@@ -97,9 +97,10 @@ def frames_of(path: Path, sheet: Sheet, label: str | int | None = None) -> Itera
 def _timed(path: Path, batches: Iterator[Rows], column: int, warnings: list[str]) -> Iterator[Rows]:
     """Without blank rows, since the clock tells whether a frame is missing there, and without totals."""
     held: list[Rows] = []  # the rows since the first without a time, while they may be totals
-    all_timed = True
+    all_timed, count = True, 0
     for rows in map(Rows.without_blanks, batches):
         untimed = np.isnan(rows.values[:, column])
+        count += len(untimed)
         if all_timed and (held or untimed.any()):
             first = 0 if held else int(untimed.argmax())
             yield rows.part(slice(first))
@@ -109,7 +110,9 @@ def _timed(path: Path, batches: Iterator[Rows], column: int, warnings: list[str]
                 held, all_timed = [], False
         else:
             yield rows
-    if held:
+    if count <= 2 * sum(len(each.lines) for each in held):  # too few rows are left to be a table
+        yield from held
+    elif held:
         cause = "the rows from here on have no time, like totals under a table, and were skipped."
         warnings.append(located(path, cause, int(held[0].lines[0])))
 
