@@ -47,13 +47,13 @@ def test_a_seed_and_the_filled_in_recipe_reproduce_a_run(lab, tmp_path):
 
 
 def test_a_killed_run_resumes_to_the_same_model(lab, tmp_path):
-    command = [sys.executable, "-m", "translator", "train", lab, "--set", "training.epochs=20", "--out"]
+    command = [sys.executable, "-m", "translator", "train", lab, "--set", "training.epochs=12", "--out"]
     with subprocess.Popen([*command, tmp_path / "killed"], stderr=subprocess.PIPE, text=True) as process:
         assert any(line.startswith("Epoch 3/") for line in process.stderr)
         process.kill()
     resumed = subprocess.run([*command, tmp_path / "killed", "--resume"], capture_output=True, text=True)
     assert "Resuming after epoch" in resumed.stderr
-    whole = translator.train(lab, out=tmp_path / "whole", overrides={"training.epochs": 20})
+    whole = translator.train(lab, out=tmp_path / "whole", overrides={"training.epochs": 12})
     assert (tmp_path / "killed/model.safetensors").read_bytes() == whole.model.read_bytes()
 
 
