@@ -16,7 +16,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from translator.errors import InputError
-from translator.storage import write_bytes
+from translator.storage import model_in, write_bytes
 
 FORMAT_VERSION = 1
 _KEY = "translator"
@@ -72,8 +72,8 @@ def write_model(path: Path, model: ModelFile) -> None:
 
 def read_model(path: str | os.PathLike[str]) -> ModelFile:
     """Of a model file, or of the run folder that holds one."""
-    if (inside := Path(path) / "model.safetensors").is_file():
-        path = inside
+    if Path(path).is_dir():
+        path = model_in(Path(path))
     if not Path(path).is_file():
         cause = "a folder, not a model file." if Path(path).is_dir() else "no such model file."
         raise InputError.at(path, cause)

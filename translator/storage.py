@@ -20,6 +20,11 @@ def is_run_folder(folder: Path) -> bool:
     return recipe.is_file() and recipe.read_bytes().startswith(RUN_HEADER.encode())
 
 
+def model_in(path: Path) -> Path:
+    """A run folder's model file. Any other path stays as it is."""
+    return inside if (inside := path / "model.safetensors").is_file() else path
+
+
 def is_export_folder(folder: Path) -> bool:
     return (folder / EXPORT_MARK).is_file()
 

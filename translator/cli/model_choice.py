@@ -8,17 +8,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from translator.errors import InputError
+from translator.storage import model_in
 
 _log = logging.getLogger(__name__)
 
 
 def choose_model(named: Path | None, inputs: Sequence[Path]) -> Path:
     if named:
-        return _file_of(named)
+        return model_in(named)
     from_environment = os.environ.get("TRANSLATE_MODEL")
     beside = {file.resolve(): file for path in inputs for file in _models_in(path.parent)}
     for candidates, reason in (
-        ([_file_of(Path(from_environment))] if from_environment else [], "from TRANSLATE_MODEL"),
+        ([model_in(Path(from_environment))] if from_environment else [], "from TRANSLATE_MODEL"),
         (list(beside.values()), "beside the input"),
         (sorted(Path("runs").glob("*/model.safetensors")), "under runs/"),
     ):
@@ -32,11 +33,6 @@ def choose_model(named: Path | None, inputs: Sequence[Path]) -> Path:
         "No model was found beside the input or under runs/. "
         "Name one with --model or TRANSLATE_MODEL, or make one with `translate train`."
     )
-
-
-def _file_of(model: Path) -> Path:
-    """A run folder stands for its model."""
-    return model / "model.safetensors" if (model / "model.safetensors").is_file() else model
 
 
 def _models_in(folder: Path) -> list[Path]:

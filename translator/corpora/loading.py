@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import threading
 from bisect import bisect_right
@@ -12,6 +11,7 @@ from dataclasses import replace
 from itertools import count, pairwise
 from pathlib import Path
 
+from translator.corpora.checksums import span_of
 from translator.corpora.manifest import Utterance
 from translator.errors import InputError, located
 from translator.formats.reader import joined, read, read_chunks, sign_ends
@@ -49,8 +49,8 @@ def parted_at_sign_ends(utterance: Utterance, stream: str, rate: float) -> list[
     """A row for each sign, where `END|` lines part several in this stream's file, which has no clock."""
     ends = sign_ends(Path(utterance.files[stream])) if stream in utterance.files else ()
     times = (utterance.offsets.get(stream, 0.0) + frame / rate for frame in ends)
-    first, last = (utterance.start or 0) + 0.5 / rate, (utterance.end or math.inf) - 0.5 / rate
-    edges = [utterance.start, *(time for time in times if first < time < last), utterance.end]
+    (first, last), half = span_of(utterance), 0.5 / rate
+    edges = [utterance.start, *(time for time in times if first + half < time < last - half), utterance.end]
     return [replace(utterance, start=start, end=end) for start, end in pairwise(edges)]
 
 

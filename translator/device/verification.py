@@ -54,8 +54,7 @@ class Trial:
     utterances: Sequence[Utterance]
 
     def recordings(self) -> Iterator[Recording]:
-        streams = self.model.pipeline.streams
-        stated = {stream.name: stream.offset for stream in streams if stream.offset}
+        streams, stated = self.model.pipeline.streams, self.recognizer._offsets
         for row in self.utterances:
             yield load_recording(
                 replace(row, offsets={**stated, **row.offsets}), {s.name: s.rate for s in streams}

@@ -16,7 +16,7 @@ from translator.experiments.recipe_text import MAX_NESTING, parse_yaml
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
 from translator.recipe import Recipe, StreamSettings
-from translator.storage import bundled
+from translator.storage import bundled, model_in
 
 Tree = dict[str, Any]
 LARGEST_RECIPE = 1 << 20  # bytes
@@ -96,9 +96,8 @@ def _inheriting(recipe: Recipe, path: Path) -> Recipe:
         name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
         for name, stream in parent.streams.items()
     }
-    path = path / "model.safetensors" if path.is_dir() else path
     model = recipe.model.but(**{key: getattr(parent.model, key) for key in _ENCODER_SETTINGS})
-    return recipe.but(init=path, streams=streams, features=parent.features, model=model)
+    return recipe.but(init=model_in(path), streams=streams, features=parent.features, model=model)
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:

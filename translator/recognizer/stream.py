@@ -33,7 +33,7 @@ class Stream:
         offsets: Mapping[str, float] | None = None,
         said: Collection[str] = (),
     ) -> None:
-        self._offsets = dict(offsets or {})  # for the streams that have not begun, if they state no start
+        self._offsets = offsets or {}  # for chunks that state no start; only each stream's first one counts
         self._reader, self._extraction, self._partials = reader, extraction, partials
         self._segmenter = segmenter_for(reader.model)
         self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
@@ -53,11 +53,12 @@ class Stream:
             raise InputError("This stream is finished. Get a new one from `Recognizer.stream`.")
         if not isinstance(chunks, Mapping):
             chunks = {self._extraction.expected[0]: chunks}
-        first = {n: c for n, c in chunks.items() if n in self._offsets and isinstance(c, Signal) and len(c)}
-        moved = {name: replace(c, start=c.start or self._offsets[name]) for name, c in first.items()}
+        moved = {
+            name: replace(chunk, start=self._offsets[name])
+            for name, chunk in chunks.items()
+            if name in self._offsets and isinstance(chunk, Signal) and not chunk.start
+        }
         frames = self._extraction.push({**chunks, **moved})
-        for name in first:
-            del self._offsets[name]
         events = self._finals(self._advance(frames))
         self._log_warnings()
         return events + self._partial() if len(frames) else events
