@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import translator
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator.grammar import face_only_pairs
 
 

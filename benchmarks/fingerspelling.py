@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import translator
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer

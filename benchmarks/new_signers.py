@@ -17,7 +17,7 @@ import numpy as np
 
 import translator
 from translator.corpora.loading import load_recording
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import concatenate

@@ -16,7 +16,7 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
-from translator.corpora.manifest import read_manifest, write_manifest
+from translator.corpora.manifest.reader import read_manifest, write_manifest
 from translator.formats.encoding import read_text
 from translator.formats.reader import read
 

@@ -19,7 +19,7 @@ import numpy as np
 
 import translator
 from translator.corpora.loading import load_recording
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.formats.reader import read_chunks
 from translator.signal import concatenate

@@ -15,7 +15,7 @@ import numpy as np
 
 import translator
 from translator.corpora.importers import prepare
-from translator.corpora.manifest import write_manifest
+from translator.corpora.manifest.reader import write_manifest
 
 
 def people(rows, count, rng):

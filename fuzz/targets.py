@@ -16,8 +16,8 @@ from nptdms import ChannelObject, TdmsWriter
 from openpyxl import Workbook
 from scipy.io import savemat
 
-from translator.corpora.manifest import is_manifest, read_manifest
-from translator.corpora.survey import Survey
+from translator.corpora.checks.survey import Survey
+from translator.corpora.manifest.reader import is_manifest, read_manifest
 from translator.errors import InputError
 from translator.experiments.recipes import as_yaml, read_recipe
 from translator.formats.encoding import read_text

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.errors import InputError
 from translator.experiments.recipes import read_recipe
 from translator.formats import reader

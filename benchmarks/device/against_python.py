@@ -14,7 +14,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from translator.corpora.manifest import read_manifest, write_manifest
+from translator.corpora.manifest.reader import read_manifest, write_manifest
 from translator.device.export import export
 
 COLUMNS = (

@@ -25,7 +25,7 @@ from translator.features.operations import Bridge
 from translator.features.specification import Pipeline, Scaling, StreamFeatures
 from translator.models.network import Network, Shape
 from translator.recipe import Recipe
-from translator.recognizer.familiarity import Familiarity
+from translator.recognizer.input_drift import Familiarity
 from translator.recognizer.model import Model
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules

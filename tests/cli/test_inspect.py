@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
+from translator.corpora.checks.plots import _outline
 from translator.corpora.importers import prepare
-from translator.corpora.manifest import write_manifest
-from translator.corpora.plots import _outline
+from translator.corpora.manifest.reader import write_manifest
 from translator.modelfile import ModelFile, write_model
 from translator.signal import Signal
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 
 
 @pytest.fixture(autouse=True)

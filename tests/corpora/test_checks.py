@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from translator.corpora.checks import check_corpus
-from translator.corpora.manifest import read_manifest
+from translator.corpora.checks.corpus import check_corpus
+from translator.corpora.manifest.reader import read_manifest
 
 
 def write_take(path, seed, rate=100, names="a,b", change=lambda values: None):

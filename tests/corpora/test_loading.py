@@ -3,7 +3,7 @@ import pytest
 
 from translator.corpora import loading
 from translator.corpora.loading import load_recording, open_streams
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.signal import concatenate
 

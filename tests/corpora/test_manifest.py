@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from translator.corpora.manifest import Utterance, is_manifest, read_manifest, write_manifest
+from translator.corpora.manifest.reader import Utterance, is_manifest, read_manifest, write_manifest
 from translator.errors import InputError
 
 CLEAN = """\

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from translator import InputError
-from translator.corpora.manifest import Manifest, Utterance
+from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.corpora.splits import make_folds
 from translator.recipe import ProtocolSettings
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from translator.corpora.survey import Gap, Survey
+from translator.corpora.checks.survey import Gap, Survey
 from translator.signal import Signal
 
 

@@ -11,7 +11,7 @@ from translator.features.fitting import fit_scaling, fit_stream
 from translator.features.specification import Pipeline
 from translator.models.network import Network, Shape
 from translator.recipe import Recipe
-from translator.recognizer.familiarity import Familiarity
+from translator.recognizer.input_drift import Familiarity
 from translator.recognizer.model import Model
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.experiments.baseline_features import Describer
 from translator.experiments.baselines import predict, selected, vote
 from translator.features.fitting import fit_stream

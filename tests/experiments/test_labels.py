@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 import translator
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.experiments.baseline_features import Describer
 from translator.experiments.recipes import read_recipe
 from translator.modelfile import read_model

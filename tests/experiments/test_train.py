@@ -100,7 +100,7 @@ def test_awkward_rows_are_named_and_training_goes_on(translate, lab, tmp_path):
 def small_corpora(shared, tmp_path_factory):
     """For each real corpus, a manifest of about 60 of its rows."""
     from translator.corpora.importers import prepare
-    from translator.corpora.manifest import write_manifest
+    from translator.corpora.manifest.reader import write_manifest
 
     def small(corpus):
         folder = tmp_path_factory.mktemp(corpus)

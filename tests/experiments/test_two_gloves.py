@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import translator
-from translator.corpora.manifest import read_manifest
-from translator.corpora.pieces import cut
+from translator.corpora.folds import cut
+from translator.corpora.manifest.reader import read_manifest
 from translator.experiments.recipes import read_recipe
-from translator.formats.gloves import glove_channels
+from translator.formats.table.gloves import glove_channels
 from translator.recognizer.model import Model
 
 HELD = {"one": (1, 0, 0), "two": (0, 1, 0), "three": (0, 0, 1)}  # handshapes, which no rest parts

@@ -1,8 +1,8 @@
 import pytest
 
 from translator.errors import InputError
-from translator.formats.gloves import GloveLine, parse_glove_line
 from translator.formats.reader import read, read_signs
+from translator.formats.table.gloves import GloveLine, parse_glove_line
 
 HAND = "0.1,-0.2,9.8,1,2,3,500,510,520,530,540"
 VALUES = [0.1, -0.2, 9.8, 1, 2, 3, 500, 510, 520, 530, 540]

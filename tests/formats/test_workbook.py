@@ -3,7 +3,7 @@ import datetime
 import pytest
 from openpyxl import Workbook
 
-from translator.corpora.manifest import is_manifest, read_manifest
+from translator.corpora.manifest.reader import is_manifest, read_manifest
 from translator.errors import InputError
 from translator.formats.reader import read
 

@@ -23,9 +23,9 @@ from websockets.sync.client import connect
 
 import translator
 from translator.cli.app import app
-from translator.live.feed import Feed
-from translator.live.joining import Piece
-from translator.live.sources import parse_source, with_usual_names
+from translator.live.sources.feed import Feed
+from translator.live.sources.synchronization import Piece
+from translator.live.sources.urls import parse_source, with_usual_names
 from translator.signal import concatenate
 
 PATIENCE = 40  # seconds; only a failing test waits that long
@@ -67,15 +67,15 @@ def lines():
 @pytest.fixture
 def patient(monkeypatch):
     """A test that is slow to send is no silent device."""
-    monkeypatch.setattr("translator.live.device.SILENCE", 10 * PATIENCE)
+    monkeypatch.setattr("translator.live.sources.connection.SILENCE", 10 * PATIENCE)
 
 
 @pytest.fixture(scope="session")
 def own_process():
     """`translate` as a program of its own: as patient, and with its prompts in the same order each time."""
     code = (
-        "import random, translator.cli.app, translator.live.device; random.seed(0); "
-        f"translator.live.device.SILENCE = {10 * PATIENCE}; translator.cli.app.main()"
+        "import random, translator.cli.app, translator.live.sources.connection; random.seed(0); "
+        f"translator.live.sources.connection.SILENCE = {10 * PATIENCE}; translator.cli.app.main()"
     )
     return [sys.executable, "-c", code]
 

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from translator.errors import InputError
 from translator.live.calibration import Calibration, calibratable, measured, read_ranges
-from translator.live.health import Health
+from translator.live.recorder.sensor_health import Health
 from translator.signal import Signal
 
 RNG = np.random.default_rng(0)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from translator.live.joining import Break, Joiner, Piece
+from translator.live.sources.synchronization import Break, Joiner, Piece
 from translator.signal import Signal
 
 

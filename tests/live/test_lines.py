@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import translator
 from translator.errors import InputError
-from translator.live.lines import LineDecoder, SignEnd
+from translator.live.sources.lines import LineDecoder, SignEnd
 from translator.signal import concatenate
 
 VALUES = np.random.default_rng(0).integers(100, 900, (60, 3))

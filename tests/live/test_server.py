@@ -10,8 +10,8 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from translator.errors import InputError
-from translator.live.access import Access
-from translator.live.server import Server
+from translator.live.server.access import Access
+from translator.live.server.app import Server
 
 TOKEN = "a-token-for-this-test"
 
@@ -151,7 +151,7 @@ def test_a_command_of_a_later_release_is_refused_by_its_ref_and_the_connection_s
 
 
 def test_a_message_has_left_when_its_publisher_goes_on(serve, monkeypatch):
-    monkeypatch.setattr("translator.live.server._SENDING", 60)
+    monkeypatch.setattr("translator.live.server.app._SENDING", 60)
     server = serve()
     with socket.create_connection(("127.0.0.1", server.lines_port), 60) as app:
         app.recv(1000)

@@ -13,16 +13,16 @@ import numpy as np
 import pytest
 
 import translator
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.features.specification import Pipeline
 from translator.live.calibration import Calibration, Ranges, await_release
 from translator.live.decoding import Decoding
-from translator.live.joining import Break, Piece
 from translator.live.models import Loaded
+from translator.live.sources.ring_buffer import Tape
+from translator.live.sources.synchronization import Break, Piece
 from translator.live.speech import Speaker
-from translator.live.tape import Tape
 from translator.recognizer.model import Model
 
 

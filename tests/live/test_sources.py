@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from translator.errors import InputError
-from translator.live.joining import Break
-from translator.live.sources import for_streams, parse_source
+from translator.live.sources.synchronization import Break
+from translator.live.sources.urls import for_streams, parse_source
 from translator.signal import Signal, concatenate
 
 SIGNAL = Signal(("a", "b", "c"), np.random.default_rng(0).integers(100, 900, (50, 3)).astype(float))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from translator.errors import InputError
-from translator.live.takes import Takes
+from translator.live.recorder.takes import Takes
 
 
 def test_streams_that_begin_together_say_so_lest_a_recipes_offset_part_them(glove, tmp_path):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from websockets.sync.client import connect
 
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.device.targets import TARGETS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "walkthrough.md"

@@ -46,7 +46,7 @@ def command(
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
 ) -> None:
     """Turn recordings, or the rows of a manifest, into text."""
-    from translator.corpora.manifest import is_manifest
+    from translator.corpora.manifest.reader import is_manifest
     from translator.transcript import WRITERS
 
     manifests = {path for path in inputs if is_manifest(path)}
@@ -99,7 +99,7 @@ def _decoded(
     recognizer: Recognizer, path: Path, is_manifest: bool, options: dict[str, Any]
 ) -> Iterator[Transcript | InputError]:
     """A bad file or row does not keep the others from being decoded."""
-    from translator.corpora.manifest import read_manifest
+    from translator.corpora.manifest.reader import read_manifest
 
     sources: Sequence[Any] = [path]
     try:

@@ -17,9 +17,9 @@ import typer
 from translator.errors import InputError, located, some
 
 if TYPE_CHECKING:
-    from translator.corpora.checks import CorpusCheck
-    from translator.corpora.findings import Finding
-    from translator.corpora.plots import Panel
+    from translator.corpora.checks.corpus import CorpusCheck
+    from translator.corpora.checks.findings import Finding
+    from translator.corpora.checks.plots import Panel
     from translator.signal import Signal
 
 _log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def command(
     ] = None,
 ) -> None:
     """What a recording, a manifest or a model holds, and what is wrong with it."""
-    from translator.corpora.manifest import is_manifest
-    from translator.corpora.plots import check_plot_path
+    from translator.corpora.checks.plots import check_plot_path
+    from translator.corpora.manifest.reader import is_manifest
     from translator.formats.reader import stem
 
     is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
@@ -72,8 +72,8 @@ def command(
 
 
 def _recording(path: Path, table: Path | None, plot: Path | None) -> dict[str, Any]:
-    from translator.corpora.plots import Panel, write_plot
-    from translator.corpora.survey import Survey
+    from translator.corpora.checks.plots import Panel, write_plot
+    from translator.corpora.checks.survey import Survey
     from translator.formats.reader import read_chunks
     from translator.storage import replacing
 
@@ -121,9 +121,9 @@ def _written(chunks: Iterable[Signal], path: Path) -> Iterator[Signal]:
 def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
     from dataclasses import asdict
 
-    from translator.corpora.checks import check_corpus
-    from translator.corpora.manifest import read_manifest
-    from translator.corpora.plots import write_plot
+    from translator.corpora.checks.corpus import check_corpus
+    from translator.corpora.checks.plots import write_plot
+    from translator.corpora.manifest.reader import read_manifest
     from translator.text.words import split_words
 
     manifest = read_manifest(path, need_text=False, check_files=False)
@@ -152,9 +152,9 @@ def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
 
 def _panels(check: CorpusCheck) -> list[Panel]:
     """The first row of each kind of finding, then rows from all over the manifest, with all their streams."""
-    from translator.corpora.checks import chunks_of
-    from translator.corpora.findings import is_cut
-    from translator.corpora.plots import Panel
+    from translator.corpora.checks.corpus import chunks_of
+    from translator.corpora.checks.findings import is_cut
+    from translator.corpora.checks.plots import Panel
 
     ids = list(dict.fromkeys(row.id for surveyed in check.surveyed.values() for row, _ in surveyed))
     first = {f.kind: f.ids[0] for f in reversed(check.findings) if f.ids and f.kind != "unreadable"}

@@ -19,10 +19,10 @@ from translator.cli.model_choice import choose_model
 from translator.errors import InputError
 
 if TYPE_CHECKING:
-    from translator.live.feed import Feed
     from translator.live.models import Loaded
-    from translator.live.server import Server
-    from translator.live.sources import Source
+    from translator.live.server.app import Server
+    from translator.live.sources.feed import Feed
+    from translator.live.sources.urls import Source
 
 _log = logging.getLogger(__name__)
 _port = partial(typer.Option, min=0, max=65535, metavar="N")
@@ -70,10 +70,10 @@ def command(
     require("`translate live`", "live", "fastapi", "uvicorn", "websockets", "segno")
     from translator.live.calibration import read_ranges
     from translator.live.corrections import Corrections
-    from translator.live.server import Server
-    from translator.live.sources import parse_source
+    from translator.live.recorder.takes import Takes
+    from translator.live.server.app import Server
+    from translator.live.sources.urls import parse_source
     from translator.live.speech import Speaker
-    from translator.live.takes import Takes
 
     if not re.fullmatch(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,12}){0,3}", language):
         raise InputError(f"--language {language}: expected a tag such as en, de or pt-BR.")
@@ -133,8 +133,8 @@ def _promptly() -> Iterator[None]:
 
 def _feed(given: list[Source], model: Loaded, speed: float) -> Feed:
     """Files start where the model's recipe says, as they do in `decode`."""
-    from translator.live.feed import Feed
-    from translator.live.sources import for_streams
+    from translator.live.sources.feed import Feed
+    from translator.live.sources.urls import for_streams
 
     streams = {stream.name: stream for stream in model.pipeline.streams}
     sources = [

@@ -14,9 +14,9 @@ from translator.cli.live import Hand, Sources, Speed
 from translator.errors import InputError
 
 if TYPE_CHECKING:
-    from translator.corpora.manifest import Utterance
-    from translator.live.prompts import Prompt
-    from translator.live.sources import Source
+    from translator.corpora.manifest.reader import Utterance
+    from translator.live.recorder.prompts import Prompt
+    from translator.live.sources.urls import Source
 
 _log = logging.getLogger(__name__)
 _IDLE_SHARE = 0.15
@@ -48,12 +48,12 @@ def command(
     """Record a corpus: prompts on the screen, labelled takes in a manifest."""
     from rich.console import Console
 
-    from translator.live.feed import Feed
-    from translator.live.keys import key_presses
-    from translator.live.prompts import read_prompts, remaining
-    from translator.live.recorder import Recorder, Screen, Timing
+    from translator.live.recorder.keys import key_presses
+    from translator.live.recorder.prompts import read_prompts, remaining
+    from translator.live.recorder.sitting import Recorder, Screen, Timing
+    from translator.live.recorder.takes import Takes
+    from translator.live.sources.feed import Feed
     from translator.live.stopping import on_interrupt
-    from translator.live.takes import Takes
 
     given, wanted = _named(sources), read_prompts(prompts)
     if out.exists() and not out.is_dir():
@@ -94,8 +94,8 @@ def command(
 
 
 def _named(sources: list[str]) -> list[Source]:
-    from translator.corpora.manifest_columns import ACTIVITY, COLUMNS
-    from translator.live.sources import parse_source, with_usual_names
+    from translator.corpora.manifest.columns import ACTIVITY, COLUMNS
+    from translator.live.sources.urls import parse_source, with_usual_names
 
     named = with_usual_names([parse_source(source) for source in sources])
     for name in (source.stream for source in named):

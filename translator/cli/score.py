@@ -72,7 +72,7 @@ def command(
 
 
 def _read(path: Path) -> Side:
-    from translator.corpora.manifest import has_manifest_header, parse_manifest
+    from translator.corpora.manifest.reader import has_manifest_header, parse_manifest
     from translator.formats.encoding import read_text
     from translator.scoring.sentences import Sentence, Side, parse_lines
 

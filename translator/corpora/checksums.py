@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 
 _TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
 

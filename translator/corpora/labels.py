@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from translator.corpora.loading import load_recording
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.formats.reader import read, read_labelled, read_labels
 from translator.recipe import LabelSettings, Recipe

@@ -12,7 +12,7 @@ from itertools import count, pairwise
 from pathlib import Path
 
 from translator.corpora.checksums import span_of
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, located
 from translator.formats.reader import joined, read, read_chunks, sign_ends
 from translator.signal import Recording, Signal

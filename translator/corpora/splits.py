@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from translator.corpora.checksums import file_checksum
-from translator.corpora.manifest import Manifest, Utterance
+from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.errors import InputError, some, suggestion
 from translator.recipe import ProtocolSettings, Recipe
 from translator.text.words import split_words

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from translator.corpora.loading import load_recording
-from translator.corpora.manifest import Utterance, is_manifest, read_manifest
+from translator.corpora.manifest.reader import Utterance, is_manifest, read_manifest
 from translator.device.board import Board
 from translator.device.inputs import Selection, trained_orders
 from translator.device.ports import Port, ProgramPort

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from translator.corpora.folds import cut
 from translator.corpora.labels import label_channel
-from translator.corpora.manifest import Manifest, Utterance, read_manifest
-from translator.corpora.manifest_columns import ACTIVITY
-from translator.corpora.pieces import cut
+from translator.corpora.manifest.columns import ACTIVITY
+from translator.corpora.manifest.reader import Manifest, Utterance, read_manifest
 from translator.errors import InputError, located, some
 from translator.experiments.assessment import decide
 from translator.experiments.sources import with_target

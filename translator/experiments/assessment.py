@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
 from translator.experiments import baselines
 from translator.experiments.baseline_features import Describer

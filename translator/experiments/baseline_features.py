@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.features.derived import Correlations, Statistics
 from translator.features.extraction import extract
 from translator.features.fitting import narrowed

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from translator.corpora.pieces import folds_for, pretraining_fold
+from translator.corpora.folds import folds_for, pretraining_fold
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some, suggestion
 from translator.experiments.jobs import Job, run_jobs

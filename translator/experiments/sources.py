@@ -8,11 +8,11 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
-from translator.corpora.checks import check_corpus
+from translator.corpora.checks.corpus import check_corpus
 from translator.corpora.fetching import fetch
 from translator.corpora.importers import CORPORA, prepare
-from translator.corpora.manifest import Manifest, Utterance, read_manifest
-from translator.corpora.manifest_table import column_key
+from translator.corpora.manifest.reader import Manifest, Utterance, read_manifest
+from translator.corpora.manifest.table import column_key
 from translator.corpora.simulator.corpus import simulate
 from translator.errors import InputError, some, suggestion
 from translator.recipe import Recipe, SimulationSettings

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from translator.corpora.manifest import Manifest
-from translator.corpora.pieces import folds_for, pretraining_fold
+from translator.corpora.folds import folds_for, pretraining_fold
+from translator.corpora.manifest.reader import Manifest
 from translator.corpora.splits import Fold
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from translator.corpora.manifest import Manifest
-from translator.corpora.pieces import folds_for
+from translator.corpora.folds import folds_for
+from translator.corpora.manifest.reader import Manifest
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some
 from translator.experiments.recipes import as_yaml, disagreements, find_recipe, read_recipe

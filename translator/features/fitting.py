@@ -15,7 +15,7 @@ import scipy.signal
 from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding
 from translator.features.derived import Derivation
-from translator.features.deriving import with_derived
+from translator.features.derived_fitting import with_derived
 from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms
 from translator.features.running import Samples
 from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.formats.encoding import BATCH_LINES
-from translator.formats.sheet import Rows
+from translator.formats.table.sheet import Rows
 
 
 def holds_numbers(dtype: np.dtype[Any]) -> bool:

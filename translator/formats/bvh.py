@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.errors import InputError, located, some
-from translator.formats import cells
 from translator.formats.channels import check_count, distinct
 from translator.formats.encoding import CUT_NUMBER, Batch, read_batches
 from translator.formats.rates import rate_of_frame_time
+from translator.formats.table import cells
 from translator.signal import Signal
 
 MAX_NESTING = 256  # a fingertip is about 12 joints from the hips

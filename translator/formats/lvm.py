@@ -9,15 +9,15 @@ from itertools import chain
 from pathlib import Path
 
 from translator.errors import InputError, located, some
-from translator.formats import cells
 from translator.formats.channels import check_count
-from translator.formats.columns import Column, Kind
 from translator.formats.encoding import Batch
-from translator.formats.header import Header
-from translator.formats.layout import Layout
 from translator.formats.rates import rate_of_frame_time
-from translator.formats.rows import RowParser
-from translator.formats.sheet import Sheet
+from translator.formats.table import cells
+from translator.formats.table.columns import Column, Kind
+from translator.formats.table.header import Header
+from translator.formats.table.layout import Layout
+from translator.formats.table.rows import RowParser
+from translator.formats.table.sheet import Sheet
 
 _FIRST_LINE = "LabVIEW Measurement"
 _X = "X_Value"

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located, some
 from translator.formats.arrays import rows_of
 from translator.formats.channels import check_count
-from translator.formats.columns import Column, Kind
 from translator.formats.mat5 import read_matrices
-from translator.formats.sheet import Sheet
+from translator.formats.table.columns import Column, Kind
+from translator.formats.table.sheet import Sheet
 
 _LABELS = re.compile(r"(?:re)?(?:stimulus|repetition|object|grasp|position)", re.IGNORECASE)
 _RATES = ("frequency", "fs", "rate", "srate", "samplerate", "samplingrate", "samplingfrequency")

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located
 from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import MAX_CHANNELS, check_count
-from translator.formats.columns import Column, Kind
 from translator.formats.encoding import BATCH_LINES
 from translator.formats.packing import MAX_WHOLE, check_size, opened
-from translator.formats.sheet import Rows, Sheet
+from translator.formats.table.columns import Column, Kind
+from translator.formats.table.sheet import Rows, Sheet
 
 _LARGEST_RECORD = 64 * MAX_CHANNELS  # bytes
 _LONGEST_HEADER = 1 << 18

@@ -14,12 +14,12 @@ from translator.errors import InputError, some
 from translator.formats import workbook
 from translator.formats.bvh import read_bvh
 from translator.formats.encoding import read_batches
-from translator.formats.gloves import SIGN, glove_width
 from translator.formats.matlab import open_matlab
 from translator.formats.npy import open_npy
 from translator.formats.screening import screened
-from translator.formats.sheet import Sheet, frames_of
-from translator.formats.table import open_table
+from translator.formats.table.delimited import open_table
+from translator.formats.table.gloves import SIGN, glove_width
+from translator.formats.table.sheet import Sheet, frames_of
 from translator.formats.tdms import open_tdms
 from translator.signal import Signal, concatenate
 

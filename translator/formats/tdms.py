@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located, some
 from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import check_count
-from translator.formats.columns import Column, Kind
 from translator.formats.packing import MAX_WHOLE, check_size, opened_whole
 from translator.formats.rates import snapped
-from translator.formats.sheet import Sheet
+from translator.formats.table.columns import Column, Kind
+from translator.formats.table.sheet import Sheet
 
 _PREVIEW = " - Decimated Data_Level"  # SignalExpress stores thinned copies for its plots
 

@@ -23,7 +23,7 @@ from pydantic import Field, ValidationError
 from translator import storage
 from translator.errors import InputError, located, some, suggestion
 from translator.formats.encoding import read_text
-from translator.live.tape import Broken, Tape
+from translator.live.sources.ring_buffer import Broken, Tape
 from translator.recipe import Settings
 from translator.signal import CALIBRATED, Signal, numbered_channels
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.features.binding import Binding
 from translator.features.specification import Pipeline
 from translator.formats.reader import read_chunks
-from translator.live.takes import Takes
+from translator.live.recorder.takes import Takes
 from translator.signal import Signal
 
 MARGIN = 0.5  # seconds kept on either side of a caption

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 from translator.device.board_stream import BoardStream
 from translator.features.binding import other_side
-from translator.live.feed import News
-from translator.live.joining import Break, Piece
 from translator.live.models import Loaded
-from translator.live.tape import Tape
+from translator.live.sources.feed import News
+from translator.live.sources.ring_buffer import Tape
+from translator.live.sources.synchronization import Break, Piece
 from translator.recognizer.stream import Stream
 from translator.signal import Signal
 from translator.transcript import Event, Segment

@@ -14,10 +14,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from translator.corpora.manifest_columns import ACTIVITY
-from translator.corpora.manifest_table import column_key
+from translator.corpora.manifest.columns import ACTIVITY
+from translator.corpora.manifest.table import column_key
 from translator.errors import InputError, some
-from translator.live import traces
 from translator.live.calibration import (
     POSES,
     Calibration,
@@ -27,15 +26,16 @@ from translator.live.calibration import (
     calibrated_channels,
     hold_pose,
 )
-from translator.live.commands import Command, Correct, Load, Switch
 from translator.live.corrections import MARGIN, Corrections
 from translator.live.decoding import Decoding
-from translator.live.feed import Feed, News
-from translator.live.joining import Break, Piece
 from translator.live.models import Loaded, Shelf
-from translator.live.server import Server
+from translator.live.server import traces
+from translator.live.server.app import Server
+from translator.live.server.commands import Command, Correct, Load, Switch
+from translator.live.sources.feed import Feed, News
+from translator.live.sources.ring_buffer import KEPT, Ended, Tape
+from translator.live.sources.synchronization import Break, Piece
 from translator.live.speech import Speaker
-from translator.live.tape import KEPT, Ended, Tape
 from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)

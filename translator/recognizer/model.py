@@ -15,7 +15,7 @@ import torch
 from torch.nn.modules.module import register_module_parameter_registration_hook
 
 from translator.corpora.checksums import Stretch, overlapping
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.features.operations import tuples
 from translator.features.specification import Pipeline, Scaling
@@ -23,7 +23,7 @@ from translator.modelfile import ModelFile, read_model, write_model
 from translator.models.network import Network, Shape
 from translator.recipe import Recipe
 from translator.recognizer.confidence import Confidence
-from translator.recognizer.familiarity import Familiarity
+from translator.recognizer.input_drift import Familiarity
 from translator.recognizer.language import Language
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules

@@ -12,7 +12,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from translator.corpora.loading import EmptySpan, open_streams, parted_at_sign_ends
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction, stretch_factors
 from translator.formats.reader import companion, stem

@@ -9,7 +9,7 @@ from dataclasses import replace
 from translator.errors import InputError
 from translator.features.extraction import Extraction
 from translator.features.specification import Frames
-from translator.recognizer.familiarity import FamiliarityWatch
+from translator.recognizer.input_drift import FamiliarityWatch
 from translator.recognizer.reading import Reader, segmenter_for
 from translator.recognizer.segmenting import Passage
 from translator.signal import Signal

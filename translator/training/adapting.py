@@ -17,6 +17,7 @@ from translator.recognizer.reading import segments_of
 from translator.scoring.rates import score
 from translator.text.words import split_words
 from translator.training.augmentation import Augmenter
+from translator.training.auto_config import Pace
 from translator.training.batches import Batch
 from translator.training.dataset import Dataset, Example
 from translator.training.hardware import precision
@@ -25,7 +26,6 @@ from translator.training.loop import schedule
 from translator.training.objective import Objective
 from translator.training.progress import progress
 from translator.training.rest import Rest
-from translator.training.timing import Pace
 from translator.transcript import Segment
 
 _CPU = torch.device("cpu")

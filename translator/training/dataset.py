@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.corpora.labels import Run, answer_channels, runs_of
-from translator.corpora.manifest import Utterance
-from translator.corpora.manifest_table import column_key
+from translator.corpora.manifest.reader import Utterance
+from translator.corpora.manifest.table import column_key
 from translator.corpora.splits import Fold
 from translator.errors import InputError, located, some
 from translator.features.fitting import fit_scaling, fit_stream, informative, narrowed, usual_rate
@@ -23,9 +23,9 @@ from translator.search.alignment import frames_needed
 from translator.signal import Signal
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import split_words
-from translator.training.fairness import warn_of_leaks, warn_of_unknown_words
+from translator.training.auto_config import Pace, filled_in, filled_in_for_labels, frame_rate_for
+from translator.training.leakage import warn_of_leaks, warn_of_unknown_words
 from translator.training.reading import read_frames, survey, with_stated_rates
-from translator.training.timing import Pace, filled_in, filled_in_for_labels, frame_rate_for
 from translator.training.windows import UNSCORED, majorities
 
 _log = logging.getLogger(__name__)

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.features.specification import Frames
 from translator.recognizer.model import Model
 from translator.recognizer.sliding import probabilities_of
 from translator.training.adapting import CONFIDENT, ROUNDS, recentred, retrained
+from translator.training.auto_config import Pace
 from translator.training.batches import emissions
 from translator.training.dataset import Dataset, Example, labelled
 from translator.training.discriminating import adapt_discriminant
 from translator.training.labelled import LabelAugmenter
 from translator.training.rest import Rest
-from translator.training.timing import Pace
 from translator.training.windows import UNSCORED
 
 

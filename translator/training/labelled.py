@@ -10,10 +10,10 @@ import numpy as np
 from translator.features.specification import Frames
 from translator.models.network import Shape
 from translator.training.augmentation import Augmenter, Views
+from translator.training.auto_config import EXAMPLES_AN_EPOCH, excerpt_frames
 from translator.training.dataset import Dataset, Example
 from translator.training.discriminating import variation
 from translator.training.rest import Rest, stretched
-from translator.training.timing import EXAMPLES_AN_EPOCH, excerpt_frames
 from translator.training.windows import UNSCORED, window_frames
 
 _NEGATIVES = 0.1  # made-up noise for each example, as a share of `augmentation.rest`

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from translator.recognizer.familiarity import Familiarity
+from translator.recognizer.input_drift import Familiarity
 from translator.recognizer.model import Model
 from translator.training.calibration import (
     endpoint_rules,

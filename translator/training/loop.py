@@ -14,6 +14,7 @@ from torch.nn.parallel import DistributedDataParallel
 from translator.errors import InputError
 from translator.models.network import Network
 from translator.training.augmentation import Augmenter, Views
+from translator.training.auto_config import shape_for
 from translator.training.batches import Batch, by_length
 from translator.training.checkpoint import Epoch, TrainingState, Weights
 from translator.training.dataset import Dataset
@@ -27,7 +28,6 @@ from translator.training.progress import progress
 from translator.training.rest import Rest
 from translator.training.splicing import Splicer, token_peaks
 from translator.training.tensorboard import curves
-from translator.training.timing import shape_for
 from translator.training.transfer import inherit_weights
 
 _log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from translator.corpora.loading import load_recording
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, located
 from translator.features.extraction import extract
 from translator.features.specification import Frames, Pipeline

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator import corpus
 from translator.corpora.simulator.corpus import TASKS, simulate
 from translator.errors import InputError

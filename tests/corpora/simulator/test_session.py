@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from translator.corpora.manifest import read_manifest
+from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator.corpus import simulate
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.errors import InputError

@@ -17,7 +17,7 @@ from translator.corpora.importers import (
     penslr,
 )
 from translator.corpora.importers.folder import import_folder
-from translator.corpora.manifest import Manifest, Utterance, format_manifest, read_manifest
+from translator.corpora.manifest.reader import Manifest, Utterance, format_manifest, read_manifest
 from translator.errors import InputError, suggestion
 
 # An importer takes the corpus's folder, and a function that stores a converted recording under a relative

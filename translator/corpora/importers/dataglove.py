@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from translator.corpora.fetching import ORIGINS
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.formats.encoding import read_text
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from translator.corpora.importers.names import compile_pattern, guess_fields, has_split_folders
-from translator.corpora.manifest import Utterance, is_manifest
-from translator.corpora.manifest_cells import parse_hand, parse_split
-from translator.corpora.manifest_columns import COLUMNS
+from translator.corpora.manifest.cells import parse_hand, parse_split
+from translator.corpora.manifest.columns import COLUMNS
+from translator.corpora.manifest.reader import Utterance, is_manifest
 from translator.errors import InputError, located, some
 from translator.formats.encoding import read_text
 from translator.formats.reader import is_recording, read_chunks, stem

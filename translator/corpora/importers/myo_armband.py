@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 
 GESTURES = ("neutral", "radial_deviation", "flexion", "ulnar_deviation", "extension", "close", "open")

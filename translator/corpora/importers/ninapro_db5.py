@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from translator.corpora.fetching import ORIGINS
-from translator.corpora.manifest import Utterance
+from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.formats.reader import read_labelled, read_labels
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from translator.corpora.manifest import Utterance, write_manifest
+from translator.corpora.manifest.reader import Utterance, write_manifest
 from translator.corpora.simulator import files, idling, signing, skeleton
 from translator.corpora.simulator.face import EXPRESSIONS, Electrodes
 from translator.corpora.simulator.pose import RATE, frame_count

@@ -1,0 +1,23 @@
+"""What a data check finds, and what each check is given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from translator.corpora.checks.survey import Survey
+from translator.corpora.manifest.reader import Utterance
+
+Surveyed = Sequence[tuple[Utterance, Survey]]  # one stream of all rows that have it
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    ids: tuple[str, ...]  # of the utterances concerned; none if it concerns a whole stream
+    message: str
+
+
+def is_cut(utterance: Utterance, survey: Survey) -> bool:
+    """Whether the survey is of this row alone. A span of a file that states no rate was not cut out."""
+    return bool(survey.rate) or (not utterance.start and utterance.end is None)

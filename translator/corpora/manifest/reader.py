@@ -1,0 +1,311 @@
+"""Manifests: one row an utterance, with its text and a file for each stream."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from translator import storage
+from translator.corpora.manifest import cells
+from translator.corpora.manifest.columns import COLUMNS, doubtful_columns, missing_columns, stream_columns
+from translator.corpora.manifest.table import (
+    Problem,
+    Row,
+    Table,
+    column_key,
+    format_record,
+    is_json,
+    is_time_column,
+    parse_table,
+)
+from translator.errors import InputError, located, some
+from translator.formats.encoding import read_batches, read_text
+from translator.formats.reader import stem
+from translator.formats.table.cells import is_value
+from translator.spreadsheet import as_spreadsheet_text
+from translator.text.words import normalize
+
+_log = logging.getLogger(__name__)
+
+_HEAD = 1 << 13  # characters that are enough to tell what a file is
+_SPREADSHEET_ERRORS = ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")
+
+
+@dataclass(frozen=True)
+class Utterance:
+    id: str
+    files: Mapping[str, Path]  # by stream; a stream that this row lacks is left out
+    text: str | None = None  # None where the manifest has no text column; empty for rest
+    signer: str = ""
+    gloss: str = ""
+    expression: str = ""
+    hand: str = "right"
+    start: float | None = None  # seconds on the clock that the streams share
+    end: float | None = None
+    offsets: Mapping[str, float] = field(default_factory=dict)  # by stream: the time of its first frame
+    session: str = ""
+    split: str = ""  # train, valid, test or empty
+    simulated: bool = False
+    line: int | None = field(default=None, compare=False)
+    extra: Mapping[str, str] = field(default_factory=dict)  # the filled cells of all other columns
+
+
+@dataclass(frozen=True)
+class Manifest:
+    path: Path
+    utterances: tuple[Utterance, ...]
+    streams: tuple[str, ...]
+    columns: tuple[str, ...] = ()  # all that the file has, in lower case
+
+
+def read_manifest(
+    path: str | os.PathLike[str],
+    streams: Iterable[str] | None = None,
+    *,
+    optional: Collection[str] = (),
+    need_text: bool = True,
+    check_files: bool = True,
+) -> Manifest:
+    """Reads and checks a manifest. One InputError lists all of its problems.
+
+    `streams` names the columns to take files from; by default, each column that holds recordings' names.
+    Those of them in `optional` may have no column. Without `check_files`, files need not exist
+    and rows need not name any.
+    """
+    return parse_manifest(
+        Path(path), read_text(path), streams, optional=optional, need_text=need_text, check_files=check_files
+    )
+
+
+def parse_manifest(
+    path: Path,
+    text: str,
+    streams: Iterable[str] | None = None,
+    *,
+    optional: Collection[str] = (),
+    need_text: bool = True,
+    check_files: bool = True,
+) -> Manifest:
+    """`read_manifest` for a text that is already in hand."""
+    wanted = None if streams is None else tuple(streams)
+    table = parse_table(text, {*COLUMNS, *map(column_key, wanted or ())})
+    if not table.rows and not table.problems:
+        raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
+    if not table.rows and len(table.problems) == 1:
+        raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
+    found = stream_columns(table, path.parent)
+    absent = [name for name in optional if column_key(name) not in table.columns]
+    wanted = found if wanted is None else tuple(name for name in wanted if name not in absent)
+    missing = missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
+    reader = _RowReader(path.parent, table, wanted, found, check_files)
+    utterances = tuple(map(reader.read, table.rows))
+    problems = [*table.problems, *reader.problems, *_doubled_ids(utterances)]
+    if need_text and "text" in table.columns:
+        cause = 'no text. Rest is written as "text": "".'
+        problems += [(u.line or 0, cause) for u in utterances if u.text is None]
+    if missing or problems:
+        problems.sort(key=lambda problem: problem[0])
+        raise InputError.listing(path, [*missing, *(f"line {line}: {cause}" for line, cause in problems)])
+    for line, cause in table.warnings:
+        _log.warning("%s", located(path, cause, line))
+    for cause in (
+        *doubtful_columns(table, [*found, *map(column_key, wanted)]),
+        *_doubtful_signers(utterances),
+    ):
+        _log.warning("%s", located(path, cause))
+    return Manifest(path, utterances, wanted, table.columns)
+
+
+def is_manifest(path: str | os.PathLike[str]) -> bool:
+    """Tells a manifest from a recording by the first rows alone."""
+    path = Path(path)
+    if ".bvh" in path.name.lower() or not path.is_file():
+        return False
+    try:
+        lines = [line for batch in islice(read_batches(path), 1) for line in batch.lines[:50]]
+    except InputError:
+        return False
+    head = "\n".join(lines)[:_HEAD]
+    header, _, body = head.partition("\n")
+    if "text" not in header.lower() and not is_json(header) and re.fullmatch(r"[-+.,;\s\deE]*", body):
+        return False
+    table = parse_table(head, COLUMNS)
+    others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
+    measured = any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
+    if stream_columns(table, path.parent):
+        # A recording may name a file too, in its preamble or in a column.
+        return not {"id", "text"}.isdisjoint(table.columns) or not (measured or table.problems)
+    ids = [row.cells.get("id", "") for row in table.rows]
+    named = len(set(ids)) == len(ids) and not any(map(is_value, ids))  # a recording's would repeat, or count
+    return is_json(head) or ({"id", "text"} <= set(table.columns) and (named or not measured))
+
+
+def has_manifest_header(text: str) -> bool:
+    """Tells a manifest from lines of sentences, which may well hold the word `text` or a comma."""
+    if is_json(text):
+        return True
+    table = parse_table(text[:_HEAD], COLUMNS)
+    known = set(table.columns).intersection(COLUMNS)
+    if len(table.columns) < 2 or not known & {"id", "text"}:
+        return False
+    if table.delimiter == "\t" and (len(table.columns) > 2 or table.columns[0] == "id"):
+        return True
+    return {"id", "text"} <= known or {"signer", "text"} <= known or bool(stream_columns(table, Path()))
+
+
+def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]) -> None:
+    storage.write_text(Path(path), format_manifest(Path(path), utterances))
+
+
+def format_manifest(path: Path, utterances: Iterable[Utterance], kept: Sequence[str] = ()) -> str:
+    """CSV, or by extension TSV or JSON Lines, without unused columns but for those `kept`."""
+    utterances = list(utterances)
+    rows = [_cells_of(utterance, path.parent) for utterance in utterances]
+    leading = [key for key in ("id", "signer", "text") if key == "id" or any(key in row for row in rows)]
+    streams = (stream for utterance in utterances for stream in utterance.files)
+    columns = list(dict.fromkeys([*leading, *streams, *(key for row in rows for key in row), *kept]))
+    suffix = path.suffix.lower()
+    if suffix in (".jsonl", ".ndjson", ".json"):
+        objects = ({key: row[key] for key in columns if key in row} for row in rows)
+        return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in objects)
+    records = [columns, *([_as_cell(row.get(key, "")) for key in columns] for row in rows)]
+    text = "".join(format_record(record, "\t" if suffix == ".tsv" else ",") for record in records)
+    return text if text.isascii() else "\ufeff" + text  # without the mark, Excel garbles UTF-8
+
+
+def _cells_of(utterance: Utterance, folder: Path) -> dict[str, Any]:
+    row: dict[str, Any] = {"id": utterance.id}
+    for key in COLUMNS[1:]:
+        if (value := getattr(utterance, key)) != getattr(Utterance, key):
+            row[key] = value
+    row |= {stream: _relative(Path(file), folder) for stream, file in utterance.files.items()}
+    row |= {f"{stream}_offset": offset for stream, offset in utterance.offsets.items()}
+    return row | {key: cell for key, cell in utterance.extra.items() if key not in row}
+
+
+def _as_cell(value: Any) -> str:
+    return as_spreadsheet_text(value.strip()) if isinstance(value, str) else str(value).lower()
+
+
+def _relative(file: Path, folder: Path) -> str:
+    if file.is_relative_to(folder) and ".." not in file.parts and file.is_absolute() == folder.is_absolute():
+        return file.relative_to(folder).as_posix()
+    try:
+        # `..` is followed from where the folder really is, so links are resolved first.
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return file.resolve().as_posix()
+
+
+def _doubled_ids(utterances: Iterable[Utterance]) -> list[Problem]:
+    first: dict[str, int | None] = {}
+    return [
+        (u.line or 0, f"the id '{u.id}' is also on line {first[u.id]}. Give each row an id of its own.")
+        for u in utterances
+        if u.id and first.setdefault(u.id, u.line) != u.line
+    ]
+
+
+def _doubtful_signers(utterances: Iterable[Utterance]) -> list[str]:
+    """One person under two spellings would be tested as unseen by a model that has seen them."""
+    spellings: dict[str, list[str]] = {}
+    for signer in sorted({utterance.signer for utterance in utterances}):
+        spellings.setdefault(signer.casefold(), []).append(signer)
+    doubled = (names for names in spellings.values() if len(names) > 1)
+    return [
+        f"the signers {some(names)} differ only in case, and count as different people." for names in doubled
+    ]
+
+
+class _RowReader:
+    """Turns a table's rows into utterances, and gathers what is wrong with them."""
+
+    def __init__(
+        self, folder: Path, table: Table, wanted: Sequence[str], found: Sequence[str], check_files: bool
+    ) -> None:
+        self.problems: list[Problem] = []
+        self._folder, self._columns, self._check_files = folder, table.columns, check_files
+        self._streams = {name: column_key(name) for name in wanted if column_key(name) in table.columns}
+        self._found = found
+        streams = {*self._streams.values(), *found}
+        self._taken = {*COLUMNS, *streams, *(f"{key}_offset" for key in streams)}
+        timed = [key for key in table.columns if is_time_column(key)]
+        times = (row.cells.get(key, "") for key in timed for row in table.rows)
+        decimal_comma = table.delimiter == ";" or any(map(cells.shows_decimal_comma, times))
+        self._seconds = partial(cells.parse_seconds, decimal_comma=decimal_comma)
+
+    def read(self, row: Row) -> Utterance:
+        start, end = self._span(row)
+        offsets = {
+            name: self._parse(row, f"{key}_offset", self._seconds) for name, key in self._streams.items()
+        }
+        return Utterance(
+            id=self._id(row, start),
+            files=self._files(row),
+            text=self._text(row),
+            signer=normalize(row.cells.get("signer", "")),
+            gloss=row.cells.get("gloss", ""),
+            expression=normalize(row.cells.get("expression", "")),
+            hand=self._parse(row, "hand", cells.parse_hand),
+            start=start,
+            end=end,
+            offsets={name: offset for name, offset in offsets.items() if offset is not None},
+            session=normalize(row.cells.get("session", "")),
+            split=self._parse(row, "split", cells.parse_split),
+            simulated=self._parse(row, "simulated", cells.parse_flag),
+            line=row.line,
+            extra={key: cell for key, cell in row.cells.items() if cell and key not in self._taken},
+        )
+
+    def _parse(self, row: Row, key: str, parser: Callable[[str], Any]) -> Any:
+        try:
+            return parser(row.cells.get(key, ""))
+        except ValueError as error:
+            self.problems.append((row.line, f"{key} {row.cells[key]!r} {error}"))
+            return None
+
+    def _text(self, row: Row) -> str | None:
+        if (text := row.cells.get("text")) in _SPREADSHEET_ERRORS:
+            self.problems.append(
+                (row.line, f"the text {text} is a spreadsheet's error. Type the text itself.")
+            )
+        return text
+
+    def _id(self, row: Row, start: float | None) -> str:
+        """Without an id column, a row is named for its first file, whichever streams were asked for."""
+        if "id" in self._columns:
+            name = row.cells.get("id", "")
+            if not name or re.search(r"[\t\r\n]", name):
+                self.problems.append((row.line, "the id must be filled in, without a tab or line break."))
+            return name
+        names = (row.cells[key].replace("\\", "/") for key in self._found if row.cells.get(key))
+        file = Path(next(names, f"line{row.line}"))
+        return (file.parent / stem(file)).as_posix() + ("" if start is None else f"@{start:.10g}")
+
+    def _span(self, row: Row) -> tuple[float | None, float | None]:
+        start, end = (self._parse(row, key, self._seconds) for key in ("start", "end"))
+        if start is not None and start < 0:
+            self.problems.append((row.line, f"start {start:g} is before the recording begins, at 0."))
+        elif end is not None and end <= (start or 0):
+            self.problems.append((row.line, f"end {end:g} is not after start {start or 0:g}."))
+        return start, end
+
+    def _files(self, row: Row) -> dict[str, Path]:
+        filled = {name: key for name, key in self._streams.items() if row.cells.get(key)}
+        if self._check_files and self._streams and not filled:
+            self.problems.append((row.line, f"no file is named under {' or '.join(self._streams)}."))
+        return {name: self._parse(row, key, self._file) for name, key in filled.items()}
+
+    def _file(self, cell: str) -> Path:
+        file = cells.parse_path(cell, self._folder)
+        if self._check_files and not os.path.isfile(file):  # noqa: PTH113 (Path.is_file fails on long names)
+            raise ValueError(f"is not a file. Paths start from the manifest's folder, {self._folder}/.")
+        return file

@@ -1,0 +1,271 @@
+"""One sitting of `translate record`: the poses, then a countdown, a cue and a take for each prompt."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+from translator.corpora.manifest.reader import Utterance
+from translator.errors import InputError, some
+from translator.formats.reader import read
+from translator.live.calibration import (
+    POSES,
+    Calibration,
+    calibratable,
+    calibrate,
+    check_patterns,
+    hold_pose,
+)
+from translator.live.recorder.motion import WINDOW, MotionSense
+from translator.live.recorder.prompts import Prompt
+from translator.live.recorder.sensor_health import Health
+from translator.live.recorder.takes import Takes
+from translator.live.sources.feed import Feed
+from translator.live.sources.ring_buffer import Broken, Ended, Tape
+from translator.signal import CALIBRATED, Signal
+
+_log = logging.getLogger(__name__)
+LONGEST = 40.0  # seconds of one take
+_STEP = 0.05  # seconds between looks at the motion
+_LEAD = 0.3  # seconds kept before the cue or the motion, and after the motion
+_PATIENCE = 10.0  # seconds for the signing to begin
+_BRIEFEST = 0.15  # seconds; less is a twitch
+_IDLE = 5.0  # seconds of a take without signing
+KEYS = "Keys: r redo, s skip, space pause, q stop."
+
+
+@dataclass(frozen=True)
+class Timing:
+    countdown: float
+    duration: float | None  # after the cue; None cuts between pauses
+    pause: float
+
+
+@dataclass(frozen=True)
+class Screen:
+    prompt: Callable[[str], None]
+    line: Callable[[str], None]
+    cue: Callable[[str], None]
+    saved: Callable[[Utterance], None]
+    key: Callable[[], str]
+
+
+class _Pressed(Exception):
+    pass
+
+
+class _Again(Exception):
+    """The take is of no use, and the message says why."""
+
+
+class Recorder:
+    def __init__(self, feed: Feed, takes: Takes, timing: Timing, screen: Screen) -> None:
+        self._tape, self._takes, self._timing, self._screen = Tape(feed, self._tick), takes, timing, screen
+        self._calibration = Calibration(_layouts(takes, list(feed.devices)), {})
+        self._health = {stream: Health() for stream in feed.devices}
+        self._stopping = self._prompting = False
+        self._done: list[tuple[Prompt, Utterance]] = []
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def run(self, plan: Sequence[Prompt], calibrating: bool, flex: Sequence[str]) -> int:
+        """Gives the number of takes that were saved."""
+        with suppress(Ended):
+            self._tape.feed.start()
+            self._prepare(calibrating, flex)
+            self._screen.line(KEYS)
+            self._prompting, due = True, deque(plan)
+            while due:
+                self._attempt(due, len(plan))
+            self._last_chance(due, len(plan))
+        if self._tape.feed.ended:
+            self._screen.line(f"{self._tape.feed.devices[self._tape.feed.first].source.label} has ended.")
+        return len(self._done)
+
+    def _tick(self) -> None:
+        key = self._screen.key().lower()
+        if self._stopping or key == "q":
+            raise Ended
+        if self._prompting and key in ("r", "s", " "):
+            raise _Pressed(key)
+
+    def _prepare(self, calibrating: bool, flex: Sequence[str]) -> None:
+        """Measures rest. The first sitting decides which channels are calibrated."""
+
+        def show(pose: str) -> None:
+            self._screen.prompt(POSES[pose])
+
+        tape, before = self._tape, self._calibration
+        while (rest := hold_pose(tape, "rest", show)).keys() != tape.feed.devices.keys():
+            self._screen.line(f"Waiting for {some(tape.feed.devices.keys() - rest.keys())}.")
+        self._first, self._raw = tape.feed.first, {stream: signal.channels for stream, signal in rest.items()}
+        self._motion = MotionSense(rest[self._first])
+        check_patterns(flex, [name for signal in rest.values() for name in signal.channels])
+        wanted = {
+            stream: before.wanted(stream, signal) if stream in before.layouts else calibratable(signal, flex)
+            for stream, signal in rest.items()
+        }
+        wanted = {stream: names for stream, names in wanted.items() if names and calibrating}
+        for stream, signal in rest.items():
+            names = before.named(stream, signal).channels
+            self._check_layout(
+                stream, [name + CALIBRATED * (name in wanted.get(stream, ())) for name in names]
+            )
+        if wanted:
+            began = tape.cursor
+            self._calibration = calibrate(tape, before, wanted, rest, show)
+            self._calibration.save(self._takes.folder / "calibration.json")
+            self._motion.note(tape.cut(began, tape.cursor)[self._first])
+            self._screen.line(
+                f"Calibrated {some([name for names in wanted.values() for name in names], 12)}."
+            )
+        elif calibrating and not before.layouts and not rest[self._first].rotation_orders:
+            self._screen.line("No channel is named like a flex sensor or a heading, so none is calibrated.")
+
+    def _check_layout(self, stream: str, channels: Sequence[str]) -> None:
+        def used(names: Sequence[str]) -> set[str]:
+            return {name for name in names if not name.endswith("position")}
+
+        if stream in self._calibration.layouts and used(known := self._calibration.layouts[stream]) != used(
+            channels
+        ):
+            cause = f"its takes have {some(known, 12)}, but these would have {some(channels, 12)}."
+            raise InputError.at(self._takes.manifest, f"{cause} Record another device into another folder.")
+
+    def _attempt(self, due: deque[Prompt], total: int) -> None:
+        prompt, cued = due[0], False
+        try:
+            self._await_devices()
+            self._screen.prompt(f"[{total - len(due) + 1}/{total}] {_worded(prompt)}")
+            self._count_down()
+            cued, garbled = True, self._garbled()
+            self._save(prompt, self._take(prompt))
+            if lost := self._garbled() - garbled:
+                _log.warning("Garbled lines or packets that this take lacks: %d. Press r to redo it.", lost)
+            due.popleft()
+        except Broken:
+            self._screen.line("The device stopped, so this take comes again.")
+        except _Again as reason:
+            self._screen.line(f"{reason} Once more.")
+        except _Pressed as pressed:
+            self._obey(str(pressed), due, cued)
+
+    def _garbled(self) -> int:
+        return sum(device.tally.skipped for device in self._tape.feed.devices.values())
+
+    def _obey(self, key: str, due: deque[Prompt], cued: bool) -> None:
+        if key == "s" and due:
+            due.popleft()
+            self._screen.line("Skipped.")
+        elif key == "r" and not cued and self._done:
+            prompt, row = self._done.pop()
+            self._takes.remove(row)
+            due.appendleft(prompt)
+            self._screen.line(f"Removed {row.id}.")
+        elif key == " ":
+            self._screen.line("Paused. Space goes on.")
+            while key != "resume":
+                try:
+                    self._tape.take()
+                except _Pressed as pressed:
+                    key = "resume" if str(pressed) == " " else key
+            self._tape.cursor = self._tape.end()
+
+    def _last_chance(self, due: deque[Prompt], total: int) -> None:
+        """The last take can be redone too."""
+        while self._done:
+            self._screen.line("That was the last one.")
+            try:
+                self._tape.advance(self._timing.countdown)
+                return
+            except Broken:
+                return
+            except _Pressed as pressed:
+                self._obey(str(pressed), due, cued=False)
+            while due:
+                self._attempt(due, total)
+
+    def _await_devices(self) -> None:
+        tape = self._tape
+        if tape.stopped or not tape.running:
+            while tape.stopped or not tape.running:
+                if all(tape.feed.devices[stream].status == "ended" for stream in tape.stopped):
+                    raise Ended
+                tape.take()
+            tape.cursor = tape.end()
+
+    def _count_down(self) -> None:
+        left = self._timing.countdown
+        while left > 0:
+            self._screen.line(f"{math.ceil(left)}")
+            self._tape.advance(step := left - math.ceil(left) + 1)
+            left -= step
+
+    def _take(self, prompt: Prompt) -> dict[str, Signal]:
+        self._screen.cue("Sign now" if prompt.text else "Go on, without signing")
+        if prompt.text and self._timing.duration is None:
+            start, end = self._between_pauses()
+        else:
+            start, end = self._tape.advance(self._timing.duration or _IDLE) - _LEAD, self._tape.cursor
+        signals = self._tape.cut(start, end)
+        for stream, channels in self._raw.items():
+            signal = signals.get(stream)
+            if signal is None or (signal.duration or 0) < (signals[self._first].duration or 0) - 0.25:
+                raise Broken
+            if signal.channels != channels:
+                raise InputError.at(signal.source, "its channels have changed. Is it another device?")
+        return signals
+
+    def _between_pauses(self) -> tuple[float, float]:
+        """From the first motion after the cue to the last before a pause."""
+        tape, cue = self._tape, self._tape.cursor
+        first = last = None  # the ends of windows that had motion
+        while last is None or tape.cursor - last < self._timing.pause - WINDOW / 2:
+            tape.advance(_STEP)
+            window = tape.cut(tape.cursor - max(WINDOW, 4 / self._rate()), tape.cursor)[self._first]
+            if self._motion.moving(window):
+                first, last = tape.cursor if first is None else first, tape.cursor
+            elif first is not None and last is not None and last - first < _BRIEFEST:
+                first = last = None
+            if first is None and tape.cursor - cue > _PATIENCE:
+                raise _Again("No motion was seen.")
+            if tape.cursor - cue > LONGEST:
+                raise _Again(f"No pause came in {LONGEST:g} s. Keep still after signing, or use --duration.")
+        assert first is not None
+        return first - WINDOW / 2 - _LEAD, min(last - WINDOW / 2 + _LEAD, tape.cursor)
+
+    def _rate(self) -> float:
+        return self._tape.feed.devices[self._first].rate or 1
+
+    def _save(self, prompt: Prompt, raw: Mapping[str, Signal]) -> None:
+        named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
+        row = self._takes.add(self._calibration.applied(named), asdict(prompt))
+        self._done.append((prompt, row))
+        self._screen.line(f"Saved {raw[self._first].duration:.1f} s.")
+        self._screen.saved(row)
+        for stream, signal in named.items() if prompt.text else ():
+            for warning in self._health[stream].warnings(signal):
+                _log.warning("%s", warning)
+
+
+def _worded(prompt: Prompt) -> str:
+    if not prompt.text:
+        return f"No signing: {prompt.activity}."
+    notes = [prompt.gloss, f"face: {prompt.expression}" if prompt.expression else ""]
+    return prompt.text + "".join(f"  ({note})" for note in notes if note)
+
+
+def _layouts(takes: Takes, streams: Sequence[str]) -> dict[str, Sequence[str]]:
+    """The channels of the corpus's latest take."""
+    files = takes.latest()
+    if files and set(streams) != files.keys():
+        cause = f"its takes have the streams {some(files)}, but the sources are {some(streams)}."
+        raise InputError.at(
+            takes.manifest, f"{cause} Name each source, as in {next(iter(files), 'glove')}=SOURCE."
+        )
+    return {stream: read(file).channels for stream, file in files.items()}

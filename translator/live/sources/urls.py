@@ -1,0 +1,261 @@
+"""What a SOURCE on the command line stands for: a file, `-` or a URL, each as one kind of object."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import permutations
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import unquote, urlsplit
+
+from translator.errors import InputError, some, suggestion
+from translator.formats.axis import SKELETONS, AxisDecoder
+from translator.formats.reader import companion, read_chunks, read_signs, sign_ends
+from translator.live.extras import require
+from translator.live.sources import transports
+from translator.live.sources.daq import TERMINALS, daq_signals
+from translator.live.sources.lines import LineDecoder, SignEnd
+from translator.signal import Signal
+
+# One connection. None comes first, once it is open, and then whenever there is nothing new.
+Readings = Generator[Signal | SignEnd | None, None, None]
+_AXIS_PORT = 7001
+_RATES = (0.1, 1e6)
+_ORDERS = tuple(map("".join, permutations("YXZ")))
+_GATHER = 0.004  # seconds between reads, so that a fast device is not read line by line
+_PAUSE = 5  # empty reads after which a decoder gives up what it holds
+
+
+@dataclass
+class Tally:
+    """What a source reports besides its frames."""
+
+    skipped: int = 0
+    trouble: str = ""
+
+
+@dataclass(frozen=True)
+class Source:
+    stream: str  # empty until it is named
+    label: str  # for messages
+    connect: Callable[[Tally], Readings] = field(repr=False)
+    usual_stream: str = "sensors"
+    rate: float | None = None  # as the user states it; a file's own goes first
+    offset: float | None = None  # seconds added to the times of its frames
+    ends: bool = False  # else it is connected again whenever it stops
+    file: Path | None = None
+
+
+class _Decoder(Protocol):
+    skipped: int
+    trouble: str
+
+    def push(self, received: bytes) -> Sequence[Signal | SignEnd]: ...
+    def flush(self) -> Sequence[Signal | SignEnd]: ...
+
+
+class _Options:
+    """A URL's query. An option that nothing asks for is a slip."""
+
+    def __init__(self, label: str, query: str) -> None:
+        pairs = [part.partition("=") for part in query.split("&") if part]
+        self._label, self._given = label, {key: unquote(value) for key, _, value in pairs}
+        self._known: dict[str, None] = {}
+        if len(self._given) < len(pairs):
+            raise InputError.at(label, "an option is given twice.")
+
+    def text(self, key: str) -> str | None:
+        self._known[key] = None
+        return self._given.get(key)
+
+    def names(self, key: str) -> tuple[str, ...]:
+        text = self.text(key)
+        names = () if text is None else tuple(name.strip() for name in text.split(","))
+        if "" in names or len(set(names)) < len(names):
+            raise InputError.at(self._label, f"{key}= takes different names, parted by commas.")
+        return names
+
+    def number(self, key: str, low: float, high: float) -> float | None:
+        if (text := self.text(key)) is None:
+            return None
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not low <= number <= high:
+            raise InputError.at(self._label, f"{key}={text} is not a number from {low:.10g} to {high:.10g}.")
+        return number
+
+    def choice(self, key: str, choices: Sequence[str]) -> str:
+        """By default the first."""
+        text = self.text(key) or choices[0]
+        for choice in choices:
+            if choice.casefold() == text.casefold():
+                return choice
+        raise InputError.at(self._label, f"{key}={text} is none of {some(choices)}.")
+
+    def check(self) -> None:
+        for key in self._given.keys() - self._known:
+            hint = suggestion(key, self._known)
+            raise InputError.at(self._label, f"no option '{key}', only {some(self._known)}.{hint}")
+
+
+def parse_source(given: str) -> Source:
+    named = re.fullmatch(r"([\w-]+)=(.+)", given, re.DOTALL)
+    stream, text = (named[1], named[2]) if named and not Path(given).is_file() else ("", given)
+    url = re.fullmatch(
+        r"([A-Za-z][\w+]+):(?://)?([^?]*)\??(.*)", "stdin:" if text == "-" else text, re.DOTALL
+    )
+    if not url or Path(text).is_file():
+        return replace(_file(text, Path(text)), stream=stream)
+    scheme, place = url[1].lower(), unquote(url[2])
+    label = "standard input" if scheme == "stdin" else text.partition("?")[0]
+    if scheme not in _SCHEMES:
+        cause = f"no such file, and '{scheme}' is no kind of source. These are: {some(_SCHEMES, 9)}."
+        raise InputError.at(label, cause + suggestion(scheme, _SCHEMES))
+    options = _Options(label, url[3])
+    source = _SCHEMES[scheme](label, place, options)
+    rate, offset = options.number("rate", *_RATES), options.number("offset", -3600, 3600)
+    options.check()
+    return replace(source, stream=stream, rate=rate, offset=offset)
+
+
+def for_streams(sources: Sequence[Source], streams: Sequence[str]) -> list[Source]:
+    """In the order of a model's `streams`, which unnamed sources fill, and then files beside the first."""
+    _check_distinct([source for source in sources if source.stream])
+    found = {source.stream: source for source in sources if source.stream}
+    for name in found.keys() - streams:
+        raise InputError(
+            f"The model has no stream '{name}', only {some(streams)}.{suggestion(name, streams)}"
+        )
+    for source in (source for source in sources if not source.stream):
+        if not (free := [name for name in streams if name not in found]):
+            raise InputError.at(source.label, f"one source too many: the model takes {some(streams)}.")
+        found[free[0]] = replace(source, stream=free[0])
+    if streams[0] not in found:
+        raise InputError(f"No source is given for the stream '{streams[0]}', which sets the clock.")
+    found |= _beside(found[streams[0]], [name for name in streams if name not in found])
+    return [found[name] for name in streams if name in found]
+
+
+def with_usual_names(sources: Sequence[Source]) -> list[Source]:
+    """For when no model names the streams. A lone file brings the EMG that lies beside it."""
+    named = [replace(source, stream=source.stream or source.usual_stream) for source in sources]
+    _check_distinct(named)
+    if len(named) == 1 and named[0].stream != "emg":
+        named += _beside(named[0], ["emg"]).values()
+    return named
+
+
+def _beside(first: Source, streams: Sequence[str]) -> dict[str, Source]:
+    files = {name: companion(first.file, name) for name in streams} if first.file else {}
+    return {name: replace(_file(str(file), file), stream=name) for name, file in files.items() if file}
+
+
+def _check_distinct(sources: Sequence[Source]) -> None:
+    for kind, names in (("stream", [s.stream for s in sources]), ("source", [s.label for s in sources])):
+        if doubled := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"The {kind} '{doubled[0]}' comes twice. Name each source, as in emg=SOURCE.")
+
+
+def _decoded(
+    transport: Callable[[], transports.Bytes], new_decoder: Callable[[], _Decoder], tally: Tally
+) -> Readings:
+    decoder, before, idle = new_decoder(), tally.skipped, 0
+
+    def reported(readings: Sequence[Signal | SignEnd]) -> Sequence[Signal | SignEnd | None]:
+        tally.skipped, tally.trouble = before + decoder.skipped, decoder.trouble
+        return readings or [None]
+
+    with closing(transport()) as connection:
+        try:
+            for received in connection:
+                idle = 0 if received else idle + 1
+                yield from reported(decoder.flush() if idle == _PAUSE else decoder.push(received))
+                time.sleep(_GATHER)
+        except OSError:
+            yield from filter(None, reported(decoder.flush()))
+            raise
+    yield from reported([*decoder.push(b"\n"), *decoder.flush()])
+
+
+def _file(label: str, path: Path) -> Source:
+    if not path.is_file():
+        hint = f" A serial port is written serial://{path}." if path.is_char_device() else ""
+        raise InputError.at(path, f"this is not a file.{hint}" if path.exists() else "no such file.")
+
+    def connect(_: Tally) -> Readings:
+        if not sign_ends(path):
+            yield from read_chunks(path)
+            return
+        for sign in read_signs(path):
+            yield from (sign, SignEnd())
+
+    usual = "motion" if ".bvh" in path.name.lower() else "sensors"
+    return Source("", label, connect, usual, ends=True, file=path)
+
+
+def _lines(
+    label: str, transport: Callable[[], transports.Bytes], options: _Options, midstream: bool = False
+) -> Source:
+    decoder = partial(LineDecoder, label, options.names("channels"), midstream, [])
+    return Source("", label, partial(_decoded, transport, decoder))
+
+
+def _serial(label: str, place: str, options: _Options) -> Source:
+    require("A serial port", "live", "serial")
+    if not place:
+        raise InputError.at(label, "name the port, as in serial:///dev/ttyUSB0 or serial://COM3.")
+    baud = round(options.number("baud", 50, 20_000_000) or 115_200)
+    return _lines(label, partial(transports.serial_bytes, place, baud), options, midstream=True)
+
+
+def _axis(
+    transport: Callable[[str, int], transports.Bytes], label: str, place: str, options: _Options
+) -> Source:
+    settings = (
+        options.choice("order", _ORDERS),
+        options.choice("skeleton", SKELETONS),
+        options.text("avatar"),
+    )
+    connect = partial(transport, *_address(label, place, _AXIS_PORT))
+    return Source("", label, partial(_decoded, connect, partial(AxisDecoder, *settings)), "motion")
+
+
+def _daq(label: str, place: str, options: _Options) -> Source:
+    require("An NI DAQ", "daq", "nidaqmx")
+    if "/" not in place:
+        raise InputError.at(label, "name the device and its inputs, as in daq://Dev1/ai0:1.")
+    names, terminal = options.names("channels"), options.choice("terminal", TERMINALS)
+    rate, volts = options.number("rate", *_RATES) or 1000, options.number("volts", 0.001, 1000) or 5
+    return Source("", label, lambda _: daq_signals(place, rate, names, terminal, volts), "emg")
+
+
+def _address(label: str, place: str, usual_port: int | None = None) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{place}")
+        port = usual_port if parts.port is None else parts.port
+        if parts.hostname and parts.hostname.encode("idna") and port and parts.path in ("", "/"):
+            return parts.hostname, port
+    except ValueError:
+        pass
+    raise InputError.at(label, "expected a host and a port, as in 127.0.0.1:7001.")
+
+
+_SCHEMES: dict[str, Callable[[str, str, _Options], Source]] = {
+    "serial": _serial,
+    "tcp": lambda label, place, options: _lines(
+        label, partial(transports.tcp_bytes, *_address(label, place)), options
+    ),
+    "stdin": lambda label, _, options: replace(_lines(label, transports.stdin_bytes, options), ends=True),
+    "axis": partial(_axis, transports.tcp_bytes),
+    "axis+udp": partial(_axis, transports.udp_bytes),
+    "daq": _daq,
+    "file": lambda _, place, __: _file(place, Path(place)),
+}
