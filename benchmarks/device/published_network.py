@@ -20,7 +20,7 @@ from scipy.special import log_softmax
 from translator.device.export import export
 from translator.device.layers import layers_of
 from translator.device.targets import TARGETS
-from translator.device.tracing import TRACE_FLAGS, metered
+from translator.device.tracing import TRACE_FLAGS, count_in_trace
 from translator.features.operations import Bridge
 from translator.features.specification import Pipeline, Scaling, StreamFeatures
 from translator.models.network import Network, Shape
@@ -64,7 +64,7 @@ def traced(program: Path, *arguments: object) -> tuple[int, np.ndarray]:
     command = [emulator, *TRACE_FLAGS, log, *options, program, *map(str, arguments)]
     scores = subprocess.run(command, check=True, capture_output=True).stdout
     with log.open("rb") as trace:
-        return metered(trace), np.frombuffer(scores, np.float32).reshape(-1, CLASSES)
+        return count_in_trace(trace), np.frombuffer(scores, np.float32).reshape(-1, CLASSES)
 
 
 def compiled(compiler: str, program: Path, *arguments: object) -> Path:

@@ -11,11 +11,11 @@ int search(const sign_model *model, const float *log_probs, int frames, uint16_t
     prefix_search beam;
     sign_hypotheses_open(&found, model, &memory);
     sign_prefix_open(&beam, model, &memory);
-    if (memory.peak > sizeof room || (uint32_t)frames > most_frames(model)) abort();
+    if (memory.peak > sizeof room || (uint32_t)frames > max_frames(model)) abort();
     sign_hypotheses_clear(&found);
     sign_prefix_begin(&beam, &found);
     for (int frame = 0; frame < frames; frame++) sign_prefix_take(&beam, log_probs + frame * model->tokens);
     sign_prefix_finish(&beam);
-    sign_phrase_tokens(&found, found.by_ctc.items->text, tokens);
+    sign_sequence_tokens(&found, found.by_ctc.items->text, tokens);
     return found.by_ctc.items->text.length;
 }

@@ -1,4 +1,4 @@
-/* Any bytes as a model. The checksum is mended first, so that the checks behind it are reached, and what
+/* Any bytes as a model. The checksum is corrected first, so that the checks behind it are reached, and what
  * loads is run: no blob that sign_load accepts may lead outside itself or the state. */
 #include "blob.h"
 
@@ -9,7 +9,7 @@
 /* A model may be as slow as it likes, but a fuzzer learns nothing from waiting. */
 static int quick(const sign_model *model, size_t state_bytes) {
     return state_bytes && state_bytes < 1 << 18 && model->lookahead < 64 &&
-           (model->slides || (model->endpoints.margin < 64 && model->beam <= 16));
+           (model->sliding || (model->endpoints.margin < 64 && model->beam <= 16));
 }
 
 static void drain(sign_state *state) {
@@ -34,9 +34,9 @@ static void run(const sign_model *model, sign_state *state) {
 }
 
 /* 1 if it loaded. */
-int try_blob(const uint8_t *bytes, size_t count, int mend) {
+int try_blob(const uint8_t *bytes, size_t count, int fix_checksum) {
     uint32_t *blob = memcpy(malloc(count ? count : 1), bytes, count);
-    if (mend && count >= 16) {
+    if (fix_checksum && count >= 16) {
         blob[2] = (uint32_t)count;
         blob[3] = sign_crc32(bytes + 16, count - 16);
     }

@@ -17,7 +17,7 @@ import numpy as np
 
 from translator.device.export import blob_of
 from translator.device.folder import build, c_files, write_folder
-from translator.device.protocol import framed
+from translator.device.protocol import encode_frame
 from translator.device.targets import TARGETS
 from translator.recognizer.language import Language
 
@@ -48,7 +48,7 @@ def main(folder: Path, seconds: int) -> None:
     seeds = {
         "blob": [blob_of(model, int8) for model in (sentences, spelling, labels) for int8 in (False, True)],
         "link": [
-            b"".join(map(framed, conversation())),
+            b"".join(map(encode_frame, conversation())),
             b"".join(struct.pack("<H", len(request)) + request for request in conversation()),
         ],
     }

@@ -1,9 +1,9 @@
 /* Damages a blob in many ways: damage BLOB. Prints how many cuts and flipped bits went unnoticed, and how
- * many changed words were refused, and were run, once the checksum had been mended. */
+ * many changed words were refused, and were run, once the checksum had been corrected. */
 #include <stdint.h>
 #include <stdio.h>
 
-int try_blob(const uint8_t *bytes, size_t count, int mend);
+int try_blob(const uint8_t *bytes, size_t count, int fix_checksum);
 
 int main(int count, char **arguments) {
     static uint32_t words[1 << 16];

@@ -234,7 +234,7 @@ def test_options_that_cannot_work_are_refused(refusal, tmp_path, monkeypatch):
     assert "no such file" in refusal("--verify", tmp_path / "nothing.csv")
     assert "is a folder" in refusal("--verify", tmp_path)
     assert "no search" in refusal("--beam", 4, target="onnx")
-    monkeypatch.setattr(automaton, "MOST_ARCS", 1)
+    monkeypatch.setattr(automaton, "MAX_ARCS", 1)
     (tmp_path / "words.txt").write_text("he\nsaid\nyes\n")
     assert "too many to export" in refusal("--lexicon", tmp_path / "words.txt")
 

@@ -90,7 +90,7 @@ def test_any_tokens_are_spaced_as_in_python(library, speller, pieces, random):
     blob = make_blob(replace(speller, tokenizer=tokenizer), int8=True, beam=1, automaton=Automaton())
     (_, model), text = load(library, blob), ctypes.create_string_buffer(2048)
     tokens = np.array([random.randint(1, 8) for _ in range(40)], np.uint16)
-    library.sign_spell(model.ctypes, tokens.ctypes, len(tokens), text)
+    library.sign_detokenize(model.ctypes, tokens.ctypes, len(tokens), text)
     assert text.value.decode() == tokenizer.decode(tokens.tolist())
 
 
@@ -149,7 +149,7 @@ def test_the_runtime_has_no_heap_and_no_globals(portable):
 def chunks(request, sanitized, sanitizer_flags, tmp_path_factory):
     sources, program = [Path(__file__).with_name("chunks.c")], tmp_path_factory.mktemp("chunks") / "chunks"
     if request.param == "AVX2 alone":
-        if b"sign_products" not in (sanitized / "libsign.a").read_bytes():
+        if b"sign_product_batch" not in (sanitized / "libsign.a").read_bytes():
             pytest.skip("This machine has no AVX2.")
         sources += ["-O1", "-mavx2", "-mfma", SOURCES / "runtime/kernels_avx2.c"]
     linked = [*sources, sanitized / "libsign.a", "-lm"]

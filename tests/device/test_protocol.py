@@ -11,7 +11,7 @@ import pytest
 from translator.device import protocol
 from translator.device.board import Board
 from translator.device.ports import ProgramPort
-from translator.device.protocol import Link, baud_needed, checked_baud, framed, unframed
+from translator.device.protocol import Link, baud_needed, checked_baud, decode_frame, encode_frame
 from translator.device.verification import segments_on
 from translator.errors import InputError
 
@@ -39,15 +39,15 @@ class NoisyPort(ProgramPort):
 
 
 def test_a_frame_is_flagged_escaped_and_checksummed():
-    assert framed(b"123456789") == b"\x7e123456789\x26\x39\xf4\xcb\x7e"  # the check value of CRC-32
+    assert encode_frame(b"123456789") == b"\x7e123456789\x26\x39\xf4\xcb\x7e"  # the check value of CRC-32
     awkward = b"\x7e\x7d\x5e\x7d\x5d"
-    assert framed(awkward).startswith(b"\x7e\x7d\x5e\x7d\x5d\x5e\x7d\x5d\x5d")
-    assert unframed(framed(awkward)[1:-1]) == awkward
-    assert unframed(framed(awkward)[2:-1]) is None
+    assert encode_frame(awkward).startswith(b"\x7e\x7d\x5e\x7d\x5d\x5e\x7d\x5d\x5d")
+    assert decode_frame(encode_frame(awkward)[1:-1]) == awkward
+    assert decode_frame(encode_frame(awkward)[2:-1]) is None
 
 
 def test_lost_and_damaged_bytes_change_nothing(made_up, sanitized, serving, monkeypatch):
-    monkeypatch.setattr(protocol, "_RETRY", 0.02)
+    monkeypatch.setattr(protocol, "_RETRY_SECONDS", 0.02)
     model, take = made_up.model(), made_up.recording(30)
     with serving(sanitized, model) as board:
         expected = segments_on(board, take)

@@ -21,18 +21,24 @@ def command(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of an earlier export.")],
     model: Annotated[
-        Path | None, typer.Option(help="The model file.", show_default="the one in sight")
+        Path | None,
+        typer.Option(
+            help="The model file.", show_default="$TRANSLATE_MODEL, else the model next to the input"
+        ),
     ] = None,
     int8: Annotated[bool, typer.Option("--int8", help="Quantise to 8 bits, for a small device.")] = False,
     verify: Annotated[
-        Path | None, typer.Option(metavar="INPUT", help="A recording or manifest to compare with Python on.")
+        Path | None, typer.Option(metavar="INPUT", help="Compare with Python on this recording or manifest.")
     ] = None,
-    beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
+    beam: Annotated[int | None, typer.Option(min=1, help="The beam width; 1 is greedy search.")] = None,
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
     lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
     baud: Annotated[
-        int | None, typer.Option(min=1, help="The Zynq's UART.", show_default="the lowest that is enough")
+        int | None,
+        typer.Option(
+            min=1, help="The baud rate of the firmware's UART.", show_default="the lowest that is enough"
+        ),
     ] = None,
 ) -> None:
     """Build the streaming decoder in C or ONNX, and check it against Python."""

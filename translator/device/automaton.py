@@ -1,4 +1,4 @@
-"""Compiles the search's scorers into one finite automaton, by asking them. So C needs none of their logic."""
+"""Compiles the search's scorers into one finite automaton, so that C needs none of their logic."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from translator.errors import InputError
 from translator.search.scorer import Scorer, combined
 from translator.text.ngram import Ngram, NgramModel
 
-MOST_ARCS = 1_000_000  # 12 bytes each
-MOST_CONTEXTS = 300_000
+MAX_ARCS = 1_000_000  # 12 bytes each
+MAX_CONTEXTS = 300_000
 
 
 @dataclass(frozen=True)
 class Automaton:
-    """Context 0 is the empty text's. Each context's commonest move is its `otherwise`, and needs no arcs."""
+    """Context 0 is the empty text's. Each context's commonest move is its `fallback`, and needs no arcs."""
 
     ceiling: float = 0.0
     # The first arc, the number of arcs, where and at what score other tokens lead, and the score of ending.
@@ -40,20 +40,20 @@ def compile_scorers(scorers: Sequence[Scorer], tokens: int, ngrams: NgramModel |
             if number == len(states):
                 states.append(after)
             moves.append((number, score))
-        ((usual, _),) = Counter(moves).most_common(1)
-        arcs = [(token, *move) for token, move in enumerate(moves, 1) if move != usual]
-        automaton.contexts.append((len(automaton.arcs), len(arcs), *usual, scorer.finish(state)))
+        ((fallback, _),) = Counter(moves).most_common(1)
+        arcs = [(token, *move) for token, move in enumerate(moves, 1) if move != fallback]
+        automaton.contexts.append((len(automaton.arcs), len(arcs), *fallback, scorer.finish(state)))
         automaton.arcs.extend(arcs)
-        if len(automaton.arcs) > MOST_ARCS or len(states) > MOST_CONTEXTS:
+        if len(automaton.arcs) > MAX_ARCS or len(states) > MAX_CONTEXTS:
             raise InputError(
-                f"The lexicon and language model make over {MOST_ARCS:,} arcs or {MOST_CONTEXTS:,} states: "
+                f"The lexicon and language model make over {MAX_ARCS:,} arcs or {MAX_CONTEXTS:,} states: "
                 "too many to export. Use fewer words, or a lower order (`decoding.ngram: 2` in the recipe)."
             )
     return automaton
 
 
 def _histories(ngrams: NgramModel | None) -> set[Ngram]:
-    """Those that the language model can tell from their own ends."""
+    """The n-gram histories that the language model distinguishes from their suffixes."""
     if ngrams is None:
         return set()
     known = {ngram[:end] for ngram in ngrams.probabilities for end in range(1, len(ngram))}
@@ -61,7 +61,7 @@ def _histories(ngrams: NgramModel | None) -> set[Ngram]:
 
 
 def _key(state: Any, histories: Collection[Ngram]) -> Any:
-    """The same for states that score alike: a tuple of texts is a history, and loses what no n-gram sees."""
+    """Equal for states that score alike. A tuple of texts is a history: it is cut to its known suffix."""
     if not isinstance(state, tuple | list):
         return state
     if isinstance(state, tuple) and all(isinstance(part, str) for part in state):

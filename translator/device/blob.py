@@ -15,8 +15,8 @@ import numpy as np
 from translator.device.automaton import Automaton
 from translator.device.inputs import channel_names, trained_orders
 from translator.device.layers import Array, Kind, Layer, array, layers_of, quantized
-from translator.device.letters import marked_tokens
 from translator.device.suitability import C_OPERATIONS
+from translator.device.token_text import marked_tokens
 from translator.features.operations import Operation, operation_to_json
 from translator.features.specification import StreamFeatures
 from translator.recognizer.model import Model

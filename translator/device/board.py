@@ -14,8 +14,8 @@ from translator.device.protocol import BAUDS, VERSION, Link, checked_baud
 from translator.errors import InputError
 from translator.recognizer.model import Model
 
-PATIENCE = 10.0  # seconds
-_GLANCE = 1.0  # at a baud rate that is only a guess
+TIMEOUT = 10.0  # seconds
+_PROBE_TIMEOUT = 1.0  # at a baud rate that is only a guess
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,12 @@ class Board:
     """It has one state: a new stream ends the one before. A lost or silent board is an OSError."""
 
     def __init__(
-        self, model: Model, port: Port, patience: float = PATIENCE, greeting: float | None = None
+        self, model: Model, port: Port, timeout: float = TIMEOUT, hello_timeout: float | None = None
     ) -> None:
-        """`greeting` is the patience for the first reply. The port is closed if that fails."""
-        self.model, self.link, self.patience = model, Link(port), patience
+        """`hello_timeout` is the timeout for the first reply. The port is closed if that fails."""
+        self.model, self.link, self.timeout = model, Link(port), timeout
         try:
-            reply = self.link.ask(b"H", b"", greeting or patience)
+            reply = self.link.ask(b"H", b"", hello_timeout or timeout)
             if (version := int.from_bytes(reply[:4], "little")) != VERSION:
                 raise InputError.at(
                     port.name, f"the board speaks version {version} of the protocol. Upgrade."
@@ -47,15 +47,15 @@ class Board:
 
     @classmethod
     def open(cls, model: Model, name: str) -> Board:
-        """`name` is a serial port or a pyserial URL. Without `?baud=N` at its end, usual rates are tried."""
+        """`name` is a serial port or a pyserial URL. Without `?baud=N`, the standard rates are tried."""
         device, asked, number = name.partition("?baud=")
         if asked and not (number.isascii() and number.isdigit()):
             raise InputError.at(name, "the baud rate is a whole number, as in /dev/ttyUSB1?baud=921600.")
         least = checked_baud(baud_for(model.pipeline), int(number) if asked else None)
-        for baud in [] if asked or "://" in device else [usual for usual in BAUDS if usual >= least]:
+        for baud in [] if asked or "://" in device else [standard for standard in BAUDS if standard >= least]:
             port = SerialPort(device, baud)
             try:
-                return cls(model, port, greeting=_GLANCE)
+                return cls(model, port, hello_timeout=_PROBE_TIMEOUT)
             except OSError:
                 continue
         return cls(model, SerialPort(device, least))
@@ -65,10 +65,10 @@ class Board:
         return tuple(stream.name for stream in self.model.pipeline.streams)
 
     def stream(self, *, hand: str = "right", without: Collection[str] = ()) -> BoardStream:
-        return BoardStream(self.link, self.model.pipeline, hand, without, self.patience)
+        return BoardStream(self.link, self.model.pipeline, hand, without, self.timeout)
 
     def meter(self) -> Meter:
-        return Meter(*struct.unpack("<QI", self.link.ask(b"M", b"", self.patience)))
+        return Meter(*struct.unpack("<QI", self.link.ask(b"M", b"", self.timeout)))
 
     def close(self) -> None:
         self.link.port.close()

@@ -24,7 +24,7 @@ _EVENT = struct.Struct("<BddfH")  # flags, start, end, confidence, bytes of text
 _FINAL, _CUT = 1, 2
 _SLICE = 0.1  # seconds of one stream before the others get their turn
 _LEAD = 0.25  # seconds that a stream is sent ahead of one that lags
-MOST_CHANNELS = (REQUEST_BYTES - HEADER_BYTES - _RECORD.size) // 4
+MAX_CHANNELS = (REQUEST_BYTES - HEADER_BYTES - _RECORD.size) // 4
 
 
 def baud_for(pipeline: Pipeline) -> float:
@@ -32,7 +32,7 @@ def baud_for(pipeline: Pipeline) -> float:
     return baud_needed((len(channel_names(stream)), stream.rate) for stream in pipeline.streams)
 
 
-class _Outbox:
+class _SendQueue:
     """One stream's samples that the board has not taken yet."""
 
     def __init__(self, stream: StreamFeatures, first: Signal, left_handed: bool) -> None:
@@ -43,9 +43,9 @@ class _Outbox:
         self.samples = self.selection(first.values[:0])
         self.taken = 0
         self.closed = False  # the board knows that the stream has ended
-        if self.samples.shape[1] > MOST_CHANNELS:
+        if self.samples.shape[1] > MAX_CHANNELS:
             raise InputError.at(
-                self.source, f"the protocol carries up to {MOST_CHANNELS:,} channels a stream."
+                self.source, f"the protocol carries up to {MAX_CHANNELS:,} channels a stream."
             )
 
     def add(self, chunk: Signal) -> list[str]:
@@ -62,16 +62,16 @@ class BoardStream:
     """Get one from `Board.stream`. Its segments have no `words`."""
 
     def __init__(
-        self, link: Link, pipeline: Pipeline, hand: str, without: Collection[str], patience: float
+        self, link: Link, pipeline: Pipeline, hand: str, without: Collection[str], timeout: float
     ) -> None:
-        self._link, self._pipeline, self._hand, self._patience = link, pipeline, hand, patience
+        self._link, self._pipeline, self._hand, self._timeout = link, pipeline, hand, timeout
         self._streams = {stream.name: stream for stream in pipeline.streams}
         self._without = [without] if isinstance(without, str) else list(without)
         self._check_names(self._without, self._streams)
         self._warnings: dict[str, None] = {}
-        plan = self._planned(self._without)
+        plan = self._plan_extraction(self._without)
         self._roles, self._expected = plan.roles, plan.expected
-        self._outboxes: dict[str, _Outbox] = {}
+        self._queues: dict[str, _SendQueue] = {}
         self._ended: set[str] = set()
         self._origin: float | None = None  # the time of frame 0, once the board has started
         self._finished = False
@@ -92,10 +92,10 @@ class BoardStream:
         self._check_names(chunks, self._expected)
         for name, chunk in chunks.items():
             if len(chunk) and name not in self._ended:
-                if name not in self._outboxes:
-                    box = self._outboxes[name] = _Outbox(self._streams[name], chunk, self._hand == "left")
-                    self._warn(misfits(box.selection.binding, box.rate, box.source))
-                self._warn(self._outboxes[name].add(chunk))
+                if name not in self._queues:
+                    queue = self._queues[name] = _SendQueue(self._streams[name], chunk, self._hand == "left")
+                    self._warn(misfits(queue.selection.binding, queue.rate, queue.source))
+                self._warn(self._queues[name].add(chunk))
         return self._send()
 
     def _end(self, name: str) -> list[Event]:
@@ -116,7 +116,7 @@ class BoardStream:
                     f"no stream '{name}' is expected, only {some(known)}.{suggestion(name, known)}"
                 )
 
-    def _planned(self, without: Collection[str]) -> Extraction:
+    def _plan_extraction(self, without: Collection[str]) -> Extraction:
         """Python's own rules say which streams may be missing, and which change places."""
         plan = Extraction(self._pipeline, self._hand, without)
         self._warn(plan.warnings)
@@ -129,27 +129,29 @@ class BoardStream:
                 _log.warning("%s", warning)
 
     def _start(self) -> float:
-        missing = [self._roles.get(name, name) for name in self._expected if name not in self._outboxes]
-        self._planned([*self._without, *missing])
+        missing = [self._roles.get(name, name) for name in self._expected if name not in self._queues]
+        self._plan_extraction([*self._without, *missing])
         if baud := self._link.port.baud:
             checked_baud(
-                baud_needed((box.samples.shape[1], box.rate) for box in self._outboxes.values()), baud
+                baud_needed((queue.samples.shape[1], queue.rate) for queue in self._queues.values()), baud
             )
-        origin, body = self._outboxes[self._expected[0]].first.start, b""
+        origin, body = self._queues[self._expected[0]].first.start, b""
         for name in self._streams:
-            box = self._outboxes.get(name)
-            clock = (box.rate, box.first.start - origin) if box else (0, 0)
+            queue = self._queues.get(name)
+            clock = (queue.rate, queue.first.start - origin) if queue else (0, 0)
             body += (
-                struct.pack("<dd?", *clock, not box) + (box.selection.orders if box else "").encode() + b"\0"
+                struct.pack("<dd?", *clock, not queue)
+                + (queue.selection.orders if queue else "").encode()
+                + b"\0"
             )
-        (self.state_bytes,) = struct.unpack("<I", self._link.ask(b"S", body, self._patience))
+        (self.state_bytes,) = struct.unpack("<I", self._link.ask(b"S", body, self._timeout))
         return origin
 
     def _send(self) -> list[Event]:
         if self._link.user is not self:
-            raise InputError("A board has one stream at a time, and a newer one has taken this one's place.")
+            raise InputError("A board has one stream at a time, and a newer one has replaced this one.")
         if self._origin is None:
-            if not self._outboxes or not self._ended.union(self._outboxes).issuperset(self._expected):
+            if not self._queues or not self._ended.union(self._queues).issuperset(self._expected):
                 return []
             self._origin = self._start()
         events: list[Event] = []
@@ -159,42 +161,44 @@ class BoardStream:
             body, offered = self._records(refused)
             if not (offered or more):
                 return events
-            reply = self._link.ask(b"D", body, self._patience)
+            reply = self._link.ask(b"D", body, self._timeout)
             more, ended, *taken = struct.unpack_from(f"<{2 + len(self._streams)}I", reply)
             events += self._events(reply[8 + 4 * len(taken) :], self._origin)
-            refused = set() if self._settle(ended, taken) or more or not offered else refused | offered
+            refused = set() if self._acknowledge(ended, taken) or more or not offered else refused | offered
 
     def _records(self, refused: Collection[str]) -> tuple[bytes, set[str]]:
         """One request's worth, in the order of time, and the streams that are in it."""
-        boxes = self._outboxes
-        reached = (box.time(len(box.samples)) for name, box in boxes.items() if name not in self._ended)
+        queues = self._queues
+        reached = (
+            queue.time(len(queue.samples)) for name, queue in queues.items() if name not in self._ended
+        )
         horizon = min(reached, default=math.inf) + _LEAD
-        places = {name: 0 for name, box in boxes.items() if not box.closed and name not in refused}
+        places = {name: 0 for name, queue in queues.items() if not queue.closed and name not in refused}
         body, offered = b"", set()
         while places:
-            name = min(places, key=lambda name: boxes[name].time(places[name]))
-            box, first = boxes[name], places.pop(name)
-            room = (REQUEST_BYTES - HEADER_BYTES - len(body) - _RECORD.size) // (4 * box.samples.shape[1])
+            name = min(places, key=lambda name: queues[name].time(places[name]))
+            queue, first = queues[name], places.pop(name)
+            room = (REQUEST_BYTES - HEADER_BYTES - len(body) - _RECORD.size) // (4 * queue.samples.shape[1])
             if room < 1:
                 break
-            part = box.samples[first : first + min(room, math.ceil(_SLICE * box.rate))]
-            last = name in self._ended and first + len(part) == len(box.samples)
-            if (len(part) and box.time(first) <= horizon) or (last and not len(part)):
+            part = queue.samples[first : first + min(room, math.ceil(_SLICE * queue.rate))]
+            last = name in self._ended and first + len(part) == len(queue.samples)
+            if (len(part) and queue.time(first) <= horizon) or (last and not len(part)):
                 number = list(self._streams).index(name)
-                body += _RECORD.pack(number, last, len(part), (box.taken + first) % 2**32) + part.tobytes()
+                body += _RECORD.pack(number, last, len(part), (queue.taken + first) % 2**32) + part.tobytes()
                 offered.add(name)
                 if not last:
                     places[name] = first + len(part)
         return body, offered
 
-    def _settle(self, ended: int, taken: list[int]) -> bool:
-        """Lets go of what the board has taken, and says whether that was anything."""
+    def _acknowledge(self, ended: int, taken: list[int]) -> bool:
+        """Drops the samples that the board has taken. True if it made any progress."""
         progress = False
         for number, name in enumerate(self._streams):
-            if box := self._outboxes.get(name):
-                count, closed = (taken[number] - box.taken) % 2**32, bool(ended >> number & 1)
-                progress |= count > 0 or closed != box.closed
-                box.samples, box.taken, box.closed = box.samples[count:], box.taken + count, closed
+            if queue := self._queues.get(name):
+                count, closed = (taken[number] - queue.taken) % 2**32, bool(ended >> number & 1)
+                progress |= count > 0 or closed != queue.closed
+                queue.samples, queue.taken, queue.closed = queue.samples[count:], queue.taken + count, closed
         return progress
 
     def _events(self, content: bytes, origin: float) -> list[Event]:
@@ -209,6 +213,6 @@ class BoardStream:
                 Event(bool(flags & _FINAL), Segment(origin + start, origin + end, text, confidence, ()))
             )
             if flags & _CUT and flags & _FINAL:
-                cause = f"the utterance at {origin + start:.1f} s outgrew the board's room: it may be cut."
+                cause = f"the utterance at {origin + start:.1f} s outgrew the board's buffers: it may be cut."
                 self._warn([located(self._link.port.name, cause)])
         return events

@@ -8,7 +8,7 @@ import re
 import shutil
 import subprocess
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from string import Template
@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 SOURCES = Path(__file__).parent
 _LISTED = re.compile(r"^([0-9a-f]{8}) ((?:runtime/)?\w[\w.]*)$", re.MULTILINE)
 _LINUX, _ZYNQ = (SOURCES / "programs" / name for name in ("linux", "zynq"))
-_OF_VERIFYING = ("verify.json", "example_input.txt")
+_VERIFICATION_FILES = ("verify.json", "example_input.txt")
 _PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
 
 
@@ -44,13 +44,12 @@ def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
     """
     mark = (_content(folder / EXPORT_MARK) or b"").decode(errors="replace")
     earlier_target, earlier = mark.partition("\n")[0], {name: crc for crc, name in _LISTED.findall(mark)}
-    present = {name: _content(folder / name) for name in {*earlier, *files}}
-    changing = {name: content for name, content in sorted(present.items()) if content != files.get(name)}
+    changing = _outdated(folder, files, earlier)
     for name, content in changing.items():
         if content is not None and _checksum(content) != earlier.get(name):
-            _set_aside(folder / name)
+            _back_up(folder / name)
     built = _PRODUCTS if changing and earlier_target in TARGETS else ()
-    for name in (*_OF_VERIFYING, *built, *changing):
+    for name in (*_VERIFICATION_FILES, *built, *changing):
         (folder / name).unlink(missing_ok=True)
     if built and earlier_target != target:
         shutil.rmtree(folder / "build", ignore_errors=True)
@@ -58,6 +57,12 @@ def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
     write_text(folder / EXPORT_MARK, f"{target}\n{listing}")
     for name in changing.keys() & files.keys():
         write_bytes(folder / name, files[name])
+
+
+def _outdated(folder: Path, files: Mapping[str, bytes], earlier: Iterable[str]) -> dict[str, bytes | None]:
+    """The present content of each file that is to be written or removed."""
+    present = {name: _content(folder / name) for name in sorted({*earlier, *files})}
+    return {name: content for name, content in present.items() if content != files.get(name)}
 
 
 def _content(path: Path) -> bytes | None:
@@ -68,10 +73,10 @@ def _checksum(content: bytes) -> str:
     return f"{zlib.crc32(content):08x}"
 
 
-def _set_aside(path: Path) -> None:
+def _back_up(path: Path) -> None:
     names = (path.with_name(f"{path.name}.old{number if number > 1 else ''}") for number in count(1))
     kept = path.rename(next(name for name in names if not name.exists()))
-    _log.warning("%s was not as the last export left it, so it is kept as %s.", path, kept.name)
+    _log.warning("%s was changed after the last export, so it is kept as %s.", path, kept.name)
 
 
 def c_files(model: Model, blob: bytes, target: Target, baud: int | None) -> dict[str, bytes]:
@@ -86,7 +91,7 @@ def c_files(model: Model, blob: bytes, target: Target, baud: int | None) -> dict
         settings |= {"BAUD": str(baud), "UART_CLOCK": "100000000", "EMULATOR": target.emulator}
     elif target.emulator:
         settings["LINKING"] = "-static"
-    copies = _copies(_ZYNQ if target.bare_metal else _LINUX)
+    copies = _source_files(_ZYNQ if target.bare_metal else _LINUX)
     run = f"{target.emulator} " if target.emulator else ""
     texts = {
         "README.md": Template(copies["README.md"].decode()).substitute(
@@ -104,9 +109,14 @@ def tokens_text(model: Model) -> str:
     return "".join(f"{token}\n" for token in model.tokenizer.tokens)
 
 
-def _copies(own: Path) -> dict[str, bytes]:
+def _source_files(target_sources: Path) -> dict[str, bytes]:
     files = {f"runtime/{path.name}": path for path in (SOURCES / "runtime").glob("*.[ch]")}
-    files |= {path.name: path for folder in (own.parent, own) for path in folder.iterdir() if path.is_file()}
+    files |= {
+        path.name: path
+        for folder in (target_sources.parent, target_sources)
+        for path in folder.iterdir()
+        if path.is_file()
+    }
     return {name: path.read_bytes() for name, path in sorted(files.items())}
 
 

@@ -18,27 +18,27 @@ BAUDS = (115_200, 230_400, 460_800, 921_600, 2_000_000, 3_000_000)
 _FLAG, _ESCAPE = b"\x7e", b"\x7d"
 _TURNAROUND = 0.02  # seconds between two requests, most of which a USB adapter takes
 _HEADROOM = 1.15  # for escapes, headers and repeats
-_RETRY = 0.5  # seconds without a reply, at first
-_LONGEST_FRAME = 1 << 16
+_RETRY_SECONDS = 0.5  # seconds without a reply, at first
+_MAX_FRAME_BYTES = 1 << 16
 _STATUS = {
     6: "it has too little memory for these rates",
     7: "a stream's rate or offset is out of range",
-    8: "the model cannot do without one of its streams",
+    8: "a stream that the model needs is missing",
 }
 
 
-def framed(payload: bytes) -> bytes:
+def encode_frame(payload: bytes) -> bytes:
     content = payload + zlib.crc32(payload).to_bytes(4, "little")
     return _FLAG + content.replace(_ESCAPE, b"\x7d\x5d").replace(_FLAG, b"\x7d\x5e") + _FLAG
 
 
-def unframed(frame: bytes) -> bytes | None:
+def decode_frame(frame: bytes) -> bytes | None:
     """From the bytes between two flags. None if they are damaged."""
     content = frame.replace(b"\x7d\x5e", _FLAG).replace(b"\x7d\x5d", _ESCAPE)
-    sound = (
+    intact = (
         len(content) >= HEADER_BYTES + 4 and zlib.crc32(content[:-4]).to_bytes(4, "little") == content[-4:]
     )
-    return content[:-4] if sound else None
+    return content[:-4] if intact else None
 
 
 def baud_needed(streams: Iterable[tuple[int, float]]) -> float:
@@ -48,8 +48,8 @@ def baud_needed(streams: Iterable[tuple[int, float]]) -> float:
 
 
 def checked_baud(needed: float, baud: int | None) -> int:
-    """The rate asked for, or else the lowest usual one that carries the data."""
-    enough = next((usual for usual in BAUDS if usual >= needed), None)
+    """The rate asked for, or else the lowest standard one that carries the data."""
+    enough = next((standard for standard in BAUDS if standard >= needed), None)
     if baud is not None and baud >= needed:
         return baud
     if enough is None:
@@ -73,20 +73,20 @@ class Link:
         self._sequence = 0
         self._received = b""
 
-    def ask(self, kind: bytes, body: bytes, patience: float) -> bytes:
-        """The reply's body. An OSError if none has come after `patience` seconds."""
+    def ask(self, kind: bytes, body: bytes, timeout: float) -> bytes:
+        """The reply's body. An OSError if none has come after `timeout` seconds."""
         self._sequence = (self._sequence + 1) % 256
         header = kind + bytes([self._sequence])
-        request = framed(header + bytes(2) + body)
-        travel = 10 * len(request) / self.port.baud if self.port.baud else 0
-        deadline, wait = time.monotonic() + travel + patience, _RETRY
+        request = encode_frame(header + bytes(2) + body)
+        transmission = 10 * len(request) / self.port.baud if self.port.baud else 0
+        deadline, wait = time.monotonic() + transmission + timeout, _RETRY_SECONDS
         while True:
             self.port.write(request)
-            retry = min(deadline, time.monotonic() + travel + wait)
+            retry = min(deadline, time.monotonic() + transmission + wait)
             if (reply := self._reply(header, retry)) is not None:
                 break
             if time.monotonic() >= deadline:
-                raise OSError(f"{self.port.name}: the board has not answered for {patience:g} s.")
+                raise OSError(f"{self.port.name}: the board has not answered for {timeout:g} s.")
             wait *= 2 if time.monotonic() >= retry else 1  # a slow board is not to be flooded
         if reply[2] in _STATUS:
             raise InputError.at(self.port.name, f"the board refuses: {_STATUS[reply[2]]}.")
@@ -97,8 +97,8 @@ class Link:
     def _reply(self, header: bytes, deadline: float) -> bytes | None:
         """None as soon as there is cause to ask again. Replies to earlier requests are passed over."""
         while time.monotonic() < deadline:
-            *frames, self._received = (self._received[-_LONGEST_FRAME:] + self.port.read()).split(_FLAG)
-            replies = [unframed(frame) for frame in frames if frame]
+            *frames, self._received = (self._received[-_MAX_FRAME_BYTES:] + self.port.read()).split(_FLAG)
+            replies = [decode_frame(frame) for frame in frames if frame]
             if found := next((reply for reply in replies if reply and reply.startswith(header)), None):
                 return found
             if not self._received and any(reply is None or reply.startswith(b"N") for reply in replies):

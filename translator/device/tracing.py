@@ -20,12 +20,12 @@ def count_instructions(command: Sequence[str], work: Callable[[Port], object]) -
             port = ProgramPort(traced, [writing])
         finally:
             os.close(writing)
-        counted = reader.submit(metered, trace)
+        counted = reader.submit(count_in_trace, trace)
         work(port)
         return counted.result()
 
 
-def metered(trace: Iterable[bytes]) -> int:
+def count_in_trace(trace: Iterable[bytes]) -> int:
     """A block's instructions are listed once, before the line that says it runs. 0 if QEMU lists none."""
     sizes: dict[bytes, int] = {}
     total = listed = 0

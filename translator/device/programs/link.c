@@ -84,7 +84,8 @@ static int hello(sign_link *self) {
 #ifdef __GNUC__
 __attribute__((noinline)) /* or `inputs` would lie on the stack under all decoding too */
 #endif
-static int start(sign_link *self) {
+static int
+start(sign_link *self) {
     sign_input inputs[SIGN_MOST_STREAMS];
     const uint8_t *at = self->request.bytes + HEADER_BYTES, *end = self->request.bytes + self->length;
     self->state = NULL;

@@ -4,17 +4,17 @@
 
 #include "text.h"
 
-#define FLOOR -1e4f /* keeps a path open through frames that rule a token out */
+#define MIN_LOG_PROB -1e4f /* keeps a path open through frames that rule a token out */
 
-static const alignment untouched = {0, 0, 0, UINT16_MAX, UINT16_MAX};
+static const alignment empty_path = {0, 0, 0, UINT16_MAX, UINT16_MAX};
 
 static void close_token(alignment *path) {
-    path->weakest = (uint16_t)smaller(path->weakest, path->peak);
+    path->weakest = (uint16_t)min_u32(path->weakest, path->peak);
     path->peak = UINT16_MAX;
 }
 
-static void meet(alignment *path, const sign_model *model, uint32_t frame, uint32_t token, int opens,
-                 uint16_t probability) {
+static void record_token(alignment *path, const sign_model *model, uint32_t frame, uint32_t token, int opens,
+                         uint16_t probability) {
     if (opens) close_token(path);
     if (sign_token_is_space(model, token)) return;
     if (!path->end) path->first = (uint16_t)frame;
@@ -22,15 +22,15 @@ static void meet(alignment *path, const sign_model *model, uint32_t frame, uint3
     if (opens || probability > path->peak) path->peak = probability;
 }
 
-uint32_t sign_greedy(const passage *source, alignment *path) {
+uint32_t sign_greedy(const segment *source, alignment *path) {
     uint32_t count = 0, before = BLANK;
-    *path = untouched;
+    *path = empty_path;
     for (uint32_t frame = 0; frame < source->frames; frame++) {
         const frame_summary *summary = utterance_frame(source->source, frame);
         if (summary->token != BLANK) {
             if (summary->token != before) source->tokens[count++] = summary->token;
-            meet(path, source->with->model, frame, summary->token, summary->token != before,
-                 summary->probability);
+            record_token(path, source->matmul->model, frame, summary->token, summary->token != before,
+                         summary->probability);
         }
         before = summary->token;
     }
@@ -38,7 +38,7 @@ uint32_t sign_greedy(const passage *source, alignment *path) {
     return count;
 }
 
-alignment sign_align(const passage *source, uint32_t count, alignment *cells) {
+alignment sign_align(const segment *source, uint32_t count, alignment *cells) {
     const uint16_t *tokens = source->tokens;
     uint32_t needed = count;
     for (uint32_t i = 1; i < count; i++) needed += tokens[i] == tokens[i - 1];
@@ -46,21 +46,21 @@ alignment sign_align(const passage *source, uint32_t count, alignment *cells) {
     if (needed > source->frames) return (alignment){0, 0, (uint16_t)source->frames, 0, 0};
 
     for (uint32_t at = 0; at <= 2 * count; at++) {
-        cells[at] = untouched;
+        cells[at] = empty_path;
         cells[at].score = at ? -INFINITY : 0;
     }
     for (uint32_t frame = 0; frame < source->frames; frame++) {
-        const float *log_probs = passage_log_probs(source, frame);
+        const float *log_probs = segment_log_probs(source, frame);
         for (uint32_t at = 2 * count + 1; at--;) {
             uint32_t token = at % 2 ? tokens[at / 2] : BLANK, from = at;
             if (at && cells[at - 1].score > cells[from].score) from = at - 1;
             if (at % 2 && at > 1 && tokens[at / 2 - 1] != token && cells[at - 2].score > cells[from].score)
                 from = at - 2;
             cells[at] = cells[from];
-            cells[at].score += log_probs[token] > FLOOR ? log_probs[token] : FLOOR;
+            cells[at].score += log_probs[token] > MIN_LOG_PROB ? log_probs[token] : MIN_LOG_PROB;
             if (at % 2)
-                meet(cells + at, source->with->model, frame, token, from != at,
-                     in_65535ths(expf(log_probs[token])));
+                record_token(cells + at, source->matmul->model, frame, token, from != at,
+                             probability_to_u16(expf(log_probs[token])));
         }
     }
     alignment best = cells[2 * count - (count && cells[2 * count - 1].score >= cells[2 * count].score)];

@@ -39,10 +39,12 @@ static inline void *arena_take(arena *memory, uint64_t bytes) {
 
 #define TAKE(memory, type, count) ((type *)arena_take(memory, (uint64_t)(count) * sizeof(type)))
 
-static inline uint32_t larger(uint32_t a, uint32_t b) { return a > b ? a : b; }
-static inline uint32_t smaller(uint32_t a, uint32_t b) { return a < b ? a : b; }
+static inline uint32_t max_u32(uint32_t a, uint32_t b) { return a > b ? a : b; }
+static inline uint32_t min_u32(uint32_t a, uint32_t b) { return a < b ? a : b; }
 
 /* The place in a ring of `size` for an index below twice that. The Cortex-A9 has no divide instruction. */
-static inline uint32_t wrapped(uint32_t index, uint32_t size) { return index < size ? index : index - size; }
+static inline uint32_t ring_index(uint32_t index, uint32_t size) {
+    return index < size ? index : index - size;
+}
 
 #endif

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #define HEADER_BYTES 16u
-#define MOST_WIDTH (1u << 15)
-#define MOST_FRAMES (1u << 15)
+#define MAX_WIDTH (1u << 15)
+#define MAX_FRAMES (1u << 15)
 
 /* A type's alignment divides its size, and is at most 8. */
 #define ALIGNMENT(type) (sizeof(type) % 8 == 0 ? 8 : sizeof(type) % 4 == 0 ? 4 : sizeof(type))
@@ -39,24 +39,24 @@ static int indices_below(const sign_model *model, blob_list list, uint32_t end) 
     return 1;
 }
 
-static int matrix_fits(const sign_model *model, const blob_matrix *matrix, uint32_t rows, uint32_t columns) {
+static int matrix_valid(const sign_model *model, const blob_matrix *matrix, uint32_t rows, uint32_t columns) {
     if (matrix->rows != rows || matrix->columns != columns) return 0;
     /* 127 * 127 * columns must fit an int32. */
-    if (!between(rows, 1, 16 * MOST_WIDTH) || !between(columns, 1, 4 * MOST_WIDTH)) return 0;
+    if (!between(rows, 1, 16 * MAX_WIDTH) || !between(columns, 1, 4 * MAX_WIDTH)) return 0;
     uint64_t weights = (uint64_t)PAD8(rows) * PAD16(columns);
     return within(model, matrix->weights, matrix->scales ? weights : 4 * weights, 4) &&
            (!matrix->scales || (model->int8 && within(model, matrix->scales, 2 * PAD8(rows), 4))) &&
            WITHIN(model, float, matrix->bias, PAD8(rows));
 }
 
-static int matrices_fit(const sign_model *model, blob_list list, uint32_t rows, uint32_t columns) {
+static int matrices_valid(const sign_model *model, blob_list list, uint32_t rows, uint32_t columns) {
     if (!LISTS(model, blob_matrix, list)) return 0;
     for (uint32_t i = 0; i < list.count; i++)
-        if (!matrix_fits(model, AT(model, blob_matrix, list.at) + i, rows, columns)) return 0;
+        if (!matrix_valid(model, AT(model, blob_matrix, list.at) + i, rows, columns)) return 0;
     return 1;
 }
 
-static int operation_fits(const sign_model *model, const blob_operation *operation, uint32_t features) {
+static int operation_valid(const sign_model *model, const blob_operation *operation, uint32_t features) {
     if (!indices_below(model, operation->columns, features) || !LISTS(model, float, operation->values))
         return 0;
     switch (operation->kind) {
@@ -70,66 +70,66 @@ static int operation_fits(const sign_model *model, const blob_operation *operati
     }
 }
 
-static int stream_fits(const sign_model *model, const blob_stream *stream) {
-    if (stream->joints > MOST_WIDTH || stream->columns > MOST_WIDTH ||
-        !between(stream->features.count, 1, MOST_WIDTH) ||
+static int stream_valid(const sign_model *model, const blob_stream *stream) {
+    if (stream->joints > MAX_WIDTH || stream->columns > MAX_WIDTH ||
+        !between(stream->features.count, 1, MAX_WIDTH) ||
         !indices_below(model, stream->features, 6 * stream->joints + stream->columns) ||
         stream->orders.count != 3 * stream->joints || !LISTS(model, char, stream->orders) ||
         stream->operations.count > 16 || !LISTS(model, blob_operation, stream->operations))
         return 0;
     for (uint32_t i = 0; i < stream->operations.count; i++)
-        if (!operation_fits(model, AT(model, blob_operation, stream->operations.at) + i,
-                            stream->features.count))
+        if (!operation_valid(model, AT(model, blob_operation, stream->operations.at) + i,
+                             stream->features.count))
             return 0;
     return 1;
 }
 
-static int features_fit(const sign_model *model) {
+static int features_valid(const sign_model *model) {
     if (!between(model->streams.count, 1, SIGN_MOST_STREAMS) || !LISTS(model, blob_stream, model->streams) ||
         !(model->frame_rate > 0 && model->frame_rate <= 1e4) || model->differences > 1)
         return 0;
     uint32_t features = 0;
     for (uint32_t i = 0; i < model->streams.count; i++) {
         const blob_stream *stream = AT(model, blob_stream, model->streams.at) + i;
-        if (!stream_fits(model, stream)) return 0;
+        if (!stream_valid(model, stream)) return 0;
         features += stream->features.count;
     }
     return model->scaling.count == features && LISTS(model, blob_scaling, model->scaling);
 }
 
-static int network_fits(const sign_model *model) {
+static int network_valid(const sign_model *model) {
     uint32_t width = model->scaling.count * (1 + model->differences), kept = 0;
     if (!between(model->layers.count, 1, 1024) || !LISTS(model, blob_layer, model->layers)) return 0;
     for (uint32_t i = 0; i < model->layers.count; i++) {
         const blob_layer *layer = AT(model, blob_layer, model->layers.at) + i;
-        if (layer->inputs != width || width > MOST_WIDTH || !between(layer->taps, 1, MOST_FRAMES) ||
-            !between(layer->dilation, 1, MOST_FRAMES) ||
-            (layer->taps - 1) * layer->dilation > 32 * MOST_FRAMES)
+        if (layer->inputs != width || width > MAX_WIDTH || !between(layer->taps, 1, MAX_FRAMES) ||
+            !between(layer->dilation, 1, MAX_FRAMES) || (layer->taps - 1) * layer->dilation > 32 * MAX_FRAMES)
             return 0;
-        int fits = 0;
+        int valid = 0;
         switch (layer->kind) {
         case LAYER_CONV:
-            fits = layer->dilation == 1 &&
-                   matrix_fits(model, &layer->matrix, layer->matrix.rows, layer->taps * width);
+            valid = layer->dilation == 1 &&
+                    matrix_valid(model, &layer->matrix, layer->matrix.rows, layer->taps * width);
             width = layer->matrix.rows;
             break;
         case LAYER_DEPTHWISE:
-            fits = layer->taps > 1 && WITHIN(model, float, layer->values, (layer->taps + 1) * width);
+            valid = layer->taps > 1 && WITHIN(model, float, layer->values, (layer->taps + 1) * width);
             break;
         case LAYER_NORM:
-            fits = layer->taps == 1 && (!layer->values || WITHIN(model, float, layer->values, 2 * width));
+            valid = layer->taps == 1 && (!layer->values || WITHIN(model, float, layer->values, 2 * width));
             break;
-        case LAYER_KEEP: fits = layer->taps == 1, kept = width; break;
-        case LAYER_ADD: fits = layer->taps == 1 && kept == width; break;
+        case LAYER_KEEP: valid = layer->taps == 1, kept = width; break;
+        case LAYER_ADD: valid = layer->taps == 1 && kept == width; break;
         }
-        if (!fits) return 0;
+        if (!valid) return 0;
     }
-    return width == model->width && width <= MOST_WIDTH && model->lookahead <= MOST_FRAMES &&
-           model->tokens <= MOST_WIDTH &&
-           (model->slides ? model->tokens == width : matrix_fits(model, &model->head, model->tokens, width));
+    return width == model->width && width <= MAX_WIDTH && model->lookahead <= MAX_FRAMES &&
+           model->tokens <= MAX_WIDTH &&
+           (model->sliding ? model->tokens == width
+                           : matrix_valid(model, &model->head, model->tokens, width));
 }
 
-static int tokens_fit(const sign_model *model) {
+static int tokens_valid(const sign_model *model) {
     if (!WITHIN(model, uint32_t, model->token_ends, model->tokens) ||
         !LISTS(model, blob_letter, model->letters))
         return 0;
@@ -139,12 +139,12 @@ static int tokens_fit(const sign_model *model) {
     return 1;
 }
 
-static int automaton_fits(const sign_model *model) {
+static int automaton_valid(const sign_model *model) {
     if (!LISTS(model, blob_context, model->contexts) || !LISTS(model, blob_arc, model->arcs)) return 0;
     for (uint32_t i = 0; i < model->contexts.count; i++) {
         const blob_context *context = AT(model, blob_context, model->contexts.at) + i;
         if ((uint64_t)context->first + context->count > model->arcs.count ||
-            context->otherwise >= model->contexts.count)
+            context->fallback >= model->contexts.count)
             return 0;
     }
     for (uint32_t i = 0; i < model->arcs.count; i++)
@@ -152,33 +152,32 @@ static int automaton_fits(const sign_model *model) {
     return 1;
 }
 
-static int decoder_fits(const sign_model *model) {
+static int decoder_valid(const sign_model *model) {
     const blob_decoder *decoder = &model->decoder;
     uint32_t width = decoder->width, memory = model->width, heads = decoder->keys.count;
     if (!width) return 1;
     if (width > 4096 || !between(decoder->layers.count, 1, 48) ||
         !within(model, decoder->embedding, (uint64_t)model->tokens * row_bytes(model, width), 4) ||
-        !matrix_fits(model, &decoder->bridge, 2 * decoder->layers.count * width, memory) ||
-        !matrices_fit(model, decoder->layers, 4 * width, 2 * width) ||
-        !matrix_fits(model, &decoder->output, model->tokens, width))
+        !matrix_valid(model, &decoder->bridge, 2 * decoder->layers.count * width, memory) ||
+        !matrices_valid(model, decoder->layers, 4 * width, 2 * width) ||
+        !matrix_valid(model, &decoder->output, model->tokens, width))
         return 0;
-    return !heads || (heads <= MOST_HEADS && width % heads == 0 && decoder->values.count == heads &&
-                      matrices_fit(model, decoder->keys, memory + PROGRESS_WIDTH, width / heads) &&
-                      matrices_fit(model, decoder->values, width / heads, memory) &&
-                      matrix_fits(model, &decoder->query, width, width) &&
-                      matrix_fits(model, &decoder->merge, width, 2 * width) &&
+    return !heads || (heads <= MAX_HEADS && width % heads == 0 && decoder->values.count == heads &&
+                      matrices_valid(model, decoder->keys, memory + PROGRESS_WIDTH, width / heads) &&
+                      matrices_valid(model, decoder->values, width / heads, memory) &&
+                      matrix_valid(model, &decoder->query, width, width) &&
+                      matrix_valid(model, &decoder->merge, width, 2 * width) &&
                       WITHIN(model, float, decoder->pace, memory + 1 + heads));
 }
 
-static int search_fits(const sign_model *model) {
+static int search_valid(const sign_model *model) {
     const blob_endpoints *rules = &model->endpoints;
-    if (!between(rules->trailing_rest, 1, MOST_FRAMES) || !between(rules->trailing_blank, 1, MOST_FRAMES) ||
-        !between(rules->longest, 1, MOST_FRAMES) || !between(rules->margin, 1, MOST_FRAMES) ||
+    if (!between(rules->trailing_rest, 1, MAX_FRAMES) || !between(rules->trailing_blank, 1, MAX_FRAMES) ||
+        !between(rules->longest, 1, MAX_FRAMES) || !between(rules->margin, 1, MAX_FRAMES) ||
         !between(model->beam, 1, 1024))
         return 0;
-    uint32_t least =
-        1 + most_frames(model) + model->beam; /* the root, one CTC path, and a step's new nodes */
-    return between(model->nodes, least, UINT16_MAX) && automaton_fits(model) && decoder_fits(model);
+    uint32_t least = 1 + max_frames(model) + model->beam; /* the root, one CTC path, and a step's new nodes */
+    return between(model->nodes, least, UINT16_MAX) && automaton_valid(model) && decoder_valid(model);
 }
 
 sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded) {
@@ -194,8 +193,8 @@ sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded)
         header[3] != sign_crc32((const uint8_t *)blob + HEADER_BYTES, header[2] - HEADER_BYTES))
         return SIGN_DAMAGED;
     const sign_model *model = blob;
-    if (!features_fit(model) || !network_fits(model) || !tokens_fit(model) ||
-        !(model->slides || search_fits(model)))
+    if (!features_valid(model) || !network_valid(model) || !tokens_valid(model) ||
+        !(model->sliding || search_valid(model)))
         return SIGN_DAMAGED;
     *loaded = model;
     return SIGN_OK;

@@ -11,7 +11,7 @@
 #define NO_ROOT 0xffffffffu
 #define SPARE_TOKENS 10u   /* a sentence may have one token a frame and this many more */
 #define PROGRESS_WIDTH 16u /* the cosines that tell attention how far through its utterance a frame is */
-#define MOST_HEADS 4u
+#define MAX_HEADS 4u
 
 #define PAD8(count) (((count) + 7u) & ~7u)
 #define PAD16(count) (((count) + 15u) & ~15u)
@@ -31,7 +31,14 @@ typedef struct {
         bias; /* int8 has a scale a row, the upper 16 bits of a float; float32 has none */
 } blob_matrix;
 
-enum { OPERATION_BRIDGE, OPERATION_FILTER, OPERATION_RMS, OPERATION_LOG, OPERATION_MEDIAN, OPERATION_WAVEFORM };
+enum {
+    OPERATION_BRIDGE,
+    OPERATION_FILTER,
+    OPERATION_RMS,
+    OPERATION_LOG,
+    OPERATION_MEDIAN,
+    OPERATION_WAVEFORM
+};
 
 typedef struct {
     double seconds, low, high; /* a window's length; a band's edges in hertz */
@@ -51,7 +58,7 @@ typedef struct {
 
 typedef struct {
     float mean, deviation, step;
-    uint32_t motion; /* whether the feature tells that the signer moves */
+    uint32_t motion; /* whether the feature counts towards the activity */
 } blob_scaling;
 
 enum { LAYER_CONV, LAYER_DEPTHWISE, LAYER_NORM, LAYER_KEEP, LAYER_ADD };
@@ -71,10 +78,11 @@ typedef struct {
     blob_list layers;       /* matrices from (input, hidden) to the gates i, f, g, o */
     blob_list keys, values; /* a matrix a head, none without attention; keys are transposed */
     blob_matrix query, merge;
-    blob_offset pace; /* floats: a frame's worth as weights and a bias, then each head's pull */
+    blob_offset
+        pace; /* floats: weights and bias of a frame's share of a token; each head's distance penalty */
 } blob_decoder;
 
-/* The lexicon and the language model as one automaton. A token without an arc takes `otherwise`. */
+/* The lexicon and the language model as one automaton. A token without an arc takes `fallback`. */
 typedef struct {
     uint32_t token, next;
     float score;
@@ -82,8 +90,8 @@ typedef struct {
 
 typedef struct {
     uint32_t first, count; /* of its arcs, which are sorted by token */
-    uint32_t otherwise;
-    float otherwise_score, ending;
+    uint32_t fallback;
+    float fallback_score, ending;
 } blob_context;
 
 /* Each byte of a token's text has a mark. Only a character's first byte has a class. */
@@ -116,7 +124,7 @@ struct sign_model {
     blob_offset token_ends; /* uint32 a token, into `letters` */
     blob_list letters;
 
-    uint32_t slides; /* a classifier, whose last layer gives the logits. It needs nothing after `events`. */
+    uint32_t sliding; /* a classifier, whose last layer gives the logits. It needs nothing after `events`. */
     blob_events events;
 
     blob_matrix head;
@@ -130,7 +138,7 @@ struct sign_model {
 uint32_t sign_crc32(const uint8_t *bytes, size_t count);
 
 /* The most frames that an open utterance holds. */
-static inline uint32_t most_frames(const sign_model *model) {
+static inline uint32_t max_frames(const sign_model *model) {
     const blob_endpoints *rules = &model->endpoints;
     uint32_t idle = rules->trailing_blank > rules->margin ? rules->trailing_blank : rules->margin;
     return rules->longest > idle ? rules->longest : idle + 1;

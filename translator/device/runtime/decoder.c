@@ -10,57 +10,58 @@
 
 static uint32_t query_stride(const sign_model *model) { return PAD16(model->width + PROGRESS_WIDTH); }
 
-void sign_decoder_open(decoder *self, const sign_model *model, arena *memory) {
-    self->places = TAKE(memory, float, model->decoder.keys.count ? most_frames(model) + 1 : 0);
+void sign_decoder_open(sentence_decoder *self, const sign_model *model, arena *memory) {
+    self->places = TAKE(memory, float, model->decoder.keys.count ? max_frames(model) + 1 : 0);
     self->initial = TAKE(memory, float, PAD16(decoder_state_floats(model)));
 }
 
-void sign_decoder_scratch(decoder *self, const sign_model *model, arena *memory) {
+void sign_decoder_scratch(sentence_decoder *self, const sign_model *model, arena *memory) {
     uint32_t width = model->decoder.width, heads = model->decoder.keys.count;
     self->input = TAKE(memory, float, PAD16(2 * width));
     self->part = TAKE(memory, float, PAD16(width));
     self->queries = TAKE(memory, float, heads *query_stride(model));
-    self->gates = self->contexts = TAKE(memory, float, larger(PAD16(4 * width), heads * PAD16(model->width)));
+    self->gates = self->contexts =
+        TAKE(memory, float, max_u32(PAD16(4 * width), heads * PAD16(model->width)));
 }
 
-static void tanh_of(decoder *self, const float *x, float *y) {
-    uint32_t width = self->source->with->model->decoder.width;
+static void tanh_of(sentence_decoder *self, const float *x, float *y) {
+    uint32_t width = self->source->matmul->model->decoder.width;
     memcpy(self->part, x, 4 * width);
     sign_tanh(self->part, width);
     memmove(y, self->part, 4 * width);
 }
 
-void sign_decoder_begin(decoder *self, const passage *source) {
-    const sign_model *model = source->with->model;
-    const blob_decoder *stored = &model->decoder;
+void sign_decoder_begin(sentence_decoder *self, const segment *source) {
+    const sign_model *model = source->matmul->model;
+    const blob_decoder *spec = &model->decoder;
     float *summary = self->contexts;
     self->source = source;
-    if (stored->keys.count) {
-        const float *pace = AT(model, float, stored->pace);
+    if (spec->keys.count) {
+        const float *pace = AT(model, float, spec->pace);
         float sum = 0;
         memset(summary, 0, 4 * model->width);
         for (uint32_t frame = 0; frame < source->frames; frame++) {
-            const float *memory = passage_memory(source, frame);
-            float worth = 1 / (1 + expf(-sign_dot(pace, memory, model->width) - pace[model->width]));
-            sum += worth;
-            self->places[frame] = sum - worth / 2;
+            const float *memory = segment_memory(source, frame);
+            float token_share = 1 / (1 + expf(-sign_dot(pace, memory, model->width) - pace[model->width]));
+            sum += token_share;
+            self->places[frame] = sum - token_share / 2;
             sign_add_scaled(summary, memory, 1 / (float)source->frames, model->width);
         }
         self->places[source->frames] = sum + 0.5f;
     } else {
-        summary = passage_memory(source, source->frames - 1);
+        summary = segment_memory(source, source->frames - 1);
     }
-    sign_affine(source->with, &stored->bridge, summary, self->initial);
-    for (uint32_t at = 0; at < decoder_state_floats(model) / 2; at += stored->width)
+    sign_affine(source->matmul, &spec->bridge, summary, self->initial);
+    for (uint32_t at = 0; at < decoder_state_floats(model) / 2; at += spec->width)
         tanh_of(self, self->initial + at, self->initial + at);
 }
 
 /* `input` begins with the layer's input, and then with its output. */
-static void lstm(decoder *self, const blob_matrix *weights, float *hidden, float *cell) {
+static void lstm(sentence_decoder *self, const blob_matrix *weights, float *hidden, float *cell) {
     uint32_t width = weights->rows / 4;
     float *gates = self->gates;
     memcpy(self->input + width, hidden, 4 * width);
-    sign_affine(self->source->with, weights, self->input, gates);
+    sign_affine(self->source->matmul, weights, self->input, gates);
     sign_scale(gates + 2 * width, 2, width); /* tanh x = 2 sigmoid 2x - 1 */
     sign_sigmoid(gates, 4 * width);
     for (uint32_t i = 0; i < width; i++)
@@ -86,26 +87,27 @@ typedef struct {
 } running_softmax;
 
 /* Sums each head's weighted memory into `contexts`. The end is one more frame, of zeros. */
-static void weigh(decoder *self, uint32_t written, running_softmax *sums) {
-    const passage *source = self->source;
-    const sign_model *model = source->with->model;
+static void sum_attention(sentence_decoder *self, uint32_t position, running_softmax *softmax) {
+    const segment *source = self->source;
+    const sign_model *model = source->matmul->model;
     uint32_t heads = model->decoder.keys.count, width = model->width;
-    const float *pulls = AT(model, float, model->decoder.pace) + width + 1;
-    float place = (float)written + 0.5f;
+    const float *penalties = AT(model, float, model->decoder.pace) + width + 1;
+    float place = (float)position + 0.5f;
     for (uint32_t head = 0; head < heads; head++)
-        sums[head] = (running_softmax){-pulls[head] * fabsf(place - self->places[source->frames]), 1, 1};
+        softmax[head] =
+            (running_softmax){-penalties[head] * fabsf(place - self->places[source->frames]), 1, 1};
     memset(self->contexts, 0, 4 * heads * PAD16(width));
 
     double cosine = cos(PI / 2 / source->frames), before = cosine, turn = 4 * cosine * cosine - 2;
     for (uint32_t frame = 0; frame < source->frames; frame++) {
-        float *memory = passage_memory(source, frame), distance = fabsf(place - self->places[frame]);
+        float *memory = segment_memory(source, frame), distance = fabsf(place - self->places[frame]);
         progress(cosine, memory + width);
         for (uint32_t head = 0; head < heads; head++) {
-            running_softmax *sum = sums + head;
+            running_softmax *sum = softmax + head;
             float *context = self->contexts + head * PAD16(width), weight = 1;
             float score =
                 sign_dot(self->queries + head * query_stride(model), memory, width + PROGRESS_WIDTH) -
-                pulls[head] * distance;
+                penalties[head] * distance;
             if (score - sum->top < NEGLIGIBLE) continue;
             if (score > sum->top) {
                 float factor = expf(sum->top - score);
@@ -124,45 +126,45 @@ static void weigh(decoder *self, uint32_t written, running_softmax *sums) {
 }
 
 /* From the LSTM's output, at the start of `input`, to the merged output in the same place. */
-static void attend(decoder *self, uint32_t written) {
-    const multiplier *with = self->source->with;
-    const sign_model *model = with->model;
-    const blob_decoder *stored = &model->decoder;
-    const blob_matrix *keys = AT(model, blob_matrix, stored->keys.at);
-    const blob_matrix *values = AT(model, blob_matrix, stored->values.at);
-    uint32_t share = keys->columns;
-    running_softmax sums[MOST_HEADS];
-    sign_affine(with, &stored->query, self->input, self->gates);
-    for (uint32_t head = 0; head < stored->keys.count; head++) {
-        memcpy(self->part, self->gates + head * share, 4 * share);
-        sign_affine(with, keys + head, self->part, self->queries + head * query_stride(model));
+static void attend(sentence_decoder *self, uint32_t position) {
+    const matmul_context *matmul = self->source->matmul;
+    const sign_model *model = matmul->model;
+    const blob_decoder *spec = &model->decoder;
+    const blob_matrix *keys = AT(model, blob_matrix, spec->keys.at);
+    const blob_matrix *values = AT(model, blob_matrix, spec->values.at);
+    uint32_t head_width = keys->columns;
+    running_softmax softmax[MAX_HEADS];
+    sign_affine(matmul, &spec->query, self->input, self->gates);
+    for (uint32_t head = 0; head < spec->keys.count; head++) {
+        memcpy(self->part, self->gates + head * head_width, 4 * head_width);
+        sign_affine(matmul, keys + head, self->part, self->queries + head * query_stride(model));
     }
-    weigh(self, written, sums);
-    for (uint32_t head = 0; head < stored->keys.count; head++) {
+    sum_attention(self, position, softmax);
+    for (uint32_t head = 0; head < spec->keys.count; head++) {
         float *context = self->contexts + head * PAD16(model->width);
-        sign_scale(context, 1 / sums[head].total, model->width);
-        sign_affine(with, values + head, context, self->part);
+        sign_scale(context, 1 / softmax[head].total, model->width);
+        sign_affine(matmul, values + head, context, self->part);
         /* The end's value is zero, without the bias. */
         sign_add_scaled(self->part, AT(model, float, values[head].bias),
-                        -sums[head].at_end / sums[head].total, share);
-        memcpy(self->input + stored->width + head * share, self->part, 4 * share);
+                        -softmax[head].at_end / softmax[head].total, head_width);
+        memcpy(self->input + spec->width + head * head_width, self->part, 4 * head_width);
     }
-    sign_affine(with, &stored->merge, self->input, self->gates);
+    sign_affine(matmul, &spec->merge, self->input, self->gates);
     tanh_of(self, self->gates, self->input);
 }
 
-const float *sign_decoder_step(decoder *self, float *state, uint32_t token, uint32_t written) {
-    const passage *source = self->source;
-    const sign_model *model = source->with->model;
-    const blob_decoder *stored = &model->decoder;
-    uint32_t width = stored->width, layers = stored->layers.count;
-    sign_unpack(model, AT(model, uint8_t, stored->embedding) + token * row_bytes(model, width), width,
+const float *sign_decoder_step(sentence_decoder *self, float *state, uint32_t token, uint32_t position) {
+    const segment *source = self->source;
+    const sign_model *model = source->matmul->model;
+    const blob_decoder *spec = &model->decoder;
+    uint32_t width = spec->width, layers = spec->layers.count;
+    sign_unpack(model, AT(model, uint8_t, spec->embedding) + token * row_bytes(model, width), width,
                 self->input);
     for (uint32_t i = 0; i < layers; i++)
-        lstm(self, AT(model, blob_matrix, stored->layers.at) + i, state + i * width,
+        lstm(self, AT(model, blob_matrix, spec->layers.at) + i, state + i * width,
              state + (layers + i) * width);
-    if (stored->keys.count) attend(self, written);
-    sign_affine(source->with, &stored->output, self->input, source->log_probs);
+    if (spec->keys.count) attend(self, position);
+    sign_affine(source->matmul, &spec->output, self->input, source->log_probs);
     sign_log_softmax(source->log_probs, model->tokens);
     return source->log_probs;
 }

@@ -6,13 +6,13 @@ void sign_hypotheses_open(hypotheses *self, const sign_model *model, arena *memo
     self->model = model;
     self->nodes = TAKE(memory, tree_node, model->nodes);
     self->by_ctc.items = TAKE(memory, hypothesis, model->beam);
-    self->written.items = TAKE(memory, hypothesis, model->decoder.width ? model->beam : 0);
+    self->by_decoder.items = TAKE(memory, hypothesis, model->decoder.width ? model->beam : 0);
 }
 
 void sign_hypotheses_clear(hypotheses *self) {
     self->fresh = 1;
     self->spare = self->model->nodes - 1;
-    self->free = self->by_ctc.count = self->written.count = 0;
+    self->free = self->by_ctc.count = self->by_decoder.count = 0;
     self->cut = 0;
 }
 
@@ -35,15 +35,16 @@ static void sweep(hypotheses *self) {
     }
 }
 
-uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t stride, uint32_t count) {
+uint32_t sign_hypotheses_make_room(hypotheses *self, const token_sequence *open, size_t stride,
+                                   uint32_t count) {
     while (self->spare < self->model->beam) {
-        for (uint32_t i = 0; i < count; i++) mark(self, AT(open, phrase, i * stride)->node);
+        for (uint32_t i = 0; i < count; i++) mark(self, AT(open, token_sequence, i * stride)->node);
         for (uint32_t i = 0; i < self->by_ctc.count; i++) mark(self, self->by_ctc.items[i].text.node);
-        for (uint32_t i = 0; i < self->written.count; i++) mark(self, self->written.items[i].text.node);
+        for (uint32_t i = 0; i < self->by_decoder.count; i++) mark(self, self->by_decoder.items[i].text.node);
         sweep(self);
         if (self->spare >= self->model->beam) break;
         uint32_t *longest = self->by_ctc.count > count ? &self->by_ctc.count : &count;
-        if (self->written.count > *longest) longest = &self->written.count;
+        if (self->by_decoder.count > *longest) longest = &self->by_decoder.count;
         self->cut = 1;
         if (*longest == 1) return 0;
         --*longest;
@@ -51,16 +52,16 @@ uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t 
     return count;
 }
 
-phrase sign_phrase_extended(hypotheses *self, phrase text, uint32_t token) {
+token_sequence sign_sequence_append(hypotheses *self, token_sequence text, uint32_t token) {
     uint32_t node = self->free ? self->free : self->fresh++;
     if (self->free) self->free = self->nodes[node].parent;
     self->spare--;
     self->nodes[node] = (tree_node){text.node, (uint16_t)token};
     uint64_t hash = (text.hash + token) * 0x9e3779b97f4a7c15u;
-    return (phrase){hash ^ (hash >> 29), (uint16_t)node, (uint16_t)(text.length + 1)};
+    return (token_sequence){hash ^ (hash >> 29), (uint16_t)node, (uint16_t)(text.length + 1)};
 }
 
-void sign_phrase_tokens(const hypotheses *self, phrase text, uint16_t *tokens) {
+void sign_sequence_tokens(const hypotheses *self, token_sequence text, uint16_t *tokens) {
     for (uint32_t node = text.node, left = text.length; left--; node = self->nodes[node].parent)
         tokens[left] = self->nodes[node].token;
 }
@@ -70,7 +71,7 @@ void sign_nbest_insert(nbest *list, uint32_t beam, hypothesis entry) {
     for (; place && list->items[place - 1].score < entry.score; place--)
         if (place < beam) list->items[place] = list->items[place - 1];
     if (place < beam) list->items[place] = entry;
-    list->count = smaller(list->count + 1, beam);
+    list->count = min_u32(list->count + 1, beam);
 }
 
 float sign_scorer_step(const sign_model *model, uint32_t *context, uint32_t token) {
@@ -86,8 +87,8 @@ float sign_scorer_step(const sign_model *model, uint32_t *context, uint32_t toke
         if (arcs[middle].token < token) low = middle + 1;
         else high = middle;
     }
-    *context = from->otherwise;
-    return from->otherwise_score;
+    *context = from->fallback;
+    return from->fallback_score;
 }
 
 float sign_scorer_finish(const sign_model *model, uint32_t context) {

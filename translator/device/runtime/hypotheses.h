@@ -10,13 +10,13 @@
 typedef struct {
     uint64_t hash;
     uint16_t node, length;
-} phrase;
+} token_sequence;
 
 typedef struct {
-    phrase text;
+    token_sequence text;
     double score;
     double bonus;      /* the scorers' part of the score */
-    double likelihood; /* the sentence decoder's, where that wrote it */
+    double likelihood; /* the sentence decoder's, if its search found this hypothesis */
 } hypothesis;
 
 typedef struct {
@@ -32,18 +32,19 @@ typedef struct {
     const sign_model *model;
     tree_node *nodes; /* node 0 is the root; free ones are chained through `parent` */
     uint32_t fresh, free, spare;
-    nbest by_ctc, written;
+    nbest by_ctc, by_decoder;
     int cut; /* hypotheses were dropped for lack of nodes */
 } hypotheses;
 
 void sign_hypotheses_open(hypotheses *self, const sign_model *model, arena *memory);
 void sign_hypotheses_clear(hypotheses *self);
-/* Frees the nodes for one step of a search, whose `count` open phrases lie `stride` bytes apart, best first.
- * If the tree is full even so, the worst hypotheses go. Gives the number of open phrases that stay: 0 if
- * the best of each list leave no room, which sign_load has ruled out for a CTC search. */
-uint32_t sign_hypotheses_make_room(hypotheses *self, const phrase *open, size_t stride, uint32_t count);
-phrase sign_phrase_extended(hypotheses *self, phrase text, uint32_t token);
-void sign_phrase_tokens(const hypotheses *self, phrase text, uint16_t *tokens);
+/* Frees the nodes for one step of a search, whose `count` open sequences lie `stride` bytes apart, best
+ * first. If the tree is full even so, the worst hypotheses go. Gives the number of open sequences that stay:
+ * 0 if the best of each list leave no room, which sign_load has ruled out for a CTC search. */
+uint32_t sign_hypotheses_make_room(hypotheses *self, const token_sequence *open, size_t stride,
+                                   uint32_t count);
+token_sequence sign_sequence_append(hypotheses *self, token_sequence text, uint32_t token);
+void sign_sequence_tokens(const hypotheses *self, token_sequence text, uint16_t *tokens);
 /* Of equal scores, the earlier stays ahead. */
 void sign_nbest_insert(nbest *list, uint32_t beam, hypothesis entry);
 

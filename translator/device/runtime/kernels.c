@@ -12,7 +12,7 @@ static void pad(float *x, uint32_t count, float value) {
 
 #ifndef SIGN_ARMV7
 float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes) {
-    vector top = v_all(LEAST_MAGNITUDE);
+    vector top = v_all(MIN_MAGNITUDE);
     for (uint32_t i = 0; i < 16 * tiles; i += LANES) top = v_max(top, v_abs(v_load(x + i)));
     float largest = v_largest(top);
     for (uint32_t i = 0; i < 16 * tiles; i += 8) v_narrow8(bytes + i, x + i, v_all(127 / largest));
@@ -35,31 +35,31 @@ void sign_add_scaled_tiles(float *sum, const float *x, float factor, uint32_t ti
 }
 #endif
 
-void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y) {
-    const sign_model *model = with->model;
+void sign_affine(const matmul_context *matmul, const blob_matrix *matrix, float *x, float *y) {
+    const sign_model *model = matmul->model;
     const float *bias = AT(model, float, matrix->bias);
     uint32_t panels = PAD8(matrix->rows) / 8, tiles = PAD16(matrix->columns) / 16;
     pad(x, matrix->columns, 0);
     if (matrix->scales) {
-        float scale = sign_quantize(x, tiles, with->bytes);
+        float scale = sign_quantize(x, tiles, matmul->bytes);
         sign_product_int8(AT(model, int8_t, matrix->weights), AT(model, uint16_t, matrix->scales), bias,
-                          with->bytes, scale, panels, tiles, y);
+                          matmul->bytes, scale, panels, tiles, y);
     } else {
         sign_product(AT(model, float, matrix->weights), bias, x, panels, tiles, y);
     }
 }
 
-void sign_affines(const multiplier *with, const blob_matrix *matrix, float *x, float *y, uint32_t frames,
-                  size_t stride) {
+void sign_affine_batch(const matmul_context *matmul, const blob_matrix *matrix, float *x, float *y,
+                       uint32_t frames, size_t stride) {
 #ifdef SIGN_AVX2
     if (frames > 1) {
         for (uint32_t i = 0; i < frames; i++) pad(x + i * stride, matrix->columns, 0);
-        sign_products(AT(with->model, float, matrix->weights), AT(with->model, float, matrix->bias), x,
-                      PAD8(matrix->rows) / 8, PAD16(matrix->columns) / 16, y, frames, stride);
+        sign_product_batch(AT(matmul->model, float, matrix->weights), AT(matmul->model, float, matrix->bias),
+                           x, PAD8(matrix->rows) / 8, PAD16(matrix->columns) / 16, y, frames, stride);
         return;
     }
 #endif
-    for (; frames--; x += stride, y += stride) sign_affine(with, matrix, x, y);
+    for (; frames--; x += stride, y += stride) sign_affine(matmul, matrix, x, y);
 }
 
 void sign_pack(const sign_model *model, float *x, uint32_t count, void *row) {

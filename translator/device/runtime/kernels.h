@@ -8,37 +8,37 @@
 /* Where a float32 product waits for its weights and memory is plentiful, frames share one pass over them. */
 #if !defined(SIGN_PORTABLE) && defined(__AVX2__) && defined(__FMA__)
 #define SIGN_AVX2
-#define MOST_AT_ONCE 16u
+#define MAX_BATCH_FRAMES 16u
 #else
-#define MOST_AT_ONCE 1u
+#define MAX_BATCH_FRAMES 1u
 #endif
 
-static inline uint32_t frames_at_once(const sign_model *model) { return model->int8 ? 1 : MOST_AT_ONCE; }
+static inline uint32_t batch_capacity(const sign_model *model) { return model->int8 ? 1 : MAX_BATCH_FRAMES; }
 
 /* What a matrix product needs beside its operands. */
 typedef struct {
     const sign_model *model;
     int8_t *bytes; /* room for the longest input, as int8 */
-} multiplier;
+} matmul_context;
 
 /* y = matrix x + bias. Both are padded. */
-void sign_affine(const multiplier *with, const blob_matrix *matrix, float *x, float *y);
-/* The same for up to `frames_at_once` frames, which lie `stride` floats apart. */
-void sign_affines(const multiplier *with, const blob_matrix *matrix, float *x, float *y, uint32_t frames,
-                  size_t stride);
+void sign_affine(const matmul_context *matmul, const blob_matrix *matrix, float *x, float *y);
+/* The same for up to `batch_capacity` frames, which lie `stride` floats apart. */
+void sign_affine_batch(const matmul_context *matmul, const blob_matrix *matrix, float *x, float *y,
+                       uint32_t frames, size_t stride);
 
 /* The products of each instruction set, over `panels` of 8 rows and `tiles` of 16 columns. */
 void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
                   float *y);
 #ifdef SIGN_AVX2
-void sign_products(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
-                   float *y, uint32_t frames, size_t stride);
+void sign_product_batch(const float *weights, const float *bias, const float *x, uint32_t panels,
+                        uint32_t tiles, float *y, uint32_t frames, size_t stride);
 #endif
 void sign_product_int8(const int8_t *weights, const uint16_t *scales, const float *bias, const int8_t *x,
                        float scale, uint32_t panels, uint32_t tiles, float *y);
 
 /* Over one or more `tiles` of 16 values. Quantising is symmetric, to 127 at the most, and gives the scale. */
-#define LEAST_MAGNITUDE 1e-20f
+#define MIN_MAGNITUDE 1e-20f
 float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes);
 float sign_dot_tiles(const float *a, const float *b, uint32_t tiles);
 void sign_add_scaled_tiles(float *sum, const float *x, float factor, uint32_t tiles);

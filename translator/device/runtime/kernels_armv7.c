@@ -115,7 +115,7 @@ float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes) {
     static const uint8_t low_bytes[8] = {0, 4, 8, 12, 16, 20, 24, 28};
     const float *part = x;
     uint32_t left = tiles;
-    vector top = v_all(LEAST_MAGNITUDE);
+    vector top = v_all(MIN_MAGNITUDE);
     __asm__ volatile(
         "1: vldmia %[part]!, {q8-q11}\n"
         "vabs.f32 q8, q8\n"

@@ -60,8 +60,8 @@ void sign_product(const float *weights, const float *bias, const float *x, uint3
     blocks(weights, bias, x, panels, 16 * tiles, y, 0, 1, TALLEST);
 }
 
-void sign_products(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
-                   float *y, uint32_t frames, size_t stride) {
+void sign_product_batch(const float *weights, const float *bias, const float *x, uint32_t panels,
+                        uint32_t tiles, float *y, uint32_t frames, size_t stride) {
     for (; frames >= 4; frames -= 4, x += 4 * stride, y += 4 * stride)
         blocks(weights, bias, x, panels, 16 * tiles, y, stride, 4, 3);
     for (; frames >= 2; frames -= 2, x += 2 * stride, y += 2 * stride)
@@ -89,8 +89,9 @@ void sign_product_int8(const int8_t *weights, const uint16_t *scales, const floa
         __m256i totals =
             _mm256_hadd_epi32(_mm256_hadd_epi32(sums[0], sums[1]), _mm256_hadd_epi32(sums[2], sums[3]));
         vector rows = _mm256_cvtepi32_ps(_mm256_permutevar8x32_epi32(totals, order));
-        __m256i own = _mm256_slli_epi32(_mm256_cvtepu16_epi32(_mm_loadu_si128((const void *)scales)), 16);
-        v_store(y, v_add_product(v_load(bias), rows, v_mul(_mm256_castsi256_ps(own), v_all(scale))));
+        __m256i row_scales =
+            _mm256_slli_epi32(_mm256_cvtepu16_epi32(_mm_loadu_si128((const void *)scales)), 16);
+        v_store(y, v_add_product(v_load(bias), rows, v_mul(_mm256_castsi256_ps(row_scales), v_all(scale))));
     }
 }
 

@@ -24,9 +24,9 @@ void sign_product_int8(const int8_t *weights, const uint16_t *scales, const floa
                 for (int column = 0; column < 16; column++) sums[row] += weights[column] * part[column];
         for (int row = 0; row < 8; row++) {
             uint32_t bits = (uint32_t)scales[row] << 16;
-            float own;
-            memcpy(&own, &bits, 4);
-            y[row] = bias[row] + (float)sums[row] * (own * scale);
+            float row_scale;
+            memcpy(&row_scale, &bits, 4);
+            y[row] = bias[row] + (float)sums[row] * (row_scale * scale);
         }
     }
 }

@@ -21,12 +21,12 @@ void sign_network_open(network *self, const sign_model *model, arena *memory) {
 void sign_network_scratch(network *self, const sign_model *model, arena *memory) {
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint32_t widest = model->width;
-    for (uint32_t i = 0; i < model->layers.count; i++) widest = larger(widest, layers[i].inputs);
-    if (frames_at_once(model) > 1) widest = larger(widest, model->tokens); /* for the head's logits */
+    for (uint32_t i = 0; i < model->layers.count; i++) widest = max_u32(widest, layers[i].inputs);
+    if (batch_capacity(model) > 1) widest = max_u32(widest, model->tokens); /* for the head's logits */
     self->stride = (uint16_t)PAD16(widest);
-    self->input = TAKE(memory, float, frames_at_once(model) * self->stride);
-    self->other = TAKE(memory, float, frames_at_once(model) * self->stride);
-    self->kept = TAKE(memory, float, (frames_at_once(model) - 1) * self->stride + widest);
+    self->input = TAKE(memory, float, batch_capacity(model) * self->stride);
+    self->other = TAKE(memory, float, batch_capacity(model) * self->stride);
+    self->kept = TAKE(memory, float, (batch_capacity(model) - 1) * self->stride + widest);
     self->row = TAKE(memory, float, self->stride);
 }
 
@@ -35,7 +35,7 @@ void sign_network_scratch(network *self, const sign_model *model, arena *memory)
 static float *window_with(const network *self, const blob_layer *layer, uint32_t *place, const float *x) {
     float *rows = (float *)(place + 1), *row = rows;
     for (uint32_t copies = self->started ? 1 : layer->taps; copies--;
-         *place = wrapped(*place + 1, layer->taps)) {
+         *place = ring_index(*place + 1, layer->taps)) {
         row = rows + *place * layer->inputs;
         memcpy(row, x, 4 * layer->inputs);
         memcpy(row + layer->taps * layer->inputs, x, 4 * layer->inputs);
@@ -52,23 +52,23 @@ static void depthwise(network *self, const sign_model *model, const blob_layer *
     for (uint32_t i = 0; !self->started && i < reach; i++) sign_pack(model, x, width, rows + i * stride);
     memcpy(y, weights + layer->taps * width, 4 * width);
     for (uint32_t age = 0; age < reach; age += layer->dilation, weights += width) {
-        const void *row = rows + wrapped(*oldest + age, reach) * stride;
+        const void *row = rows + ring_index(*oldest + age, reach) * stride;
         if (model->int8) sign_unpack(model, row, width, self->row);
         sign_add_products(y, weights, model->int8 ? self->row : row, width);
     }
     sign_add_products(y, weights, x, width);
     sign_pack(model, x, width, rows + *oldest * stride);
-    *oldest = wrapped(*oldest + 1, reach);
+    *oldest = ring_index(*oldest + 1, reach);
 }
 
 /* One frame through one layer. A matrix without taps has been applied already, to all the frames. */
-static void apply(network *self, const multiplier *with, const blob_layer *layer, uint32_t *past, float *x,
-                  float *y, float *kept) {
-    const sign_model *model = with->model;
+static void apply(network *self, const matmul_context *matmul, const blob_layer *layer, uint32_t *past,
+                  float *x, float *y, float *kept) {
+    const sign_model *model = matmul->model;
     uint32_t width = layer->inputs;
     switch (layer->kind) {
     case LAYER_CONV:
-        if (layer->taps > 1) sign_affine(with, &layer->matrix, window_with(self, layer, past, x), y);
+        if (layer->taps > 1) sign_affine(matmul, &layer->matrix, window_with(self, layer, past, x), y);
         if (layer->relu) sign_relu(y, layer->matrix.rows);
         break;
     case LAYER_DEPTHWISE: depthwise(self, model, layer, past, x, y); break;
@@ -87,16 +87,16 @@ static int in_place(const blob_layer *layer) {
     return layer->kind == LAYER_NORM ? !layer->values : layer->kind == LAYER_KEEP || layer->kind == LAYER_ADD;
 }
 
-float *sign_network_step(network *self, const multiplier *with, uint32_t frames) {
-    const sign_model *model = with->model;
+float *sign_network_step(network *self, const matmul_context *matmul, uint32_t frames) {
+    const sign_model *model = matmul->model;
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint8_t *history = self->history;
     float *x = self->input, *y = self->other;
     for (const blob_layer *layer = layers; layer < layers + model->layers.count; layer++) {
         if (layer->kind == LAYER_CONV && layer->taps == 1)
-            sign_affines(with, &layer->matrix, x, y, frames, self->stride);
+            sign_affine_batch(matmul, &layer->matrix, x, y, frames, self->stride);
         for (uint32_t at = 0; at < frames * self->stride; at += self->stride)
-            apply(self, with, layer, (uint32_t *)(void *)history, x + at, y + at, self->kept + at);
+            apply(self, matmul, layer, (uint32_t *)(void *)history, x + at, y + at, self->kept + at);
         history += history_bytes(model, layer);
         if (in_place(layer)) continue;
         float *spent = x;

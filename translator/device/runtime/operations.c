@@ -6,14 +6,14 @@
 #include "kernels.h"
 
 #define PI 3.14159265358979323846
-#define HIGHEST 0.45 /* of the rate: filters are unreliable nearer to the Nyquist frequency */
+#define MAX_RELATIVE_CUTOFF 0.45 /* of the rate: filters are unreliable nearer to the Nyquist frequency */
 #define NOTCH_QUALITY 10
-#define LONGEST_WINDOW 65536
-#define LARGEST 1e30
+#define MAX_WINDOW 65536
+#define MAX_VALUE 1e30
 
 /* A second-order Butterworth band-pass as two sections, by the bilinear transform. */
 static void design_band(biquad sections[2], double low, double high, double rate) {
-    high = fmin(high, HIGHEST * rate);
+    high = fmin(high, MAX_RELATIVE_CUTOFF * rate);
     low = tan(PI * fmin(low, high / 2) / rate);
     high = tan(PI * high / rate);
     /* The poles are p +- sqrt(p^2 - low high), for p = (-1 + i) width / sqrt(8). */
@@ -35,42 +35,43 @@ static biquad design_notch(double frequency, double rate) {
 }
 
 static void open_filter(operation *step, const float *notches, double rate, arena *memory) {
-    const blob_operation *stored = step->stored;
-    step->sections = TAKE(memory, biquad, 2 + stored->values.count);
-    step->delays = TAKE(memory, double, (uint64_t)stored->columns.count * (5 + 2 * stored->values.count));
+    const blob_operation *spec = step->spec;
+    step->sections = TAKE(memory, biquad, 2 + spec->values.count);
+    step->delays = TAKE(memory, double, (uint64_t)spec->columns.count *(5 + 2 * spec->values.count));
     if (!memory->base) return;
-    design_band(step->sections, stored->low, stored->high, rate);
+    design_band(step->sections, spec->low, spec->high, rate);
     step->length = 2;
-    for (uint32_t i = 0; i < stored->values.count; i++)
-        if (notches[i] < HIGHEST * rate) step->sections[step->length++] = design_notch(notches[i], rate);
+    for (uint32_t i = 0; i < spec->values.count; i++)
+        if (notches[i] < MAX_RELATIVE_CUTOFF * rate)
+            step->sections[step->length++] = design_notch(notches[i], rate);
 }
 
-int sign_operation_open(operation *step, const sign_model *model, const blob_operation *stored,
+int sign_operation_open(operation *step, const sign_model *model, const blob_operation *spec,
                         uint32_t features, double rate, arena *memory) {
-    const float *values = AT(model, float, stored->values.at);
-    double samples = stored->seconds * rate;
-    *step = (operation){.stored = stored};
-    switch (stored->kind) {
+    const float *values = AT(model, float, spec->values.at);
+    double samples = spec->seconds * rate;
+    *step = (operation){.spec = spec};
+    switch (spec->kind) {
     case OPERATION_BRIDGE:
         step->history = TAKE(memory, float, features);
         if (memory->base) memcpy(step->history, values, 4 * features);
         break;
     case OPERATION_FILTER: open_filter(step, values, rate, memory); break;
     case OPERATION_RMS:
-        if (!(samples <= LONGEST_WINDOW)) return 0;
+        if (!(samples <= MAX_WINDOW)) return 0;
         step->length = (uint32_t)fmax(1, rint(samples));
-        step->history = TAKE(memory, float, (uint64_t)step->length * stored->columns.count);
+        step->history = TAKE(memory, float, (uint64_t)step->length * spec->columns.count);
         break;
     case OPERATION_MEDIAN:
-        if (!(samples <= LONGEST_WINDOW)) return 0;
+        if (!(samples <= MAX_WINDOW)) return 0;
         step->length = 2 * (uint32_t)fmax(0, rint((samples - 1) / 2)) + 1;
         step->history = TAKE(memory, float, (uint64_t)step->length *PAD8(features));
         step->sorted = TAKE(memory, float, step->length);
         break;
     case OPERATION_WAVEFORM:
-        if (!(samples <= LONGEST_WINDOW)) return 0;
+        if (!(samples <= MAX_WINDOW)) return 0;
         step->length = (uint32_t)fmax(3, rint(samples));
-        step->history = TAKE(memory, float, (uint64_t)step->length * (stored->columns.count / 2));
+        step->history = TAKE(memory, float, (uint64_t)step->length *(spec->columns.count / 2));
         step->delays = TAKE(memory, double, 1);
         if (memory->base) *step->delays = rate / (step->length - 1);
         break;
@@ -87,7 +88,7 @@ static void bridge(operation *step, uint32_t features, float *sample) {
 
 static void filter(operation *step, const uint16_t *columns, float *sample) {
     double *delay = step->delays;
-    for (uint32_t i = 0; i < step->stored->columns.count; i++) {
+    for (uint32_t i = 0; i < step->spec->columns.count; i++) {
         if (!step->seen) *delay = sample[columns[i]]; /* or an amplifier's offset would ring like a burst */
         double x = sample[columns[i]] - *delay++;
         for (const biquad *section = step->sections; section < step->sections + step->length;
@@ -97,27 +98,27 @@ static void filter(operation *step, const uint16_t *columns, float *sample) {
             delay[1] = section->b2 * x - section->a2 * y;
             x = y;
         }
-        sample[columns[i]] = (float)(fabs(x) < LARGEST ? x : LARGEST);
+        sample[columns[i]] = (float)(fabs(x) < MAX_VALUE ? x : MAX_VALUE);
     }
     step->seen = 1;
 }
 
 /* The window is summed afresh, since a running sum would keep a spike's rounding error for ever. */
 static void envelope(operation *step, const uint16_t *columns, float *sample) {
-    step->seen = smaller(step->seen + 1, step->length);
-    for (uint32_t i = 0; i < step->stored->columns.count; i++) {
+    step->seen = min_u32(step->seen + 1, step->length);
+    for (uint32_t i = 0; i < step->spec->columns.count; i++) {
         float *window = step->history + (size_t)i * step->length;
         double total = 0;
         window[step->next] = sample[columns[i]];
         for (uint32_t j = 0; j < step->seen; j++) total += (double)window[j] * window[j];
         sample[columns[i]] = (float)sqrt(total / step->seen);
     }
-    step->next = wrapped(step->next + 1, step->length);
+    step->next = ring_index(step->next + 1, step->length);
 }
 
 /* The distance that each column covers in a second. Before its first sample it is taken to stand still. */
 static void waveform_length(operation *step, const uint16_t *columns, float *sample) {
-    uint32_t count = step->stored->columns.count / 2, length = step->length;
+    uint32_t count = step->spec->columns.count / 2, length = step->length;
     for (uint32_t i = 0; i < count; i++) {
         float *window = step->history + (size_t)i * length, value = sample[columns[i]];
         double total = 0;
@@ -125,13 +126,13 @@ static void waveform_length(operation *step, const uint16_t *columns, float *sam
         memmove(window, window + 1, 4 * (length - 1));
         window[length - 1] = value;
         for (uint32_t j = 1; j < length; j++) total += fabs((double)window[j] - window[j - 1]);
-        sample[columns[count + i]] = (float)fmin(total * *step->delays, LARGEST);
+        sample[columns[count + i]] = (float)fmin(total * *step->delays, MAX_VALUE);
     }
     step->seen = 1;
 }
 
 /* Hoare's selection. */
-static float middle_of(float *values, int count) {
+static float select_median(float *values, int count) {
     int middle = count / 2;
     for (int low = 0, high = count - 1; low < high;) {
         float pivot = values[middle];
@@ -155,35 +156,35 @@ static int median(operation *step, uint32_t features, float *sample) {
     const float *rows = step->history;
     for (uint32_t copies = step->seen ? 1 : step->length / 2 + 1; copies--;) {
         memcpy(step->history + step->next * stride, sample, 4 * features);
-        step->next = wrapped(step->next + 1, step->length);
-        step->seen = smaller(step->seen + 1, step->length);
+        step->next = ring_index(step->next + 1, step->length);
+        step->seen = min_u32(step->seen + 1, step->length);
     }
     if (step->seen < step->length) return 0;
     if (step->length == 3 ||
         step->length == 5) { /* counting two of three rows twice leaves their median as it is */
         const float *five[5];
-        for (uint32_t i = 0; i < 5; i++) five[i] = rows + wrapped(i, step->length) * stride;
+        for (uint32_t i = 0; i < 5; i++) five[i] = rows + ring_index(i, step->length) * stride;
         sign_median5(five, features, sample);
         return 1;
     }
     for (uint32_t i = 0; i < features; i++) {
         for (uint32_t j = 0; j < step->length; j++) step->sorted[j] = rows[j * stride + i];
-        sample[i] = middle_of(step->sorted, (int)step->length);
+        sample[i] = select_median(step->sorted, (int)step->length);
     }
     return 1;
 }
 
 int sign_operation_push(operation *step, const sign_model *model, uint32_t features, float *sample) {
-    const blob_operation *stored = step->stored;
-    const uint16_t *columns = AT(model, uint16_t, stored->columns.at);
-    switch (stored->kind) {
+    const blob_operation *spec = step->spec;
+    const uint16_t *columns = AT(model, uint16_t, spec->columns.at);
+    switch (spec->kind) {
     case OPERATION_BRIDGE: bridge(step, features, sample); break;
     case OPERATION_FILTER: filter(step, columns, sample); break;
     case OPERATION_RMS: envelope(step, columns, sample); break;
     case OPERATION_WAVEFORM: waveform_length(step, columns, sample); break;
     case OPERATION_LOG:
-        for (uint32_t i = 0; i < stored->columns.count; i++)
-            sample[columns[i]] = logf(sample[columns[i]] + AT(model, float, stored->values.at)[i]);
+        for (uint32_t i = 0; i < spec->columns.count; i++)
+            sample[columns[i]] = logf(sample[columns[i]] + AT(model, float, spec->values.at)[i]);
         break;
     case OPERATION_MEDIAN: return median(step, features, sample);
     }
@@ -191,9 +192,9 @@ int sign_operation_push(operation *step, const sign_model *model, uint32_t featu
 }
 
 uint32_t sign_operation_delay(const operation *step) {
-    return step->stored->kind == OPERATION_MEDIAN ? step->length / 2 : 0;
+    return step->spec->kind == OPERATION_MEDIAN ? step->length / 2 : 0;
 }
 
 const float *sign_operation_latest(const operation *step, uint32_t features) {
-    return step->history + (size_t)wrapped(step->next + step->length - 1, step->length) * PAD8(features);
+    return step->history + (size_t)ring_index(step->next + step->length - 1, step->length) * PAD8(features);
 }

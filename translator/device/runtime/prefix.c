@@ -7,8 +7,8 @@
 
 /* Probabilities are multiplied, and rescaled at each frame. These bounds keep them within a double's range.
  */
-#define FLOOR -200.0
-#define ROOF 200.0
+#define MIN_LOG_PROB -200.0
+#define MAX_SCORE 200.0
 #define SKIP_FACTOR 8
 
 void sign_prefix_open(prefix_search *self, const sign_model *model, arena *memory) {
@@ -22,7 +22,7 @@ void sign_prefix_open(prefix_search *self, const sign_model *model, arena *memor
 void sign_prefix_begin(prefix_search *self, hypotheses *found) {
     double beam = found->model->beam, unlikely = fmin(3e-4, 1 / (beam * beam * beam));
     self->found = found;
-    self->ceiling = exp(fmin(found->model->ceiling, ROOF));
+    self->ceiling = exp(fmin(found->model->ceiling, MAX_SCORE));
     self->ratio = unlikely / self->ceiling; /* a leader's bonus may yet be taken back */
     self->sure_blank = log1p(-SKIP_FACTOR * unlikely);
     self->log_scale = 0;
@@ -31,7 +31,7 @@ void sign_prefix_begin(prefix_search *self, hypotheses *found) {
     self->count = 1;
 }
 
-static double probability(float log_prob) { return exp(log_prob > FLOOR ? log_prob : FLOOR); }
+static double probability(float log_prob) { return exp(log_prob > MIN_LOG_PROB ? log_prob : MIN_LOG_PROB); }
 
 /* The bucket that holds this text, or the empty one where it would be. */
 static uint16_t *bucket_of(const prefix_search *self, uint64_t hash) {
@@ -42,15 +42,15 @@ static uint16_t *bucket_of(const prefix_search *self, uint64_t hash) {
 }
 
 /* Makes a gap in `next` for an entry that is better than the last, or for any while there is room. */
-static prefix *place_for(prefix_search *self, double total) {
-    uint32_t width = self->found->model->beam, place = smaller(self->next_count, width - 1);
+static prefix *insertion_slot(prefix_search *self, double total) {
+    uint32_t width = self->found->model->beam, place = min_u32(self->next_count, width - 1);
     self->next_count = place + 1;
     for (; place && self->next[place - 1].total < total; place--) self->next[place] = self->next[place - 1];
     return self->next + place;
 }
 
 /* The beam's own prefixes a frame later: by a blank, by a held token, or from their parent. */
-static void stay(prefix_search *self, const float *log_probs, double scale) {
+static void keep_prefixes(prefix_search *self, const float *log_probs, double scale) {
     double blank = probability(log_probs[BLANK]) * scale;
     memset(self->buckets, 0, 2 * (self->mask + 1));
     for (uint32_t i = 0; i < self->count; i++) {
@@ -69,7 +69,7 @@ static void stay(prefix_search *self, const float *log_probs, double scale) {
             parent->child = (uint16_t)(i + 1);
         }
         held *= probability(log_probs[entry->last]) * scale;
-        prefix *later = place_for(self, after_blank + held);
+        prefix *later = insertion_slot(self, after_blank + held);
         *later = *entry;
         later->total = after_blank + held;
         later->after_blank = after_blank;
@@ -90,10 +90,10 @@ static double cutoff_of(const prefix_search *self) {
 }
 
 /* The tokens above `least`, likeliest first. */
-static uint32_t rank(prefix_search *self, const float *log_probs, float least) {
+static uint32_t rank_tokens(prefix_search *self, const float *log_probs, float least) {
     uint32_t count = 0;
     for (uint32_t token = BLANK + 1; token < self->found->model->tokens; token++) {
-        if (log_probs[token] < least && least > FLOOR) continue;
+        if (log_probs[token] < least && least > MIN_LOG_PROB) continue;
         uint32_t place = count++;
         for (; place && log_probs[self->ranked[place - 1]] < log_probs[token]; place--)
             self->ranked[place] = self->ranked[place - 1];
@@ -103,28 +103,30 @@ static uint32_t rank(prefix_search *self, const float *log_probs, float least) {
 }
 
 /* Adds the new prefixes that can enter the beam. Both loops go best first, and so can stop early. */
-static void extend(prefix_search *self, const float *log_probs, double scale) {
+static void extend_prefixes(prefix_search *self, const float *log_probs, double scale) {
     double cutoff = cutoff_of(self);
-    uint32_t count = rank(self, log_probs, (float)log(cutoff / self->ceiling) - 0.01f);
+    uint32_t count = rank_tokens(self, log_probs, (float)log(cutoff / self->ceiling) - 0.01f);
     for (uint32_t i = 0; i < count; i++) {
         uint16_t token = self->ranked[i];
-        double chance = probability(log_probs[token]) * scale, hope = chance * self->ceiling;
+        double token_probability = probability(log_probs[token]) * scale,
+               upper_bound = token_probability * self->ceiling;
         const prefix *parent = self->beam;
-        for (; parent < self->beam + self->count && parent->total * hope > cutoff; parent++) {
+        for (; parent < self->beam + self->count && parent->total * upper_bound > cutoff; parent++) {
             uint32_t context = parent->context;
             double score = sign_scorer_step(self->found->model, &context, token);
-            double gain = score == 0 ? 1 : exp(score < ROOF ? score : ROOF);
-            double total = (token == parent->last ? parent->after_blank : parent->total) * chance * gain;
+            double gain = score == 0 ? 1 : exp(score < MAX_SCORE ? score : MAX_SCORE);
+            double total =
+                (token == parent->last ? parent->after_blank : parent->total) * token_probability * gain;
             if (!(total > cutoff) || in_beam(self, parent, token)) continue;
-            *place_for(self, total) = (prefix){.text = parent->text,
-                                               .parent = parent->text.hash,
-                                               .total = total,
-                                               .held = total,
-                                               .gain = gain,
-                                               .bonus = parent->bonus + score,
-                                               .context = context,
-                                               .last = token,
-                                               .is_new = 1};
+            *insertion_slot(self, total) = (prefix){.text = parent->text,
+                                                    .parent = parent->text.hash,
+                                                    .total = total,
+                                                    .held = total,
+                                                    .gain = gain,
+                                                    .bonus = parent->bonus + score,
+                                                    .context = context,
+                                                    .last = token,
+                                                    .is_new = 1};
             cutoff = cutoff_of(self);
         }
         if (parent == self->beam) break;
@@ -135,17 +137,17 @@ static void advance(prefix_search *self, const float *log_probs) {
     self->count = sign_hypotheses_make_room(self->found, &self->beam->text, sizeof(prefix), self->count);
     double scale = 1 / self->beam[0].total;
     self->log_scale -= log(scale);
-    stay(self, log_probs, scale);
-    extend(self, log_probs, scale);
+    keep_prefixes(self, log_probs, scale);
+    extend_prefixes(self, log_probs, scale);
 
-    prefix *spent = self->beam;
+    prefix *previous = self->beam;
     self->beam = self->next;
-    self->next = spent;
+    self->next = previous;
     self->count = self->next_count;
     while (self->count > 1 && self->beam[self->count - 1].total <= self->beam[0].total * self->ratio)
         self->count--;
     for (prefix *entry = self->beam; entry < self->beam + self->count; entry++) {
-        if (entry->is_new) entry->text = sign_phrase_extended(self->found, entry->text, entry->last);
+        if (entry->is_new) entry->text = sign_sequence_append(self->found, entry->text, entry->last);
         entry->is_new = 0;
     }
 }

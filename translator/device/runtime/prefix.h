@@ -5,7 +5,7 @@
 #include "hypotheses.h"
 
 typedef struct {
-    phrase text;
+    token_sequence text;
     uint64_t parent; /* the hash of the text without its last token */
     /* The probability of all of its paths, of those that end in a blank, and of the rest. */
     double total, after_blank, held;

@@ -24,7 +24,7 @@ static inline void sine_and_cosine(float degrees, float *sine, float *cosine) {
     if (quarter & 2) *sine = -*sine, *cosine = -*cosine;
 }
 
-static inline void turn(float *vector, int axis, float sine, float cosine) {
+static inline void rotate(float *vector, int axis, float sine, float cosine) {
     int first = axis == 2 ? 0 : axis + 1, second = axis == 0 ? 2 : axis - 1;
     float a = vector[first], b = vector[second];
     vector[first] = cosine * a - sine * b;
@@ -38,8 +38,8 @@ void sign_joint_features(const float degrees[3], const char order[3], float feat
         int axis = order[i] - 'X';
         float sine, cosine;
         sine_and_cosine(degrees[axis], &sine, &cosine);
-        turn(features, axis, sine, cosine);
-        turn(features + 3, axis, sine, cosine);
+        rotate(features, axis, sine, cosine);
+        rotate(features + 3, axis, sine, cosine);
     }
 }
 
@@ -50,6 +50,6 @@ void sign_root_features(const float degrees[3], const char order[3], float featu
         int axis = order[i] - 'X';
         float sine, cosine;
         sine_and_cosine(-degrees[axis], &sine, &cosine);
-        turn(features, axis, sine, cosine);
+        rotate(features, axis, sine, cosine);
     }
 }

@@ -10,11 +10,11 @@ void sign_spotter_open(spotter *self, const sign_model *model, arena *memory) {
     if (memory->base) self->smoothed[0] = 1;
 }
 
-int sign_spotter_so_far(const spotter *self, const sign_model *model, int final, sign_event *event) {
+int sign_spotter_open_event(const spotter *self, const sign_model *model, int final, sign_event *event) {
     uint16_t label = (uint16_t)self->label;
     if (!spotter_kept(self, model)) return 0;
     *event = (sign_event){.final = final,
-                          .cut = sign_spell(model, &label, 1, self->text).cut,
+                          .cut = sign_detokenize(model, &label, 1, self->text).cut,
                           .text = self->text,
                           .start = fmax(0, self->first - model->events.delay) / model->frame_rate,
                           .end = fmax(1, self->frames - model->events.delay) / model->frame_rate,
@@ -28,7 +28,7 @@ int sign_spotter_push(spotter *self, const sign_model *model, const float *proba
     uint32_t best = sign_argmax(smoothed, model->tokens);
     int closed = 0;
     if (best != self->label) {
-        closed = sign_spotter_so_far(self, model, 1, event);
+        closed = sign_spotter_open_event(self, model, 1, event);
         self->label = smoothed[best] >= model->events.threshold ? best : 0;
         self->first = self->frames;
         self->total = 0;

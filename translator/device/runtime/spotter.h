@@ -18,7 +18,7 @@ void sign_spotter_open(spotter *self, const sign_model *model, arena *memory);
 /* 1 if this frame closes an event. */
 int sign_spotter_push(spotter *self, const sign_model *model, const float *probabilities, sign_event *event);
 /* 1 if an event is open, and long enough to be kept. */
-int sign_spotter_so_far(const spotter *self, const sign_model *model, int final, sign_event *event);
+int sign_spotter_open_event(const spotter *self, const sign_model *model, int final, sign_event *event);
 
 static inline int spotter_kept(const spotter *self, const sign_model *model) {
     return self->label && self->frames - self->first >= model->events.shortest;

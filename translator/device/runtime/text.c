@@ -35,31 +35,31 @@ static const blob_letter *peek(cursor *at) {
 static unsigned class_at(cursor *at) { return peek(at) ? at->letter->mark & MARK_CLASS : CLASS_SPACE; }
 
 /* Steps over one character, and gives its bytes. */
-static uint32_t pass(cursor *at) {
+static uint32_t skip_character(cursor *at) {
     uint32_t bytes = 0;
     do at->letter++, bytes++;
     while (class_at(at) == CLASS_NONE);
     return bytes;
 }
 
-static int spells(unsigned kind) { return kind == CLASS_LETTER || kind == CLASS_DIGIT; }
+static int is_alphanumeric(unsigned kind) { return kind == CLASS_LETTER || kind == CLASS_DIGIT; }
 
 /* Steps over spaces. 0 at the end. */
 static int find_word(cursor *at) {
-    while (peek(at) && class_at(at) == CLASS_SPACE) pass(at);
+    while (peek(at) && class_at(at) == CLASS_SPACE) skip_character(at);
     return peek(at) != NULL;
 }
 
 /* `I'm`, `ice-cream` and `3.50` are one word each. */
-static word pass_word(cursor *at) {
+static word skip_word(cursor *at) {
     blob_letter first = *at->letter;
     unsigned before = first.mark & MARK_CLASS;
-    word found = {pass(at), first.mark, first.byte == '\'' ? 1 : first.byte == '"' ? 2 : 0};
-    while (spells(first.mark & MARK_CLASS) && peek(at)) {
+    word found = {skip_character(at), first.mark, first.byte == '\'' ? 1 : first.byte == '"' ? 2 : 0};
+    while (is_alphanumeric(first.mark & MARK_CLASS) && peek(at)) {
         cursor after = *at;
         unsigned kind = class_at(at);
-        uint32_t bytes = pass(&after);
-        if (!(spells(kind) || (kind == CLASS_HYPHEN && spells(class_at(&after))) ||
+        uint32_t bytes = skip_character(&after);
+        if (!(is_alphanumeric(kind) || (kind == CLASS_HYPHEN && is_alphanumeric(class_at(&after))) ||
               (kind == CLASS_COMMA && before == CLASS_DIGIT && class_at(&after) == CLASS_DIGIT)))
             break;
         found = (word){found.bytes + bytes, 0, 0};
@@ -80,16 +80,16 @@ static void append(char *text, uint32_t *length, text_summary *summary, uint8_t 
     while (*length && (text[*length] & 0xc0) == 0x80) --*length;
 }
 
-text_summary sign_spell(const sign_model *model, const uint16_t *tokens, uint32_t count, char *text) {
+text_summary sign_detokenize(const sign_model *model, const uint16_t *tokens, uint32_t count, char *text) {
     const cursor start = {model, tokens, tokens + count, NULL, NULL};
     text_summary summary = {0, 0};
     uint32_t quotes[3] = {0}, passed[3] = {0}, length = 0;
-    for (cursor at = start; find_word(&at);) quotes[pass_word(&at).quote]++;
+    for (cursor at = start; find_word(&at);) quotes[skip_word(&at).quote]++;
 
     int attach = 1;
     for (cursor at = start; find_word(&at); summary.words++) {
         cursor from = at;
-        word found = pass_word(&at);
+        word found = skip_word(&at);
         if (found.quote) { /* straight quotes open and close in turn; one left over closes */
             uint32_t number = ++passed[found.quote];
             found.mark = number % 2 && number < quotes[found.quote] ? MARK_OPENS : MARK_CLOSES;

@@ -10,7 +10,7 @@ typedef struct {
 } text_summary;
 
 /* `text` has SIGN_TEXT_BYTES. */
-text_summary sign_spell(const sign_model *model, const uint16_t *tokens, uint32_t count, char *text);
+text_summary sign_detokenize(const sign_model *model, const uint16_t *tokens, uint32_t count, char *text);
 int sign_token_is_space(const sign_model *model, uint32_t token);
 
 #endif

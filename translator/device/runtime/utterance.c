@@ -1,13 +1,13 @@
 #include "utterance.h"
 
 void sign_utterance_open(utterance *self, const sign_model *model, arena *memory) {
-    self->capacity = most_frames(model);
+    self->capacity = max_frames(model);
     self->stride = (uint32_t)sizeof(frame_summary) + row_bytes(model, model->width);
     self->frames = TAKE(memory, uint8_t, (uint64_t)self->capacity * self->stride);
 }
 
 void sign_utterance_drop(utterance *self, uint32_t count) {
-    self->oldest = wrapped(self->oldest + count, self->capacity);
+    self->oldest = ring_index(self->oldest + count, self->capacity);
     self->count -= count;
     self->first += count;
 }
@@ -23,32 +23,34 @@ static uint32_t widest_pause(const utterance *self) {
     for (uint32_t frame = 0; frame < self->count; frame++) {
         if (next <= frame) next = next_signed(self, frame);
         since = next == frame ? 0 : since + 1;
-        uint32_t distance = smaller(since, next - frame);
+        uint32_t distance = min_u32(since, next - frame);
         int stiller = utterance_frame(self, frame)->activity < utterance_frame(self, best)->activity;
         if (frame >= self->count / 2 && (distance > widest || (distance == widest && stiller)))
             best = frame, widest = distance;
     }
-    return larger(1, best);
+    return max_u32(1, best);
 }
 
-static uint32_t less(uint32_t a, uint32_t b) { return a > b ? a - b : 0; }
-static uint32_t one_more(uint32_t count) { return count + (count < UINT32_MAX); }
+static uint32_t saturating_subtract(uint32_t a, uint32_t b) { return a > b ? a - b : 0; }
+static uint32_t saturating_increment(uint32_t count) { return count + (count < UINT32_MAX); }
 
 endpoint sign_utterance_push(utterance *self, const sign_model *model, frame_summary summary, float *memory) {
     const blob_endpoints *rules = &model->endpoints;
     frame_summary *frame = utterance_frame(self, self->count++);
     *frame = summary;
     sign_pack(model, memory, model->width, frame + 1);
-    self->blank = summary.token != BLANK ? 0 : one_more(self->blank);
-    self->rest = summary.token != BLANK || summary.activity >= rules->stillness ? 0 : one_more(self->rest);
+    self->blank = summary.token != BLANK ? 0 : saturating_increment(self->blank);
+    self->rest =
+        summary.token != BLANK || summary.activity >= rules->stillness ? 0 : saturating_increment(self->rest);
 
     uint32_t held = self->count;
     endpoint found = {0, 0};
     if (!utterance_signing(self)) {
-        found.resume = less(held, self->rest >= rules->trailing_rest ? rules->margin : rules->trailing_blank);
+        found.resume = saturating_subtract(held, self->rest >= rules->trailing_rest ? rules->margin
+                                                                                    : rules->trailing_blank);
     } else if (self->rest >= rules->trailing_rest) {
-        found.end = smaller(held, held - self->rest + rules->margin);
-        found.resume = larger(found.end, less(held, rules->margin));
+        found.end = min_u32(held, held - self->rest + rules->margin);
+        found.resume = max_u32(found.end, saturating_subtract(held, rules->margin));
     } else if (self->blank >= rules->trailing_blank) {
         /* The next sign may have begun already, so the later half of the silence goes to it. */
         found.end = found.resume = held - self->blank / 2;

@@ -35,7 +35,7 @@ static inline int utterance_signing(const utterance *self) { return self->blank 
 
 static inline frame_summary *utterance_frame(const utterance *self, uint32_t frame) {
     return (frame_summary *)(void *)(self->frames +
-                                     (size_t)wrapped(self->oldest + frame, self->capacity) * self->stride);
+                                     (size_t)ring_index(self->oldest + frame, self->capacity) * self->stride);
 }
 
 static inline void utterance_memory(const utterance *self, const sign_model *model, uint32_t frame,

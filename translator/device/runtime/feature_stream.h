@@ -1,12 +1,11 @@
-/* One stream on its way to frames: rotations, operations, resampling, and a queue to wait for the others in.
- */
-#ifndef SIGN_TRACK_H
-#define SIGN_TRACK_H
+/* One stream's features: rotations, operations, resampling, and a queue that aligns it with the others. */
+#ifndef SIGN_FEATURE_STREAM_H
+#define SIGN_FEATURE_STREAM_H
 
 #include "operations.h"
 
 typedef struct {
-    const blob_stream *stored;
+    const blob_stream *spec;
     char *orders;
     operation *operations;
     float *sample;
@@ -23,16 +22,16 @@ typedef struct {
     uint32_t capacity, first, count;
     uint32_t burst; /* the entries that must be free for a sample, and for the end after it */
     uint32_t hold;  /* frames past the end for which the last one still stands in */
-} track;
+} feature_stream;
 
-sign_status sign_track_open(track *self, const sign_model *model, uint32_t stream, const sign_input *input,
-                            arena *memory);
+sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint32_t stream,
+                             const sign_input *input, arena *memory);
 /* 0 if the queue is too full. */
-int sign_track_push(track *self, const sign_model *model, const float *channels);
-void sign_track_end(track *self, const sign_model *model);
-/* Whether the next frame is known, be it as absent. */
-int sign_track_ready(const track *self);
-/* The next frame of a track that is ready, valid until the next push. NULL where the stream is absent. */
-const float *sign_track_take(track *self);
+int sign_stream_push(feature_stream *self, const sign_model *model, const float *channels);
+void sign_stream_end(feature_stream *self, const sign_model *model);
+/* Whether the next frame is known, or known to be absent. */
+int sign_stream_ready(const feature_stream *self);
+/* The next frame of a stream that is ready, valid until the next push. NULL where the stream is absent. */
+const float *sign_stream_take(feature_stream *self);
 
 #endif

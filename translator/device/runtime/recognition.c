@@ -1,17 +1,18 @@
-#include "reading.h"
+#include "recognition.h"
 
 #include <math.h>
 
 #include "text.h"
 
-#define SURE 1e-4f
+#define MIN_PROBABILITY 1e-4f
 
-void sign_reader_open(reader *self, const multiplier *with, const utterance *source, arena *memory) {
-    const sign_model *model = with->model;
-    self->source = (passage){.with = with, .source = source};
+void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const utterance *source,
+                          arena *memory) {
+    const sign_model *model = matmul->model;
+    self->source = (segment){.matmul = matmul, .source = source};
     self->source.memory = TAKE(memory, float, PAD16(model->width + PROGRESS_WIDTH));
     self->source.log_probs = TAKE(memory, float, PAD16(model->tokens));
-    self->source.tokens = TAKE(memory, uint16_t, most_frames(model) + SPARE_TOKENS);
+    self->source.tokens = TAKE(memory, uint16_t, max_frames(model) + SPARE_TOKENS);
 
     uint64_t shared = memory->used;
     self->text = TAKE(memory, char, SIGN_TEXT_BYTES);
@@ -24,48 +25,48 @@ void sign_reader_open(reader *self, const multiplier *with, const utterance *sou
     sign_prefix_open(&self->prefixes, model, memory);
     if (!model->decoder.width) return;
     memory->used = shared;
-    sign_decoder_open(&self->writer, model, memory);
+    sign_decoder_open(&self->decoder, model, memory);
 
     shared = memory->used;
-    sign_rescoring_scratch(&self->ranking, model, memory);
+    sign_rescoring_scratch(&self->rescorer, model, memory);
     uint64_t after_lattices = memory->used;
     memory->used = shared;
-    sign_decoder_scratch(&self->writer, model, memory);
+    sign_decoder_scratch(&self->decoder, model, memory);
 
     shared = memory->used;
-    sign_sentences_open(&self->sentences, model, memory);
+    sign_attention_search_open(&self->attention, model, memory);
     memory->used = shared > after_lattices ? shared : after_lattices;
-    sign_rescoring_open(&self->ranking, model, memory);
+    sign_rescoring_open(&self->rescorer, model, memory);
 }
 
-/* `greedy` is the number of the greedy path's tokens, which are in the passage. */
-static nbest search(reader *self, uint32_t greedy) {
-    const passage *source = &self->source;
-    const sign_model *model = source->with->model;
+/* `greedy` is the number of the greedy path's tokens, which are in the segment. */
+static nbest search(recognizer *self, uint32_t greedy) {
+    const segment *source = &self->source;
+    const sign_model *model = source->matmul->model;
     hypotheses *found = &self->found;
     sign_hypotheses_clear(found);
     if (model->decoder.width && !(model->ctc_weight > 0)) {
-        /* CTC has no say. */
+        /* The CTC weight is zero, so its search is skipped. */
     } else if (model->beam == 1 && !model->contexts.count) {
         hypothesis path = {{0, 0, 0}, 0, 0, 0};
         for (uint32_t i = 0; i < greedy; i++)
-            path.text = sign_phrase_extended(found, path.text, source->tokens[i]);
+            path.text = sign_sequence_append(found, path.text, source->tokens[i]);
         sign_nbest_insert(&found->by_ctc, 1, path);
     } else {
         sign_prefix_begin(&self->prefixes, found);
         for (uint32_t frame = 0; frame < source->frames; frame++)
-            sign_prefix_take(&self->prefixes, passage_log_probs(source, frame));
+            sign_prefix_take(&self->prefixes, segment_log_probs(source, frame));
         sign_prefix_finish(&self->prefixes);
     }
     if (!model->decoder.width) return found->by_ctc;
-    sign_decoder_begin(&self->writer, source);
-    sign_sentences_search(&self->sentences, &self->writer, found);
-    if (!found->by_ctc.count && !model->contexts.count) return found->written;
-    return sign_rescore(&self->ranking, &self->writer, found);
+    sign_decoder_begin(&self->decoder, source);
+    sign_attention_search(&self->attention, &self->decoder, found);
+    if (!found->by_ctc.count && !model->contexts.count) return found->by_decoder;
+    return sign_rescore(&self->rescorer, &self->decoder, found);
 }
 
-/* Leaves the best hypothesis's tokens in the passage, and gives their number. */
-static uint32_t choose(reader *self, nbest list, float *share) {
+/* Leaves the best hypothesis's tokens in the segment, and gives their number. */
+static uint32_t choose_best(recognizer *self, nbest list, float *share) {
     if (!list.count) return 0;
     const hypothesis *best = list.items;
     double total = 0;
@@ -73,14 +74,14 @@ static uint32_t choose(reader *self, nbest list, float *share) {
         if (list.items[i].score > best->score) best = list.items + i;
     for (uint32_t i = 0; i < list.count; i++) total += exp(list.items[i].score - best->score);
     *share = (float)(1 / total);
-    sign_phrase_tokens(&self->found, best->text, self->source.tokens);
+    sign_sequence_tokens(&self->found, best->text, self->source.tokens);
     return best->text.length;
 }
 
 /* How far the motion goes on, forward from a frame or back from before it, until a margin's length is still.
  */
-static uint32_t reach(const passage *source, uint32_t from, int forward) {
-    const blob_endpoints *rules = &source->with->model->endpoints;
+static uint32_t motion_extent(const segment *source, uint32_t from, int forward) {
+    const blob_endpoints *rules = &source->matmul->model->endpoints;
     uint32_t reached = 0, available = forward ? source->frames - from : from;
     for (uint32_t i = 0; i < available && i - reached <= rules->margin; i++)
         if (utterance_frame(source->source, forward ? from + i : from - 1 - i)->activity >= rules->stillness)
@@ -89,37 +90,37 @@ static uint32_t reach(const passage *source, uint32_t from, int forward) {
 }
 
 static float log_odds(float probability) {
-    probability = fminf(fmaxf(probability, SURE), 1 - SURE);
+    probability = fminf(fmaxf(probability, MIN_PROBABILITY), 1 - MIN_PROBABILITY);
     return logf(probability / (1 - probability));
 }
 
-int sign_read(reader *self, uint32_t frames, int final, double recorded, sign_event *event) {
-    passage *source = &self->source;
-    const sign_model *model = source->with->model;
+int sign_recognize(recognizer *self, uint32_t frames, int final, double recorded, sign_event *event) {
+    segment *source = &self->source;
+    const sign_model *model = source->matmul->model;
     alignment path;
     float share = 1;
     source->frames = frames;
     uint32_t count = sign_greedy(source, &path);
-    if (!count) return 0; /* a sentence decoder would say something all the same */
+    if (!count) return 0; /* a sentence decoder would write words even for silence */
     if (final) {
-        count = choose(self, search(self, count), &share);
+        count = choose_best(self, search(self, count), &share);
         path = sign_align(source, count, self->cells);
     }
-    text_summary spelled = sign_spell(model, source->tokens, count, self->text);
-    if (!spelled.words) return 0;
+    text_summary text = sign_detokenize(model, source->tokens, count, self->text);
+    if (!text.words) return 0;
 
     /* Within the recording, with a little room for each word that was given in a margin. */
     double first = source->source->first - model->endpoints.margin,
-           room = fmin(0.5 * spelled.words, recorded);
-    double start = first + path.first - reach(source, path.first, 0);
-    double end = first + path.end + reach(source, path.end, 1);
+           min_frames = fmin(0.5 * text.words, recorded);
+    double start = first + path.first - motion_extent(source, path.first, 0);
+    double end = first + path.end + motion_extent(source, path.end, 1);
     float odds = model->confidence[0] * log_odds((float)path.weakest / 65535) +
                  model->confidence[1] * log_odds(share) + model->confidence[2];
     *event = (sign_event){.final = final,
-                          .cut = spelled.cut || (final && self->found.cut),
+                          .cut = text.cut || (final && self->found.cut),
                           .text = self->text,
-                          .start = fmin(fmax(start, 0), recorded - room) / model->frame_rate,
-                          .end = fmin(fmax(end, room), recorded) / model->frame_rate,
+                          .start = fmin(fmax(start, 0), recorded - min_frames) / model->frame_rate,
+                          .end = fmin(fmax(end, min_frames), recorded) / model->frame_rate,
                           .confidence = 1 / (1 + expf(-odds))};
     return 1;
 }
