@@ -25,7 +25,7 @@ import translator
 from translator.cli.app import app
 from translator.live.sources.feed import Feed
 from translator.live.sources.synchronization import Piece
-from translator.live.sources.urls import parse_source, with_usual_names
+from translator.live.sources.urls import parse_source, with_default_names
 from translator.signal import concatenate
 
 PATIENCE = 40  # seconds; only a failing test waits that long
@@ -156,7 +156,7 @@ def feed():
     made = []
 
     def start(*sources, rates=None, speed=1):
-        started = Feed(with_usual_names([parse_source(str(each)) for each in sources]), rates or {}, speed)
+        started = Feed(with_default_names([parse_source(str(each)) for each in sources]), rates or {}, speed)
         made.append(started)
         started.news = []
 

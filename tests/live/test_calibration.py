@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from translator.errors import InputError
-from translator.live.calibration import Calibration, calibratable, measured, read_ranges
-from translator.live.recorder.sensor_health import Health
+from translator.live.calibration import Calibration, calibratable, measure_ranges, read_ranges
+from translator.live.recorder.sensor_health import SensorHealth
 from translator.signal import Signal
 
 RNG = np.random.default_rng(0)
@@ -27,10 +27,10 @@ def test_two_wearings_give_the_same_values():
     channels, bends = ("flex1", "flex2", "acc"), np.linspace(0, 1, 11)[:, None]
     for low, high in (([300, 800], [700, 200]), ([420, 760], [650, 330])):
         straight, bent = held(channels, [*low, 9]), held(channels, [*high, 9])
-        ranges, stiff = measured(channels[:2], straight, straight, bent)
+        ranges, unresponsive = measure_ranges(channels[:2], straight, straight, bent)
         raw = np.column_stack([low + bends * np.subtract(high, low), np.full(11, 9)])
         signal = ranges.applied(Signal(channels, raw))
-        assert signal.channels == ("flex1_cal", "flex2_cal", "acc") and not stiff
+        assert signal.channels == ("flex1_cal", "flex2_cal", "acc") and not unresponsive
         np.testing.assert_allclose(signal.values, np.column_stack([bends, bends, raw[:, 2]]), atol=0.01)
 
 
@@ -45,7 +45,7 @@ def test_the_way_the_signer_faces_does_not_matter(facing):
     rest = seen(Rotation.from_euler("x", [[20]] * 20, degrees=True), np.tile([-0.5, 0.5], 10))
     rest.values[::2, :4] *= -1
     signing, yaws = Rotation.random(30, random_state=1), np.linspace(-90, 90, 30)
-    values = measured(channels, rest, rest, rest)[0].applied(seen(signing, yaws)).values
+    values = measure_ranges(channels, rest, rest, rest)[0].applied(seen(signing, yaws)).values
     assert (Rotation.from_quat(values[:, [1, 2, 3, 0]]) * signing.inv()).magnitude().max() < 1e-6
     np.testing.assert_allclose(values[:, 4], yaws, atol=1e-6)
 
@@ -53,8 +53,8 @@ def test_the_way_the_signer_faces_does_not_matter(facing):
 def test_a_sensor_without_a_range_is_named_and_its_noise_stays_small():
     channels = ("flex1", "flex2")
     straight, bent = held(channels, [300, 500]), held(channels, [700, 501])
-    ranges, stiff = measured(channels, straight, straight, bent)
-    assert stiff == ["flex2"] and np.abs(ranges.applied(bent).values[:, 1]).max() < 0.02
+    ranges, unresponsive = measure_ranges(channels, straight, straight, bent)
+    assert unresponsive == ["flex2"] and np.abs(ranges.applied(bent).values[:, 1]).max() < 0.02
 
 
 def test_a_stored_calibration_keeps_its_meaning(tmp_path):
@@ -81,14 +81,14 @@ def test_dead_and_saturated_channels_are_named_once_in_a_while():
     quiet = np.concatenate([np.full(40, 200), 200 + wave[20:80]])
     columns = {"fine": wave, "dead": 0 * wave, "gone": np.nan * wave, "high": np.minimum(wave + 500, 1023)}
     columns |= {"quiet": quiet, "button": wave > 300, "label": 0 * wave}
-    take, health = Signal(tuple(columns), np.column_stack(list(columns.values())).round()), Health()
+    take, health = Signal(tuple(columns), np.column_stack(list(columns.values())).round()), SensorHealth()
     dead, saturated = health.warnings(take)
     assert dead.startswith("dead, gone did not change") and saturated.startswith("high saturated")
     assert [len(health.warnings(take)) for _ in range(10)] == [0] * 9 + [2]
 
 
 def test_only_a_joint_that_has_moved_can_die():
-    channels, health = ("Arm.Xrotation", "Hand.Xrotation", "Foot.Xrotation"), Health()
+    channels, health = ("Arm.Xrotation", "Hand.Xrotation", "Foot.Xrotation"), SensorHealth()
     ramp = np.arange(20.0)[:, None]
     assert health.warnings(Signal(channels, ramp * [1, 1, 0])) == []
     assert health.warnings(Signal(channels, ramp * [1, 0, 0]))[0].startswith("Hand did not")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from translator.live.sources.synchronization import Break, Joiner, Piece
+from translator.live.sources.synchronization import Break, Piece, Synchronizer
 from translator.signal import Signal
 
 
@@ -15,8 +15,11 @@ def device(name, stated, true, began, seconds, block, rng, lost=(0, 0)):
 
 
 def joined(*devices):
-    joiner, arrivals = Joiner("motion"), sorted((each for d in devices for each in d), key=lambda a: a[0])
-    return [news for at, name, signal in arrivals for news in joiner.add(name, signal, at)]
+    synchronizer, arrivals = (
+        Synchronizer("motion"),
+        sorted((each for d in devices for each in d), key=lambda a: a[0]),
+    )
+    return [news for at, name, signal in arrivals for news in synchronizer.add(name, signal, at)]
 
 
 def errors(news):
@@ -46,20 +49,20 @@ def test_a_stream_that_lost_frames_is_brought_back(seconds):
 
 
 def test_exact_times_pass_untouched():
-    joiner, signal = Joiner("motion"), Signal(("a",), np.arange(50.0)[:, None], 100)
+    synchronizer, signal = Synchronizer("motion"), Signal(("a",), np.arange(50.0)[:, None], 100)
     news = [
         n
         for end in (0.5, 1, 1.5)
         for name, offset in (("motion", 0), ("emg", 0.25))
-        for n in joiner.add(name, signal, end + offset)
+        for n in synchronizer.add(name, signal, end + offset)
     ]
     assert [piece.signal.start for piece in news] == [0, 0.25, 0.5, 0.75, 1, 1.25]
     assert all(np.array_equal(piece.signal.values, signal.values) for piece in news)
 
 
 def test_after_a_break_the_clock_goes_on_from_the_wall_clock():
-    joiner, signal = Joiner("motion"), Signal(("a",), np.zeros((50, 1)), 100)
-    joiner.add("motion", signal, 0.5)
-    joiner.stop("motion")
-    assert joiner.add("emg", signal, 5) == []
-    assert joiner.add("motion", signal, 10)[0].signal.start == 9.5
+    synchronizer, signal = Synchronizer("motion"), Signal(("a",), np.zeros((50, 1)), 100)
+    synchronizer.add("motion", signal, 0.5)
+    synchronizer.stop("motion")
+    assert synchronizer.add("emg", signal, 5) == []
+    assert synchronizer.add("motion", signal, 10)[0].signal.start == 9.5

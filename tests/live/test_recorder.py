@@ -14,7 +14,7 @@ from translator.corpora.simulator.tasks import task_named
 from translator.errors import InputError
 from translator.live.recorder.keys import key_presses
 from translator.live.recorder.prompts import Prompt, read_prompts, remaining
-from translator.live.recorder.takes import Takes
+from translator.live.recorder.takes import TakeStore
 from translator.signal import Signal
 from translator.storage import bundled
 
@@ -125,7 +125,7 @@ def test_a_dead_sensor_and_an_unplugged_glove_are_reported(record, wearer, port,
     signer.follow(record("--repeats", 1, "--rest-takes", 0), pull_once)
     said = "\n".join(signer.said)
     assert said.count("index did not change clearly") == 2 and "index did not change in this take" in said
-    assert "this take comes again" in said and len(rows_of(tmp_path)) == 3
+    assert "this take is repeated" in said and len(rows_of(tmp_path)) == 3
 
 
 def test_a_suit_and_emg_are_cut_between_pauses(translate, prompts, tmp_path):
@@ -181,12 +181,12 @@ def test_takes_go_into_a_manifest_or_an_empty_file_and_into_nothing_else(tmp_pat
     take = {"glove": Signal(("a",), np.zeros((5, 1)), 20)}
     for name, content in (("empty.csv", ""), ("header.csv", "id,signer,text,glove\n")):
         (tmp_path / name).write_text(content)
-        Takes(tmp_path / name, "ana", "right").add(take, {"text": "one"})
+        TakeStore(tmp_path / name, "ana", "right").add(take, {"text": "one"})
         assert [row.text for row in read_manifest(tmp_path / name).utterances] == ["one"]
     (tmp_path / "take.csv").write_text("cheek,brow\n1,2\n")
-    for name, cause in (("take.csv", "no manifest"), ("bob", "name a .csv")):
+    for name, cause in (("take.csv", "not a manifest"), ("bob", "name a .csv")):
         with pytest.raises(InputError, match=cause):
-            Takes(tmp_path / name, "bob", "right")
+            TakeStore(tmp_path / name, "bob", "right")
 
 
 def test_a_function_key_is_not_the_letter_that_it_ends_in(monkeypatch):
@@ -204,9 +204,9 @@ def test_adding_a_take_leaves_the_meaning_and_the_columns_of_the_other_rows(glov
     manifest = tmp_path / "manifest.csv"
     manifest.write_text("id,glove\na,a.csv\n")
     with pytest.raises(InputError, match="no `text` column"):
-        Takes(manifest, "ana", "right")
+        TakeStore(manifest, "ana", "right")
     manifest.write_text("id,text,glove,consent\na,one,a.csv,\n")
-    Takes(manifest, "ana", "right").add({"glove": glove("two")}, {"text": "two"})
+    TakeStore(manifest, "ana", "right").add({"glove": glove("two")}, {"text": "two"})
     assert "consent" in read_manifest(manifest, check_files=False).columns
     with pytest.raises(InputError, match="this is a file"):
-        Takes(manifest / "manifest.csv", "ana", "right")
+        TakeStore(manifest / "manifest.csv", "ana", "right")

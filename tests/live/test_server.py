@@ -25,12 +25,12 @@ def serve(monkeypatch):
         made.append(server := Server("127.0.0.1", 0, 0, "en"))
         server.obeyed = []
 
-        def obey(command):
+        def handle_command(command):
             server.obeyed.append(command.type)
             (done := Future()).set_result("")
             return done
 
-        server.start(obey)
+        server.start(handle_command)
         return server
 
     yield start
@@ -151,7 +151,7 @@ def test_a_command_of_a_later_release_is_refused_by_its_ref_and_the_connection_s
 
 
 def test_a_message_has_left_when_its_publisher_goes_on(serve, monkeypatch):
-    monkeypatch.setattr("translator.live.server.app._SENDING", 60)
+    monkeypatch.setattr("translator.live.server.app._PUBLISH_TIMEOUT", 60)
     server = serve()
     with socket.create_connection(("127.0.0.1", server.lines_port), 60) as app:
         app.recv(1000)

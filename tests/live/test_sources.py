@@ -31,10 +31,10 @@ AXIS = b"0 Char00 " + b"1.5 " * 180 + b"||"
         ("serial:///dev/x?channels=a,a", "different names"),
         ("tcp://127.0.0.1", "a host and a port"),
         ("tcp://127.0.0.1:99999", "a host and a port"),
-        ("axis://127.0.0.1?order=XXY", "order=XXY is none of"),
+        ("axis://127.0.0.1?order=XXY", "order=XXY is not one of"),
     ],
 )
-def test_a_slip_in_a_source_is_named(source, cause):
+def test_a_mistake_in_a_source_is_named(source, cause):
     with pytest.raises(InputError, match=cause):
         parse_source(source)
 
@@ -75,7 +75,7 @@ def test_a_serial_port_is_read_again_after_it_was_unplugged(feed, port, lines, p
     port.send(b"\x962,498\r\n" + lines(SIGNAL, header=False))
     again = running.frames(100)[-1]
     assert (again.channels, again.rate) == (SIGNAL.channels, 20)
-    assert running.devices["sensors"].tally.skipped == 1
+    assert running.devices["sensors"].stats.skipped == 1
 
 
 def test_a_dropped_connection_is_made_again(feed, peer, lines, patient):

@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from translator.errors import InputError
-from translator.live.recorder.takes import Takes
+from translator.live.recorder.takes import TakeStore
 
 
 def test_streams_that_begin_together_say_so_lest_a_recipes_offset_part_them(glove, tmp_path):
-    takes, signal = Takes(tmp_path / "manifest.csv", "ana", "right"), replace(glove("one"), start=7.0)
+    takes, signal = TakeStore(tmp_path / "manifest.csv", "ana", "right"), replace(glove("one"), start=7.0)
     takes.add({"glove": signal, "face": signal}, {"text": "one"})
     takes.add({"glove": signal, "face": replace(signal, start=7.25)}, {"text": "one"})
     assert [row.offsets for row in takes.rows()] == [{"glove": 0, "face": 0}, {"glove": 0, "face": 0.25}]
@@ -15,7 +15,7 @@ def test_streams_that_begin_together_say_so_lest_a_recipes_offset_part_them(glov
 
 def test_cells_under_no_name_are_not_dropped(tmp_path):
     (tmp_path / "manifest.csv").write_text("id,text,,glove\na,one,,a.csv\n")
-    assert len(Takes(tmp_path / "manifest.csv", "ana", "right").rows()) == 1
+    assert len(TakeStore(tmp_path / "manifest.csv", "ana", "right").rows()) == 1
     (tmp_path / "manifest.csv").write_text("id,text,,glove\na,one,bad take,a.csv\n")
     with pytest.raises(InputError, match="column 3 has no name"):
-        Takes(tmp_path / "manifest.csv", "ana", "right")
+        TakeStore(tmp_path / "manifest.csv", "ana", "right")

@@ -40,7 +40,12 @@ Speed = Annotated[float, typer.Option(min=0, max=1e4, help="How fast files are r
 
 def command(
     sources: Sources,
-    model: Annotated[Path | None, typer.Option(help="The model file.", show_default="as for decode")] = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(
+            help="The model file.", show_default="$TRANSLATE_MODEL, else the model next to the input"
+        ),
+    ] = None,
     port: Annotated[int | None, _port(help="The page's port; 0 is any.", show_default="8765")] = None,
     host: Annotated[str, typer.Option(help="0.0.0.0 lets phones connect, with a token.")] = "127.0.0.1",
     tcp_port: Annotated[int | None, _port(help="Also serve JSON lines to apps on this port.")] = None,
@@ -55,11 +60,11 @@ def command(
     signer: Annotated[str, typer.Option(help="The signer's name in that manifest.")] = "signer",
     hand: Hand = "right",
     calibration: Annotated[
-        Path | None, typer.Option(help="Skip the poses: a calibration.json of this wearing.")
+        Path | None, typer.Option(help="Skip the poses, and use this calibration.json.")
     ] = None,
     speed: Speed = 1,
-    wait: Annotated[bool, typer.Option("--wait", help="Begin when the first client has come.")] = False,
-    beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Start when the first client connects.")] = False,
+    beam: Annotated[int | None, typer.Option(min=1, help="The beam width; 1 is greedy search.")] = None,
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
     lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
@@ -67,31 +72,26 @@ def command(
     """Captions and speech from a device or a replayed file."""
     from translator.live.extras import require
 
-    require("`translate live`", "live", "fastapi", "uvicorn", "websockets", "segno")
+    require("`translate live`", "live", "fastapi", "uvicorn", "websockets", "segno", "ifaddr")
     from translator.live.calibration import read_ranges
     from translator.live.corrections import Corrections
-    from translator.live.recorder.takes import Takes
+    from translator.live.recorder.takes import TakeStore
     from translator.live.server.app import Server
     from translator.live.sources.urls import parse_source
     from translator.live.speech import Speaker
 
-    if not re.fullmatch(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,12}){0,3}", language):
-        raise InputError(f"--language {language}: expected a tag such as en, de or pt-BR.")
-    if board and (beam or lexicon or lm or hotwords):
-        raise InputError(
-            "A board's search is fixed when it is built: give these options to `translate export`."
-        )
+    _check_options(language, board, searching=any((beam, lexicon, lm, hotwords)))
     given = [parse_source(source) for source in sources]
     chosen = choose_model(model, [source.file for source in given if source.file])
-    saving = Corrections(Takes(corrections, signer, hand)) if corrections else None
+    saving = Corrections(TakeStore(corrections, signer, hand)) if corrections else None
     with ExitStack() as stack:
         speaker = stack.enter_context(closing(Speaker(language))) if speak else None
         server = stack.enter_context(closing(Server(host, port, tcp_port, language)))
 
         from translator.live.models import Loaded, Shelf
-        from translator.live.notices import noticing
         from translator.live.session import Outputs, Session
         from translator.live.stopping import on_interrupt
+        from translator.live.warning_log import collect_warnings
         from translator.recognizer.recognizer import load
 
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
@@ -104,19 +104,25 @@ def command(
         outputs = Outputs(server, partial(print, flush=True), speaker, saving)
         session = Session(feed, loaded, shelf, outputs, hand, ranges)
         devices = not all(source.file for source in given)
-        stack.enter_context(noticing(session.warnings.append, devices))
+        stack.enter_context(collect_warnings(session.warnings.append, devices))
         for name in sorted(loaded.layouts.keys() - feed.devices.keys()) if devices else ():
-            _log.warning("Going on without the model's stream '%s'. To use it, add %s=SOURCE.", name, name)
+            _log.warning("Continuing without the model's stream '%s'. To use it, add %s=SOURCE.", name, name)
         stack.enter_context(on_interrupt(session.stop))
-        stack.enter_context(_promptly())
-        server.start(session.obey)
-        _invite(server)
+        stack.enter_context(_low_latency())
+        server.start(session.handle_command)
+        _print_links(server)
         session.run(wait)
 
 
+def _check_options(language: str, board: str | None, searching: bool) -> None:
+    if not re.fullmatch(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,12}){0,3}", language):
+        raise InputError(f"--language {language}: expected a tag such as en, de or pt-BR.")
+    if board and searching:
+        raise InputError("A board's search is fixed at build time: give these options to `translate export`.")
+
+
 @contextmanager
-def _promptly() -> Iterator[None]:
-    """Sets the process up for short delays."""
+def _low_latency() -> Iterator[None]:
     import torch
 
     threads, interval = torch.get_num_threads(), sys.getswitchinterval()
@@ -146,13 +152,12 @@ def _feed(given: list[Source], model: Loaded, speed: float) -> Feed:
     return Feed(sources, {name: stream.rate for name, stream in streams.items()}, speed)
 
 
-def _invite(server: Server) -> None:
+def _print_links(server: Server) -> None:
     first, *others = server.access.links(server.port)
     if not server.access.loopback:
         import segno
 
-        code = segno.make(first, micro=False)
-        code.terminal(sys.stderr, compact=True, border=2)
+        segno.make(first, micro=False).terminal(sys.stderr, compact=True, border=2)
     _log.info("Captions: %s", first)
     for link in others:
         _log.info("      or: %s", link)

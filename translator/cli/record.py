@@ -25,7 +25,7 @@ _IDLE_SHARE = 0.15
 def command(
     sources: Sources,
     prompts: Annotated[Path, typer.Option(help="What to sign: one a line, or a table with `text`.")],
-    signer: Annotated[str, typer.Option(help="Who signs.")],
+    signer: Annotated[str, typer.Option(help="The signer's name.")],
     out: Annotated[Path, typer.Option(help="The corpus's folder. Recording into it again continues.")],
     repeats: Annotated[int, typer.Option(min=1, max=1000, help="Takes of each prompt.")] = 10,
     rest_takes: Annotated[
@@ -50,15 +50,15 @@ def command(
 
     from translator.live.recorder.keys import key_presses
     from translator.live.recorder.prompts import read_prompts, remaining
-    from translator.live.recorder.sitting import Recorder, Screen, Timing
-    from translator.live.recorder.takes import Takes
+    from translator.live.recorder.recorder import Recorder, Screen, Timing
+    from translator.live.recorder.takes import TakeStore
     from translator.live.sources.feed import Feed
     from translator.live.stopping import on_interrupt
 
     given, wanted = _named(sources), read_prompts(prompts)
     if out.exists() and not out.is_dir():
-        raise InputError.at(out, "--out is a folder.")
-    takes = Takes(out / "manifest.csv", signer, hand)
+        raise InputError.at(out, "--out must be a folder, and this is a file.")
+    takes = TakeStore(out / "manifest.csv", signer, hand)
     recipe = out / f"{out.resolve().name or 'corpus'}.yaml"
     idle = max(2, round(_IDLE_SHARE * repeats * len(wanted))) if rest_takes is None else rest_takes
 
@@ -95,9 +95,9 @@ def command(
 
 def _named(sources: list[str]) -> list[Source]:
     from translator.corpora.manifest.columns import ACTIVITY, COLUMNS
-    from translator.live.sources.urls import parse_source, with_usual_names
+    from translator.live.sources.urls import parse_source, with_default_names
 
-    named = with_usual_names([parse_source(source) for source in sources])
+    named = with_default_names([parse_source(source) for source in sources])
     for name in (source.stream for source in named):
         if name in (*COLUMNS, ACTIVITY) or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}(?<!_offset)", name):
             raise InputError(f"'{name}' cannot name a stream in a manifest. Use a word such as glove or emg.")

@@ -23,7 +23,7 @@ from pydantic import Field, ValidationError
 from translator import storage
 from translator.errors import InputError, located, some, suggestion
 from translator.formats.encoding import read_text
-from translator.live.sources.ring_buffer import Broken, Tape
+from translator.live.sources.ring_buffer import StreamInterrupted, Tape
 from translator.recipe import Settings
 from translator.signal import CALIBRATED, Signal, numbered_channels
 
@@ -34,7 +34,7 @@ POSES = {
     "fist": "Make fists, thumbs bent in, and keep still.",
 }
 SETTLE, HOLD = 2.5, 1.5  # seconds to take up a pose, and to measure it
-_CLEAR = 6  # times its noise, that a sensor's range must be
+_MIN_RANGE_TO_NOISE = 6  # times its noise, that a sensor's range must be
 _TRIES = 2
 _LONGEST_FIST = 10.0  # seconds that it is waited for to open
 _OPENING = 0.25  # of a flex sensor's range, by which it has then changed
@@ -79,10 +79,8 @@ class Ranges(Settings):
             w, x, y, z = values[:, columns].T
             turned = (cos * w + sin * z, cos * x + sin * y, cos * y - sin * x, cos * z - sin * w)
             values[:, columns] = np.column_stack(turned)
-        own = self.channels
-        return replace(
-            signal, values=values, channels=tuple(n + CALIBRATED * (n in own) for n in signal.channels)
-        )
+        renamed = {name: name + CALIBRATED for name in self.channels}
+        return replace(signal, values=values, channels=tuple(renamed.get(n, n) for n in signal.channels))
 
 
 class _File(Settings):
@@ -144,11 +142,16 @@ def read_ranges(path: Path, layouts: Mapping[str, Sequence[str]]) -> dict[str, R
     return streams
 
 
+def plain_channels(signal: Signal) -> list[str]:
+    """The channels that do not belong to a skeleton's joint."""
+    return [name for name in signal.channels if name.rpartition(".")[0] not in signal.rotation_orders]
+
+
 def calibratable(signal: Signal, patterns: Sequence[str] = ()) -> list[str]:
     """Flex sensors, by their names or by `patterns`, and headings. Joints need neither."""
     if _is_calibrated(signal):
         return []
-    plain = [name for name in signal.channels if name.rpartition(".")[0] not in signal.rotation_orders]
+    plain = plain_channels(signal)
     turning = {*filter(_YAW.search, plain), *(name for group in _quaternions(plain) for name in group)}
     if patterns:
         flex = {n for n in plain if any(fnmatchcase(n.casefold(), each.casefold()) for each in patterns)}
@@ -172,7 +175,7 @@ def hold_pose(tape: Tape, pose: str, show: Callable[[str], None]) -> dict[str, S
         try:
             tape.advance(SETTLE)
             return tape.cut(tape.advance(HOLD), tape.cursor)
-        except Broken:
+        except StreamInterrupted:
             continue
 
 
@@ -184,56 +187,62 @@ def calibrate(
     show: Callable[[str], None],
 ) -> Calibration:
     """Asks for the other poses if a flex sensor needs them, and again if one did not respond."""
-    bending = any(_flex(names) for names in wanted.values())
+    bending = any(map(_flex, wanted.values()))
     for attempt in count(1):
         poses = [rest, *(hold_pose(tape, pose, show) if bending else rest for pose in ("open", "fist"))]
-        ranges, stiff, usable = {}, [], True
+        if not all(_is_complete(before, pose, wanted) for pose in poses):
+            rest = hold_pose(tape, "rest", show)
+            continue
+        ranges, unmoved = {}, {}
         for stream, names in wanted.items():
-            signals = [before.named(stream, pose[stream]) for pose in poses if stream in pose]
-            if len(signals) < len(poses) or not all(set(names) <= set(each.channels) for each in signals):
-                usable, rest = False, hold_pose(tape, "rest", show)
-                break
-            ranges[stream], unmoved = measured(names, *signals)
-            usable &= not unmoved or len(unmoved) < len(ranges[stream].flex)
-            if unmoved:
-                cause = f"{some(unmoved)} did not change clearly from the open hand to the fist."
-                stiff.append(located(signals[0].source, f"{cause} A dead or loose sensor?"))
-        done = usable and (not stiff or attempt >= _TRIES)
-        for warning in stiff:
-            _log.warning("%s %s", warning, "Going on with the others' range." if done else "Once more.")
+            ranges[stream], dead = measure_ranges(names, *(before.named(stream, p[stream]) for p in poses))
+            if dead:
+                unmoved[stream] = dead
+        usable = all(len(dead) < len(ranges[stream].flex) for stream, dead in unmoved.items())
+        done = not unmoved or (attempt >= _TRIES and usable)
+        for stream, dead in unmoved.items():
+            cause = f"{some(dead)} did not change clearly from the open hand to the fist."
+            action = "Using the other sensors' range." if done else "Once more."
+            _log.warning("%s A dead or loose sensor? %s", located(rest[stream].source, cause), action)
         if done:
             break
     return replace(before, ranges=ranges)
 
 
+def _is_complete(known: Calibration, pose: Mapping[str, Signal], wanted: Mapping[str, Sequence[str]]) -> bool:
+    return all(s in pose and set(wanted[s]) <= set(known.named(s, pose[s]).channels) for s in wanted)
+
+
 def await_release(tape: Tape, calibration: Calibration) -> None:
-    """Goes on to where the last pose is left: a signer holds the fist until they notice that it is over."""
+    """Waits for the fist to open: a signer holds it until they notice that calibration is over."""
 
     def bends(start: float) -> dict[tuple[str, str], float]:
         return {
-            (stream, name): float(np.median(_known(signal, name + CALIBRATED)))
+            (stream, name): float(np.median(_finite_values(signal, name + CALIBRATED)))
             for stream, signal in calibration.applied(tape.cut(start, tape.cursor)).items()
             for name in calibration.ranges.get(stream, Ranges()).flex
             if np.isfinite(signal.values[:, signal.channels.index(name + CALIBRATED)]).any()
         }
 
     fist = bends(tape.cursor - HOLD)
-    with suppress(Broken, InputError):  # a device that has gone or changed is for the decoder to report
+    with suppress(StreamInterrupted, InputError):  # the decoder reports a lost or changed device
         for _ in range(round(_LONGEST_FIST / _STEP) if fist else 0):
             now = bends(tape.advance(_STEP))
             if any(abs(now[key] - fist[key]) > _OPENING for key in now.keys() & fist.keys()):
                 return
 
 
-def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal) -> tuple[Ranges, list[str]]:
+def measure_ranges(
+    names: Sequence[str], rest: Signal, straight: Signal, bent: Signal
+) -> tuple[Ranges, list[str]]:
     """Also gives the flex sensors that showed no range. They get the median of the others'."""
     flex, unmoved = {}, []
     for name in _flex(names):
-        poses = [_known(straight, name), _known(bent, name)]
+        poses = [_finite_values(straight, name), _finite_values(bent, name)]
         low, high = (float(np.median(values)) for values in poses)
         flex[name] = (low, high)
         noise = max(np.median(np.abs(values - np.median(values))) for values in poses) * 1.5
-        if abs(high - low) <= _CLEAR * noise:
+        if abs(high - low) <= _MIN_RANGE_TO_NOISE * noise:
             unmoved.append(name)
     spans = [high - low for name, (low, high) in flex.items() if name not in unmoved]
     usual = sorted(spans, key=abs)[len(spans) // 2] if spans else 1.0
@@ -242,7 +251,7 @@ def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal)
     yaw = {}
     for name in filter(_YAW.search, names):
         per_radian = _half_turn(name) / np.pi
-        yaw[name] = float(np.angle(np.exp(1j * _known(rest, name) / per_radian).mean()) * per_radian)
+        yaw[name] = float(np.angle(np.exp(1j * _finite_values(rest, name) / per_radian).mean()) * per_radian)
     quaternions = []
     for group in _quaternions(names):
         w, z = (np.nan_to_num(rest.values[:, rest.channels.index(group[axis])]) for axis in (0, 3))
@@ -252,7 +261,7 @@ def measured(names: Sequence[str], rest: Signal, straight: Signal, bent: Signal)
     return Ranges(flex=flex, yaw=yaw, quaternions=tuple(quaternions)), unmoved
 
 
-def _known(signal: Signal, name: str) -> np.ndarray:
+def _finite_values(signal: Signal, name: str) -> np.ndarray:
     values = signal.values[:, signal.channels.index(name)]
     return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from cachetools import FIFOCache
+
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.features.binding import Binding
 from translator.features.specification import Pipeline
 from translator.formats.reader import read_chunks
-from translator.live.recorder.takes import Takes
+from translator.live.recorder.takes import TakeStore
 from translator.signal import Signal
 
 MARGIN = 0.5  # seconds kept on either side of a caption
@@ -18,13 +20,13 @@ _MOST_CAPTIONS = 100
 
 
 class Corrections:
-    def __init__(self, takes: Takes) -> None:
+    def __init__(self, takes: TakeStore) -> None:
         self._takes = takes
-        self._held: dict[int, Mapping[str, Signal]] = {}
+        self._held: FIFOCache[int, Mapping[str, Signal]] = FIFOCache(_MOST_BYTES, _cost)
         self._saved: dict[int, Utterance] = {}
 
     def check(self, pipeline: Pipeline) -> None:
-        """Takes that a model cannot read are of another device or calibration, and must not get its own."""
+        """Refuses a manifest whose takes the model cannot read: they are from another device."""
         files, streams = self._takes.latest(), {stream.name: stream for stream in pipeline.streams}
         try:
             if files and pipeline.streams[0].name not in files:
@@ -37,11 +39,9 @@ class Corrections:
 
     def hold(self, caption: int, signals: Mapping[str, Signal]) -> None:
         self._held[caption] = signals
-        while len(self._held) > _MOST_CAPTIONS or (len(self._held) > 1 and self._bytes() > _MOST_BYTES):
-            del self._held[next(iter(self._held))]
 
     def forget(self) -> None:
-        self._held = {}
+        self._held.clear()
 
     def save(self, caption: int, columns: Mapping[str, str]) -> int | None:
         """Gives the number of the signer's rows, or None if the signals are gone. For one thread."""
@@ -53,5 +53,8 @@ class Corrections:
             return None
         return sum(row.signer == self._saved[caption].signer for row in self._takes.rows())
 
-    def _bytes(self) -> int:
-        return sum(signal.values.nbytes for signals in self._held.values() for signal in signals.values())
+
+def _cost(signals: Mapping[str, Signal]) -> int:
+    """Bytes. The lower bound limits the number of captions, and the upper one lets any caption fit."""
+    size = sum(signal.values.nbytes for signal in signals.values())
+    return min(max(size, _MOST_BYTES // _MOST_CAPTIONS), _MOST_BYTES)

@@ -1,4 +1,4 @@
-"""Packages that a plain installation lacks."""
+"""Checks for the optional dependencies."""
 
 from __future__ import annotations
 

@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from cachetools.func import ttl_cache
+
 from translator.corpora.manifest.columns import ACTIVITY
 from translator.corpora.manifest.table import column_key
 from translator.errors import InputError, some
@@ -33,15 +35,15 @@ from translator.live.server import traces
 from translator.live.server.app import Server
 from translator.live.server.commands import Command, Correct, Load, Switch
 from translator.live.sources.feed import Feed, News
-from translator.live.sources.ring_buffer import KEPT, Ended, Tape
+from translator.live.sources.ring_buffer import KEPT, InputEnded, Tape
 from translator.live.sources.synchronization import Break, Piece
 from translator.live.speech import Speaker
 from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)
 _RETRY = 1.0  # seconds before decoding that failed is tried again
-_UNCLENCHING = 1.0  # seconds that leaving the last pose takes, which must not be read as a sign
-_LISTING = 1.0  # seconds between looks for new models
+_RELEASE_TIME = 1.0  # seconds that leaving the last pose takes, which must not be read as a sign
+_MODEL_SCAN = 1.0  # seconds between looks for new models
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Outputs:
 
 
 class Session:
-    """`run` does all the work. `obey` and `stop` are for other threads."""
+    """`run` is the main loop. `handle_command` and `stop` are for other threads."""
 
     def __init__(
         self,
@@ -70,23 +72,23 @@ class Session:
         self._calibratable = {stream for stream, _ in calibrated_channels(model.layouts)}
         self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
         self._decoding.use(model)
-        self._asked: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
+        self._pending: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
         self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
         self.warnings: deque[str] = deque(maxlen=5)
         self._paused = self._stopping = self._recalibrating = False
         self._pose: str | None = None
         self._fault = ""  # why there are no captions
-        self._retry_at = self._ticked = self._listed = 0.0
+        self._retry_at = self._ticked = 0.0
         self._captions = 0
-        self._fitting: set[str] = set()  # the streams that the model has taken frames of
-        self._spoken = -math.inf  # where the last caption ended
+        self._accepted_streams: set[str] = set()  # the streams that the model has taken frames of
+        self._last_caption_end = -math.inf  # where the last caption ended
         self._state: dict[str, Any] = {}
-        self._models: list[str] = []
+        self._model_names = ttl_cache(1, _MODEL_SCAN)(lambda: list(shelf.files()))
 
     def run(self, wait: bool) -> None:
         """Until the source ends or `stop` is called. With `wait`, it begins once a client has come."""
         try:
-            with suppress(Ended):
+            with suppress(InputEnded):
                 self._await_start(wait)
                 self._feed.start()
                 while True:
@@ -103,7 +105,7 @@ class Session:
     def stop(self) -> None:
         self._stopping = True
 
-    def obey(self, command: Command) -> Future[str]:
+    def handle_command(self, command: Command) -> Future[str]:
         if isinstance(command, Correct):
             return self._worker.submit(self._correct, command)
         if isinstance(command, Load):
@@ -127,29 +129,29 @@ class Session:
         elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
             self._retry_at = 0.0
             if self._decode(partial(self._decoding.take, news)) and self._decoding.open:
-                self._fitting.add(news.stream if isinstance(news, Piece) else self._feed.first)
+                self._accepted_streams.add(news.stream if isinstance(news, Piece) else self._feed.first)
 
     def _decode(self, step: Callable[[], Sequence[Event]]) -> bool:
         """False if it failed."""
         try:
             events = step()
         except (InputError, OSError) as error:
-            # At first, input that does not fit the model is a slip in the command; later, a swapped device.
-            at_first = not self._captions and self._fitting != self._feed.devices.keys()
+            # Input that does not fit the model is a usage error at the start, and a swapped device later.
+            at_first = not self._captions and self._accepted_streams != self._feed.devices.keys()
             if isinstance(error, InputError) and at_first:
                 raise
             fault = str(error) if isinstance(error, InputError) else f"The board does not answer ({error})."
             if fault != self._fault:
-                _log.warning("%s Trying again.", fault, extra={"passing": True})
+                _log.warning("%s Trying again.", fault, extra={"transient": True})
             self._fault, self._retry_at = fault, time.monotonic() + _RETRY
-            self._announce(self._decoding.drop())
+            self._publish_events(self._decoding.drop())
             return False
         if self._decoding.open:
             self._fault = ""
-        self._announce(events)
+        self._publish_events(events)
         return True
 
-    def _announce(self, events: Sequence[Event]) -> None:
+    def _publish_events(self, events: Sequence[Event]) -> None:
         for event in events:
             fields = _segment_fields(event.segment)
             if not event.final:
@@ -164,7 +166,8 @@ class Session:
 
     def _hold(self, segment: Segment) -> None:
         margin = 0.0 if self._model.model.events else MARGIN  # a sliding window would learn it as the sign
-        start, self._spoken = max(segment.start - margin, self._spoken, self._decoding.began), segment.end
+        start = max(segment.start - margin, self._last_caption_end, self._decoding.began)
+        self._last_caption_end = segment.end
         if self._out.corrections and start > self._tape.end() - KEPT:
             raw = self._tape.cut(start, segment.end + margin)
             named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
@@ -187,7 +190,7 @@ class Session:
             wanted = {stream: self._calibration.wanted(stream, signal) for stream, signal in rest.items()}
             wanted = {stream: names for stream, names in wanted.items() if names}
             measured = calibrate(self._tape, self._calibration, wanted, rest, show)
-        except Ended:
+        except InputEnded:
             if self._stopping:
                 raise
             cause = "ended during the calibration that this model needs. For a recording, give --calibration."
@@ -196,18 +199,18 @@ class Session:
         self._pose, self._recalibrating = None, False
         _log.info("Calibrated.")
         await_release(self._tape, measured)
-        self._decoding.since = self._tape.cursor + _UNCLENCHING
+        self._decoding.since = self._tape.cursor + _RELEASE_TIME
 
     def _between_frames(self, task: Callable[[], str]) -> Future[str]:
         done: Future[str] = Future()
-        self._asked.put((task, done))
+        self._pending.put((task, done))
         return done
 
     def _tick(self) -> None:
         if self._stopping:
-            raise Ended
-        for _ in range(self._asked.qsize()):
-            task, done = self._asked.get()
+            raise InputEnded
+        for _ in range(self._pending.qsize()):
+            task, done = self._pending.get()
             try:
                 answer = task()
                 self._publish_state()  # before the reply, so that the client has it by then
@@ -249,12 +252,12 @@ class Session:
         rows = self._out.corrections and self._out.corrections.save(command.id, columns)
         self._out.server.publish({"type": "corrected", "id": command.id, "text": text, "saved": bool(rows)})
         if not self._out.corrections:
-            return "Corrected. The signing was not saved: that takes --corrections."
+            return "Corrected. The signing was not saved: that needs --corrections."
         if not rows:
             return "Corrected, but its signing is no longer held, so nothing was saved."
         covers = model.tokenizer.covers
         unknown = [] if covers(text) else [word for word in text.split() if not covers(word)]
-        lacks = f" The model does not know {some(unknown)}: that takes training." if unknown else ""
+        lacks = f" The model does not know {some(unknown)}: that needs training." if unknown else ""
         return f"Saved. The signer now has {rows} {'take' if rows == 1 else 'takes'} to adapt on.{lacks}"
 
     def _load(self, name: str) -> str:
@@ -265,8 +268,8 @@ class Session:
             if new[0] != old[0].name or not set(new) >= self._feed.devices.keys():
                 raise InputError(f"{name} takes {some(new)}, but the sources are {some(self._feed.devices)}.")
             if calibrated_channels(model.layouts) != calibrated_channels(self._calibration.layouts):
-                raise InputError(f"{name} needs another calibration. Start `translate live` anew with it.")
-            self._announce(self._decoding.use(model))
+                raise InputError(f"{name} needs another calibration. Restart `translate live` with it.")
+            self._publish_events(self._decoding.use(model))
             self._model = model
             _log.info("Using the model %s.", name)
             return f"Now using {name}."
@@ -277,8 +280,6 @@ class Session:
             raise InputError("The captions have ended.") from None
 
     def _publish_state(self) -> None:
-        if (now := time.monotonic()) > self._listed + _LISTING:
-            self._listed, self._models = now, list(self._shelf.files())
         state = {
             "type": "state",
             "paused": self._paused,
@@ -288,7 +289,7 @@ class Session:
             "pose": self._pose and {"name": self._pose, "text": POSES[self._pose]},
             "fault": self._fault or None,
             "model": self._model.name,
-            "models": self._models,
+            "models": self._model_names(),
             "simulated": bool(self._model.model.provenance.get("simulated")),
             "board": self._model.port,
             "devices": [

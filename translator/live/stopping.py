@@ -1,4 +1,4 @@
-"""Ctrl-C as a request to finish."""
+"""Turns Ctrl-C into a request to stop cleanly."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ const captions = new Map(); // by session and id, so that they outlast a restart
 const traces = new Map();
 let socket, session, state, editing, toastTimer, wakeLock;
 let scrolledBack = 0, scrollTop = 0;
-let language = "en", online = false, ended = false, refused = false, speaking = false;
+let language = "en", online = false, ended = false, linkExpired = false, speaking = false;
 
 // Text from the server only ever becomes a text node.
 function element(tag, className, ...children) {
@@ -49,11 +49,11 @@ function connect() {
   };
   socket.onclose = async () => {
     online = false;
-    following(() => showPartial(null));
+    keepInView(() => showPartial(null));
     showState();
     setTimeout(connect, 1000);
     const answer = await fetch(`/transcript.txt${location.search}`).catch(() => null);
-    refused = answer?.status === 401;
+    linkExpired = answer?.status === 401;
     showState();
   };
 }
@@ -67,11 +67,11 @@ const handlers = {
   hello(message) {
     ({ session, language, state } = message);
     online = true;
-    ended = refused = false;
+    ended = linkExpired = false;
     for (const id of ["captions", "partial", "announcer", "text"]) $(id).lang = language;
     const oldest = message.captions.length < KEPT_BY_SERVER ? 0 : message.captions[0].id;
     const kept = new Set(message.captions.map((caption) => caption.id));
-    following(() => {
+    keepInView(() => {
       for (const [key, caption] of captions) {
         if (caption.session === session && caption.id >= oldest && !kept.has(caption.id)) remove(key);
       }
@@ -86,19 +86,19 @@ const handlers = {
     state = message;
     showState();
   },
-  partial: (message) => following(() => showPartial(message)),
+  partial: (message) => keepInView(() => showPartial(message)),
   final(message) {
-    following(() => {
+    keepInView(() => {
       showCaption(message);
       showPartial(null);
     });
-    $("announcer").append(element("p", "", ...marked(message)));
+    $("announcer").append(element("p", "", ...markUnsureWords(message)));
     if ($("announcer").children.length > 3) $("announcer").firstChild.remove();
     if (speaking) speak(message.text);
   },
   corrected(message) {
     const caption = captions.get(`${session}/${message.id}`);
-    if (caption) following(() => showCaption({ ...caption, text: message.text, words: [], corrected: true }));
+    if (caption) keepInView(() => showCaption({ ...caption, text: message.text, words: [], corrected: true }));
   },
   cleared: clear,
   traces: showTraces,
@@ -112,7 +112,7 @@ const handlers = {
 // Captions
 
 // Keeps the newest text in view, unless the reader has just scrolled back.
-function following(change) {
+function keepInView(change) {
   const scroller = $("scroller"), reading = Date.now() - scrolledBack < READING;
   change?.();
   $("empty").hidden = captions.size > 0 || $("partial").hasChildNodes();
@@ -126,9 +126,9 @@ $("scroller").onscroll = ({ target }) => {
   else if (target.scrollTop < scrollTop || scrolledBack) scrolledBack = Date.now();
   scrollTop = target.scrollTop;
 };
-new ResizeObserver(() => following()).observe($("scroller"));
+new ResizeObserver(() => keepInView()).observe($("scroller"));
 
-function marked({ text, words, confidence, corrected }) {
+function markUnsureWords({ text, words, confidence, corrected }) {
   if (!words.length && !corrected) words = [{ text, confidence }]; // a board judges whole captions only
   const parts = [];
   let done = 0, at = 0;
@@ -156,7 +156,7 @@ function showCaption(message) {
     else button.tabIndex = -1;
   }
   captions.set(key, { ...message, session, button });
-  button.replaceChildren(...marked(message));
+  button.replaceChildren(...markUnsureWords(message));
   if (message.corrected) button.append(element("span", "note", message.text ? " corrected" : "no sign"));
 }
 
@@ -192,7 +192,7 @@ function remove(key) {
 }
 
 function clear() {
-  following(() => [...captions.keys()].forEach(remove));
+  keepInView(() => [...captions.keys()].forEach(remove));
   $("announcer").replaceChildren();
   window.speechSynthesis?.cancel();
 }
@@ -233,26 +233,26 @@ $("speech").onclick = () => {
 
 // The state of the translator and its devices
 
-function headline() {
+function statusLine() {
   if (ended) return ["Ended", "", ""];
-  if (refused) return ["Link expired", "bad", "The translator was restarted. Open its new link."];
+  if (linkExpired) return ["Link expired", "bad", "The translator was restarted. Open its new link."];
   if (!online && session) return ["Reconnecting", "bad", "The connection to the translator is lost. Trying again."];
   if (!online || !state) return ["Connecting", "warn", ""];
-  const troubled = state.devices.filter((device) => ["silent", "disconnected"].includes(device.status));
+  const stopped = state.devices.filter((device) => ["silent", "disconnected"].includes(device.status));
   const cause = ({ stream, status, detail }) => `${stream}: ${detail}${status === "silent" ? "" : " Trying again."}`;
-  const causes = troubled.map(cause).join("\n");
-  const missing = troubled.find((device) => device.needed);
+  const causes = stopped.map(cause).join("\n");
+  const missing = stopped.find((device) => device.needed);
   if (missing) return [...DEVICE[missing.status], causes];
   if (state.fault) return ["No captions", "bad", state.fault];
   const awaited = state.devices.find((device) => device.needed && device.status !== "receiving");
   if (awaited) return [...DEVICE[awaited.status], causes];
   if (state.pose) return ["Calibrating", "warn", state.pose.text];
   if (state.paused) return ["Paused", "warn", causes];
-  return troubled.length ? [`Live, without ${troubled[0].stream}`, "warn", causes] : ["Live", "good", ""];
+  return stopped.length ? [`Live, without ${stopped[0].stream}`, "warn", causes] : ["Live", "good", ""];
 }
 
 function showState() {
-  const [status, tone, banner] = headline();
+  const [status, tone, banner] = statusLine();
   setText($("status"), status);
   $("status").dataset.tone = tone;
   setText($("banner"), banner);
@@ -377,7 +377,7 @@ onSubmit("loading", () => send({ type: "load", model: $("models").value }));
 function resize(factor) {
   const style = document.documentElement.style;
   const scale = Math.min(2.5, Math.max(0.5, (+style.getPropertyValue("--scale") || 1) * factor));
-  following(() => style.setProperty("--scale", scale));
+  keepInView(() => style.setProperty("--scale", scale));
   try {
     localStorage.scale = scale;
   } catch {} // storage may be switched off

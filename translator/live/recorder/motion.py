@@ -1,4 +1,4 @@
-"""Tells signing from rest without a model, by how much each channel varies within a quarter of a second."""
+"""Detects motion without a model, from each channel's deviation within a quarter of a second."""
 
 from __future__ import annotations
 
@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.features.rotations import joint_features
+from translator.live.calibration import plain_channels
 from translator.signal import Signal, is_bookkeeping
 
 WINDOW = 0.25  # seconds
 _OVER_NOISE = 4  # times the deviation at rest
-_OF_RANGE = 0.02  # of the range that the channel has shown, so that a hand's tremor is no sign
+_OF_RANGE = 0.02  # of the range that the channel has shown, so that a hand's tremor is not motion
 _JOINT = 0.03  # about two degrees
 
 
-class MotionSense:
+class MotionDetector:
     """`rest` is a second or more of keeping still."""
 
     def __init__(self, rest: Signal) -> None:
@@ -26,10 +27,9 @@ class MotionSense:
         self._least = np.where(np.arange(values.shape[1]) < 6 * len(rest.rotation_orders), _JOINT, 0)
         self._low = self._high = values[0]
         self._step = np.full(values.shape[1], np.nan)  # the smallest change: one count of a converter
-        self.note(rest)
+        self.update_ranges(rest)
 
-    def note(self, signal: Signal) -> NDArray[np.floating]:
-        """Learns the channels' ranges."""
+    def update_ranges(self, signal: Signal) -> NDArray[np.floating]:
         values = _values(signal)
         self._low, self._high = np.fmin.reduce([self._low, *values]), np.fmax.reduce([self._high, *values])
         changes = np.abs(np.diff(values, axis=0))
@@ -37,7 +37,7 @@ class MotionSense:
         return values
 
     def moving(self, window: Signal) -> bool:
-        deviation = _deviation(self.note(window))
+        deviation = _deviation(self.update_ranges(window))
         limits = [_OVER_NOISE * self._noise, _OF_RANGE * (self._high - self._low), self._step, self._least]
         return bool((deviation > np.fmax.reduce(limits)).any())
 
@@ -51,12 +51,7 @@ def _values(signal: Signal) -> NDArray[np.floating]:
     """Six columns for each joint, which unlike Euler angles never jump; then the plain channels."""
     column, parts = {name: index for index, name in enumerate(signal.channels)}, []
     for joint, order in signal.rotation_orders.items():
-        parts.append(
-            joint_features(signal.values[:, [column[f"{joint}.{a}rotation"] for a in order]].T, order)
-        )
-    plain = [
-        index
-        for name, index in column.items()
-        if name.rpartition(".")[0] not in signal.rotation_orders and not is_bookkeeping(name)
-    ]
+        angles = signal.values[:, [column[f"{joint}.{axis}rotation"] for axis in order]]
+        parts.append(joint_features(angles.T, order))
+    plain = [column[name] for name in plain_channels(signal) if not is_bookkeeping(name)]
     return np.concatenate([*parts, signal.values[:, plain].T]).T

@@ -43,17 +43,7 @@ class Prompt:
 
 def read_prompts(path: Path) -> list[Prompt]:
     """One a line, or a table with the column `text`, and perhaps `gloss` and `expression`."""
-    text = read_text(path)
-    table = parse_table(text, ("text",))
-    lines = [line for line in map(str.strip, text.split("\n")) if line and not line.startswith("#")]
-    headed = path.suffix.lower() in (".csv", ".tsv") or len(set(COLUMNS).intersection(table.columns)) > 1
-    if "text" in table.columns and headed:
-        if table.problems:
-            raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
-        rows = [[row.cells.get(key, "") for key in ("text", "gloss", "expression")] for row in table.rows]
-    else:
-        rows = [[line] for line in lines]
-    prompts = [Prompt(*map(normalize, row)) for row in rows if row[0].strip()]
+    prompts = [Prompt(*map(normalize, row)) for row in _rows(path) if row[0].strip()]
     if not prompts:
         raise InputError.at(path, "no prompts. Write one word or sentence a line.")
     if any(len(prompt.text) > _LONGEST for prompt in prompts):
@@ -61,16 +51,27 @@ def read_prompts(path: Path) -> list[Prompt]:
     return list(dict.fromkeys(prompts))
 
 
+def _rows(path: Path) -> list[list[str]]:
+    text = read_text(path)
+    table = parse_table(text, ("text",))
+    headed = path.suffix.lower() in (".csv", ".tsv") or len(set(COLUMNS).intersection(table.columns)) > 1
+    if "text" not in table.columns or not headed:
+        return [[line] for line in map(str.strip, text.split("\n")) if not line.startswith("#")]
+    if table.problems:
+        raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
+    return [[row.cells.get(key, "") for key in ("text", "gloss", "expression")] for row in table.rows]
+
+
 def remaining(prompts: Sequence[Prompt], repeats: int, idle: int, done: Iterable[Utterance]) -> list[Prompt]:
     """Round by round, each shuffled, so that a sitting that ends early has about as many of each prompt.
 
     The `idle` takes without signing are spread evenly among them.
     """
-    had, plan = Counter(map(Prompt.of, done)), []
+    counts, plan = Counter(map(Prompt.of, done)), []
     for repeat in range(repeats):
-        due = [prompt for prompt in prompts if had[prompt] <= repeat]
+        due = [prompt for prompt in prompts if counts[prompt] <= repeat]
         plan += random.sample(due, len(due))
-    rested = sum(count for prompt, count in had.items() if not prompt.text)
+    rested = sum(count for prompt, count in counts.items() if not prompt.text)
     activities = list(islice(cycle(_ACTIVITIES), rested, max(rested, idle)))
     signed = len(plan)
     for number, activity in enumerate(activities):

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 import re
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -16,6 +13,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
 from translator import storage
 from translator.corpora.manifest.columns import COLUMNS
@@ -32,7 +30,7 @@ from translator.formats.encoding import read_text
 from translator.signal import Signal
 
 
-class Takes:
+class TakeStore:
     """One sitting of one signer. Its files go to `SIGNER/SESSION/` beside the manifest."""
 
     def __init__(self, manifest: Path, signer: str, hand: str) -> None:
@@ -44,10 +42,10 @@ class Takes:
         self.manifest, self._signer = manifest, signer
         self._row = Utterance("", {}, signer=signer, hand=hand)
         self._numbers = count(1)
-        if others := {row.signer for row in self.rows() if row.signer.casefold() == signer.casefold()} - {
-            signer
-        }:
-            raise InputError.at(manifest, f"has the signer '{others.pop()}', not '{signer}'. Spell it so.")
+        self._lock = FileLock(manifest.with_name(f".{manifest.name}.lock"))  # recorders may share a manifest
+        for other in {row.signer for row in self.rows()} - {signer}:
+            if other.casefold() == signer.casefold():
+                raise InputError.at(manifest, f"has the signer '{other}', not '{signer}'. Use that spelling.")
 
     def rows(self) -> tuple[Utterance, ...]:
         return self._read().utterances
@@ -61,9 +59,7 @@ class Takes:
         if not text.strip():
             return Manifest(self.manifest, (), ())
         if not has_manifest_header(text):
-            raise InputError.at(
-                self.manifest, "this file is no manifest, and would be replaced. Name another."
-            )
+            raise InputError.at(self.manifest, "this is not a manifest, and would be replaced. Name another.")
         table = parse_table(text, COLUMNS)
         if not table.rows and not table.problems:
             return Manifest(self.manifest, (), ())
@@ -71,7 +67,7 @@ class Takes:
             cause = f"column {table.unnamed[0]} has no name in the header, and would be lost. Give it one."
             raise InputError.at(self.manifest, cause)
         if "text" not in table.columns:
-            cause = "it has no `text` column, and in one its rows would count as rest. Name another manifest."
+            cause = "it has no `text` column, so its rows would become rest takes. Name another manifest."
             raise InputError.at(self.manifest, cause)
         return parse_manifest(self.manifest, text, need_text=False, check_files=False)
 
@@ -81,11 +77,9 @@ class Takes:
         parent, day = self.manifest.parent / self._signer, datetime.now().astimezone().date().isoformat()
         parent.mkdir(parents=True, exist_ok=True)
         used = {row.session for row in self.rows() if row.signer == self._signer}
-        with _locked(self.manifest.parent):
-            names = (f"{day}_{number}" for number in count(1))
-            folder = parent / next(
-                name for name in names if name not in used and not (parent / name).exists()
-            )
+        with self._lock:
+            folders = (parent / f"{day}_{number}" for number in count(1))
+            folder = next(each for each in folders if each.name not in used and not each.exists())
             folder.mkdir()
         return folder
 
@@ -101,7 +95,7 @@ class Takes:
             id=f"{self._signer}/{self.folder.name}/{name}",
             files=files,
             session=self.folder.name,
-            offsets=offsets if len(offsets) > 1 else {},  # zeros too, or a recipe's would be taken
+            offsets=offsets if len(offsets) > 1 else {},  # even zeros, to override a recipe's offset
         )
         row = _labelled(row, columns)
         self._change(lambda rows: [*rows, row])
@@ -116,8 +110,8 @@ class Takes:
             file.unlink(missing_ok=True)
 
     def _change(self, changed: Callable[[tuple[Utterance, ...]], list[Utterance]]) -> None:
-        """The manifest is read anew each time, since a person or a second recorder may have changed it."""
-        with _locked(self.manifest.parent):
+        """The manifest is read again each time, since a person or a second recorder may have changed it."""
+        with self._lock:
             manifest = self._read()
             if rows := changed(manifest.utterances):
                 storage.write_text(self.manifest, format_manifest(self.manifest, rows, manifest.columns))
@@ -143,18 +137,3 @@ def _table(signal: Signal) -> str:
     table = np.column_stack([np.arange(len(signal)) / (signal.rate or 1), signal.values])
     np.savetxt(text, table, ["%.6f", *["%.8g"] * len(signal.channels)], ",")
     return text.getvalue()
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)

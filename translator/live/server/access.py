@@ -7,16 +7,15 @@ import os
 import re
 import secrets
 import socket
-import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
+
+import ifaddr
 
 from translator.errors import InputError
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?")
 _ALL = ("0.0.0.0", "::")  # of this machine's addresses
-_SIOCGIFADDR = 0x8915  # Linux: an interface's address
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Access:
     def refusal(self, headers: Mapping[str, str], query: Mapping[str, str]) -> tuple[int, str] | None:
         """The status and the reason, if the request may not pass."""
         host, origin = headers.get("host", "").lower(), headers.get("origin")
-        if not self._is_ours(host):
+        if not self._is_allowed_host(host):
             return 403, "This server does not answer to that name."
         # Browsers always state an origin for a WebSocket; apps need not.
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
@@ -52,18 +51,18 @@ class Access:
 
     def links(self, port: int) -> list[str]:
         """The likeliest to work from a phone comes first."""
-        hosts = (_own_addresses() or ["localhost"]) if self.host in _ALL else [self.host]
+        hosts = (_local_addresses() or ["localhost"]) if self.host in _ALL else [self.host]
         query = f"?token={self.token}" if self.token else ""
         return [f"http://{f'[{host}]' if ':' in host else host}:{port}/{query}" for host in hosts]
 
-    def _is_ours(self, host: str) -> bool:
-        """Any other name may be a stranger's that was pointed at this machine."""
+    def _is_allowed_host(self, host: str) -> bool:
+        """Only this machine's names are accepted, which prevents DNS rebinding."""
         if not (match := _HOST.fullmatch(host)):
             return False
-        name, own = match[1] or match[2], socket.gethostname().lower()
+        name, hostname = match[1] or match[2], socket.gethostname().lower()
         if name in ("localhost", self.host.lower()) or _is_loopback(name):
             return True
-        return not self.loopback and (name in (own, f"{own}.local") or _address(name) is not None)
+        return not self.loopback and (name in (hostname, f"{hostname}.local") or _address(name) is not None)
 
 
 def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -77,19 +76,8 @@ def _is_loopback(text: str) -> bool:
     return (address := _address(text)) is not None and address.is_loopback
 
 
-def _own_addresses() -> list[str]:
-    found = []
-    if sys.platform == "linux":
-        import fcntl
-
-        # Wireless interfaces first, then wired ones; bridges and tunnels last.
-        names = sorted((name for _, name in socket.if_nameindex()), key=lambda n: (n[0] != "w", n[0] != "e"))
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as asked:
-            for name in names:
-                with suppress(OSError):
-                    answer = fcntl.ioctl(asked, _SIOCGIFADDR, name.encode().ljust(256, b"\0"))
-                    found.append(socket.inet_ntoa(answer[20:24]))
-    else:
-        with suppress(OSError):
-            found = socket.gethostbyname_ex(socket.gethostname())[2]
-    return [address for address in found if not _is_loopback(address)]
+def _local_addresses() -> list[str]:
+    """IPv4 addresses: wireless interfaces first, then wired ones, and bridges and tunnels last."""
+    adapters = sorted(ifaddr.get_adapters(), key=lambda each: (each.name[0] != "w", each.name[0] != "e"))
+    addresses = [str(address.ip) for adapter in adapters for address in adapter.ips if address.is_IPv4]
+    return [address for address in addresses if not _is_loopback(address)]

@@ -19,13 +19,20 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 
 from translator.errors import InputError
 from translator.live.server.access import Access
-from translator.live.server.commands import LARGEST, Auth, Command, Refused, Switch, parse_command
+from translator.live.server.commands import (
+    MAX_MESSAGE,
+    Auth,
+    Command,
+    InvalidCommand,
+    Switch,
+    parse_command,
+)
 from translator.live.server.hub import Hub, Message, Outbox, encoded
 
-USUAL_PORT = 8765
-_FAREWELL = 1.5  # seconds for the last messages to leave
-_AUTHENTICATING = 5  # seconds
-_SENDING = 0.05  # seconds that a publisher waits at most
+DEFAULT_PORT = 8765
+_CLOSE_TIMEOUT = 1.5  # seconds for the last messages to leave
+_AUTH_TIMEOUT = 5  # seconds
+_PUBLISH_TIMEOUT = 0.05  # seconds that a publisher waits at most
 _SEND_BUFFER = 1 << 16  # bytes that the system holds for a client, so that one that stalls is noticed
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -37,7 +44,7 @@ _HEADERS = {
 class Server:
     """Binds at once, so that a port in use is an error before anything else is done.
 
-    With `port` None it takes the usual one, or any if that is in use.
+    With `port` None it takes the default port, or any if that is in use.
     """
 
     def __init__(self, host: str, port: int | None, lines_port: int | None, language: str) -> None:
@@ -55,9 +62,9 @@ class Server:
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
-    def start(self, obey: Callable[[Command], Future[str]]) -> None:
-        """`obey` gives what to tell the client, or raises InputError."""
-        self._obey = obey
+    def start(self, handler: Callable[[Command], Future[str]]) -> None:
+        """`handler` gives the text of the reply, or raises InputError."""
+        self._handle_command = handler
         self._thread.start()
 
     def publish(self, message: Message) -> None:
@@ -75,12 +82,12 @@ class Server:
         with suppress(RuntimeError):  # the server has closed
             self._loop.call_soon_threadsafe(send)
             if self.hub.outboxes:
-                sent.wait(_SENDING)
+                sent.wait(_PUBLISH_TIMEOUT)
 
     def close(self) -> None:
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._closing.set)
-            self._thread.join(3 * _FAREWELL)
+            self._thread.join(3 * _CLOSE_TIMEOUT)
         elif not self._loop.is_closed():
             self._loop.close()
         for listener in filter(None, (self._web, self._lines)):
@@ -99,19 +106,21 @@ class Server:
             access_log=False,  # it would show the token
             proxy_headers=False,
             server_header=False,
-            ws_max_size=LARGEST,
+            ws_max_size=MAX_MESSAGE,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=1,
         )
         web = uvicorn.Server(config)
         serving = asyncio.create_task(web.serve([self._web]))
-        lines = self._lines and await asyncio.start_server(self._line_client, sock=self._lines, limit=LARGEST)
+        lines = self._lines and await asyncio.start_server(
+            self._tcp_client, sock=self._lines, limit=MAX_MESSAGE
+        )
         await self._closing.wait()
         if lines:
             lines.close()
         for outbox in self.hub.outboxes:
             outbox.close()
-        deadline = self._loop.time() + _FAREWELL
+        deadline = self._loop.time() + _CLOSE_TIMEOUT
         while self.hub.outboxes and self._loop.time() < deadline:
             await asyncio.sleep(0.02)
         web.should_exit = web.force_exit = True
@@ -147,11 +156,11 @@ class Server:
             await client.close()
             return
         await client.accept()
-        await self._converse(client.send_text, receive, forgiving=True)
+        await self._serve_client(client.send_text, receive, tolerate_garbage=True)
         with suppress(RuntimeError, WebSocketDisconnect, TimeoutError):
             await asyncio.wait_for(client.close(1001 if self._closing.is_set() else 1013), 1)
 
-    async def _line_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _tcp_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         async def send(text: str) -> None:
             writer.write(text.encode() + b"\n")
             await writer.drain()
@@ -165,43 +174,43 @@ class Server:
         with suppress(OSError, ValueError, TimeoutError, asyncio.CancelledError):
             first = None
             with suppress(InputError, TimeoutError):
-                line = await asyncio.wait_for(receive(), _AUTHENTICATING) if self.access.token else None
+                line = await asyncio.wait_for(receive(), _AUTH_TIMEOUT) if self.access.token else None
                 first = parse_command(line) if line else None
             if self.access.accepts(first.token if isinstance(first, Auth) else None):
-                # Not forgiving: any web page can send an HTTP request here, with commands in its body.
-                await self._converse(send, receive, forgiving=False)
+                # Any web page can send an HTTP request here, with commands in its body.
+                await self._serve_client(send, receive, tolerate_garbage=False)
             else:
                 await send(_reply(first.ref if first else None, False, "Wrong or no token."))
         if writer.transport.get_write_buffer_size():
             writer.transport.abort()
         writer.close()
 
-    async def _converse(
+    async def _serve_client(
         self,
         send: Callable[[str], Awaitable[None]],
         receive: Callable[[], Awaitable[str | bytes | None]],
-        forgiving: bool,
+        tolerate_garbage: bool,
     ) -> None:
         """Until either side ends it, or the client falls too far behind."""
 
-        async def tell() -> None:
+        async def send_all() -> None:
             while (text := await outbox.get()) is not None:
                 await send(text)
 
-        async def listen() -> None:
+        async def receive_all() -> None:
             while (message := await receive()) is not None:
-                if not await self._answer(outbox, message) and not forgiving:
+                if not await self._answer(outbox, message) and not tolerate_garbage:
                     break
                 await asyncio.sleep(0)  # a flood of messages must not keep the others waiting
             outbox.close()
-            await asyncio.sleep(_FAREWELL)
+            await asyncio.sleep(_CLOSE_TIMEOUT)
 
         try:
             outbox = self.hub.join()
         except InputError as error:
             await send(_reply(None, False, str(error)))
             return
-        tasks = [asyncio.create_task(each) for each in (tell(), listen(), outbox.dropped())]
+        tasks = [asyncio.create_task(each) for each in (send_all(), receive_all(), outbox.dropped())]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -211,18 +220,19 @@ class Server:
             self.hub.leave(outbox)
 
     async def _answer(self, outbox: Outbox, message: str | bytes) -> bool:
-        """False if the message was no JSON object."""
+        """False if the message was not a JSON object."""
         try:
             command = parse_command(message)
         except InputError as error:
-            outbox.put("reply", _reply(error.ref if isinstance(error, Refused) else None, False, str(error)))
-            return isinstance(error, Refused)
+            ref = error.ref if isinstance(error, InvalidCommand) else None
+            outbox.put("reply", _reply(ref, False, str(error)))
+            return isinstance(error, InvalidCommand)
         ok, text = True, ""
         try:
             if isinstance(command, Switch) and command.type == "traces":
                 self.hub.trace(outbox, command.on)
             elif not isinstance(command, Auth):
-                text = await asyncio.shield(asyncio.wrap_future(self._obey(command)))
+                text = await asyncio.shield(asyncio.wrap_future(self._handle_command(command)))
         except (InputError, OSError) as error:
             ok, text = False, str(error)
         outbox.put("reply", _reply(command.ref, ok, text))
@@ -238,7 +248,7 @@ def _listener(host: str, port: int | None) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         both = host == "::" and socket.has_dualstack_ipv6()  # the printed links are IPv4
         listener = socket.create_server(
-            (host, USUAL_PORT if port is None else port), family=family, backlog=512, dualstack_ipv6=both
+            (host, DEFAULT_PORT if port is None else port), family=family, backlog=512, dualstack_ipv6=both
         )
     except (OSError, TypeError) as error:
         in_use = getattr(error, "errno", None) == errno.EADDRINUSE
@@ -247,7 +257,7 @@ def _listener(host: str, port: int | None) -> socket.socket:
         advice = "Is the address this machine's?"
         if in_use or isinstance(error, PermissionError):
             advice = f"The port is {'in use' if in_use else 'reserved'}: choose another, or 0 for any."
-        raise InputError(f"Cannot listen on {host}, port {port or USUAL_PORT}. {advice}") from None
+        raise InputError(f"Cannot listen on {host}, port {port or DEFAULT_PORT}. {advice}") from None
     # Connections inherit both.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)

@@ -1,4 +1,4 @@
-"""What a client may ask for."""
+"""The commands that clients can send."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from translator.errors import InputError
 
-LARGEST = 8192  # bytes of a message
+MAX_MESSAGE = 8192  # bytes
 
 
 class _Command(BaseModel):
@@ -16,8 +16,8 @@ class _Command(BaseModel):
     ref: Annotated[int, Field(ge=0, lt=2**53)] | None = None  # comes back in the reply
 
 
-class Refused(InputError):
-    """A JSON object, but no command of this release."""
+class InvalidCommand(InputError):
+    """A JSON object, but not a valid command."""
 
     def __init__(self, cause: str, ref: int | None) -> None:
         super().__init__(cause)
@@ -66,4 +66,4 @@ def parse_command(message: str | bytes) -> Command:
         if not error.errors()[0]["loc"]:
             raise InputError(cause) from None
         ref = None
-    raise Refused(cause, ref)
+    raise InvalidCommand(cause, ref)

@@ -1,4 +1,4 @@
-"""What clients are told. Each has an outbox of its own, so that none can hold up another."""
+"""Broadcasts messages. Each client has a queue, so that a slow client cannot delay the others."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from translator.errors import InputError
 Message = dict[str, Any]
 PROTOCOL = 1
 KEPT_CAPTIONS = 1000
-MOST_CLIENTS = 500
+MAX_CLIENTS = 500
 _BACKLOG = 1 << 20  # characters that wait for one client, at which it is dropped
-_PASSING = ("partial", "state", "traces")  # a newer one replaces one that still waits
+_REPLACEABLE = ("partial", "state", "traces")  # a newer one replaces one that still waits
 
 
 class Outbox:
@@ -32,7 +32,7 @@ class Outbox:
         if self._size > _BACKLOG:
             self._overflowed.set()
             return
-        if kind in _PASSING and self._waiting and self._waiting[-1][0] == kind:
+        if kind in _REPLACEABLE and self._waiting and self._waiting[-1][0] == kind:
             self._size -= len(self._waiting.pop()[1])
         self._waiting.append((kind, text))
         self._size += len(text) * (kind != "hello")
@@ -79,8 +79,8 @@ class Hub:
         return "".join(f"{caption['text']}\n" for caption in self._captions.values() if caption["text"])
 
     def join(self) -> Outbox:
-        if len(self.outboxes) >= MOST_CLIENTS:
-            raise InputError(f"There are {MOST_CLIENTS} clients already.")
+        if len(self.outboxes) >= MAX_CLIENTS:
+            raise InputError(f"There are {MAX_CLIENTS} clients already.")
         outbox = Outbox()
         outbox.put(
             "hello", encoded({**self._hello, "captions": list(self._captions.values()), **self._latest})

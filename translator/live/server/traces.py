@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from translator.features.rotations import joint_features
 from translator.features.specification import Pipeline
+from translator.live.calibration import plain_channels
 from translator.signal import Signal
 
 STEP = 0.1  # seconds a point
@@ -22,17 +23,24 @@ def traces(signals: Mapping[str, Signal], pipeline: Pipeline, hand: str) -> list
     for stream in pipeline.streams:
         if (signal := signals.get(stream.name)) is None:
             continue
-        joints = [joint for joint in signal.rotation_orders if joint in stream.joints]
-        joints = _spread([joint for joint in joints if hand in joint.casefold()] or joints)
-        plain = [name for name in signal.channels if name.rpartition(".")[0] not in signal.rotation_orders]
-        columns = _spread([name for name in plain if name in stream.columns] or ([] if joints else plain))
-        series = {joint: _angles(signal, joint) for joint in joints}
-        series |= {name: signal.values[:, signal.channels.index(name)] for name in columns}
-        for name, values in series.items():
+        for name, values in _series(signal, stream.joints, stream.columns, hand).items():
             known = values[np.isfinite(values)]
             span = [float(f"{each:.5g}") for each in (known.min(), known.max())] if len(known) else None
             found.append({"stream": stream.name, "channel": name, "range": span})
     return found
+
+
+def _series(
+    signal: Signal, used_joints: Sequence[str], used_columns: Sequence[str], hand: str
+) -> dict[str, NDArray[np.floating]]:
+    """Prefers what the model uses, and the joints on the dominant side."""
+    joints = [joint for joint in signal.rotation_orders if joint in used_joints]
+    joints = [joint for joint in joints if hand in joint.casefold()] or joints
+    columns = [name for name in plain_channels(signal) if name in used_columns]
+    if not joints and not columns:
+        columns = plain_channels(signal)
+    angles = {joint: _angles(signal, joint) for joint in _spread(joints)}
+    return angles | {name: signal.values[:, signal.channels.index(name)] for name in _spread(columns)}
 
 
 def _spread(names: Sequence[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""One source at work: connecting again, noticing silence, and giving its frames a rate and a time."""
+"""Reads one source: reconnects, detects silence, and gives the frames a rate and an arrival time."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from translator.errors import InputError, located
 from translator.formats.rates import snapped
 from translator.live.sources.lines import SignEnd
 from translator.live.sources.transports import POLL
-from translator.live.sources.urls import Source, Tally
+from translator.live.sources.urls import Source, SourceStats
 from translator.signal import Signal, concatenate
 
 _log = logging.getLogger(__name__)
@@ -48,16 +48,16 @@ Message = Arrival | SignEnd | Stop | Exception
 
 
 class Device:
-    """`run` is for a thread of its own. Without `usual_rate`, a rate that nobody states is measured."""
+    """`run` needs its own thread. The rate is the source's, else `default_rate`, else it is measured."""
 
-    def __init__(self, source: Source, usual_rate: float | None, speed: float) -> None:
-        self.source, self.tally = source, Tally()
+    def __init__(self, source: Source, default_rate: float | None, speed: float) -> None:
+        self.source, self.stats = source, SourceStats()
         self.status: Status = "connecting"
         self.detail = ""
         self.rate: float | None = None
-        self._usual_rate, self._speed = usual_rate, speed
+        self._default_rate, self._speed = default_rate, speed
         self._channels: tuple[str, ...] = ()
-        self._doubted = False
+        self._rate_warned = False
 
     def run(self, put: Callable[[Message], None], began: float, stopping: threading.Event) -> None:
         self._put, self._began, self._stopping = put, began, stopping
@@ -67,20 +67,20 @@ class Device:
             else:
                 self._keep_connected()
             if not self._channels and not stopping.is_set():
-                raise InputError.at(self.source.label, self.tally.trouble or "it ended before any frame.")
+                raise InputError.at(self.source.label, self.stats.trouble or "it ended before any frame.")
             self.status, self.detail = "ended", ""
             put(Stop(final=True))
         except Exception as error:  # raised again where the frames are taken
             put(error)
 
     def described(self) -> dict[str, Any]:
-        names = {"stream": self.source.stream, "source": self.source.label}
         return {
-            **names,
+            "stream": self.source.stream,
+            "source": self.source.label,
             "status": self.status,
             "detail": self.detail,
             "rate": self.rate,
-            "skipped": self.tally.skipped,
+            "skipped": self.stats.skipped,
         }
 
     def _keep_connected(self) -> None:
@@ -92,18 +92,18 @@ class Device:
                 if self.source.ends:
                     raise
                 cause = f"{error.strerror.lower()}." if error.strerror else str(error)
-                self._become("disconnected", cause)
+                self._set_status("disconnected", cause)
                 self._stopping.wait(_RETRY)
 
     def _receive(self) -> None:
         """One connection."""
-        pace, last, quiet = None, 0.0, 0.0
+        meter, last, quiet = None, 0.0, 0.0
         held: list[Signal] = []  # until the rate is known
-        with closing(self.source.connect(self.tally)) as readings:
+        with closing(self.source.connect(self.stats)) as readings:
             for reading in readings:
                 now = time.monotonic() - self._began
-                pace = pace or _Pace(now)
-                # A stall of this process is no silence of the device.
+                meter = meter or _RateMeter(now)
+                # A stall of this process must not count as silence of the device.
                 quiet, last = quiet + min(now - (last or now), 2 * POLL), now
                 if self._stopping.is_set():
                     return
@@ -111,35 +111,35 @@ class Device:
                     quiet = 0.0
                     if held and held[-1].channels != reading.channels:
                         held = []
-                    pace.count(len(reading), now)
+                    meter.count(len(reading), now)
                     held.append(reading)
-                    if self._find_rate(reading, pace):
-                        self._deliver(concatenate(held), pace.time(now, self.rate or 1))
+                    if self._find_rate(reading, meter):
+                        self._deliver(concatenate(held), meter.time(now, self.rate or 1))
                         held = []
                 elif reading:
                     self._put(reading)
                 elif quiet > SILENCE:
-                    pace.forget()
+                    meter.reset()
                     held = []
-                    self._become("silent", self.tally.trouble or "no frames are coming.")
+                    self._set_status("silent", self.stats.trouble or "no frames are coming.")
         if held:
             raise self._no_rate()
 
-    def _find_rate(self, signal: Signal, pace: _Pace) -> bool:
-        measured = pace.rate()
+    def _find_rate(self, signal: Signal, meter: _RateMeter) -> bool:
+        measured = meter.rate()
         stated = self.source.rate or signal.rate
         if stated and self.rate and not isclose(stated, self.rate, rel_tol=_SAME_RATE):
-            self._put(Stop())  # the device has been set anew, or is another
+            self._put(Stop())  # the device was reconfigured or replaced
             self.rate = None
-        self.rate = self.rate or stated or self._usual_rate
+        self.rate = self.rate or stated or self._default_rate
         if self.rate is None and measured:
             self.rate = snapped(round(measured, 1), 0.98 * measured, 1.02 * measured)
             _log.info("%s", located(self.source.label, f"measured {self.rate:g} frames a second."))
-        if self.rate is None and pace.frames * len(signal.channels) > 2_000_000:
+        if self.rate is None and meter.frames * len(signal.channels) > 2_000_000:
             raise self._no_rate()
-        # Far more than that is no device, but a recording that is poured in.
-        if self.rate and measured and not self._doubted and 0.15 < abs(measured / self.rate - 1) < 4:
-            self._doubted = True
+        # Frames that come over five times too fast are a piped recording, not a device.
+        if self.rate and measured and not self._rate_warned and 0.15 < abs(measured / self.rate - 1) < 4:
+            self._rate_warned = True
             cause = f"about {measured:.0f} frames a second are coming, but they are read as {self.rate:g}."
             _log.warning("%s", located(self.source.label, f"{cause} State the true rate with rate=."))
         return self.rate is not None
@@ -153,7 +153,7 @@ class Device:
         if self._channels and signal.channels != self._channels:
             self._put(Stop())
         self._channels = signal.channels
-        self._become("receiving", "")
+        self._set_status("receiving", "")
         with np.errstate(invalid="ignore"):
             values = np.where(np.abs(signal.values) <= _LARGEST, signal.values, np.nan)
         signal = replace(signal, values=values, rate=self.rate, source=self.source.label)
@@ -164,11 +164,11 @@ class Device:
 
     def _replay(self) -> None:
         frames = 0
-        for chunk in self.source.connect(self.tally):
+        for chunk in self.source.connect(self.stats):
             if not isinstance(chunk, Signal):
                 self._put(SignEnd())
                 continue
-            if not (rate := chunk.rate or self.source.rate or self._usual_rate):
+            if not (rate := chunk.rate or self.source.rate or self._default_rate):
                 raise self._no_rate()
             self.rate, step = rate, max(1, round(rate * min(_LONGEST, _STEP * self._speed)))
             for warning in chunk.warnings:
@@ -183,19 +183,19 @@ class Device:
                 self._deliver(part, end)
                 frames += len(part)
 
-    def _become(self, status: Status, detail: str) -> None:
+    def _set_status(self, status: Status, detail: str) -> None:
         if (status, detail) == (self.status, self.detail):
             return
         if status != "receiving":
             self._put(Stop())
             waiting = " Trying again." if status == "disconnected" else ""
-            _log.warning("%s", located(self.source.label, detail + waiting), extra={"passing": True})
+            _log.warning("%s", located(self.source.label, detail + waiting), extra={"transient": True})
         elif self.status != "connecting":
             _log.info("%s", located(self.source.label, "receiving."))
         self.status, self.detail = status, detail
 
 
-class _Pace:
+class _RateMeter:
     """How fast one connection's frames come."""
 
     def __init__(self, opened: float) -> None:
@@ -208,7 +208,7 @@ class _Pace:
         if self._rate is None:
             self._marks.append((now, self.frames))
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._marks = []
 
     def rate(self) -> float | None:
@@ -219,6 +219,6 @@ class _Pace:
         return self._rate
 
     def time(self, now: float, rate: float) -> float:
-        """Frames that come much faster than they could be measured are a recording, with times of its own."""
+        """The arrival time. A piped recording comes faster than real time, so it is timed by its frames."""
         duration = self.frames / rate
         return self._opened + duration if duration > 1.5 * (now - self._opened) + 0.25 else now

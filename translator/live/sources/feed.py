@@ -1,4 +1,4 @@
-"""All sources at once, each read by a thread, taken in step and in bounded memory."""
+"""Reads each source in a thread, and merges their frames in time order with bounded memory."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from functools import partial
 from translator.errors import InputError, located
 from translator.live.sources.connection import Arrival, Device, Message, Stop
 from translator.live.sources.lines import SignEnd
-from translator.live.sources.synchronization import Break, Joiner, Piece
+from translator.live.sources.synchronization import Break, Piece, Synchronizer
 from translator.live.sources.urls import Source
 from translator.signal import concatenate
 
@@ -37,7 +37,7 @@ class Feed:
         self.devices = {s.stream: Device(s, rates.get(s.stream), speed or math.inf) for s in sources}
         self.first = sources[0].stream
         self.ended = False
-        self._joiner = Joiner(self.first)
+        self._synchronizer = Synchronizer(self.first)
         self._inboxes: dict[str, deque[Message]] = {name: deque() for name in self.devices}
         self._held = dict.fromkeys(self.devices, 0)
         self._expected = set(self.devices)  # the streams that have not said that they stopped
@@ -58,7 +58,7 @@ class Feed:
         for thread in self._threads:
             thread.join(1)
         for device in self.devices.values():
-            if skipped := device.tally.skipped:
+            if skipped := device.stats.skipped:
                 _log.warning(
                     "%s", located(device.source.label, f"garbled lines or packets skipped: {skipped:,}.")
                 )
@@ -78,10 +78,10 @@ class Feed:
         if isinstance(message, Stop):
             self._expected.discard(name)
             self.ended |= message.final and name == self.first
-            return [self._joiner.stop(name)]
+            return [self._synchronizer.stop(name)]
         self._expected.add(name)
         signal = concatenate([each.signal for each in messages if isinstance(each, Arrival)])
-        return self._joiner.add(name, signal, message.at)
+        return self._synchronizer.add(name, signal, message.at)
 
     def _put(self, name: str, message: Message) -> None:
         with self._change:
@@ -103,16 +103,16 @@ class Feed:
     def _next(self) -> str | None:
         """Of the streams that have something and need not wait, the one that is furthest behind."""
         ready = [name for name, inbox in self._inboxes.items() if inbox and not self._waits(name, inbox[0])]
-        return min(ready, key=lambda name: self._joiner.reached(name) or 0.0, default=None)
+        return min(ready, key=lambda name: self._synchronizer.reached(name) or 0.0, default=None)
 
     def _waits(self, name: str, message: Message) -> bool:
-        reached = self._joiner.reached(name)
+        reached = self._synchronizer.reached(name)
         if isinstance(message, Exception):
             return False
         if reached is None:  # until the first stream has begun, or is known not to
             return name != self.first and self.first in self._expected
         behind = min(
-            (self._joiner.reached(other) or 0.0 for other in self._expected - {name}), default=math.inf
+            (self._synchronizer.reached(other) or 0.0 for other in self._expected - {name}), default=math.inf
         )
         if isinstance(message, Stop):
             return name == self.first and behind < reached + _BEYOND

@@ -15,12 +15,12 @@ KEPT = 60.0  # seconds
 _TICK = 0.05  # seconds
 
 
-class Broken(Exception):
-    """The first stream stopped, so what was being waited for cannot be had."""
+class StreamInterrupted(Exception):
+    """The first stream stopped, before the awaited frames arrived."""
 
 
-class Ended(Exception):
-    """The first stream is over."""
+class InputEnded(Exception):
+    """The first stream has ended for good."""
 
 
 class Tape:
@@ -46,7 +46,7 @@ class Tape:
 
     def take(self) -> Sequence[News]:
         if self.feed.ended:
-            raise Ended
+            raise InputEnded
         self._tick()
         news = self.feed.take(_TICK)
         for each in news:
@@ -103,7 +103,7 @@ class Tape:
             self.end() < target - 1e-6
         ):
             if not self.running:
-                raise Ended if self.feed.ended else Broken
+                raise InputEnded if self.feed.ended else StreamInterrupted
             self.take()
         self.cursor = target
         return began

@@ -18,7 +18,7 @@ from translator.signal import Signal
 _WINDOW = 2.0  # seconds
 _TOLERANCE = 0.015  # seconds, or a frame if that is longer
 _SLIP = 0.1  # the share of its frames that a stream gains or loses while it is corrected
-_LOST = 0.5  # seconds of error at which a stream is begun anew
+_LOST = 0.5  # seconds of error at which a stream is restarted
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class Piece:
 
 @dataclass(frozen=True)
 class Break:
-    """The stream has stopped. If it is the first, all begin anew."""
+    """The stream has stopped. If it is the first, all streams restart."""
 
     stream: str
 
 
-class _Lane:
+class _StreamClock:
     def __init__(self, start: float, rate: float) -> None:
         self.start, self.rate = start, rate
         self.received = self.given = 0  # frames
@@ -60,42 +60,42 @@ class _Lane:
             self._lags.popleft()
 
 
-class Joiner:
+class Synchronizer:
     def __init__(self, first: str) -> None:
         self.first = first
-        self._lanes: dict[str, _Lane] = {}
+        self._clocks: dict[str, _StreamClock] = {}
         self._before = -math.inf  # where the first stream last stopped
 
     def reached(self, stream: str) -> float | None:
         """None while the first stream is stopped. A later one that has not begun is at the first's start."""
-        if self.first not in self._lanes:
+        if self.first not in self._clocks:
             return None
-        return self._lanes[stream].end if stream in self._lanes else self._lanes[self.first].start
+        return self._clocks[stream].end if stream in self._clocks else self._clocks[self.first].start
 
     def add(self, stream: str, signal: Signal, at: float) -> list[Piece | Break]:
         """`at` is when the signal's last frame arrived."""
         assert signal.rate
-        clock, began = self._lanes.get(self.first), at - len(signal) / signal.rate
-        if not clock and stream != self.first:
+        master, began = self._clocks.get(self.first), at - len(signal) / signal.rate
+        if not master and stream != self.first:
             return []
-        if stream not in self._lanes:
-            start = began - clock.lag if clock else max(self._before, began)
-            self._lanes[stream] = _Lane(start, signal.rate)
-        lane = self._lanes[stream]
-        start, values = lane.end, signal.values
-        lane.note(len(signal), at)
-        error = lane.lag - clock.lag if clock else 0.0
+        if stream not in self._clocks:
+            start = began - master.lag if master else max(self._before, began)
+            self._clocks[stream] = _StreamClock(start, signal.rate)
+        clock = self._clocks[stream]
+        start, values = clock.end, signal.values
+        clock.note(len(signal), at)
+        error = clock.lag - master.lag if master else 0.0
         if abs(error) > _LOST:
             return [self.stop(stream), *self.add(stream, signal, at)]
-        if abs(error) > max(_TOLERANCE, 1 / lane.rate):
+        if abs(error) > max(_TOLERANCE, 1 / clock.rate):
             extra = math.ceil(_SLIP * len(values)) * (1 if error > 0 else -1)
-            extra = min(extra, math.floor(abs(error) * lane.rate) * (1 if error > 0 else -1), key=abs)
+            extra = min(extra, math.floor(abs(error) * clock.rate) * (1 if error > 0 else -1), key=abs)
             values = values[np.linspace(0, len(values) - 1, len(values) + extra).round().astype(int)]
-            lane.given += extra
+            clock.given += extra
         return [Piece(stream, replace(signal, values=values, start=start))] if len(values) else []
 
     def stop(self, stream: str) -> Break:
-        lane = self._lanes.pop(stream, None)
-        if lane and stream == self.first:
-            self._before, self._lanes = lane.end, {}
+        clock = self._clocks.pop(stream, None)
+        if clock and stream == self.first:
+            self._before, self._clocks = clock.end, {}
         return Break(stream)

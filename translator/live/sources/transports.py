@@ -17,7 +17,7 @@ Bytes = Generator[bytes, None, None]
 POLL = 0.1
 _BLOCK = 1 << 16
 _CONNECTING = 2  # seconds
-# A peer that left without a word, as over Wi-Fi, is given up after about five seconds.
+# A peer that vanishes without closing the connection, as over Wi-Fi, is detected in about five seconds.
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}
 _SERIAL_CAUSES = {
     errno.ENOENT: "no such port. Is the device plugged in?",

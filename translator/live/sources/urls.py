@@ -1,4 +1,4 @@
-"""What a SOURCE on the command line stands for: a file, `-` or a URL, each as one kind of object."""
+"""Parses a SOURCE on the command line (a file, `-` or a URL) into a `Source`."""
 
 from __future__ import annotations
 
@@ -28,12 +28,12 @@ Readings = Generator[Signal | SignEnd | None, None, None]
 _AXIS_PORT = 7001
 _RATES = (0.1, 1e6)
 _ORDERS = tuple(map("".join, permutations("YXZ")))
-_GATHER = 0.004  # seconds between reads, so that a fast device is not read line by line
+_READ_INTERVAL = 0.004  # seconds between reads, so that a fast device is not read line by line
 _PAUSE = 5  # empty reads after which a decoder gives up what it holds
 
 
 @dataclass
-class Tally:
+class SourceStats:
     """What a source reports besides its frames."""
 
     skipped: int = 0
@@ -44,9 +44,9 @@ class Tally:
 class Source:
     stream: str  # empty until it is named
     label: str  # for messages
-    connect: Callable[[Tally], Readings] = field(repr=False)
-    usual_stream: str = "sensors"
-    rate: float | None = None  # as the user states it; a file's own goes first
+    connect: Callable[[SourceStats], Readings] = field(repr=False)
+    default_stream: str = "sensors"
+    rate: float | None = None  # from `rate=`; a rate that a file states takes precedence
     offset: float | None = None  # seconds added to the times of its frames
     ends: bool = False  # else it is connected again whenever it stops
     file: Path | None = None
@@ -61,7 +61,7 @@ class _Decoder(Protocol):
 
 
 class _Options:
-    """A URL's query. An option that nothing asks for is a slip."""
+    """A URL's query. `check` refuses any option that was never read."""
 
     def __init__(self, label: str, query: str) -> None:
         pairs = [part.partition("=") for part in query.split("&") if part]
@@ -78,7 +78,7 @@ class _Options:
         text = self.text(key)
         names = () if text is None else tuple(name.strip() for name in text.split(","))
         if "" in names or len(set(names)) < len(names):
-            raise InputError.at(self._label, f"{key}= takes different names, parted by commas.")
+            raise InputError.at(self._label, f"{key}= takes different names, separated by commas.")
         return names
 
     def number(self, key: str, low: float, high: float) -> float | None:
@@ -98,12 +98,12 @@ class _Options:
         for choice in choices:
             if choice.casefold() == text.casefold():
                 return choice
-        raise InputError.at(self._label, f"{key}={text} is none of {some(choices)}.")
+        raise InputError.at(self._label, f"{key}={text} is not one of {some(choices)}.")
 
     def check(self) -> None:
         for key in self._given.keys() - self._known:
-            hint = suggestion(key, self._known)
-            raise InputError.at(self._label, f"no option '{key}', only {some(self._known)}.{hint}")
+            cause = f"no option '{key}', only {some(self._known, 20)}."
+            raise InputError.at(self._label, cause + suggestion(key, self._known))
 
 
 def parse_source(given: str) -> Source:
@@ -117,7 +117,7 @@ def parse_source(given: str) -> Source:
     scheme, place = url[1].lower(), unquote(url[2])
     label = "standard input" if scheme == "stdin" else text.partition("?")[0]
     if scheme not in _SCHEMES:
-        cause = f"no such file, and '{scheme}' is no kind of source. These are: {some(_SCHEMES, 9)}."
+        cause = f"no such file, and '{scheme}' is not a kind of source. The kinds are: {some(_SCHEMES, 9)}."
         raise InputError.at(label, cause + suggestion(scheme, _SCHEMES))
     options = _Options(label, url[3])
     source = _SCHEMES[scheme](label, place, options)
@@ -127,33 +127,40 @@ def parse_source(given: str) -> Source:
 
 
 def for_streams(sources: Sequence[Source], streams: Sequence[str]) -> list[Source]:
-    """In the order of a model's `streams`, which unnamed sources fill, and then files beside the first."""
-    _check_distinct([source for source in sources if source.stream])
-    found = {source.stream: source for source in sources if source.stream}
+    """Sources in the order of a model's `streams`.
+
+    Unnamed sources take the free streams in order. Files next to the first source take the rest.
+    """
+    named = [source for source in sources if source.stream]
+    _check_distinct(named)
+    found = {source.stream: source for source in named}
     for name in found.keys() - streams:
-        raise InputError(
-            f"The model has no stream '{name}', only {some(streams)}.{suggestion(name, streams)}"
-        )
-    for source in (source for source in sources if not source.stream):
-        if not (free := [name for name in streams if name not in found]):
+        hint = suggestion(name, streams)
+        raise InputError(f"The model has no stream '{name}', only {some(streams)}.{hint}")
+    free = [name for name in streams if name not in found]
+    for source in sources:
+        if source.stream:
+            continue
+        if not free:
             raise InputError.at(source.label, f"one source too many: the model takes {some(streams)}.")
-        found[free[0]] = replace(source, stream=free[0])
+        name = free.pop(0)
+        found[name] = replace(source, stream=name)
     if streams[0] not in found:
         raise InputError(f"No source is given for the stream '{streams[0]}', which sets the clock.")
-    found |= _beside(found[streams[0]], [name for name in streams if name not in found])
+    found |= _companion_files(found[streams[0]], free)
     return [found[name] for name in streams if name in found]
 
 
-def with_usual_names(sources: Sequence[Source]) -> list[Source]:
-    """For when no model names the streams. A lone file brings the EMG that lies beside it."""
-    named = [replace(source, stream=source.stream or source.usual_stream) for source in sources]
+def with_default_names(sources: Sequence[Source]) -> list[Source]:
+    """Names the streams when there is no model. A single file is joined by the EMG file next to it."""
+    named = [replace(source, stream=source.stream or source.default_stream) for source in sources]
     _check_distinct(named)
     if len(named) == 1 and named[0].stream != "emg":
-        named += _beside(named[0], ["emg"]).values()
+        named += _companion_files(named[0], ["emg"]).values()
     return named
 
 
-def _beside(first: Source, streams: Sequence[str]) -> dict[str, Source]:
+def _companion_files(first: Source, streams: Sequence[str]) -> dict[str, Source]:
     files = {name: companion(first.file, name) for name in streams} if first.file else {}
     return {name: replace(_file(str(file), file), stream=name) for name, file in files.items() if file}
 
@@ -161,16 +168,16 @@ def _beside(first: Source, streams: Sequence[str]) -> dict[str, Source]:
 def _check_distinct(sources: Sequence[Source]) -> None:
     for kind, names in (("stream", [s.stream for s in sources]), ("source", [s.label for s in sources])):
         if doubled := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"The {kind} '{doubled[0]}' comes twice. Name each source, as in emg=SOURCE.")
+            raise InputError(f"The {kind} '{doubled[0]}' is given twice. Name each source, as in emg=SOURCE.")
 
 
 def _decoded(
-    transport: Callable[[], transports.Bytes], new_decoder: Callable[[], _Decoder], tally: Tally
+    transport: Callable[[], transports.Bytes], new_decoder: Callable[[], _Decoder], stats: SourceStats
 ) -> Readings:
-    decoder, before, idle = new_decoder(), tally.skipped, 0
+    decoder, before, idle = new_decoder(), stats.skipped, 0
 
     def reported(readings: Sequence[Signal | SignEnd]) -> Sequence[Signal | SignEnd | None]:
-        tally.skipped, tally.trouble = before + decoder.skipped, decoder.trouble
+        stats.skipped, stats.trouble = before + decoder.skipped, decoder.trouble
         return readings or [None]
 
     with closing(transport()) as connection:
@@ -178,7 +185,7 @@ def _decoded(
             for received in connection:
                 idle = 0 if received else idle + 1
                 yield from reported(decoder.flush() if idle == _PAUSE else decoder.push(received))
-                time.sleep(_GATHER)
+                time.sleep(_READ_INTERVAL)
         except OSError:
             yield from filter(None, reported(decoder.flush()))
             raise
@@ -190,7 +197,7 @@ def _file(label: str, path: Path) -> Source:
         hint = f" A serial port is written serial://{path}." if path.is_char_device() else ""
         raise InputError.at(path, f"this is not a file.{hint}" if path.exists() else "no such file.")
 
-    def connect(_: Tally) -> Readings:
+    def connect(_: SourceStats) -> Readings:
         if not sign_ends(path):
             yield from read_chunks(path)
             return
@@ -237,10 +244,10 @@ def _daq(label: str, place: str, options: _Options) -> Source:
     return Source("", label, lambda _: daq_signals(place, rate, names, terminal, volts), "emg")
 
 
-def _address(label: str, place: str, usual_port: int | None = None) -> tuple[str, int]:
+def _address(label: str, place: str, default_port: int | None = None) -> tuple[str, int]:
     try:
         parts = urlsplit(f"//{place}")
-        port = usual_port if parts.port is None else parts.port
+        port = default_port if parts.port is None else parts.port
         if parts.hostname and parts.hostname.encode("idna") and port and parts.path in ("", "/"):
             return parts.hostname, port
     except ValueError:

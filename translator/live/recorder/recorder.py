@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from itertools import chain
 
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, some
@@ -20,20 +21,20 @@ from translator.live.calibration import (
     check_patterns,
     hold_pose,
 )
-from translator.live.recorder.motion import WINDOW, MotionSense
+from translator.live.recorder.motion import WINDOW, MotionDetector
 from translator.live.recorder.prompts import Prompt
-from translator.live.recorder.sensor_health import Health
-from translator.live.recorder.takes import Takes
+from translator.live.recorder.sensor_health import SensorHealth
+from translator.live.recorder.takes import TakeStore
 from translator.live.sources.feed import Feed
-from translator.live.sources.ring_buffer import Broken, Ended, Tape
+from translator.live.sources.ring_buffer import InputEnded, StreamInterrupted, Tape
 from translator.signal import CALIBRATED, Signal
 
 _log = logging.getLogger(__name__)
 LONGEST = 40.0  # seconds of one take
 _STEP = 0.05  # seconds between looks at the motion
 _LEAD = 0.3  # seconds kept before the cue or the motion, and after the motion
-_PATIENCE = 10.0  # seconds for the signing to begin
-_BRIEFEST = 0.15  # seconds; less is a twitch
+_START_TIMEOUT = 10.0  # seconds for the signing to begin
+_SHORTEST_MOTION = 0.15  # seconds; less is a twitch
 _IDLE = 5.0  # seconds of a take without signing
 KEYS = "Keys: r redo, s skip, space pause, q stop."
 
@@ -54,19 +55,19 @@ class Screen:
     key: Callable[[], str]
 
 
-class _Pressed(Exception):
+class _KeyPressed(Exception):
     pass
 
 
-class _Again(Exception):
-    """The take is of no use, and the message says why."""
+class _TakeRejected(Exception):
+    """The message says why the take must be repeated."""
 
 
 class Recorder:
-    def __init__(self, feed: Feed, takes: Takes, timing: Timing, screen: Screen) -> None:
+    def __init__(self, feed: Feed, takes: TakeStore, timing: Timing, screen: Screen) -> None:
         self._tape, self._takes, self._timing, self._screen = Tape(feed, self._tick), takes, timing, screen
         self._calibration = Calibration(_layouts(takes, list(feed.devices)), {})
-        self._health = {stream: Health() for stream in feed.devices}
+        self._health = {stream: SensorHealth() for stream in feed.devices}
         self._stopping = self._prompting = False
         self._done: list[tuple[Prompt, Utterance]] = []
 
@@ -75,14 +76,14 @@ class Recorder:
 
     def run(self, plan: Sequence[Prompt], calibrating: bool, flex: Sequence[str]) -> int:
         """Gives the number of takes that were saved."""
-        with suppress(Ended):
+        with suppress(InputEnded):
             self._tape.feed.start()
             self._prepare(calibrating, flex)
             self._screen.line(KEYS)
             self._prompting, due = True, deque(plan)
             while due:
                 self._attempt(due, len(plan))
-            self._last_chance(due, len(plan))
+            self._offer_last_redo(due, len(plan))
         if self._tape.feed.ended:
             self._screen.line(f"{self._tape.feed.devices[self._tape.feed.first].source.label} has ended.")
         return len(self._done)
@@ -90,9 +91,9 @@ class Recorder:
     def _tick(self) -> None:
         key = self._screen.key().lower()
         if self._stopping or key == "q":
-            raise Ended
+            raise InputEnded
         if self._prompting and key in ("r", "s", " "):
-            raise _Pressed(key)
+            raise _KeyPressed(key)
 
     def _prepare(self, calibrating: bool, flex: Sequence[str]) -> None:
         """Measures rest. The first sitting decides which channels are calibrated."""
@@ -104,36 +105,27 @@ class Recorder:
         while (rest := hold_pose(tape, "rest", show)).keys() != tape.feed.devices.keys():
             self._screen.line(f"Waiting for {some(tape.feed.devices.keys() - rest.keys())}.")
         self._first, self._raw = tape.feed.first, {stream: signal.channels for stream, signal in rest.items()}
-        self._motion = MotionSense(rest[self._first])
+        self._motion = MotionDetector(rest[self._first])
         check_patterns(flex, [name for signal in rest.values() for name in signal.channels])
-        wanted = {
-            stream: before.wanted(stream, signal) if stream in before.layouts else calibratable(signal, flex)
-            for stream, signal in rest.items()
-        }
-        wanted = {stream: names for stream, names in wanted.items() if names and calibrating}
+        wanted = {}
         for stream, signal in rest.items():
-            names = before.named(stream, signal).channels
-            self._check_layout(
-                stream, [name + CALIBRATED * (name in wanted.get(stream, ())) for name in names]
-            )
+            names = before.wanted(stream, signal) if stream in before.layouts else calibratable(signal, flex)
+            if names and calibrating:
+                wanted[stream] = names
+            self._check_layout(stream, before.named(stream, signal).channels, wanted.get(stream, ()))
         if wanted:
             began = tape.cursor
             self._calibration = calibrate(tape, before, wanted, rest, show)
             self._calibration.save(self._takes.folder / "calibration.json")
-            self._motion.note(tape.cut(began, tape.cursor)[self._first])
-            self._screen.line(
-                f"Calibrated {some([name for names in wanted.values() for name in names], 12)}."
-            )
+            self._motion.update_ranges(tape.cut(began, tape.cursor)[self._first])
+            self._screen.line(f"Calibrated {some(chain(*wanted.values()), 12)}.")
         elif calibrating and not before.layouts and not rest[self._first].rotation_orders:
             self._screen.line("No channel is named like a flex sensor or a heading, so none is calibrated.")
 
-    def _check_layout(self, stream: str, channels: Sequence[str]) -> None:
-        def used(names: Sequence[str]) -> set[str]:
-            return {name for name in names if not name.endswith("position")}
-
-        if stream in self._calibration.layouts and used(known := self._calibration.layouts[stream]) != used(
-            channels
-        ):
+    def _check_layout(self, stream: str, raw: Sequence[str], calibrated: Sequence[str]) -> None:
+        channels = [name + CALIBRATED if name in calibrated else name for name in raw]
+        known = self._calibration.layouts.get(stream, channels)
+        if any(not name.endswith("position") for name in set(known) ^ set(channels)):
             cause = f"its takes have {some(known, 12)}, but these would have {some(channels, 12)}."
             raise InputError.at(self._takes.manifest, f"{cause} Record another device into another folder.")
 
@@ -141,24 +133,24 @@ class Recorder:
         prompt, cued = due[0], False
         try:
             self._await_devices()
-            self._screen.prompt(f"[{total - len(due) + 1}/{total}] {_worded(prompt)}")
+            self._screen.prompt(f"[{total - len(due) + 1}/{total}] {_prompt_text(prompt)}")
             self._count_down()
             cued, garbled = True, self._garbled()
             self._save(prompt, self._take(prompt))
             if lost := self._garbled() - garbled:
-                _log.warning("Garbled lines or packets that this take lacks: %d. Press r to redo it.", lost)
+                _log.warning("Garbled lines or packets skipped in this take: %d. Press r to redo it.", lost)
             due.popleft()
-        except Broken:
-            self._screen.line("The device stopped, so this take comes again.")
-        except _Again as reason:
+        except StreamInterrupted:
+            self._screen.line("The device stopped, so this take is repeated.")
+        except _TakeRejected as reason:
             self._screen.line(f"{reason} Once more.")
-        except _Pressed as pressed:
-            self._obey(str(pressed), due, cued)
+        except _KeyPressed as pressed:
+            self._handle_key(str(pressed), due, cued)
 
     def _garbled(self) -> int:
-        return sum(device.tally.skipped for device in self._tape.feed.devices.values())
+        return sum(device.stats.skipped for device in self._tape.feed.devices.values())
 
-    def _obey(self, key: str, due: deque[Prompt], cued: bool) -> None:
+    def _handle_key(self, key: str, due: deque[Prompt], cued: bool) -> None:
         if key == "s" and due:
             due.popleft()
             self._screen.line("Skipped.")
@@ -168,25 +160,25 @@ class Recorder:
             due.appendleft(prompt)
             self._screen.line(f"Removed {row.id}.")
         elif key == " ":
-            self._screen.line("Paused. Space goes on.")
+            self._screen.line("Paused. Press Space to continue.")
             while key != "resume":
                 try:
                     self._tape.take()
-                except _Pressed as pressed:
+                except _KeyPressed as pressed:
                     key = "resume" if str(pressed) == " " else key
             self._tape.cursor = self._tape.end()
 
-    def _last_chance(self, due: deque[Prompt], total: int) -> None:
+    def _offer_last_redo(self, due: deque[Prompt], total: int) -> None:
         """The last take can be redone too."""
         while self._done:
             self._screen.line("That was the last one.")
             try:
                 self._tape.advance(self._timing.countdown)
                 return
-            except Broken:
+            except StreamInterrupted:
                 return
-            except _Pressed as pressed:
-                self._obey(str(pressed), due, cued=False)
+            except _KeyPressed as pressed:
+                self._handle_key(str(pressed), due, cued=False)
             while due:
                 self._attempt(due, total)
 
@@ -195,7 +187,7 @@ class Recorder:
         if tape.stopped or not tape.running:
             while tape.stopped or not tape.running:
                 if all(tape.feed.devices[stream].status == "ended" for stream in tape.stopped):
-                    raise Ended
+                    raise InputEnded
                 tape.take()
             tape.cursor = tape.end()
 
@@ -216,7 +208,7 @@ class Recorder:
         for stream, channels in self._raw.items():
             signal = signals.get(stream)
             if signal is None or (signal.duration or 0) < (signals[self._first].duration or 0) - 0.25:
-                raise Broken
+                raise StreamInterrupted
             if signal.channels != channels:
                 raise InputError.at(signal.source, "its channels have changed. Is it another device?")
         return signals
@@ -230,12 +222,14 @@ class Recorder:
             window = tape.cut(tape.cursor - max(WINDOW, 4 / self._rate()), tape.cursor)[self._first]
             if self._motion.moving(window):
                 first, last = tape.cursor if first is None else first, tape.cursor
-            elif first is not None and last is not None and last - first < _BRIEFEST:
+            elif first is not None and last is not None and last - first < _SHORTEST_MOTION:
                 first = last = None
-            if first is None and tape.cursor - cue > _PATIENCE:
-                raise _Again("No motion was seen.")
+            if first is None and tape.cursor - cue > _START_TIMEOUT:
+                raise _TakeRejected("No motion was seen.")
             if tape.cursor - cue > LONGEST:
-                raise _Again(f"No pause came in {LONGEST:g} s. Keep still after signing, or use --duration.")
+                raise _TakeRejected(
+                    f"No pause in {LONGEST:g} s. Keep still after signing, or use --duration."
+                )
         assert first is not None
         return first - WINDOW / 2 - _LEAD, min(last - WINDOW / 2 + _LEAD, tape.cursor)
 
@@ -253,19 +247,17 @@ class Recorder:
                 _log.warning("%s", warning)
 
 
-def _worded(prompt: Prompt) -> str:
+def _prompt_text(prompt: Prompt) -> str:
     if not prompt.text:
         return f"No signing: {prompt.activity}."
     notes = [prompt.gloss, f"face: {prompt.expression}" if prompt.expression else ""]
     return prompt.text + "".join(f"  ({note})" for note in notes if note)
 
 
-def _layouts(takes: Takes, streams: Sequence[str]) -> dict[str, Sequence[str]]:
+def _layouts(takes: TakeStore, streams: Sequence[str]) -> dict[str, Sequence[str]]:
     """The channels of the corpus's latest take."""
     files = takes.latest()
     if files and set(streams) != files.keys():
         cause = f"its takes have the streams {some(files)}, but the sources are {some(streams)}."
-        raise InputError.at(
-            takes.manifest, f"{cause} Name each source, as in {next(iter(files), 'glove')}=SOURCE."
-        )
+        raise InputError.at(takes.manifest, f"{cause} Name each source, as in {next(iter(files))}=SOURCE.")
     return {stream: read(file).channels for stream, file in files.items()}

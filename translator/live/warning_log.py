@@ -1,4 +1,4 @@
-"""The log of a long run: each warning once, and on the page too."""
+"""Logs each warning of a long run only once, and passes it on to the page."""
 
 from __future__ import annotations
 
@@ -11,28 +11,28 @@ from contextlib import contextmanager
 _ABOUT_FILES = ("Are its rate and offset right?", "A file's is looked for")
 
 
-class _Notices(logging.Handler):
+class _WarningCollector(logging.Handler):
     def __init__(self, note: Callable[[str], None], devices: bool) -> None:
         super().__init__(logging.WARNING)
         self._note, self._unwanted = note, _ABOUT_FILES if devices else ()
         self._seen: deque[str] = deque(maxlen=100)
 
     def is_new(self, record: logging.LogRecord) -> bool:
-        """Records marked `passing` tell of a state that the page shows by itself, and may come again."""
-        if record.levelno < logging.WARNING or hasattr(record, "passing"):
+        """Records marked `transient` describe a state that the page already shows, and may repeat."""
+        if record.levelno < logging.WARNING or hasattr(record, "transient"):
             return True
         message = record.getMessage()
         return message not in self._seen and not any(part in message for part in self._unwanted)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if self.is_new(record) and not hasattr(record, "passing"):
+        if self.is_new(record) and not hasattr(record, "transient"):
             self._seen.append(record.getMessage())
             self._note(record.getMessage())
 
 
 @contextmanager
-def noticing(note: Callable[[str], None], devices: bool) -> Iterator[None]:
-    log, notices = logging.getLogger("translator"), _Notices(note, devices)
+def collect_warnings(note: Callable[[str], None], devices: bool) -> Iterator[None]:
+    log, notices = logging.getLogger("translator"), _WarningCollector(note, devices)
     others = list(log.handlers)
     for handler in others:
         handler.addFilter(notices.is_new)
