@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-import os
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some
@@ -97,25 +97,33 @@ class RunFolder:
         check_way_to(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
-        work = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
-        work.append(self.pretraining.path)
-        if not (ours := is_run_folder(self.path)):  # then these would be the user's own files
-            work += [self.recipe, self.hypotheses, self.report, self.tables, self.decisions]
-            work += sorted(self.path.glob("session.*")) if recipe.example else []
-        held = [path.name for path in work if path.exists()]
-        single = self.checkpoint.exists() or self.model.exists()
-        if resume and held and ours and (single != pooled or held == [self.pretraining.path.name]):
+        if not (existing := self._existing_outputs(recipe)):
+            return
+        if resume and self._is_resumable(existing, pooled):
             filled_in = self.finished and not pooled
             if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
                 cause = f"this run was begun with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
-        elif held and not overwrite:
-            going_on = "--resume to go on, " if self.checkpoint.exists() and not pooled else ""
-            advice = f"Give {going_on}another --out, or --overwrite to replace it."
-            raise InputError.at(self.path, f"it already holds {some(held)}. {advice}")
+        elif not overwrite:
+            resuming = "--resume to go on, " if self.checkpoint.exists() and not pooled else ""
+            advice = f"Give {resuming}another --out, or --overwrite to replace it."
+            raise InputError.at(self.path, f"it already holds {some(p.name for p in existing)}. {advice}")
+
+    def _existing_outputs(self, recipe: Recipe) -> list[Path]:
+        outputs = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
+        outputs.append(self.pretraining.path)
+        if not is_run_folder(self.path):  # then files with these names are the user's
+            outputs += [self.recipe, self.hypotheses, self.report, self.tables, self.decisions]
+            outputs += sorted(self.path.glob("session.*")) if recipe.example else []
+        return [path for path in outputs if path.exists()]
+
+    def _is_resumable(self, existing: list[Path], pooled: bool) -> bool:
+        """Whether the same command wrote this folder. Both `train` and `evaluate` begin with pretraining."""
+        single_model = self.checkpoint in existing or self.model in existing
+        return is_run_folder(self.path) and (single_model != pooled or existing == [self.pretraining.path])
 
     def check_rows(self, fold: Fold, recipe: Recipe, start: Path | None) -> None:
-        """Of a finished run, which started from the model `start`."""
+        """Refuses a finished run whose data has changed. `start` is the model that it started from."""
         if Run(self.path).results["rows_checksum"] != fold.checksum_with(recipe, start):
             files = filter(None, (start, recipe.decoding.lexicon, recipe.decoding.lm))
             what = " or ".join(["the data", *map(str, files)])
@@ -125,11 +133,11 @@ class RunFolder:
 
     def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
         """After `check`, once the data has proved good. An old model and its results stay until replaced."""
-        for pattern in () if resume else ("", "folds/*/", "ablations/**/", *(["pretraining/"] * pooled)):
-            for stale in self.path.glob(pattern + self.results.name):
-                stale.with_name(_REPLACING).touch()
-            for stale in self.path.glob(pattern + self.checkpoint.name):
-                stale.unlink()
+        if not resume:
+            for pattern in ("", "folds/*/", "ablations/**/"):
+                self._mark_stale(pattern)
+            if pooled:
+                self._mark_stale("pretraining/")
         if pooled and self.model.exists():
             names = (self.path / f"previous{n if n > 1 else ''}.safetensors" for n in count(1))
             self.model.rename(next(name for name in names if not name.exists()))
@@ -137,12 +145,19 @@ class RunFolder:
             leftover.unlink()
         self.write_recipe(recipe)
 
+    def _mark_stale(self, pattern: str) -> None:
+        for results in self.path.glob(pattern + self.results.name):
+            results.with_name(_REPLACING).touch()
+        for checkpoint in self.path.glob(pattern + self.checkpoint.name):
+            checkpoint.unlink()
+
     def set_aside_stale(self) -> None:
-        """Moves the folds and ablations that no run has replaced out of the way of the current ones."""
+        """Moves an earlier run's folds and ablations that this run did not replace into `previous/`."""
         for mark in [
-            mark for part in ("folds", "ablations") for mark in self.path.glob(f"{part}/**/{_REPLACING}")
+            *self.path.glob(f"folds/**/{_REPLACING}"),
+            *self.path.glob(f"ablations/**/{_REPLACING}"),
         ]:
-            if mark.exists():  # unless it went with a folder above it
+            if mark.exists():  # unless it was moved with a folder above it
                 places = (self.path / "previous" / f"{mark.parent.name}-{number}" for number in count(1))
                 place = next(place for place in places if not place.exists())
                 place.parent.mkdir(exist_ok=True)
@@ -150,25 +165,15 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps a second training out of the folder, where the system and the file system have locks."""
+        """Keeps a second run out of the folder."""
         self.path.mkdir(parents=True, exist_ok=True)
-        if sys.platform == "win32":
-            yield
-            return
-        import fcntl
-
-        handle = os.open(self.path, os.O_RDONLY)
         try:
-            with suppress(OSError):
-                try:
-                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError.at(
-                        self.path, "another run is writing here. Wait, or choose another --out."
-                    ) from None
+            lock = FileLock(self.path / ".lock").acquire(timeout=0)
+        except Timeout:
+            cause = "another run is writing here. Wait, or choose another --out."
+            raise InputError.at(self.path, cause) from None
+        with lock:
             yield
-        finally:
-            os.close(handle)
 
     def write_results(self, results: Mapping[str, Any]) -> None:
         write_text(self.results, json.dumps(results, indent=1, ensure_ascii=False) + "\n")
