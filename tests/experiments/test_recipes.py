@@ -1,7 +1,11 @@
+import copy
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from translator import InputError
-from translator.experiments.recipes import as_yaml, find_recipe, parse_overrides, read_recipe
+from translator.experiments.recipes import as_yaml, disagreements, find_recipe, parse_overrides, read_recipe
 
 THREE_KEYS = "manifest: data/m.csv\nstreams:\n  glove: {rate: 100}\nunits: words\n"
 
@@ -114,3 +118,45 @@ def test_a_recipe_reads_alike_however_it_was_typed(read):
 def test_an_impossible_path_is_refused_like_any_other(read, parent):
     with pytest.raises(InputError, match=r"no such recipe|not a path"):
         read(f"extends: {parent}")
+
+
+def test_numbers_and_switches_are_coerced_wherever_they_stand(read):
+    recipe = read(
+        "manifest: m.csv\nunits: Labels\nwindow: 0,30\nseed: 0x2A\n"
+        "model: {encoder: LSTM, discriminant: off}\n"
+        "streams: {t: &common {mains: 50, emg: Ch*}, n: {<<: *common, emg: yes}}\n"
+        "labels: {rest: 0, names: {1: no, 1.5: 010, Rest: T}}\n"
+        "tuning: {ranges: {training.learning_rate: [1e-3, 0.010], model.taper: [yes, false]}}\n"
+        "ablations: {Names: {Seed: {protocol: LOSO, protocol.always_train: 01, streams.n.emg: No}}}",
+        "labels.names.2=y",
+    )
+    assert (recipe.window.seconds, recipe.seed, recipe.model.encoder) == (0.3, 42, "lstm")
+    assert [(stream.mains, stream.emg) for stream in recipe.streams.values()] == [(50, ("Ch*",)), (50, True)]
+    assert recipe.labels.names == {"1": "no", "1.5": "010", "Rest": "T", "2": "y"}
+    assert recipe.tuning.ranges == {"training.learning_rate": [0.001, 0.01], "model.taper": [True, False]}
+    change = {"protocol": "loso", "protocol.always_train": "01", "streams.n.emg": False}
+    assert recipe.ablations == {"Names": {"Seed": change}}
+    assert read(as_yaml(recipe)) == recipe
+
+
+def test_a_search_that_stored_its_choices_as_text_can_go_on(read):
+    asked = read(THREE_KEYS + "tuning: {ranges: {training.learning_rate: [1e-3]}}")
+    for stored, differing in (("1e-3", []), ("2e-3", ["tuning.ranges.training.learning_rate"])):
+        begun = read(THREE_KEYS + f"tuning: {{ranges: {{training.learning_rate: ['{stored}']}}}}")
+        assert disagreements(asked, begun, filled_in=False) == differing
+
+
+def test_a_dict_is_a_recipe_with_paths_from_the_working_folder(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    given = {
+        "manifest": Path("data/m.csv"),
+        "streams": {"glove": {"rate": np.int64(100)}},
+        "protocol": "loso",
+    }
+    before = copy.deepcopy(given)
+    assert read_recipe(given) == read(THREE_KEYS + "protocol: loso")
+    assert given == before
+    child = read_recipe({"extends": "lab.yaml", "streams": ("ring",)}, {"seed": 3})
+    assert (list(child.streams), child.protocol.kind, child.seed) == (["glove", "ring"], "loso", 3)
+    with pytest.raises(InputError, match=r"^recipe: unknown key 'training.epoch'. Did you mean 'epochs'"):
+        read_recipe(given | {"training": {"epoch": 3}})

@@ -1,10 +1,10 @@
-"""Recipe files: finding them, `extends`, overrides, and errors that name the key."""
+"""Reads recipes: built-in names, `extends`, overrides, and errors that name the key."""
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from translator.errors import InputError, some, suggestion
-from translator.experiments.recipe_text import MAX_NESTING, parse_yaml
+from translator.experiments.recipe_text import MAX_NESTING, coerce, parse_yaml
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
 from translator.recipe import Recipe, StreamSettings
@@ -20,19 +20,12 @@ from translator.storage import bundled, model_in
 
 Tree = dict[str, Any]
 LARGEST_RECIPE = 1 << 20  # bytes
+# The settings that training derives from the data where the recipe leaves them open.
 _FILLED_IN = (
-    *(
-        "features.frame_rate",
-        "model.layers",
-        "model.lookback",
-        "model.lookahead",
-        "training.epochs",
-        "training.patience",
-        "decoding.ngram",
-        "decoding.ctc_weight",
-    ),
+    *("features.frame_rate", "model.layers", "model.lookback", "model.lookahead"),
+    *("training.epochs", "training.patience", "decoding.ngram", "decoding.ctc_weight", "decoding.reject"),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
-    *("window.hop", "window.smoothing", "window.shortest", "decoding.reject"),
+    *("window.hop", "window.smoothing", "window.shortest"),
 )
 _ENCODER_SETTINGS = (
     *("front_end", "window_frames", "hop_frames", "taper", "filters", "kernels", "fusion"),
@@ -47,7 +40,7 @@ def built_in_recipes() -> list[str]:
 
 def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """A path, else a built-in recipe, as `asl40` or as `recipes/asl40.yaml`."""
-    given = _typed_path(name)
+    given = _user_path(name)
     for path in (folder / given, folder / f"{given}.yaml"):
         if os.path.isfile(path):  # noqa: PTH113 (Path.is_file fails on long names)
             return path
@@ -58,32 +51,47 @@ def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     raise InputError.at(folder / given, f"no such recipe.{hint} The built-in ones are {', '.join(known)}.")
 
 
-def _typed_path(typed: str | os.PathLike[str]) -> Path:
-    """As typed on any system. `~draft` is a name, unless there is such a user."""
+def _user_path(typed: str | os.PathLike[str]) -> Path:
+    """Accepts either kind of slash, and expands `~`."""
     if "\0" in (text := os.fspath(typed)):
         raise InputError.at(repr(text), "this is not a path.")
     return Path(os.path.expanduser(text.replace("\\", "/")))  # noqa: PTH111
 
 
 def read_recipe(
-    path: Path, overrides: Mapping[str, Any] | None = None, ablations: Sequence[Mapping[str, Any] | None] = ()
+    recipe: Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    ablations: Sequence[Mapping[str, Any] | None] = (),
 ) -> Recipe:
-    """`overrides` maps dotted keys to values, with paths from the working folder; `ablations` come on top."""
-    tree = _changed(_read_tree(path, ()), overrides or {}, Path())
+    """Reads a file or a dict. `overrides` maps dotted keys to values, and `ablations` are applied last.
+
+    Paths in a file start from its folder. Those in a dict or in `overrides` start from the working folder.
+    """
+    source: str | Path
+    if isinstance(recipe, Mapping):
+        source, folder, tree = "recipe", Path(), _extended(_copied(recipe), Path(), ())
+    else:
+        source, folder, tree = recipe, recipe.parent, _read_tree(recipe, ())
+    tree = _overridden(tree, overrides or {}, Path())
     for ablation in ablations:
-        tree = _changed(tree, ablation or {}, path.parent)
+        tree = _overridden(tree, ablation or {}, folder)
+    settings = _validated(tree, source)
+    if not (settings.manifest or settings.corpus or settings.data):
+        raise InputError.at(source, "no data is named. Add `manifest: manifest.csv`, or a `corpus`.")
+    return _inheriting(settings, settings.init) if settings.init else settings
+
+
+def _validated(tree: Tree, source: str | Path) -> Recipe:
     if isinstance(tree.get("streams"), dict):
         tree["streams"] = {name: stream or {} for name, stream in tree["streams"].items()}
     try:
-        recipe = Recipe.model_validate(tree)
+        return Recipe.model_validate(tree)
     except ValidationError as error:
-        problems = list(dict.fromkeys(_problem(own) for own in error.errors() if not _other_form(own)))
+        details = [detail for detail in error.errors() if not _is_other_union_member(detail)]
+        problems = list(dict.fromkeys(map(_problem, details)))
         if len(problems) == 1:
-            raise InputError.at(path, problems[0]) from None
-        raise InputError.listing(path, problems) from None
-    if not (recipe.manifest or recipe.corpus or recipe.data):
-        raise InputError.at(path, "no data is named. Add `manifest: manifest.csv`, or a `corpus`.")
-    return _inheriting(recipe, recipe.init) if recipe.init else recipe
+            raise InputError.at(source, problems[0]) from None
+        raise InputError.listing(source, problems) from None
 
 
 def _inheriting(recipe: Recipe, path: Path) -> Recipe:
@@ -117,21 +125,23 @@ def as_yaml(recipe: Recipe) -> str:
 
 
 def disagreements(asked: Recipe, stored: Recipe, filled_in: bool) -> list[str]:
-    """The keys on which they differ. Where `stored` is filled in, what `asked` leaves open cannot.
+    """The keys whose values differ. If `stored` has its defaults `filled_in`, those match an open setting.
 
-    Nor can paths: a project may be moved, and what its files hold is compared by checksums.
+    Paths are not compared: a project may be moved, and the files' contents are compared by checksum.
     """
     if list(asked.streams) != list(stored.streams):
         return ["streams"]
-    mine, theirs = dict(_leaves(asked.model_dump())), dict(_leaves(stored.model_dump()))
-    differing = (key for key in {**mine, **theirs} if mine.get(key) != theirs.get(key))
-    return [key for key in differing if not (filled_in and mine.get(key) is None and key in _FILLED_IN)]
+    new, old = dict(_leaves(asked.model_dump())), dict(_leaves(stored.model_dump()))
+    differing = (key for key in new | old if new.get(key) != old.get(key))
+    return [key for key in differing if not (filled_in and new.get(key) is None and key in _FILLED_IN)]
 
 
 def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{key}.")
+        elif isinstance(value, list):  # choices to tune; release 0.1 stored `1e-3` there as text
+            yield prefix + key, [coerce(item) if isinstance(item, str) else item for item in value]
         else:
             yield prefix + key, Path if isinstance(value, Path) else value
 
@@ -144,22 +154,34 @@ def _read_tree(path: Path, children: tuple[Path, ...]) -> Tree:
     tree = parse_yaml(read_text(path, LARGEST_RECIPE), path)
     if not isinstance(tree, dict):
         raise InputError.at(path, "a recipe is YAML with keys such as `manifest`, `streams` and `units`.")
-    tree = _spelled_out(tree, path.parent)
+    return _extended(tree, path.parent, (*children, path.resolve()))
+
+
+def _extended(tree: Tree, folder: Path, files: tuple[Path, ...]) -> Tree:
+    """Merges the tree into the recipe that it extends. `files` is the chain so far, the tree's file last."""
+    tree = _normalised(tree, folder)
     if (parent := tree.pop("extends", None)) is None:
         return tree
-    base = find_recipe(str(parent), path.parent)
-    if base.resolve() == path.resolve() and str(parent) in built_in_recipes():
+    base = find_recipe(str(parent), folder)
+    if base.resolve() in files[-1:] and str(parent) in built_in_recipes():
         base = bundled("recipes") / f"{parent}.yaml"  # a user's asl40.yaml that extends the built-in one
-    return _merged(_read_tree(base, (*children, path.resolve())), tree)
+    return _merged(_read_tree(base, files), tree)
 
 
-def _changed(tree: Tree, changes: Mapping[str, Any], folder: Path) -> Tree:
-    for key, value in copy.deepcopy(dict(changes)).items():
+def _copied(value: Any) -> Any:
+    """A deep copy of a caller's settings, in the containers that YAML gives."""
+    if isinstance(value, Mapping):
+        return {str(key): _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _overridden(tree: Tree, changes: Mapping[str, Any], folder: Path) -> Tree:
+    for key, value in _copied(changes).items():
         if value is None and not _has(tree, key.split(".")) and key.partition(".")[0] in Recipe.model_fields:
-            continue  # nothing to take away
+            continue  # nothing to remove
         for part in reversed(key.split(".")):
             value = {part: value}
-        tree = _merged(tree, _spelled_out(value, folder))
+        tree = _merged(tree, _normalised(value, folder))
     return tree
 
 
@@ -167,19 +189,19 @@ def _has(tree: Any, parts: Sequence[str]) -> bool:
     return not parts or (isinstance(tree, dict) and parts[0] in tree and _has(tree[parts[0]], parts[1:]))
 
 
-def _spelled_out(tree: Tree, folder: Path) -> Tree:
-    """Short forms written in full and paths made absolute, so that trees can be merged."""
+def _normalised(tree: Tree, folder: Path) -> Tree:
+    """Expands short forms and makes paths absolute, so that trees can be merged."""
     if isinstance(tree.get("protocol"), str):
         tree["protocol"] = {"kind": tree["protocol"]}
-    if type(tree.get("window")) in (int, float):
-        tree["window"] = {"seconds": tree["window"]}
+    if isinstance(window := tree.get("window"), Real) and not isinstance(window, bool):
+        tree["window"] = {"seconds": window}
     streams = tree.get("streams")
     if isinstance(streams, str | list):
         tree["streams"] = {str(name): {} for name in ([streams] if isinstance(streams, str) else streams)}
     for *parents, key in _PATH_KEYS:
         branch = tree.get(parents[0]) if parents else tree
         if isinstance(branch, dict) and isinstance(branch.get(key), str | Path):
-            branch[key] = os.path.realpath(folder / _typed_path(branch[key]))
+            branch[key] = os.path.realpath(folder / _user_path(branch[key]))
     if tree.get("manifest") and "data" not in tree:
         tree["data"] = None  # an inherited corpus's folder is not where this manifest is
     if tree.get("corpus") and "manifest" not in tree:
@@ -188,7 +210,7 @@ def _spelled_out(tree: Tree, folder: Path) -> Tree:
 
 
 def _merged(base: Tree, changes: Tree) -> Tree:
-    """`null` takes an inherited key away: a setting gets its default, a stream is left out."""
+    """`null` removes an inherited key: a setting gets its default, a stream is left out."""
     tree = dict(base)
     for key, value in changes.items():
         if value is None and key in base:
@@ -200,8 +222,8 @@ def _merged(base: Tree, changes: Tree) -> Tree:
     return tree
 
 
-def _other_form(detail: Mapping[str, Any]) -> bool:
-    """A range to tune is a group of settings or a list. That it is not also the other is no problem."""
+def _is_other_union_member(detail: Mapping[str, Any]) -> bool:
+    """A range to tune is a group of settings or a list. Pydantic also reports that it is not the other."""
     forms = (("list_type", dict), ("model_type", list))
     return detail["loc"][:2] == ("tuning", "ranges") and (detail["type"], type(detail["input"])) in forms
 
