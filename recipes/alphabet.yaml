@@ -4,7 +4,7 @@ corpus: simulated
 simulation: {task: alphabet, signers: 4}
 streams:
   motion:
-    channels: [RightHand, "RightHandThumb*", "RightHand*1"]
+    channels: [RightHand, "RightHandThumb*", "RightHand*1"]  # a finger's other joints repeat its first
     angles:
       - [RightHandIndex1, RightHandRing1]
       - [RightHandIndex1, RightHandPinky1]

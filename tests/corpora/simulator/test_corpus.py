@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from collections import Counter
 
 import numpy as np
@@ -50,23 +48,43 @@ def test_channels_and_the_finger_channels_that_move_are_those_of_a_real_suit(utt
     assert len(moving_fingers(simulated)) == 17
 
 
-def test_a_seed_gives_the_same_bytes_whatever_the_jobs(tmp_path):
-    for name, seed, jobs in (("a", 1, 1), ("b", 1, 3), ("c", 2, 1)):
-        simulate(tmp_path / name, task="toy", recordings=6, seed=seed, jobs=jobs)
+def test_the_glove_measures_no_more_than_a_real_one(utterances, shared):
+    def fingers(signal):
+        columns = [i for i, c in enumerate(signal.channels) if c.startswith("LeftHand") and "Hand." not in c]
+        return signal.values[:, columns].astype(float)
+
+    real = fingers(read(shared / "formats/bvh/GoldNotch-AxisNeuronFakeServer/test.bvh"))
+    simulated = np.vstack([fingers(read(u.files["motion"])) for u in utterances[::6]])
+    _, sizes, directions = np.linalg.svd(real - real.mean(axis=0), full_matrices=False)
+    assert (sizes > 1).sum() == 7
+    # Every linear relation between the real glove's channels holds, the constant ones included.
+    assert np.abs((simulated - real.mean(axis=0)) @ directions[7:].T).max() < 0.02
+
+
+def test_a_seed_gives_the_same_bytes(tmp_path):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        simulate(tmp_path / name, task="toy", recordings=6, seed=seed)
     a, b, c = (contents(tmp_path / name) for name in "abc")
     assert a == b
     assert all(a[path] != c[path] for path in a if path.suffix == ".gz")
 
 
-def test_a_script_without_a_main_guard_runs_once_and_gives_the_same_bytes(tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "from translator.corpora.simulator.corpus import simulate\n"
-        "print('once')\nsimulate('there', task='toy', recordings=3, jobs=2)\n"
-    )
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout == "once\n"
-    assert contents(tmp_path / "there") == contents(simulate(tmp_path / "b", task="toy", recordings=3).parent)
+def test_a_corpus_of_release_0_1_is_used_only_to_resume_its_run(tmp_path):
+    old = simulate(tmp_path / "corpus", task="toy", recordings=3)
+    old.with_name("simulation.json").write_text('{"task": "toy", "recordings": 3, "signers": 3, "seed": 0}\n')
+    before = contents(old.parent)
+    with pytest.raises(InputError, match="another version of the simulator"):
+        simulate(old.parent, task="toy", recordings=3)
+
+    def for_run(resume):
+        settings = {"task": "toy", "recordings": 3, "signers": 3, "seed": 0}
+        return corpus.simulate_for_run(old.parent, settings, resume, lambda done, total: None)
+
+    assert for_run(resume=True) == old
+    new = for_run(resume=False)
+    assert new != old
+    assert for_run(resume=True) == new
+    assert contents(old.parent) == before
 
 
 def test_an_interrupted_corpus_has_no_manifest_and_is_finished_by_the_same_call(tmp_path):
@@ -74,7 +92,7 @@ def test_an_interrupted_corpus_has_no_manifest_and_is_finished_by_the_same_call(
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        simulate(tmp_path / "a", task="toy", recordings=9, jobs=1, progress=interrupt)
+        simulate(tmp_path / "a", task="toy", recordings=9, progress=interrupt)
     assert not (tmp_path / "a/manifest.csv").exists()
     calls = []
     simulate(tmp_path / "a", task="toy", recordings=9, progress=lambda *call: calls.append(call))

@@ -30,7 +30,7 @@ def joints_in_space(row):
 def ending_of(gloss):
     """The last pose of a sign as the table has it, through a suit whose sensors sit straight."""
     suit = Suit(signer_named("s1", 0), generator(0))
-    suit._askew = np.tile(np.eye(3), (3, 2, 1, 1))
+    suit._misalignment = np.tile(np.eye(3)[..., None], (3, 1, 1, 2))
     rest = as_written(tables.activities("rest")["rest"][0])[0]
     poses = as_written(tables.signs()[gloss])
     return joints_in_space(suit.measure(np.where(np.isnan(poses), rest, poses))[-1])
@@ -109,7 +109,7 @@ def test_an_unseen_signer_is_clearly_harder_than_a_seen_one():
 
 
 def test_numbers_are_written_as_python_would_format_them():
-    values = np.random.default_rng(0).normal(size=(200, 3)) * [3000, 100, 0.3]
+    values = np.random.default_rng(0).uniform([0, -999, -0.3], [7200, 999, 0.3], size=(200, 3))
     lines = [f"{a:z.3f},{b:z.1f},{c:z.1f}\n" for a, b, c in values]
     assert files.emg_rows(values).decode() == "".join(lines)
-    assert files.motion_rows(np.array([[-0.001, -0.5, 179.999]])) == b"0.00 -0.50 180.00\n"
+    assert files.motion_rows(np.array([[-0.001, -0.5, 179.999]])) == b"0 -0.5 180\n"

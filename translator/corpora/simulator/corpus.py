@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import os
+import zlib
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +24,9 @@ from translator.corpora.simulator.tasks import TASKS, Task, task_named
 from translator.errors import InputError, some
 from translator.storage import check_way_to, write_text
 
-__all__ = ["TASKS", "simulate"]
+__all__ = ["TASKS", "simulate", "simulate_for_run"]
 
+VERSION = 2  # raise it whenever the same settings give other recordings
 MOST_RECORDINGS = 100_000  # about 13 GB
 _SETTINGS = "simulation.json"
 
@@ -37,7 +38,6 @@ def simulate(
     recordings: int | None = None,
     signers: int = 3,
     seed: int = 0,
-    jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Path:
     """Writes a corpus into `out` and returns its manifest, which is written last.
@@ -52,20 +52,39 @@ def simulate(
     planned = _plan(out, chosen, recordings, signers)
     utterances = [utterance for utterance, _ in planned]
     manifest = out / "manifest.csv"
-    settings = {"task": task, "recordings": recordings, "signers": signers, "seed": seed}
+    settings = _settings(task, recordings, signers, seed)
     _claim(out, settings, [manifest, *(file for u in utterances for file in u.files.values())])
-    # Threads, as numpy and zlib do the work: processes would need a main guard, or a fork beside torch.
-    with ThreadPoolExecutor(jobs or min(4, os.cpu_count() or 1)) as pool:
-        try:
-            written = pool.map(partial(_record, task=task, seed=seed), *zip(*planned, strict=True))
-            for done, _ in enumerate(written, start=1):
-                if progress:
-                    progress(done, len(planned))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    for done, (utterance, kind) in enumerate(planned, start=1):
+        _record(utterance, kind, task, seed)
+        if progress:
+            progress(done, len(planned))
     if not manifest.exists():
         write_manifest(manifest, utterances)
     return manifest
+
+
+def simulate_for_run(
+    folder: Path, settings: dict[str, Any], resume: bool, progress: Callable[[int, int], None]
+) -> Path:
+    """The manifest of a run's corpus. If `folder` holds another corpus, this one goes beside it.
+
+    A run that is resumed keeps the corpus that it began with, even if an earlier simulator wrote it.
+    """
+    wanted = _settings(**settings)
+    beside = folder.with_name(f"{folder.name}-{zlib.crc32(json.dumps(wanted).encode()):08x}")
+    for version in range(VERSION, 0, -1) if resume else ():
+        for manifest in folder.parent.glob(f"{folder.name}*/manifest.csv"):
+            if _stored_settings(manifest.parent) == wanted | {"simulator": version}:
+                return manifest
+    try:
+        return simulate(folder, **settings, progress=progress)
+    except InputError:
+        return simulate(beside, **settings, progress=progress)
+
+
+def _settings(task: str, recordings: int | None, signers: int, seed: int) -> dict[str, object]:
+    recordings = recordings or task_named(task).recordings
+    return {"simulator": VERSION, "task": task, "recordings": recordings, "signers": signers, "seed": seed}
 
 
 def _check(recordings: int, signers: int, seed: int) -> None:
@@ -77,23 +96,31 @@ def _check(recordings: int, signers: int, seed: int) -> None:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
 
 
+def _stored_settings(folder: Path) -> dict[str, object] | None:
+    """The settings of the corpus that `folder` holds, if it holds one."""
+    try:
+        return {"simulator": 1} | json.loads((folder / _SETTINGS).read_bytes())
+    except (OSError, ValueError, TypeError):
+        return None
+
+
 def _claim(out: Path, settings: dict[str, object], wanted: Sequence[Path]) -> None:
-    """Marks the folder as this corpus's, unless that would mix it with other files of the same names."""
+    """Marks the folder as holding this corpus. Refuses a folder with other files of the same names."""
     marker = out / _SETTINGS
     check_way_to(out)
     if out.exists() and not out.is_dir():
         raise InputError.at(out, "this is a file. Name a folder to write the corpus into.")
-    text = json.dumps(settings) + "\n"
-    if marker.is_file():
-        if marker.read_bytes().split() == text.encode().split():
-            return
-        cause = (
-            f"it holds a corpus with other settings (see {_SETTINGS}). Choose another folder, or delete it."
-        )
+    stored = _stored_settings(out)
+    if stored == settings:
+        return
+    if stored:
+        same_version = stored["simulator"] == VERSION
+        origin = "with other settings" if same_version else "from another version of the simulator"
+        cause = f"it holds a corpus {origin} (see {_SETTINGS}). Choose another folder, or delete it."
         raise InputError.at(out, cause)
     if taken := [path.relative_to(out).as_posix() for path in (marker, *wanted) if os.path.lexists(path)]:
         raise InputError.at(out, f"it already holds {some(taken, 3)}. Choose another folder.")
-    write_text(marker, text)
+    write_text(marker, json.dumps(settings) + "\n")
 
 
 def _plan(out: Path, task: Task, recordings: int, signers: int) -> list[tuple[Utterance, str]]:

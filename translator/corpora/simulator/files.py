@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import gzip
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from translator.corpora.simulator.face import MUSCLES
@@ -17,53 +17,55 @@ from translator.storage import replacing
 
 EMG_HEADER = ",".join(["time", *MUSCLES]).encode() + b"\n"
 
+# Formatting each number would take longer than simulating it, so its text is looked up in a table. A cell is
+# eight bytes: the text, padded with zero bytes that are removed at the end.
+Cells = NDArray[np.uint64]
+_MOST_HUNDREDTHS = 36_000  # of a degree or a centimetre
+_MOST_TENTHS = 9_999  # of a microvolt: the amplifier saturates there
+
 
 @contextmanager
-def writing(path: Path) -> Iterator[Callable[[bytes], int]]:
+def writing(path: Path) -> Iterator[Callable[[bytes], object]]:
     """A function that appends to the file, gzipped if its name says so. The file appears only when whole."""
     with replacing(path) as temporary, temporary.open("wb") as file:
         if path.suffix == ".gz":
-            # Without a name or a date inside, the same content gives the same bytes.
-            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
-                yield packed.write
+            # A gzip header without a name or a date, so that the same content gives the same bytes.
+            compressor = isal_zlib.compressobj(1, wbits=31)
+            yield lambda content: file.write(compressor.compress(content))
+            file.write(compressor.flush())
         else:
             yield file.write
 
 
 def motion_rows(values: Array) -> bytes:
-    return _rows(values, (2,) * values.shape[1], " ")
+    cells = _look_up(values, 100, _MOST_HUNDREDTHS, "{:g} ")
+    cells[:, -1] = _look_up(values[:, -1], 100, _MOST_HUNDREDTHS, "{:g}\n")
+    return _text(cells)
 
 
 def emg_rows(values: Array) -> bytes:
-    return _rows(values, (3, 1, 1), ",")
+    """From rows of time in seconds and both muscles in microvolts."""
+    seconds, milliseconds = np.divmod(np.rint(values[:, 0] * 1000).astype(np.int32), 1000)
+    cells = [
+        _look_up(seconds, 1, 9_999, "{:.0f}."),
+        _look_up(milliseconds, 1, 999, "{:03.0f},"),
+        _look_up(values[:, 1], 10, _MOST_TENTHS, "{:.1f},"),
+        _look_up(values[:, 2], 10, _MOST_TENTHS, "{:.1f}\n"),
+    ]
+    return _text(np.column_stack(cells))
 
 
-def _rows(values: Array, decimals: tuple[int, ...], separator: str) -> bytes:
-    """Numbers as text, by looking their digits up: many times faster than formatting each one."""
-    scale, starts, endings = _endings(decimals, separator)
-    scaled = np.rint(values * scale).astype(np.int32)
-    whole, fraction = np.divmod(np.abs(scaled), scale)
-    cells = np.empty((*values.shape, 2), "S8")
-    cells[..., 0] = _wholes(max(3, len(str(whole.max()))))[2 * whole + (scaled < 0)]
-    cells[..., 1] = endings[starts + fraction]
+def _look_up(values: NDArray[np.number], scale: int, most: int, template: str) -> Cells:
+    """The values in steps of 1 / `scale`, limited to `most` steps either side of zero."""
+    steps = np.rint(values * scale).astype(np.intp, order="C")
+    steps += most
+    return _table(scale, most, template).take(steps, mode="clip")
+
+
+@cache
+def _table(scale: int, most: int, template: str) -> Cells:
+    return np.array([template.format(step / scale) for step in range(-most, most + 1)], "S8").view(np.uint64)
+
+
+def _text(cells: Cells) -> bytes:
     return cells.tobytes().translate(None, b"\0")
-
-
-@cache
-def _wholes(digits: int) -> NDArray[np.bytes_]:
-    return np.array([f"{sign}{number}" for number in range(10**digits) for sign in ("", "-")], "S8")
-
-
-@cache
-def _endings(
-    decimals: tuple[int, ...], separator: str
-) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.bytes_]]:
-    """Each column's scale and first entry in a table of all that can follow the whole part."""
-    columns = list(zip(decimals, separator * (len(decimals) - 1) + "\n", strict=True))
-    starts: dict[tuple[int, str], int] = {}
-    table: list[str] = []
-    for places, after in dict.fromkeys(columns):
-        starts[places, after] = len(table)
-        table += [f".{fraction:0{places}}{after}" for fraction in range(10**places)]
-    first = np.array([starts[column] for column in columns], np.int32)
-    return 10 ** np.array(decimals, np.int32), first, np.array(table, "S8")

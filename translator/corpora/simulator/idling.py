@@ -39,7 +39,7 @@ def idle(kind: str, seconds: float, rest: Array, rng: np.random.Generator) -> Ar
     if rng.random() < 0.5:
         poses[:, HANDS] = poses[:, [pose.WEAK, pose.STRONG]]
     upper_body = slice(pose.LEAN, pose.LOOK + 1)
-    poses[:, BODY, upper_body] += rng.uniform(0, 10) * Wobble(rng, 4, (0.05, 0.5))(clock)
+    poses[:, BODY, upper_body] += rng.uniform(0, 10) * Wobble(rng, 4, (0.05, 0.5))(clock).T
     ramp = np.clip(np.minimum(clock, clock[-1] - clock) / rng.uniform(0.5, 1.0), 0, 1)[:, None, None]
     eased = rest + np.nan_to_num(poses - rest) * (ramp * ramp * (3 - 2 * ramp))
     eased[:, BODY, : pose.LEAN] = poses[:, BODY, : pose.LEAN]  # a walk ends where it began by itself
@@ -65,12 +65,12 @@ def _at_random(clock: Array, rng: np.random.Generator, moving: bool) -> Array:
         if rng.random() < 0.5:
             middle[FINGERS] = rng.choice(np.array(list(tables.handshapes().values())))
         slowest = np.exp(rng.uniform(np.log(0.05), np.log(0.6)))
-        waves = Wobble(rng, WIDTH + 5, (slowest, 4 * slowest))(clock)
+        waves = Wobble(rng, WIDTH + 5, (slowest, 4 * slowest))(clock).T
         own, fingers, fist = waves[:, :WIDTH], waves[:, WIDTH:-1], waves[:, -1:]
         # Real fingers curl joint with joint, and often all together.
         together = rng.random()
         own[:, -8:] = 0.3 * own[:, -8:] + (1 - together) * fingers.repeat(2, axis=1) + together * fist
-        size = spread(*rng.uniform(0, 0.4, 4)) if moving else 0.005
+        size = rng.uniform(0, 0.4, 4).repeat([3, 1, 3, 13]) if moving else 0.005
         poses[:, hand] = np.clip(middle + size * (_MOST - _LEAST) * own, _LEAST, _MOST)
     if rng.random() < 0.5:
         poses[:, pose.WEAK] = np.nan

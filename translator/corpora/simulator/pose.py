@@ -23,6 +23,10 @@ SWIVEL = 3  # how far the elbow is lifted
 WRIST = slice(4, 7)  # twist, deviation, flexion
 FINGERS = slice(7, 20)  # as in handshapes.tsv
 
+# The glove measures the mean of two joints, except at the thumb's tip. For that mean to vary by one degree,
+# each of the two must vary by the square root of two.
+JOINT_SPREAD = np.sqrt([2, 2, 2, 2, 1, *[2] * 8])
+
 # The body's row, in cm and degrees; its other places stay zero.
 LEFTWARD, FORWARD, HEADING, LEAN, TWIST, NOD, LOOK, STRIDE = range(8)
 
@@ -33,8 +37,8 @@ def generator(*key: int | str) -> np.random.Generator:
 
 
 def spread(position: float, swivel: float, wrist: float, fingers: float) -> Array:
-    """A hand's row with one value for each of its parts."""
-    return np.repeat([position, swivel, wrist, fingers], [3, 1, 3, 13])
+    """A hand's row of standard deviations, with `fingers` as the glove measures it."""
+    return np.array([*[position] * 3, swivel, *[wrist] * 3, *fingers * JOINT_SPREAD])
 
 
 def frame_count(seconds: float) -> int:
@@ -45,9 +49,14 @@ def animate(times: Array, poses: Array, blend: float) -> Array:
     """Frames that ease from each pose to the next, with corners cut over about `blend` seconds."""
     clock = np.linspace(0, times[-1], frame_count(times[-1]))
     index = np.clip(np.searchsorted(times, clock, side="right") - 1, 0, len(times) - 2)
-    part = ((clock - times[index]) / np.diff(times)[index])[:, None, None]
-    frames = poses[index] + np.diff(poses, axis=0)[index] * (part * part * (3 - 2 * part))
-    return gaussian_filter1d(frames, blend * RATE, axis=0, mode="nearest", truncate=2.5)
+    part = (clock - times[index]) / np.diff(times)[index]
+    eased = part * part * (3 - 2 * part)
+    # Each frame is a weighted sum of the poses. The few weights are cheaper to smooth than the frames.
+    weights = np.zeros((len(clock), len(poses)))
+    rows = np.arange(len(clock))
+    weights[rows, index], weights[rows, index + 1] = 1 - eased, eased
+    weights = gaussian_filter1d(weights, blend * RATE, axis=0, mode="nearest", truncate=2.5)
+    return np.tensordot(weights, poses, 1)
 
 
 class Wobble:
@@ -56,9 +65,10 @@ class Wobble:
     _WAVES = 8
 
     def __init__(self, rng: np.random.Generator, channels: int, hertz: tuple[float, float]) -> None:
-        self._speeds = 2 * np.pi * np.exp(rng.uniform(np.log(hertz[0]), np.log(hertz[1]), self._WAVES))
-        self._phases = rng.uniform(0, 2 * np.pi, self._WAVES)
-        self._weights = rng.normal(0, np.sqrt(2 / self._WAVES), (self._WAVES, channels))
+        self._speeds = 2 * np.pi * np.exp(rng.uniform(np.log(hertz[0]), np.log(hertz[1]), (self._WAVES, 1)))
+        self._phases = rng.uniform(0, 2 * np.pi, (self._WAVES, 1))
+        self._weights = rng.normal(0, np.sqrt(2 / self._WAVES), (channels, self._WAVES)).astype(np.float32)
 
     def __call__(self, seconds: Array) -> Array:
-        return np.sin(seconds[:, None] * self._speeds + self._phases) @ self._weights
+        """(channels, times)."""
+        return self._weights @ np.sin(self._speeds * seconds + self._phases, dtype=np.float32)

@@ -14,7 +14,7 @@ from translator.corpora.simulator.tables import Array, Movement, Target
 # Standard deviations, in cm and degrees. They set how much harder an unseen signer is than a seen one.
 _HABIT = spread(position=3.5, swivel=10, wrist=12, fingers=8)  # in all that a signer does
 _ACCENT = spread(position=5.5, swivel=12, wrist=22, fingers=8)  # in one sign
-_HANDSHAPE_ACCENT = 8.0
+_HANDSHAPE_ACCENT = _ACCENT[FINGERS]
 # The shares of signs that a signer knows with another handshape, and makes without the mirroring hand.
 _OTHER_HANDSHAPE, _ONE_HANDED = 0.3, 0.3
 _SIGNING_SPACE = np.array([-10.0, -8.0, 20.0])  # the point that a signer's reach is scaled about

@@ -44,7 +44,7 @@ def _arm(side: str, x: float) -> Joint:
         name = f"{side}Hand{finger}"
         bones = [(f"{name}1", 5.5), (f"{name}2", length), (f"{name}3", 0.6 * length), ("", 0.5 * length)]
         digits.append(_digit(bones, (f"{side}InHand{finger}", (3 * x, 0.0, z)), x))
-    lengths = {"Arm": -SHOULDER[0] - 3, "ForeArm": UPPER_ARM, "Hand": FOREARM}
+    lengths = {"Arm": SHOULDER - 3, "ForeArm": UPPER_ARM, "Hand": FOREARM}
     links = [(side + name, (length * x, 0.0, 0.0)) for name, length in lengths.items()]
     return _chain([(f"{side}Shoulder", (3 * x, 7.0, 0.0)), *links], *digits)
 

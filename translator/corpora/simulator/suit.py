@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -13,27 +15,26 @@ from translator.corpora.simulator.tables import Array
 
 Y, X, Z = range(3)  # a joint's channels, in the order of the file
 _SIDES = ("Right", "Left")
-_MIRROR = np.array([-1.0, 1.0, -1.0])
-_FIXED_SPREAD = (6.0, 0.0, -5.0, -12.0)  # degrees, index to little finger: the gloves do not measure it
-_ARM = ("Shoulder", "Arm", "ForeArm", "Hand")
-_THUMB = (("1", Y, 1), ("1", Z, 1), ("2", Y, -1), ("2", Z, 1), ("3", Y, -1))  # joint, channel, sign
+_MIRROR = np.array([[-1], [1], [-1]], np.float32)
+_ARM = ("Arm", "ForeArm", "Hand")
 
-_SWAY = np.array([spread(0.5, 1.5, 1.5, 1.2)] * 2 + [[0.6, 0.6, 1, 1, 1.5, 2.5, 3, 0.3] + [0] * (WIDTH - 8)])
-_NOISE, _DRIFT, _HEADING_DRIFT = 0.12, 1.5, 5.0  # degrees
+# The glove, as in a real Axis Neuron export. It measures seven angles: the thumb's swing, drop and tip,
+# and one curl for each finger, which all three of its joints report. The spread of the fingers is a constant.
+_GLOVE_ANGLES = 7
+_FINGER_SPREAD = (15.0, 0.0, -15.0, -25.0)  # degrees, index to little finger
+_THUMB_SWING, _THUMB_DROP = 45.62, 44.37  # degrees at the thumb's first joint when the second is straight
+_CURL_LIMITS = (-28, 113)
 
+_BODY_SWAY = [0.6, 0.6, 1, 1, 1.5, 2.5, 3, 0.3] + [0] * (WIDTH - 8)
+_SWAY = np.array([spread(0.5, 1.5, 1.5, 1.2)] * 2 + [_BODY_SWAY], np.float32)[..., None]
+_NOISE = 0.42  # degrees from peak to peak; the real export has about a tenth of this
+_DRIFT, _HEADING_DRIFT = 1.5, 5.0  # degrees
 
-def _measured() -> Array:
-    """1 for each channel (joints, 3) that can move: 17 of a hand's 57 finger channels, and all others."""
-    mask = np.array([[float("Hand" not in name or name.endswith("Hand"))] * 3 for name in JOINTS])
-    for side in _SIDES:
-        for joint, channel, _ in _THUMB:
-            mask[JOINTS[f"{side}HandThumb{joint}"], channel] = 1
-        for finger in FINGER_BONES:
-            mask[JOINTS[f"{side}Hand{finger}1"] + np.arange(3), Z] = 1
-    return mask
-
-
-_MEASURED = np.flatnonzero(_measured())
+# The joints that have a sensor of their own. The shoulders have none, as in the real export.
+_TRACKED = [
+    *range(JOINTS["RightShoulder"]),
+    *(JOINTS[side + joint] for side in _SIDES for joint in _ARM),
+]
 
 
 class Suit:
@@ -43,66 +44,99 @@ class Suit:
         self._rng = rng
         self._size = signer.size
         self._heading = rng.uniform(-180, 180)
-        # Sensors on the upper arm, forearm and hand sit a little askew: by build, and anew each time.
-        askew = signer.generator("suit").normal(0, 9, (6, 3)) + rng.normal(0, 2.5, (6, 3))
-        self._askew = Rotation.from_rotvec(askew, degrees=True).as_matrix().reshape(3, 2, 3, 3)
-        self._finger_gain = signer.generator("gloves").normal(1, 0.12, (2, 13)) + rng.normal(0, 0.03, (2, 13))
+        usual_tilt, usual_gain = _usual_fit(signer)
+        tilt = Rotation.from_rotvec(usual_tilt + rng.normal(0, 2.5, usual_tilt.shape), degrees=True)
+        matrices = tilt.as_matrix().astype(np.float32).reshape(3, 2, 3, 3)
+        self._misalignment = matrices.transpose(0, 2, 3, 1)  # (sensor, 3, 3, hand)
+        self._glove_gain = usual_gain + rng.normal(0, 0.03, usual_gain.shape)
         self._sway = Wobble(rng, 3 * WIDTH, (0.1, 1.2))
-        self._drift = Wobble(rng, len(_MEASURED), (0.002, 0.05))
+        self._drift = Wobble(rng, 2 * _GLOVE_ANGLES + 3 * len(_TRACKED), (0.002, 0.05))
 
     def measure(self, poses: Array, first_frame: int = 0) -> Array:
         """(frames, 180): the hips' position in cm, then Y, X and Z of each joint in degrees."""
-        clock = (first_frame + np.arange(len(poses))) / RATE
-        poses = poses + _SWAY * self._sway(clock).reshape(poses.shape)
-        angles = np.zeros((len(poses), len(JOINTS), 3))
-        _place_body(angles, poses[:, BODY])
-        arms = self._arms(poses[:, HANDS])
-        for hand, side in enumerate(_SIDES):
-            first = JOINTS[f"{side}Shoulder"]
-            angles[:, first : first + len(_ARM)] = arms[:, hand]
-            _place_fingers(angles, side, poses[:, hand, FINGERS] * self._finger_gain[hand])
-        angles[:, JOINTS["LeftShoulder"] :] *= _MIRROR
-        channels = angles.reshape(len(poses), -1)
+        frames = len(poses)
+        clock = (first_frame + np.arange(frames)) / RATE
+        swayed = _SWAY * self._sway(clock).reshape(3, WIDTH, frames)  # from here on, the frames come last
+        swayed += poses.transpose(1, 2, 0)
+        hands, body = swayed[HANDS], swayed[BODY]
         drift = self._drift(clock)
-        channels[:, _MEASURED] += _DRIFT * drift + _NOISE * self._rng.standard_normal(drift.shape)
-        channels[:, Y] += self._heading + _HEADING_DRIFT * drift[:, Y]
-        channels -= 360 * np.rint(channels / 360)
-        left, ahead = poses[:, BODY, pose.LEFTWARD], poses[:, BODY, pose.FORWARD]
-        height = HIP_HEIGHT * self._size - np.abs(poses[:, BODY, pose.STRIDE]) / 10
-        hips = np.stack([left, height, ahead], axis=1) @ arm.rotation("Y", np.array(self._heading)).T
-        return np.concatenate([hips, channels], axis=1)
+        errors = _DRIFT * drift + _NOISE * (self._rng.random(drift.shape, np.float32) - 0.5)
+        joint_errors, glove_errors = errors[: 3 * len(_TRACKED)], errors[3 * len(_TRACKED) :]
+
+        channels = np.zeros((1 + len(JOINTS), 3, frames), np.float32)
+        angles = channels[1:]
+        _place_body(angles, body)
+        arms = self._arms(hands)
+        gloves = _glove_angles(hands[:, FINGERS]) * self._glove_gain + glove_errors.reshape(2, -1, frames)
+        for hand, side in enumerate(_SIDES):
+            first = JOINTS[f"{side}Arm"]
+            angles[first : first + len(_ARM)] = arms[:, :, hand]
+            _place_fingers(angles, side, gloves[hand])
+        angles[JOINTS["LeftShoulder"] :] *= _MIRROR
+        angles[JOINTS["Hips"], Y] += self._heading + _HEADING_DRIFT * drift[Y]
+        tracked = angles[_TRACKED] + joint_errors.reshape(-1, 3, frames)
+        angles[_TRACKED] = tracked - 360 * np.rint(tracked / 360)
+
+        height = HIP_HEIGHT * self._size - np.abs(body[pose.STRIDE]) / 10
+        channels[0] = arm.rotation("Y", np.array(self._heading)) @ [
+            body[pose.LEFTWARD],
+            height,
+            body[pose.FORWARD],
+        ]
+        return channels.reshape(-1, frames).T
 
     def _arms(self, hands: Array) -> Array:
-        """Angles (frames, 2, 4, 3) of shoulder, upper arm, forearm and hand, both as right arms."""
-        upper, bend = arm.reach(hands[..., POSITION], hands[..., pose.SWIVEL])
-        twist, deviation, flexion = np.moveaxis(np.clip(hands[..., pose.WRIST], *arm.WRIST_LIMITS), -1, 0)
-        shrug = arm.rotation("Z", -12 * np.clip(0.3 - upper[..., 1, 0], 0, None))
+        """Angles (joint, channel, hand, frame) of upper arm, forearm and hand, both as right arms."""
+        frames = hands.shape[-1]
+        both = np.concatenate(hands, axis=1)
+        upper, bend = arm.reach(both[POSITION], both[pose.SWIVEL])
+        twist, deviation, flexion = both[pose.WRIST].clip(*arm.WRIST_LIMITS)
         # A sensor on the forearm sees most of the twist; the rest shows at the wrist.
-        forearm = arm.rotation("Y", bend) @ arm.rotation("X", 0.75 * twist)
-        hand = arm.rotation("X", 0.25 * twist) @ arm.rotation("Y", deviation) @ arm.rotation("Z", flexion)
-        on_upper, on_forearm, on_hand = self._askew
-        seen = [shrug, shrug.mT @ upper @ on_upper, on_upper.mT @ forearm @ on_forearm]
-        return arm.euler_yxz(np.stack([*seen, on_forearm.mT @ hand @ on_hand], axis=2))
+        forearm = map(arm.rotation, "YX", (bend, 0.75 * twist))
+        hand = map(arm.rotation, "XYZ", (0.25 * twist, deviation, flexion))
+        on_upper, on_forearm, on_hand = self._misalignment.repeat(frames, axis=-1)
+        measured = [
+            arm.product(upper, on_upper),
+            arm.product(arm.inverse(on_upper), *forearm, on_forearm),
+            arm.product(arm.inverse(on_forearm), *hand, on_hand),
+        ]
+        return np.reshape([arm.euler_yxz(joint) for joint in measured], (len(_ARM), 3, 2, frames))
+
+
+@lru_cache(maxsize=64)
+def _usual_fit(signer: Signer) -> tuple[Array, Array]:
+    """The tilt of this signer's six arm sensors (rotation vectors in degrees), and the gloves' gains."""
+    tilt = signer.generator("suit").normal(0, 9, (6, 3))
+    return tilt, signer.generator("gloves").normal(1, 0.12, (2, _GLOVE_ANGLES, 1))
+
+
+def _glove_angles(handshape: Array) -> Array:
+    """The seven measured angles from a hand's thirteen. A sensor sees only the sum of the joints below it."""
+    out, down, bend, curl, tip = handshape[:, :5].swapaxes(0, 1)
+    thumb = np.stack([(out - bend) / 2, (down + curl) / 2, tip], axis=1)
+    return np.concatenate([thumb, (handshape[:, 5::2] + handshape[:, 6::2]) / 2], axis=1)
 
 
 def _place_body(angles: Array, body: Array) -> None:
-    angles[:, JOINTS["Hips"], Y] = body[:, pose.HEADING]
+    angles[JOINTS["Hips"], Y] = body[pose.HEADING]
     for joints, turn, bow in ((SPINE, pose.TWIST, pose.LEAN), (("Neck", "Head"), pose.LOOK, pose.NOD)):
         for joint in joints:
-            angles[:, JOINTS[joint], Y] = body[:, turn] / len(joints)
-            angles[:, JOINTS[joint], X] = body[:, bow] / len(joints)
-    for side, backward in zip(_SIDES, (body[:, pose.STRIDE], -body[:, pose.STRIDE]), strict=True):
-        angles[:, JOINTS[f"{side}UpLeg"], X] = backward
-        angles[:, JOINTS[f"{side}Leg"], X] = 3 + 1.5 * np.maximum(backward, 0)
+            angles[JOINTS[joint], Y] = body[turn] / len(joints)
+            angles[JOINTS[joint], X] = body[bow] / len(joints)
+    for side, backward in zip(_SIDES, (body[pose.STRIDE], -body[pose.STRIDE]), strict=True):
+        angles[JOINTS[f"{side}UpLeg"], X] = backward
+        angles[JOINTS[f"{side}Leg"], X] = 3 + 1.5 * np.maximum(backward, 0)
 
 
-def _place_fingers(angles: Array, side: str, shape: Array) -> None:
-    for column, (joint, channel, sign) in enumerate(_THUMB):
-        angles[:, JOINTS[f"{side}HandThumb{joint}"], channel] = sign * shape[:, column]
-    curls = np.clip(shape[:, len(_THUMB) :], -25, 115)
-    for number, finger in enumerate(FINGER_BONES):
+def _place_fingers(angles: Array, side: str, glove: Array) -> None:
+    """Shares each measured angle among the joints, in the proportions of the real export."""
+    swing, drop, tip, *curls = glove
+    swing, drop = (2 * swing - _THUMB_SWING) / 3, drop - _THUMB_DROP / 2
+    thumb = JOINTS[f"{side}HandThumb1"]
+    angles[thumb, Y], angles[thumb + 1, Y] = _THUMB_SWING + swing, 2 * swing
+    angles[thumb, Z], angles[thumb + 1, Z] = _THUMB_DROP + drop, drop
+    angles[thumb + 2, Y] = -tip
+    for finger, fixed_spread, curl in zip(FINGER_BONES, _FINGER_SPREAD, curls, strict=True):
         knuckle = JOINTS[f"{side}Hand{finger}1"]
-        angles[:, knuckle, Y] = _FIXED_SPREAD[number]
-        angles[:, knuckle, Z] = curls[:, 2 * number]
-        angles[:, knuckle + 1, Z] = curls[:, 2 * number + 1]
-        angles[:, knuckle + 2, Z] = 0.7 * curls[:, 2 * number + 1]  # the last joint follows the middle one
+        angles[knuckle, Y] = fixed_spread
+        angles[knuckle : knuckle + 3, Z] = curl.clip(*_CURL_LIMITS)

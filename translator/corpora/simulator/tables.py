@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from translator.errors import InputError, suggestion
 from translator.storage import bundled
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 # Both hands are described as if they were the right one: X to the left, Y up, Z forward, as in the BVH.
 _DIRECTIONS = {
