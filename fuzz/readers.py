@@ -1,4 +1,4 @@
-"""Fuzzes the readers with atheris (`pip install atheris`), each for a while in a process of its own.
+"""Fuzzes the readers with atheris (`pip install atheris`), each for a while in a separate process.
 
     python fuzz/readers.py FOLDER [--seconds 20] [--only table,bvh]
 
@@ -36,7 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=int, default=20)
-    parser.add_argument("--only", help="readers' names, parted by commas")
+    parser.add_argument("--only", help="readers' names, separated by commas")
     parser.add_argument("--worker", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.worker:

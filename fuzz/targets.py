@@ -1,4 +1,4 @@
-"""Every reader, with sound files to start from. It must read any bytes, or refuse them with an InputError."""
+"""Every reader, with valid files to start from. It must read any bytes, or refuse them with an InputError."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ import scipy.io
 from scipy.io import savemat
 
 from translator.errors import InputError
-from translator.formats.mat5 import read_matrices
+from translator.formats.loadmat import read_matrices
 from translator.formats.reader import read, read_labels
 
 VALUES = np.random.default_rng(0).integers(-99, 99, (5000, 3))
@@ -89,12 +89,22 @@ def test_a_cut_array_is_refused(tmp_path, name, size):
         read(tmp_path / name)
 
 
-def test_a_matrix_of_an_unknown_type_is_refused(tmp_path):
+def test_a_matrix_that_crashes_scipy_is_refused_and_the_next_file_is_read(tmp_path):
     savemat(path := tmp_path / "a.mat", {"emg": np.ones((9, 2))})
     content = bytearray(path.read_bytes())
     content[176] = 0
     path.write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
+        read(path)
+    savemat(path, {"emg": np.ones((9, 2))})
+    assert read(path).values.shape == (9, 2)
+
+
+def test_a_matrix_past_the_limit_is_refused_before_it_is_loaded(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"emg": np.ones((9, 2))})
+    content = path.read_bytes()
+    path.write_bytes(content[:160] + (10**8).to_bytes(4, "little") + content[164:])
+    with pytest.raises(InputError, match="more than 1 GB"):
         read(path)
 
 

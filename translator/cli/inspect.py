@@ -43,22 +43,11 @@ def command(
     ] = None,
 ) -> None:
     """What a recording, a manifest or a model holds, and what is wrong with it."""
-    from translator.corpora.checks.plots import check_plot_path
     from translator.corpora.manifest.reader import is_manifest
-    from translator.formats.reader import stem
 
     is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
     kind = "model" if is_model else "manifest" if is_manifest(path) else "recording"
-    if plot and is_model:
-        raise InputError.at(path, "--plot draws signals, and a model holds none.")
-    if plot:
-        check_plot_path(plot)
-    if table and kind != "recording":
-        raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
-    if table and table.suffix.lower() in _NOT_CSV:
-        raise InputError.at(table, "--csv writes plain text. Give it a name that ends in .csv.")
-    if table and table.is_file() and (is_manifest(table) or stem(table).rpartition(".")[0] == stem(path)):
-        raise InputError.at(table, "--csv would replace a manifest, or another stream of this recording.")
+    _check_outputs(path, kind, table, plot)
     if kind == "model":
         from translator.modelfile import read_model
 
@@ -69,6 +58,25 @@ def command(
     print(json.dumps(facts, ensure_ascii=False) if as_json else "\n".join(_lines(facts)))
     if facts.get("unreadable"):
         raise typer.Exit(2)
+
+
+def _check_outputs(path: Path, kind: str, table: Path | None, plot: Path | None) -> None:
+    from translator.corpora.checks.plots import check_plot_path
+    from translator.corpora.manifest.reader import is_manifest
+    from translator.formats.reader import stem
+
+    if plot and kind == "model":
+        raise InputError.at(path, "--plot draws signals, and a model holds none.")
+    if plot:
+        check_plot_path(plot)
+    if table is None:
+        return
+    if kind != "recording":
+        raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
+    if table.suffix.lower() in _NOT_CSV:
+        raise InputError.at(table, "--csv writes plain text. Give it a name that ends in .csv.")
+    if table.is_file() and (is_manifest(table) or stem(table).rpartition(".")[0] == stem(path)):
+        raise InputError.at(table, "--csv would replace a manifest, or another stream of this recording.")
 
 
 def _recording(path: Path, table: Path | None, plot: Path | None) -> dict[str, Any]:

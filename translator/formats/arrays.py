@@ -1,4 +1,4 @@
-"""Columns that a binary format holds as arrays, as a sheet."""
+"""Converts the arrays of a binary format to a table's rows."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ def holds_numbers(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "biuf"
 
 
-def rows_of(columns: Sequence[NDArray[Any]], first: int = 0) -> Iterator[Rows]:
-    """Each column holds numbers or text, from the row `first` on. One that ends early ends in gaps."""
+def rows_of(columns: Sequence[NDArray[Any]]) -> Iterator[Rows]:
+    """Each column holds numbers or text. A column that ends early is filled with gaps."""
     for begin in range(0, max(map(len, columns)), BATCH_LINES):
         parts = [column[begin : begin + BATCH_LINES] for column in columns]
         values = np.full((max(map(len, parts)), len(parts)), np.nan)
@@ -26,7 +26,7 @@ def rows_of(columns: Sequence[NDArray[Any]], first: int = 0) -> Iterator[Rows]:
             for index, part in enumerate(parts):
                 if holds_numbers(part.dtype):
                     values[: len(part), index] = part
-        number = first + begin + 1
+        number = begin + 1
         yield Rows(values, np.arange(number, number + len(values)), written=partial(_cells, parts, number))
 
 

@@ -82,12 +82,12 @@ class AxisDecoder:
         while header := _BINARY.search(buffer, done):
             self.skipped += header.start() > done
             done = header.start()
-            described = _described(header[0])
-            if described is None:
+            fields = _parse_header(header[0])
+            if fields is None:
                 self.trouble = "its frames are not those of the 59-joint skeleton."
                 done += 2
                 continue
-            count, avatar, index = described
+            count, avatar, index = fields
             end = header.end() + 4 * count
             if cut := _BINARY.search(buffer, header.end(), end + _HEADER):
                 if cut.start() < end:  # the frame lost its tail
@@ -130,7 +130,7 @@ class AxisDecoder:
         return [*[np.full(len(values), np.nan, values.dtype)] * (lost if lost <= _MOST_LOST else 0), values]
 
 
-def _described(header: bytes) -> tuple[int, tuple[str, str], int | None] | None:
+def _parse_header(header: bytes) -> tuple[int, tuple[str, str], int | None] | None:
     """The count, avatar and frame index. Only the count tells the old header from the new."""
     count, displacement, reference, avatar, name, index = struct.unpack_from("<HBBI32sI", header, 6)
     old = struct.unpack_from("<IIII32s", header, 6)

@@ -36,7 +36,7 @@ class _Joint:
 
 
 class _Statements:
-    """The header's lines one by one, with each brace as a statement of its own."""
+    """The header's lines one by one, with each brace as a separate statement."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -45,12 +45,12 @@ class _Statements:
         self._batch = Batch(1, [])
         self._statements = self._split()
 
-    def take(self, part: str) -> str:
+    def take(self, place: str) -> str:
         statement = next(self._statements, None)
         if statement is None and not self.line:
             raise InputError.at(self.path, "the file is empty.")
         if statement is None:
-            raise self.error(f"the file ends {part}. {_CUT}")
+            raise self.error(f"the file ends {place}. {_CUT}")
         return statement
 
     def error(self, cause: str) -> InputError:
@@ -94,21 +94,24 @@ def read_bvh(path: Path) -> Iterator[Signal]:
             values = _values(path, batch, len(channels))
             frames += len(values)
             last_line = next(n for n, text in reversed(list(batch.numbered())) if text.strip())
-            warnings += [located(path, CUT_NUMBER, last_line)] if batch.ends_inside_number() else []
+            if batch.ends_inside_number():
+                warnings.append(located(path, CUT_NUMBER, last_line))
             yield Signal(channels, values, rate)
-    if frames < stated:
-        cause = f"the file ends after {frames:,} of the {stated:,} frames that it states. {_CUT}"
-        raise InputError.at(path, f"{cause} To read it as it is, write `Frames: {frames}`.", last_line)
-    if not frames:
-        raise InputError.at(path, "a skeleton, but no frames of motion.", last_line)
-
+    _check_frame_count(path, frames, stated, last_line)
     if 0 < stated < frames:
         cause = f"`Frames: {stated}`, but {frames:,} rows follow. All were read."
         warnings.append(located(path, cause, stated_line))
     if renamed := [name for name, joint in zip(names, joints, strict=True) if name != joint.name]:
         warnings.append(located(path, f"joints share a name; the later ones are read as {some(renamed)}."))
-    if warnings:
-        yield Signal(channels, np.empty((0, len(channels))), rate, warnings=tuple(warnings))
+    yield Signal(channels, np.empty((0, len(channels))), rate, warnings=tuple(warnings))
+
+
+def _check_frame_count(path: Path, frames: int, stated: int, line: int) -> None:
+    if frames < stated:
+        cause = f"the file ends after {frames:,} of the {stated:,} frames that it states. {_CUT}"
+        raise InputError.at(path, f"{cause} To read it as it is, write `Frames: {frames}`.", line)
+    if not frames:
+        raise InputError.at(path, "a skeleton, but no frames of motion.", line)
 
 
 def _skeleton(header: _Statements) -> list[_Joint]:
@@ -119,30 +122,33 @@ def _skeleton(header: _Statements) -> list[_Joint]:
     inside: list[_Joint] = []
     count = 0
     while (statement := header.take("inside the hierarchy")).upper() != "MOTION":
-        keyword, *words = statement.split()
-        keyword = keyword.upper()
+        keyword, *words = statement.upper().split()
         if keyword in ("ROOT", "JOINT", "END") and words:
-            inside.append(_Joint(statement[len(keyword) :].strip()))
-            if len(inside) > MAX_NESTING:
-                raise header.error(f"the joints are nested more than {MAX_NESTING} deep. Is a `}}` missing?")
-            if (brace := header.take("inside the hierarchy")) != "{":
-                raise header.unexpected(brace, "`{`")
-        elif keyword == "}" and inside:
+            inside.append(_open_joint(header, statement[len(keyword) :].strip(), len(inside)))
+        elif not inside:
+            raise header.unexpected(statement, "ROOT or MOTION")
+        elif keyword == "}":
             inside.pop()
-        elif keyword == "CHANNELS" and inside and not inside[-1].channels:
+        elif keyword == "CHANNELS" and not inside[-1].channels:
             inside[-1].channels = _channels(header, statement)
             joints += [inside[-1]] if inside[-1].channels else []
             count += len(inside[-1].channels)
             check_count(header.path, count, header.line)
-        elif keyword != "OFFSET" or not inside:
-            raise header.unexpected(
-                statement, "JOINT, OFFSET, CHANNELS or `}`" if inside else "ROOT or MOTION"
-            )
+        elif keyword != "OFFSET":
+            raise header.unexpected(statement, "JOINT, OFFSET, CHANNELS or `}`")
     if inside:
         raise header.error(f"the hierarchy ends before the `}}` that closes {inside[-1].name}.")
     if not joints:
         raise header.error("the hierarchy has no channels.")
     return joints
+
+
+def _open_joint(header: _Statements, name: str, depth: int) -> _Joint:
+    if depth >= MAX_NESTING:
+        raise header.error(f"the joints are nested more than {MAX_NESTING} deep. Is a `}}` missing?")
+    if (brace := header.take("inside the hierarchy")) != "{":
+        raise header.unexpected(brace, "`{`")
+    return _Joint(name)
 
 
 def _channels(header: _Statements, statement: str) -> list[str]:
@@ -204,6 +210,6 @@ def _row(path: Path, line: int, words: list[str], width: int) -> list[float]:
 
 
 def _value(word: str) -> float:
-    if word in ("-", "."):  # a gap in a table, but here the stump of a number
+    if word in ("-", "."):  # a gap in a table, but here a number that was cut short
         raise ValueError(word)
     return cells.number(word, cells.Mark.BOTH)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from translator.errors import InputError
 from translator.formats import workbook
-from translator.formats.packing import MAX_STREAMED, check_size, opened
+from translator.formats.compression import MAX_STREAMED, check_size, opened
 
 MAX_LINE = 1_000_000  # characters in one line of a recording
 MAX_TEXT = 64 << 20  # bytes of a manifest, a word list or a transcript
@@ -22,13 +22,7 @@ CUT_NUMBER = "the file ends in a number with fewer digits than those above it. W
 _BATCH_CHARACTERS = 1 << 23
 _BLOCK_BYTES = 1 << 18
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive, or a workbook not named .xlsx",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
@@ -72,16 +66,16 @@ class Batch:
         return decimals[-1] < decimals[-2] and (len(decimals) > 10 or decimals[-2] > 4)
 
 
-def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT) -> str:
-    """A whole text file, with `\\n` for every line end."""
-    return _repaired("".join(_blocks(Path(path), limit)))
+def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT, encoding: str | None = None) -> str:
+    """A whole text file, with `\\n` for every line end. `encoding` overrules the detected one."""
+    return _repaired("".join(_blocks(Path(path), limit, encoding)))
 
 
-def read_batches(path: str | os.PathLike[str]) -> Iterator[Batch]:
+def read_batches(path: str | os.PathLike[str], encoding: str | None = None) -> Iterator[Batch]:
     """A text file's lines, a few thousand at a time, in memory that does not grow with the file."""
     first, size, unfinished = 1, 0, ""
     lines: list[str] = []
-    for block in _blocks(Path(path), MAX_STREAMED):
+    for block in _blocks(Path(path), MAX_STREAMED, encoding):
         text = unfinished + block
         *whole, unfinished = text.split("\n")
         # A block is shorter than the limit, so only a line that began in an earlier one can pass it.
@@ -100,18 +94,19 @@ def read_batches(path: str | os.PathLike[str]) -> Iterator[Batch]:
         yield Batch(first, lines, unended=bool(unfinished))
 
 
-def _blocks(path: Path, limit: int) -> Iterator[str]:
+def _blocks(path: Path, limit: int, encoding: str | None) -> Iterator[str]:
     """The text piece by piece. Bytes that are not UTF-8 are left as surrogates for `_repaired`."""
     pieces = _bytes(path, limit)
     head = next(pieces, b"")
-    encoding = _encoding(path, head)
-    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    detected = "" if encoding else _detect_encoding(path, head[:2048])
+    encoding = encoding or detected
+    errors = "surrogateescape" if detected == "utf-8" else "strict"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     try:
         for piece in chain([head], pieces):
             block = decoder.decode(piece)
             if "\0" in block:
-                raise InputError.at(path, "the text is broken by zero bytes. Was the recording interrupted?")
+                raise InputError.at(path, "the text contains zero bytes. Was the recording interrupted?")
             yield block
         yield decoder.decode(b"", final=True)
     except UnicodeError:
@@ -139,24 +134,23 @@ def _pieces(path: Path, limit: int) -> Iterator[bytes]:
             piece = file.read(_BLOCK_BYTES)
 
 
-def _encoding(path: Path, head: bytes) -> str:
+def _detect_encoding(path: Path, head: bytes) -> str:
+    """`utf-8` also stands for Windows-1252, as the first byte that shows which may come late in a file."""
     for signature, kind in _SIGNATURES.items():
         if head.startswith(signature):
-            raise InputError.at(
-                path, f"this is {kind}, not text. Unpack it, or save it as CSV or plain text."
-            )
-    head = head[:2048]
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in head:
-        # Without a mark, UTF-16 shows in the zero half of each digit, space and line end.
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) > 4 * min(even, odd) and even + odd > len(head) / 50:
-            wide = "utf-16-le" if odd > even else "utf-16-be"
-            # One stray zero in a short file would turn its letters, two by two, into Chinese.
-            plain = sum(" " <= letter <= "~" or letter in "\t\r\n" for letter in head.decode(wide, "replace"))
-            only_ascii = head.isascii() and not _CONTROL.search(head.replace(b"\0", b"").decode())
-            encoding = wide if plain > (len(head) / 4 if only_ascii else 0) else encoding
-    text = head.decode(encoding, "replace")
+            cause = f"this is {kind}, not text. Unpack it, or save it as CSV or plain text."
+            raise InputError.at(path, cause)
+    encoding, zeros = "utf-8", head.replace(bytes(4), b"").count(0)
+    # UTF-16 has a zero byte in each line end. Without that evidence, short texts are detected as Chinese.
+    if zeros > max(1, head.count(b"\n") / 2) or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        from charset_normalizer import from_bytes
+
+        # The sample may end in the middle of a character.
+        samples = (head[: len(head) // 2 * 2 - cut] for cut in (0, 2))
+        matches = (from_bytes(sample, cp_isolation=_ENCODINGS, threshold=10).best() for sample in samples)
+        match = next(filter(None, matches), None)
+        encoding = match.encoding.replace("_", "-") if match else encoding
+    text = head.decode(encoding, "replace").rstrip("\0")
     if len(_CONTROL.findall(text)) > len(text) / 50 + 1:
         raise InputError.at(path, "this is binary data, not text. Export it as CSV or plain text.")
     return encoding

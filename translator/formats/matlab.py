@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located, some
 from translator.formats.arrays import rows_of
 from translator.formats.channels import check_count
-from translator.formats.mat5 import read_matrices
+from translator.formats.loadmat import read_matrices
 from translator.formats.table.columns import Column, Kind
 from translator.formats.table.sheet import Sheet
 
@@ -23,29 +23,29 @@ _SHORTFALL = 2  # frames: some of Ninapro's label columns are one frame short
 
 def open_matlab(path: Path) -> Sheet:
     variables = read_matrices(path)
-    series = {name: _upright(array) for name, array in variables.items() if array.size > 1}
+    series = {name: _time_first(array) for name, array in variables.items() if array.size > 1}
     if not series:
         cause = "no variable is a matrix of numbers, one row a frame. Structs, cells and tables are not read."
         raise InputError.at(path, cause)
     frames = len(max(series.values(), key=lambda array: array.size))
     kept = {name: array[:frames] for name, array in series.items() if abs(len(array) - frames) <= _SHORTFALL}
     check_count(path, sum(array.shape[1] for array in kept.values()))
-    columns = [
-        Column(name, Kind.LABELS if _LABELS.fullmatch(name) else Kind.NUMBERS)
-        if array.shape[1] == 1
-        else Column(f"{name}{number + 1}", Kind.NUMBERS)
-        for name, array in kept.items()
-        for number in range(array.shape[1])
-    ]
-    doubts: tuple[str, ...] = ()
+    columns = [column for name, array in kept.items() for column in _columns(name, array.shape[1])]
+    notes: tuple[str, ...] = ()
     if others := [name for name in series if name not in kept]:
-        doubts = (located(path, f"left out, as they do not have {frames:,} rows: {some(others)}."),)
+        notes = (located(path, f"left out, as they do not have {frames:,} rows: {some(others)}."),)
     rows = rows_of([column for array in kept.values() for column in array.T])
-    return Sheet(columns, rows, _rate(variables), doubts)
+    return Sheet(columns, rows, _rate(variables), notes)
 
 
-def _upright(array: NDArray[Any]) -> NDArray[Any]:
-    """MATLAB's users keep time along either side. It is the longer one."""
+def _columns(name: str, count: int) -> list[Column]:
+    if count == 1:
+        return [Column(name, Kind.LABELS if _LABELS.fullmatch(name) else Kind.NUMBERS)]
+    return [Column(f"{name}{number}", Kind.NUMBERS) for number in range(1, count + 1)]
+
+
+def _time_first(array: NDArray[Any]) -> NDArray[Any]:
+    """Time may run along either axis of a matrix. The longer axis is taken as time."""
     return array.T if array.shape[1] > array.shape[0] else array
 
 

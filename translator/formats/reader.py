@@ -59,7 +59,7 @@ def joined(chunks: Iterable[Signal]) -> Signal:
 
 
 def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
-    """`read` a few thousand frames at a time. Warnings about the whole file ride on the last chunk."""
+    """`read` a few thousand frames at a time. The last chunk has the warnings about the whole file."""
     path = Path(path)
     if _parts(path)[1] == ".bvh":
         yield from _finished(path, read_bvh(path))
@@ -112,7 +112,7 @@ def read_signs(path: Path) -> list[Signal]:
 
 def _finished(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
     """A format yields at least one frame, in chunks of one kind. An empty chunk may carry warnings."""
-    held: Signal | None = None  # kept back, so that the last warnings have frames to ride on
+    held: Signal | None = None  # kept back, so that the last warnings can be attached to frames
     warnings: tuple[str, ...] = ()
     frames = 0
     for chunk in screened(path, chunks):

@@ -1,4 +1,4 @@
-"""LabVIEW's binary TDMS, through npTDMS: groups of channels, each channel with a time step of its own."""
+"""LabVIEW's binary TDMS, through npTDMS: groups of channels, each channel with its time step."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from translator.errors import InputError, located, some
 from translator.formats.arrays import holds_numbers, rows_of
 from translator.formats.channels import check_count
-from translator.formats.packing import MAX_WHOLE, check_size, opened_whole
+from translator.formats.compression import MAX_WHOLE, check_size, opened_on_disk
 from translator.formats.rates import snapped
 from translator.formats.table.columns import Column, Kind
 from translator.formats.table.sheet import Sheet
@@ -29,14 +29,14 @@ class _Channel:
     values: NDArray[Any]
     step: float | None  # seconds
 
-    def goes_with(self, other: _Channel) -> bool:
+    def has_rate_of(self, other: _Channel) -> bool:
         if self.step and other.step:
             return abs(self.step / other.step - 1) < 1e-6
         return len(self.values) == len(other.values)
 
 
 def open_tdms(path: Path) -> Sheet:
-    with opened_whole(path) as file, warnings.catch_warnings(action="ignore"):
+    with opened_on_disk(path, MAX_WHOLE) as file, warnings.catch_warnings(action="ignore"):
         try:
             channels, is_cut = _channels(path, file)
         except InputError:
@@ -46,14 +46,14 @@ def open_tdms(path: Path) -> Sheet:
     numeric = [channel for channel in channels if holds_numbers(channel.values.dtype)]
     if not numeric:
         raise InputError.at(path, "no channel holds numbers. Was the recording interrupted?")
-    kept = _together(channels, max(numeric, key=lambda channel: len(channel.values)))
+    kept = _simultaneous(channels, max(numeric, key=lambda channel: len(channel.values)))
     causes = ["the file was cut short; the frames before the cut were read."] if is_cut else []
     if others := [f"{c.group}/{c.name}" for c in channels if c not in kept]:
-        causes.append(f"left out, being of another rate, length or take: {some(others)}.")
+        causes.append(f"these channels have another rate, length or take, and were left out: {some(others)}.")
     rate = next((1 / channel.step for channel in kept if channel.step), None)
     columns, arrays = zip(*map(_as_column, kept), strict=True)
-    doubts = tuple(located(path, cause) for cause in causes)
-    return Sheet(columns, rows_of(arrays), snapped(rate, rate, rate) if rate else None, doubts)
+    notes = tuple(located(path, cause) for cause in causes)
+    return Sheet(columns, rows_of(arrays), snapped(rate, rate, rate) if rate else None, notes)
 
 
 def _channels(path: Path, file: BinaryIO) -> tuple[list[_Channel], bool]:
@@ -75,13 +75,13 @@ def _step(properties: dict[str, Any]) -> float | None:
     return step if isinstance(step, float) and 1e-9 <= step <= 1e6 and step != 1 else None
 
 
-def _together(channels: list[_Channel], longest: _Channel) -> list[_Channel]:
-    """Its group's channels of its rate, and other groups' that are as long and are not a later take."""
+def _simultaneous(channels: list[_Channel], longest: _Channel) -> list[_Channel]:
+    """Channels with the rate of `longest`: in its group, or in another if equally long and of a new name."""
     names = {channel.name for channel in channels if channel.group == longest.group}
 
     def belongs(channel: _Channel) -> bool:
         beside = len(channel.values) == len(longest.values) and channel.name not in names
-        return channel.goes_with(longest) and (channel.group == longest.group or beside)
+        return channel.has_rate_of(longest) and (channel.group == longest.group or beside)
 
     return list(filter(belongs, channels))
 

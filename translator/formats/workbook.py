@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from translator.errors import InputError, located, some
-from translator.formats.packing import check_size, opened_whole
+from translator.formats.compression import check_size, opened_on_disk
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _NEEDS_QUOTES = re.compile(r'[\t\n]|^ *"')
 
 def sheet_lines(path: Path) -> Iterator[str]:
     """A line for each row of the first visible sheet that has a table, with its line end."""
-    with opened_whole(path, MAX_WORKBOOK) as file:
+    with opened_on_disk(path, MAX_WORKBOOK) as file:
         try:
             rows = _rows(path, file)
             while True:

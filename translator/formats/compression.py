@@ -1,11 +1,11 @@
-"""A file's bytes, unpacked if it is gzipped, and the limits on their number."""
+"""A file's bytes, unpacked if it is gzipped, and the limits on its size."""
 
 from __future__ import annotations
 
 import gzip
-import io
 import os
 import shutil
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,13 +17,13 @@ from translator.errors import InputError
 # Bytes, unpacked.
 MAX_STREAMED = 64 << 30  # of a file that is read in chunks
 MAX_WHOLE = 1 << 30  # of one that can only be read whole
-# Past each of these sizes, the most times its own that a gzip file may unpack to. Recordings stay below 50.
-MAX_PACKING = {16 << 20: 500, 128 << 20: 100}
+# The largest ratio that is allowed past each unpacked size. Real recordings stay below 50.
+MAX_COMPRESSION_RATIO = {16 << 20: 500, 128 << 20: 100}
 
 
 @contextmanager
 def opened(path: Path, limit: int = MAX_STREAMED) -> Iterator[BinaryIO]:
-    """Faults of the file system and of gzip, in opening and in reading, become InputErrors."""
+    """Errors of the file system and of gzip, when opening or reading, become InputErrors."""
     try:
         with path.open("rb") as file:
             check_size(path, os.fstat(file.fileno()).st_size, limit)
@@ -44,16 +44,16 @@ def check_size(path: Path, size: int, limit: int) -> None:
 
 
 @contextmanager
-def opened_whole(path: Path, limit: int = MAX_WHOLE) -> Iterator[BinaryIO]:
-    """For a reader that jumps about, which in gzip data means unpacking it again and again."""
+def opened_on_disk(path: Path, limit: int = MAX_STREAMED) -> Iterator[BinaryIO]:
+    """For a reader that seeks or maps the file. Gzip data is first unpacked to a temporary file."""
     with opened(path, limit) as file:
         if not isinstance(file, _Unpacked):
             yield file
             return
-        content = io.BytesIO()
-        shutil.copyfileobj(file, content)
-        content.seek(0)
-        yield content
+        with tempfile.TemporaryFile() as content:
+            shutil.copyfileobj(file, content)
+            content.seek(0)
+            yield content
 
 
 class _Unpacked(gzip.GzipFile):
@@ -64,7 +64,7 @@ class _Unpacked(gzip.GzipFile):
     def read(self, size: int | None = -1) -> bytes:
         content = super().read(size)
         check_size(self._path, self.tell(), self._limit)
-        for past, most in MAX_PACKING.items() if self._file.seekable() else ():
+        for past, most in MAX_COMPRESSION_RATIO.items() if self._file.seekable() else ():
             if self.tell() > max(past, most * self._file.tell()):
                 cause = f"it unpacks to over {most} times its size. If that is right, unpack it first."
                 raise InputError.at(self._path, cause)
