@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import translator
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import read_manifest
+from translator.formats.loading import load_recording
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import concatenate

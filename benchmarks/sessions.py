@@ -18,9 +18,9 @@ from pathlib import Path
 import numpy as np
 
 import translator
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
+from translator.formats.loading import load_recording
 from translator.formats.reader import read_chunks
 from translator.signal import concatenate
 

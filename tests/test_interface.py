@@ -21,8 +21,14 @@ OPTIONS = {
     "adapt": "--out --model --ignore-texts --overwrite",
     "tune": "--data --out --set --trials --overwrite",
     "export": "--target --out --model --int8 --verify --beam --lexicon --lm --hotwords --baud",
-    "live": "--model --port --host --tcp-port --board --speak --language --corrections --signer --hand --calibration --speed --wait --beam --lexicon --lm --hotwords",
-    "record": "--prompts --signer --out --repeats --rest-takes --duration --pause --countdown --hand --flex --no-calibration --speed",
+    "live": (
+        "--model --port --host --tcp-port --board --speak --language --corrections --signer --hand "
+        "--calibration --speed --wait --beam --lexicon --lm --hotwords"
+    ),
+    "record": (
+        "--prompts --signer --out --repeats --rest-takes --duration --pause --countdown --hand --flex "
+        "--no-calibration --speed"
+    ),
     "inspect": "--json --csv --plot",
     "prepare": "--out --pattern --stream --force",
     "simulate": "--out --task --recordings --signers --seed",
@@ -33,7 +39,10 @@ MEMBERS = {
     "Recognizer": "streams stream transcribe",
     "Recording": "streams id hand",
     "Run": "folder model results",
-    "Score": "wer ser cer words sentences substitutions deletions insertions wer_interval signers alignments to_json",
+    "Score": (
+        "wer ser cer words sentences substitutions deletions insertions wer_interval signers alignments "
+        "to_json"
+    ),
     "Segment": "start end text confidence words alternatives",
     "Signal": "channels values rate start rotation_orders source warnings duration named",
     "Stream": "warnings feed finish",

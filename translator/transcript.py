@@ -37,6 +37,8 @@ class Segment:
     confidence: float  # the mean of its words'
     words: tuple[Word, ...]
     alternatives: tuple[Alternative, ...] = ()  # best first, where an n-best list was asked for
+    unknown: bool = False  # probably a sign that the model does not know; `text` is still its best guess
+    warnings: tuple[str, ...] = ()  # about the input during this segment
 
 
 @dataclass(frozen=True)

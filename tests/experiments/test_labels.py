@@ -15,6 +15,7 @@ from translator.experiments.recipes import read_recipe
 from translator.modelfile import read_model
 from translator.recognizer.model import Model
 from translator.signal import numbered_channels
+from translator.training.leakage import seen_in_training
 
 BRIEF = ("--set", "training.epochs=2", "--set", "model.width=16", "--set", "baselines.models=[lda]")
 
@@ -325,5 +326,5 @@ def test_a_model_knows_the_stretches_of_a_stream_that_it_has_learnt_from(session
     seconds = [
         Utterance(str(n), {"arm": session.with_name("long.csv")}, start=n, end=n + 1) for n in range(56)
     ]
-    known = Model.open(session_run.model).among_learnt(seconds)
+    known = seen_in_training(Model.open(session_run.model), seconds)
     assert 0.75 * 56 < len(known) < 56  # all but the test's share

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import translator
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import Utterance, read_manifest
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.errors import InputError
+from translator.formats.loading import load_recording
 from translator.live.recorder.keys import key_presses
 from translator.live.recorder.prompts import Prompt, read_prompts, remaining
 from translator.live.recorder.takes import TakeStore

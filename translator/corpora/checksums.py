@@ -1,54 +1,39 @@
-"""Checksums by which a changed file, or a stretch of one that a model has learnt from, is known."""
+"""Checksums that identify a file, or a span of one that a model was trained on."""
 
 from __future__ import annotations
 
-import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
-from translator.corpora.manifest.reader import Utterance
+from translator.utterance import FileSpan, Utterance
 
-_TOUCHING = 0.05  # seconds by which neighbouring spans may overlap through rounding
-
-
-class Stretch(NamedTuple):
-    """A row's signal, whatever its file's name, its id or its text."""
-
-    file: float  # 53 bits, which a float holds: the checksum of its bytes, and its size
-    start: float
-    end: float
-
-    @classmethod
-    def of(cls, row: Utterance, streams: Sequence[str]) -> Stretch:
-        """In the first of these streams that the row has."""
-        file = next(row.files[name] for name in streams if name in row.files)
-        number = file_checksum(file) << 21 | file.stat().st_size % (1 << 21)
-        return cls(float(number), *span_of(row))
+_TOLERANCE = 0.05  # seconds by which neighbouring spans may overlap through rounding
 
 
-def span_of(row: Utterance) -> tuple[float, float]:
-    return row.start or 0.0, row.end or math.inf
+def file_span(row: Utterance, streams: Sequence[str]) -> FileSpan:
+    """The row's span of its file for the first of these streams that it has."""
+    file = next(row.files[name] for name in streams if name in row.files)
+    number = file_checksum(file) << 21 | file.stat().st_size % (1 << 21)
+    return FileSpan(float(number), *row.span)
 
 
 def overlap(first: tuple[float, float], second: tuple[float, float]) -> bool:
-    return min(first[1], second[1]) - max(first[0], second[0]) > _TOUCHING
+    return min(first[1], second[1]) - max(first[0], second[0]) > _TOLERANCE
 
 
 def overlapping(
-    rows: Iterable[Utterance], streams: Sequence[str], stretches: Iterable[Stretch]
+    rows: Iterable[Utterance], streams: Sequence[str], spans: Iterable[FileSpan]
 ) -> list[Utterance]:
+    """The rows that overlap one of the spans."""
     by_file = defaultdict(list)
-    for stretch in stretches:
-        by_file[stretch.file].append(stretch)
-
-    def overlaps(own: Stretch) -> bool:
-        return any(overlap((own.start, own.end), (start, end)) for _, start, end in by_file[own.file])
-
-    return [row for row in rows if overlaps(Stretch.of(row, streams))]
+    for span in spans:
+        by_file[span.file].append((span.start, span.end))
+    return [
+        row for row in rows if any(overlap(row.span, span) for span in by_file[file_span(row, streams).file])
+    ]
 
 
 def file_checksum(path: Path) -> int:

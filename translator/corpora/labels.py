@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
+from translator.formats.loading import load_recording
 from translator.formats.reader import read, read_labelled, read_labels
 from translator.recipe import LabelSettings, Recipe
 from translator.text.words import normalize

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import Utterance, is_manifest, read_manifest
 from translator.device.board import Board
 from translator.device.inputs import Selection, trained_orders
@@ -18,6 +17,7 @@ from translator.device.targets import INSTRUCTIONS_A_TICK, Target
 from translator.device.tracing import count_instructions
 from translator.errors import InputError
 from translator.features.extraction import Extraction, extract
+from translator.formats.loading import load_recording
 from translator.recognizer.model import Model
 from translator.recognizer.reading import segmenter_for
 from translator.recognizer.recognizer import Recognizer

@@ -31,6 +31,7 @@ from translator.text.words import split_words
 from translator.training import dataset
 from translator.training.adapting import adapted
 from translator.training.label_adapting import adapted_classifier
+from translator.training.leakage import seen_in_training, with_training_rows
 from translator.training.reading import read_frames
 from translator.transcript import text_of
 
@@ -104,7 +105,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         own, references = [frames[row.id] for row in chosen], chosen if labelled else None
         return _measure(model, own, references), _measure(fitted, own, references)
 
-    refitted, known = not held, {row.id for row in model.among_learnt(rows)}
+    refitted, known = not held, {row.id for row in seen_in_training(model, rows)}
     if refitted:
         fitting = _shuffled(fitting, model.recipe.seed)
         fit_for_measuring = _measurable(fitting, known, labelled)
@@ -126,7 +127,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
         "simulated": simulated or model.provenance.get("simulated", False),
         "adaptations": [*model.provenance.get("adaptations", []), step],
     }
-    replace(new, recipe=original.recipe, provenance=provenance).having_learnt(fitting).save(out)
+    with_training_rows(replace(new, recipe=original.recipe, provenance=provenance), fitting).save(out)
     familiar = any(row.id in known for row in held)
     return Adaptation(len(fitting), len(held), refitted, familiar, before, after, simulated, harmful)
 

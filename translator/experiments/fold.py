@@ -27,6 +27,7 @@ from translator.scoring.rates import score
 from translator.storage import write_bytes, write_text
 from translator.training.dataset import Dataset, build_dataset
 from translator.training.distributed import as_on_first, rank
+from translator.training.leakage import seen_in_training, with_training_rows
 from translator.training.learning import Learnt, learn
 from translator.training.progress import progress
 from translator.transcript import Segment, text_of
@@ -59,7 +60,7 @@ def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[s
     """A model file knows its rows, but not who signed them."""
     if not parent:
         return []
-    if recipe.init and (known := [row.id for row in parent.among_learnt(fold.test)]):
+    if recipe.init and (known := [row.id for row in seen_in_training(parent, fold.test)]):
         cause = f"this model has learnt from {len(known)} of the test rows: {some(known)}."
     elif recipe.protocol.kind == "unseen_text":
         cause = "if the model that training starts from has learnt a test text, the text is not unseen."
@@ -87,7 +88,7 @@ def _finish(
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
     filled_in = learnt.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
     model = replace(learnt.model, recipe=filled_in, provenance=provenance)
-    model.having_learnt([*fold.train, *fold.valid]).save(folder.model)
+    with_training_rows(model, [*fold.train, *fold.valid]).save(folder.model)
 
     model = Model.open(folder.model)
     read = _test(Recognizer(model), fold.test)

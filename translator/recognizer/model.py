@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,6 @@ import numpy as np
 import torch
 from torch.nn.modules.module import register_module_parameter_registration_hook
 
-from translator.corpora.checksums import Stretch, overlapping
-from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
 from translator.features.operations import tuples
 from translator.features.specification import Pipeline, Scaling
@@ -29,6 +27,7 @@ from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
 from translator.search.scorers import SearchWeights
 from translator.text.tokenizer import Tokenizer
+from translator.utterance import FileSpan
 
 _EVEN = 0.5  # CTC's weight against a sentence decoder, until one is chosen
 
@@ -46,7 +45,7 @@ class Model:
     language: Language = field(default_factory=Language)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
-    learnt: frozenset[Stretch] = frozenset()  # what it was trained, validated or adapted on
+    learnt: frozenset[FileSpan] = frozenset()  # what it was trained, validated or adapted on
 
     @property
     def takes_single_signs(self) -> bool:
@@ -57,13 +56,6 @@ class Model:
     def ctc_weight(self) -> float:
         stated = self.recipe.decoding.ctc_weight
         return _EVEN if stated is None else stated
-
-    def having_learnt(self, rows: Iterable[Utterance]) -> Model:
-        streams = list(self.pipeline.spans)
-        return replace(self, learnt=self.learnt.union(Stretch.of(row, streams) for row in rows))
-
-    def among_learnt(self, rows: Iterable[Utterance]) -> list[Utterance]:
-        return overlapping(rows, list(self.pipeline.spans), self.learnt)
 
     def save(self, path: Path) -> None:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
@@ -118,7 +110,7 @@ class Model:
             language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
             events=EventRules(**parts["events"]) if "events" in parts else None,
-            learnt=frozenset(Stretch(*map(float, row)) for row in file.weights.get("learnt", ())),
+            learnt=frozenset(FileSpan(*map(float, row)) for row in file.weights.get("learnt", ())),
         )
 
 

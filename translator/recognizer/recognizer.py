@@ -11,10 +11,9 @@ from math import isclose, isfinite
 from numbers import Integral, Real
 from pathlib import Path
 
-from translator.corpora.loading import EmptySpan, open_streams, parted_at_sign_ends
-from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction, stretch_factors
+from translator.formats.loading import EmptySpan, open_streams, split_at_sign_ends
 from translator.formats.reader import companion, stem
 from translator.recipe import WIDEST_BEAM
 from translator.recognizer.language import File
@@ -23,6 +22,7 @@ from translator.recognizer.reading import Reader
 from translator.recognizer.stream import Stream
 from translator.signal import Recording, Signal, concatenate
 from translator.transcript import Event, Transcript
+from translator.utterance import Utterance
 
 
 class Recognizer:
@@ -130,7 +130,7 @@ class Recognizer:
         self, row: Utterance, rates: Mapping[str, float], given: Mapping[str, float]
     ) -> Transcript:
         first, place = self.streams[0], str(next(iter(row.files.values()), row.id))
-        signs = parted_at_sign_ends(row, first, rates[first]) if self._model.takes_single_signs else [row]
+        signs = split_at_sign_ends(row, first, rates[first]) if self._model.takes_single_signs else [row]
         whole = Transcript(row.id, (), ())
         for sign in signs:
             chunks = open_streams(sign, rates)

@@ -6,18 +6,31 @@ import logging
 import os
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from translator.corpora.checksums import overlap, span_of
+from translator.corpora.checksums import file_span, overlap, overlapping
 from translator.corpora.splits import Fold
 from translator.errors import located, some
 from translator.features.specification import Frames, Pipeline
+from translator.recognizer.model import Model
 from translator.text.tokenizer import Tokenizer
 from translator.text.words import split_words
+from translator.utterance import Utterance
 
 _log = logging.getLogger(__name__)
+
+
+def with_training_rows(model: Model, rows: Iterable[Utterance]) -> Model:
+    """The model with a record of these rows, so that a later test on them can be detected."""
+    streams = list(model.pipeline.spans)
+    return replace(model, learnt=model.learnt.union(file_span(row, streams) for row in rows))
+
+
+def seen_in_training(model: Model, rows: Iterable[Utterance]) -> list[Utterance]:
+    return overlapping(rows, list(model.pipeline.spans), model.learnt)
 
 
 def warn_of_leaks(
@@ -64,5 +77,5 @@ def _overlaps(fold: Fold) -> dict[str, str]:
         for row in fold.test
         for file in row.files.values()
         for other in by_file[file]
-        if overlap(span_of(row), span_of(other))
+        if overlap(row.span, other.span)
     }

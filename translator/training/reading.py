@@ -12,11 +12,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from translator.corpora.loading import load_recording
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError, located
 from translator.features.extraction import extract
 from translator.features.specification import Frames, Pipeline
+from translator.formats.loading import load_recording
 from translator.formats.reader import read_chunks
 from translator.recipe import Recipe
 from translator.signal import Recording

@@ -5,7 +5,7 @@ import pytest
 
 import translator
 from translator.corpora.importers import prepare
-from translator.corpora.loading import load_recording
+from translator.formats.loading import load_recording
 
 
 def unpacked(archive, folder, names):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from translator.corpora.importers import prepare
-from translator.corpora.loading import load_recording
 from translator.errors import InputError
+from translator.formats.loading import load_recording
 
 
 def write(path, text):

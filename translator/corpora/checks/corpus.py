@@ -14,9 +14,9 @@ from translator.corpora.checks.findings import Finding, Surveyed, is_cut
 from translator.corpora.checks.lengths import check_durations, check_lengths
 from translator.corpora.checks.sensors import check_sensors
 from translator.corpora.checks.survey import Survey
-from translator.corpora.loading import open_streams
 from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.errors import InputError, located, some
+from translator.formats.loading import open_streams
 from translator.formats.reader import read_chunks
 from translator.signal import Signal, is_bookkeeping
 

@@ -6,8 +6,8 @@ import json
 import logging
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -32,30 +32,12 @@ from translator.formats.reader import stem
 from translator.formats.table.cells import is_value
 from translator.spreadsheet import as_spreadsheet_text
 from translator.text.words import normalize
+from translator.utterance import Utterance
 
 _log = logging.getLogger(__name__)
 
 _HEAD = 1 << 13  # characters that are enough to tell what a file is
 _SPREADSHEET_ERRORS = ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")
-
-
-@dataclass(frozen=True)
-class Utterance:
-    id: str
-    files: Mapping[str, Path]  # by stream; a stream that this row lacks is left out
-    text: str | None = None  # None where the manifest has no text column; empty for rest
-    signer: str = ""
-    gloss: str = ""
-    expression: str = ""
-    hand: str = "right"
-    start: float | None = None  # seconds on the clock that the streams share
-    end: float | None = None
-    offsets: Mapping[str, float] = field(default_factory=dict)  # by stream: the time of its first frame
-    session: str = ""
-    split: str = ""  # train, valid, test or empty
-    simulated: bool = False
-    line: int | None = field(default=None, compare=False)
-    extra: Mapping[str, str] = field(default_factory=dict)  # the filled cells of all other columns
 
 
 @dataclass(frozen=True)

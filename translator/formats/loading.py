@@ -5,20 +5,23 @@ from __future__ import annotations
 import os
 import threading
 from bisect import bisect_right
-from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count, pairwise
 from pathlib import Path
 
-from translator.corpora.checksums import span_of
-from translator.corpora.manifest.reader import Utterance
+from cachetools import LRUCache, cached
+
 from translator.errors import InputError, located
 from translator.formats.reader import joined, read, read_chunks, sign_ends
 from translator.signal import Recording, Signal
+from translator.utterance import Utterance
 
-_KEPT_BYTES = 256 << 20  # of frames from the files that spans were last cut from
-_KEPT_FILES = 64
+# Many rows can be spans of one long file, which is then not read again for each of them.
+_chunks: LRUCache[tuple[_ChunkedFile, int], Signal] = LRUCache(
+    256 << 20, lambda chunk: chunk.values.nbytes + 1024
+)
+_lock = threading.RLock()
 _OVERRUN = 0.5  # seconds by which a span may outlast its file before that is worth a warning
 
 
@@ -45,11 +48,11 @@ def open_streams(utterance: Utterance, rates: Mapping[str, float | None]) -> dic
     return {stream: chunks(utterance, stream, rates.get(stream)) for stream in utterance.files}
 
 
-def parted_at_sign_ends(utterance: Utterance, stream: str, rate: float) -> list[Utterance]:
+def split_at_sign_ends(utterance: Utterance, stream: str, rate: float) -> list[Utterance]:
     """A row for each sign, where `END|` lines part several in this stream's file, which has no clock."""
     ends = sign_ends(Path(utterance.files[stream])) if stream in utterance.files else ()
     times = (utterance.offsets.get(stream, 0.0) + frame / rate for frame in ends)
-    (first, last), half = span_of(utterance), 0.5 / rate
+    (first, last), half = utterance.span, 0.5 / rate
     edges = [utterance.start, *(time for time in times if first + half < time < last - half), utterance.end]
     return [replace(utterance, start=start, end=end) for start, end in pairwise(edges)]
 
@@ -72,8 +75,10 @@ def _whole(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Si
 def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
     """The frames nearest to the span's start and end bound it."""
     path = Path(utterance.files[stream])
-    tape = _shelf.tape(path)
-    rate = tape.rate() or rate
+    if not path.is_file():
+        raise InputError.at(path, "no such file.")
+    file = _chunked_file(path)
+    rate = file.rate() or rate
     if not rate:
         cause = f"no rate is stated, so '{utterance.id}' cannot be cut by start and end."
         raise InputError.at(path, f"{cause} Give the stream '{stream}' a rate in the recipe.")
@@ -83,14 +88,14 @@ def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Sig
     stop = None if utterance.end is None else round((utterance.end - offset) * rate)
     frames = 0
     held = None  # the last chunk waits, to carry the warning of a file that ends early
-    for chunk in tape.frames(first, stop):
+    for chunk in file.frames(first, stop):
         if held is not None:
             yield held
         held = replace(chunk, rate=rate, start=max(0.0, lead) + frames / rate)
         frames += len(chunk)
     if held is None:
         span = f"{utterance.start or 0:g} s to " + ("the end" if stop is None else f"{utterance.end:g} s")
-        known = f" The file ends at {offset + tape.length / rate:g} s." if tape.length is not None else ""
+        known = f" The file ends at {offset + file.length / rate:g} s." if file.length is not None else ""
         raise EmptySpan.at(path, f"no frames lie in '{utterance.id}', {span}.{known} Are those seconds?")
     if stop is not None and stop - first - frames > _OVERRUN * rate:
         ends = offset + (first + frames) / rate
@@ -99,16 +104,14 @@ def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Sig
     yield held
 
 
-class _Tape:
-    """A file that is read only as far as asked, and rewound only for chunks that are no longer kept."""
+class _ChunkedFile:
+    """A file that is read only as far as needed, and read again only for chunks that have left the cache."""
 
     def __init__(self, path: Path) -> None:
         self.length: int | None = None  # frames, once the end has been seen
-        self.kept_bytes = 0
         self._path = path
         self._rate: float | None = None
         self._ends: list[int] = []  # for each chunk seen so far, the frames up to its end
-        self._kept: OrderedDict[int, Signal] = OrderedDict()
         self._reader: Iterator[tuple[int, Signal]] | None = None
         self._next = 0
 
@@ -126,13 +129,10 @@ class _Tape:
             if len(values):
                 yield replace(chunk, values=values.copy())
 
-    def drop_oldest(self) -> None:
-        self.kept_bytes -= self._kept.popitem(last=False)[1].values.nbytes
-
     def _chunk(self, index: int) -> Signal | None:
-        with _shelf.lock:
-            if index in self._kept:
-                return self._kept[index]
+        with _lock:
+            if (self, index) in _chunks:
+                return _chunks[self, index]
             if self.length is not None and index >= len(self._ends):
                 return None
             # Taken while in use, so that a reader that fails is not mistaken later for one that has ended.
@@ -151,37 +151,16 @@ class _Tape:
         if index == len(self._ends):
             self._ends.append(len(chunk) + (self._ends[-1] if self._ends else 0))
             self._rate = self._rate or chunk.rate
-        if index not in self._kept:
-            self._kept[index] = chunk
-            self.kept_bytes += chunk.values.nbytes
-            _shelf.trim(self)
+        if _chunks.getsizeof(chunk) <= _chunks.maxsize:
+            _chunks[self, index] = chunk
 
 
-class _Shelf:
-    """The tapes last used, so that a long file is not read anew for each of its rows."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self._tapes: OrderedDict[tuple[object, ...], _Tape] = OrderedDict()
-
-    def tape(self, path: Path) -> _Tape:
-        if not path.is_file():
-            raise InputError.at(path, "no such file.")
-        status = path.stat()
-        # A forked process must not share its parent's open files.
-        key = (os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size)
-        with self.lock:
-            self._tapes.setdefault(key, _Tape(path))
-            self._tapes.move_to_end(key)
-            if len(self._tapes) > _KEPT_FILES:
-                self._tapes.popitem(last=False)
-            return self._tapes[key]
-
-    def trim(self, growing: _Tape) -> None:
-        tapes = [*(tape for tape in self._tapes.values() if tape is not growing), growing]
-        for tape in tapes:
-            while tape.kept_bytes and sum(each.kept_bytes for each in tapes) > _KEPT_BYTES:
-                tape.drop_oldest()
+def _file_identity(path: Path) -> tuple[object, ...]:
+    """Includes the process, because a forked process must not share its parent's open files."""
+    status = path.stat()
+    return os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size
 
 
-_shelf = _Shelf()
+@cached(LRUCache(64), key=_file_identity, lock=_lock)
+def _chunked_file(path: Path) -> _ChunkedFile:
+    return _ChunkedFile(path)

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from cachetools import LRUCache
 
-from translator.corpora import loading
-from translator.corpora.loading import load_recording, open_streams
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
+from translator.formats import loading
+from translator.formats.loading import load_recording, open_streams
 from translator.signal import concatenate
 
 RATES = {"motion": 999, "emg": 1000}
@@ -66,7 +67,7 @@ def test_a_long_file_is_read_once_for_all_its_rows(files, opened):
 
 
 def test_a_file_too_large_to_keep_is_read_once_in_order_and_again_to_go_back(files, opened, monkeypatch):
-    monkeypatch.setattr(loading, "_KEPT_BYTES", 70_000)
+    monkeypatch.setattr(loading, "_chunks", LRUCache(70_000, loading._chunks.getsizeof))
     for start, readings in [*((start, 1) for start in range(20)), (2, 2), (18, 2)]:
         row = Utterance("a", {"emg": files["emg"]}, start=start, end=start + 1)
         assert outline(load_recording(row, RATES).streams["emg"]) == (1000 * start, 1000, 0)
