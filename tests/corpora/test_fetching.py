@@ -50,7 +50,7 @@ def test_the_pinned_commit_is_fetched_once(repository, cache, tmp_path):
     manifest = gather(read_recipe(find_recipe("penslr")), tmp_path / "corpus")
     assert [row.text for row in manifest.utterances] == ["abi"]
     repository.rename(tmp_path / "offline")
-    (folder,) = cache.iterdir()
+    (folder,) = cache.glob("*/")
     assert fetch("penslr", "") == folder
     assert sorted(path.name for path in folder.iterdir()) == ["LICENSE", "dataset1-3"]
     assert (folder / "dataset1-3/Subject1/Abi.txt").read_bytes() == TAKE.encode()
@@ -73,7 +73,7 @@ def test_offline_the_message_says_where_to_get_it(translate, cache, tmp_path):
         f"Get it from {ORIGINS['penslr'].address} (commit a8b6322), and give its folder with --data"
         in outcome.err
     )
-    assert not list(cache.iterdir())
+    assert not list(cache.glob("*/"))
 
 
 def test_no_other_commit_passes_for_the_pinned_one(repository, cache, monkeypatch):
@@ -82,7 +82,7 @@ def test_no_other_commit_passes_for_the_pinned_one(repository, cache, monkeypatc
         monkeypatch.setitem(ORIGINS, "penslr", replace(ORIGINS["penslr"], commit=commit))
         with pytest.raises(InputError, match="could not be fetched"):
             fetch("penslr", "")
-    assert not list(cache.iterdir())
+    assert not list(cache.glob("*/"))
 
 
 @pytest.mark.parametrize("corpus", ["fingerspeller", "dataglove", "ninapro_db5"])

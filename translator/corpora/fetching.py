@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from filelock import FileLock
+from platformdirs import user_cache_path
 
 from translator.errors import InputError
 
@@ -41,7 +45,7 @@ ORIGINS = {
         "https://github.com/Persian-Sign-Language/PenSLR-dataset", "a8b6322", "MIT", ("dataset1-3",)
     ),
 }
-# The authors' bytes on every system, no links out of the folder, and no endless wait on a dead line.
+# For git: keep the authors' line endings, create no symbolic links, and give up on a stalled connection.
 _SETTINGS = (
     *("core.autocrlf=false", "core.symlinks=false", "core.longpaths=true"),
     *("http.lowSpeedLimit=1", "http.lowSpeedTime=60"),
@@ -51,14 +55,11 @@ _SETTINGS = (
 def cache_folder() -> Path:
     if chosen := os.environ.get("TRANSLATE_CACHE"):
         return Path(chosen).expanduser().absolute()
-    variable, usual = {"win32": ("LOCALAPPDATA", "AppData/Local"), "darwin": ("", "Library/Caches")}.get(
-        sys.platform, ("XDG_CACHE_HOME", ".cache")
-    )
-    return Path(os.environ.get(variable) or Path.home() / usual) / "sign-translator"
+    return user_cache_path("sign-translator", appauthor=False, opinion=False)
 
 
 def fetch(corpus: str, option: str) -> Path:
-    """The corpus's folder in the cache. `option` is how the user can name a copy of their own."""
+    """The corpus's folder in the cache. `option` tells the user where to name a local copy instead."""
     origin = ORIGINS[corpus]
     version = f" (commit {origin.commit})" if origin.commit else ""
     advice = f"Get it from {origin.address}{version}, and give its folder {option}."
@@ -72,16 +73,17 @@ def fetch(corpus: str, option: str) -> Path:
         raise InputError(f"Fetching the corpus {corpus} needs git, which is not installed. {advice}")
     _log.info("Fetching %s (%s licence) from %s into %s.", corpus, origin.licence, origin.address, folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder.parent) as scratch:
-        try:
-            _check_out(origin, Path(scratch)).rename(folder)  # so that the cache holds all of it, or none
-        except subprocess.CalledProcessError as error:
-            said = [line for line in (error.stderr or "").splitlines() if line.startswith(("fatal", "error"))]
-            reason = f" ({said[0].partition(': ')[2].rstrip('.')})" if said else ""
-            raise InputError(f"The corpus {corpus} could not be fetched{reason}. {advice}") from None
-        except OSError:
-            if not folder.is_dir():  # else another run has fetched it meanwhile
-                raise
+    try:
+        with (
+            FileLock(folder.with_suffix(".lock")),
+            TemporaryDirectory(".fetch", dir=folder.parent) as scratch,
+        ):
+            if not folder.is_dir():  # another run may have fetched it while this one waited
+                _check_out(origin, Path(scratch)).rename(folder)  # so that the cache holds all of it, or none
+    except subprocess.CalledProcessError as error:
+        message = re.search(r"^(?:fatal|error): (.*?)\.?$", error.stderr or "", re.MULTILINE)
+        reason = f" ({message[1]})" if message else ""
+        raise InputError(f"The corpus {corpus} could not be fetched{reason}. {advice}") from None
     return folder
 
 
@@ -89,7 +91,7 @@ def _check_out(origin: Origin, scratch: Path) -> Path:
     files = scratch / "files"
     progress = "--progress" if sys.stderr.isatty() else "--quiet"
     settings = [f"--config={setting}" for setting in _SETTINGS]
-    # The history comes without its files, since an abbreviated commit cannot be asked for by itself.
+    # An abbreviated commit cannot be fetched directly, so the history is cloned first, without its files.
     only_history = ["--filter=blob:none", "--no-checkout", "--separate-git-dir=history"]
     _git(scratch, "clone", progress, *settings, *only_history, "--", origin.address, files.name)
     commit = _git(files, "rev-parse", "--verify", f"{origin.commit}^{{commit}}")
@@ -102,8 +104,8 @@ def _check_out(origin: Origin, scratch: Path) -> Path:
 
 
 def _git(folder: Path, *arguments: str) -> str:
-    own = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")  # set inside the hooks of the user's own repository
-    environment = {name: value for name, value in os.environ.items() if name not in own}
+    inherited = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")  # set when we run inside a git hook
+    environment = {name: value for name, value in os.environ.items() if name not in inherited}
     return subprocess.run(
         ["git", "-c", "advice.detachedHead=false", *arguments],
         cwd=folder,
