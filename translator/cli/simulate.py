@@ -15,7 +15,8 @@ def command(
         str, typer.Option(metavar="NAME", help="alphabet, asl40, asl300, fingerspelling60, names or toy.")
     ] = "asl40",
     recordings: Annotated[
-        int | None, typer.Option(metavar="N", help="Signed recordings in all.", show_default="the task's own")
+        int | None,
+        typer.Option(metavar="N", help="Signed recordings.", show_default="set by the task"),
     ] = None,
     signers: Annotated[int, typer.Option(metavar="N", help="How many people share them.")] = 3,
     seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other signers and takes.")] = 0,

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from translator.corpora.simulator import files, idling, signing, skeleton, tables
 from translator.corpora.simulator.pose import generator
-from translator.corpora.simulator.signer import as_written, resting, signer_named
+from translator.corpora.simulator.signer import citation_form, resting, signer_named
 from translator.corpora.simulator.suit import Suit
 from translator.corpora.simulator.tasks import TASKS
 from translator.errors import InputError
@@ -31,8 +31,8 @@ def ending_of(gloss):
     """The last pose of a sign as the table has it, through a suit whose sensors sit straight."""
     suit = Suit(signer_named("s1", 0), generator(0))
     suit._misalignment = np.tile(np.eye(3)[..., None], (3, 1, 1, 2))
-    rest = as_written(tables.activities("rest")["rest"][0])[0]
-    poses = as_written(tables.signs()[gloss])
+    rest = citation_form(tables.activities("rest")["rest"][0])[0]
+    poses = citation_form(tables.signs()[gloss])
     return joints_in_space(suit.measure(np.where(np.isnan(poses), rest, poses))[-1])
 
 

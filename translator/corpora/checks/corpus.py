@@ -56,10 +56,12 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
         if not surveyed:
             continue
         summary = streams[stream] = _summary(surveyed)
-        findings += [*_own_faults(surveyed), *_differences(surveyed, summary), *_spikes(surveyed)]
+        findings += [*_file_faults(surveyed), *_channel_mismatches(surveyed, summary.channels)]
+        findings += [*_rate_mismatches(surveyed, summary.rate), *_spikes(surveyed)]
         findings += [*_bookkeeping(manifest, stream, summary), *_identical(manifest, stream, surveyed)]
         findings += check_sensors(manifest.path, stream, surveyed)
-        findings += [] if by_stream else check_lengths(manifest.path, surveyed)
+        if not by_stream:  # the first stream
+            findings += check_lengths(manifest.path, surveyed)
         by_stream[stream] = surveyed
         for utterance, survey in surveyed:
             if survey.duration is not None:
@@ -76,9 +78,8 @@ def chunks_of(utterance: Utterance, stream: str, cut: bool = True) -> Iterator[S
 def _without_files(manifest: Manifest) -> Iterator[Finding]:
     if not manifest.streams:
         cause = f"no column holds names of recordings. The columns are {some(manifest.columns, 12)}."
-        yield Finding(
-            "unreadable", tuple(row.id for row in manifest.utterances), located(manifest.path, cause)
-        )
+        ids = tuple(row.id for row in manifest.utterances)
+        yield Finding("unreadable", ids, located(manifest.path, cause))
         return
     for row in manifest.utterances:
         if not row.files:
@@ -86,9 +87,8 @@ def _without_files(manifest: Manifest) -> Iterator[Finding]:
             yield Finding("unreadable", (row.id,), located(manifest.path, cause, row.line))
     for stream in manifest.streams:
         if ids := tuple(row.id for row in manifest.utterances if row.files and stream not in row.files):
-            yield Finding(
-                "absent", ids, located(manifest.path, f"no {stream} file is named for {some(ids)}.")
-            )
+            cause = f"no {stream} file is named for {some(ids)}."
+            yield Finding("absent", ids, located(manifest.path, cause))
 
 
 def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:
@@ -118,29 +118,33 @@ def _summary(surveyed: Surveyed) -> StreamSummary:
     )
 
 
-def _own_faults(surveyed: Surveyed) -> Iterator[Finding]:
+def _file_faults(surveyed: Surveyed) -> Iterator[Finding]:
     for utterance, survey in surveyed:
         yield from (Finding("reading", (utterance.id,), warning) for warning in survey.warnings)
         if gap := survey.gap_warning():
             yield Finding("gap", (utterance.id,), gap)
 
 
-def _differences(surveyed: Surveyed, usual: StreamSummary) -> Iterator[Finding]:
+def _channel_mismatches(surveyed: Surveyed, usual: Sequence[str]) -> Iterator[Finding]:
     """Channels are found by name, so their order may differ."""
-    expected = set(usual.channels)
+    expected = set(usual)
     for utterance, survey in surveyed:
         present = set(survey.channels)
-        lacking = [name for name in usual.channels if name not in present]
-        added = [name for name in survey.channels if name not in expected]
-        if lacking or added:
-            parts = [
-                f"{verb} {some(names)}" for verb, names in (("lacks", lacking), ("adds", added)) if names
-            ]
-            cause = f"its channels differ from the other files': it {' and '.join(parts)}."
+        differences = []
+        if lacking := [name for name in usual if name not in present]:
+            differences.append(f"lacks {some(lacking)}")
+        if added := [name for name in survey.channels if name not in expected]:
+            differences.append(f"adds {some(added)}")
+        if differences:
+            cause = f"its channels differ from the other files': it {' and '.join(differences)}."
             yield Finding("channels", (utterance.id,), located(survey.source, cause))
-        if abs((survey.rate or 0) - (usual.rate or 0)) > _RATE_TOLERANCE * (usual.rate or 0):
-            own, others = (f"{rate:g} Hz" if rate else "unknown" for rate in (survey.rate, usual.rate))
-            cause = f"its rate is {own}, but the other files' is {others}."
+
+
+def _rate_mismatches(surveyed: Surveyed, usual: float | None) -> Iterator[Finding]:
+    for utterance, survey in surveyed:
+        if abs((survey.rate or 0) - (usual or 0)) > _RATE_TOLERANCE * (usual or 0):
+            this, others = (f"{rate:g} Hz" if rate else "unknown" for rate in (survey.rate, usual))
+            cause = f"its rate is {this}, but the other files' is {others}."
             yield Finding("rate", (utterance.id,), located(survey.source, cause))
 
 

@@ -19,5 +19,5 @@ class Finding:
 
 
 def is_cut(utterance: Utterance, survey: Survey) -> bool:
-    """Whether the survey is of this row alone. A span of a file that states no rate was not cut out."""
+    """Whether the survey covers only this row. A span cannot be cut out of a file that states no rate."""
     return bool(survey.rate) or (not utterance.start and utterance.end is None)

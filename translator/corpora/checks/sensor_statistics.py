@@ -1,4 +1,4 @@
-"""What a signal's sensors do, gathered chunk by chunk: their levels, clipping and copies."""
+"""Statistics of a signal's sensors, gathered chunk by chunk: levels, clipping and duplicated channels."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _STEEP = 3  # steps in one frame, on the way into a limit; a smooth peak arrives
 
 
 class _Ceiling:
-    """How each channel meets its greatest value."""
+    """Each channel's maximum, the frames spent there, and how often and how steeply it is reached."""
 
     def __init__(self, width: int) -> None:
         self.level = np.full(width, -np.inf)
@@ -37,7 +37,7 @@ class _Ceiling:
 
 
 class Sensors:
-    """Of all channels but a skeleton's."""
+    """The statistics of all channels except a skeleton's joints."""
 
     def __init__(self, channels: Sequence[str]) -> None:
         self._columns = [index for index, name in enumerate(channels) if not name.endswith(_JOINT)]
@@ -69,7 +69,7 @@ class Sensors:
         self._checksums = list(map(zlib.crc32, map(np.ndarray.tobytes, values), self._checksums))
 
     def clipped(self) -> list[tuple[str, float, float]]:
-        """Each such sensor, its limit and the share of frames there. Its first value is rest, no limit."""
+        """Each clipped sensor, its limit and the share of frames there. Its resting value is no limit."""
         found: dict[int, tuple[str, float, float]] = {}
         for sign, side in ((-1, self._floor), (1, self._ceiling)):
             share = np.where(side.arrivals > 1, _CLIPPED_SHARE, _CLIPPED_ONCE_SHARE)
@@ -91,7 +91,7 @@ class Sensors:
 
     def warnings(self) -> list[str]:
         clipped = [f"{name} at {limit:g} ({share:.0%} of frames)" for name, limit, share in self.clipped()]
-        causes = [f"clipped, as by a range that is too narrow: {some(clipped, 3)}."] if clipped else []
+        causes = [f"clipped (is the range too narrow?): {some(clipped, 3)}."] if clipped else []
         return causes + [f"the channels {some(group)} repeat one another." for group in self.copies()]
 
     def _range(self) -> NDArray[np.floating]:

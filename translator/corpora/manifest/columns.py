@@ -52,19 +52,22 @@ def stream_columns(table: Table, folder: Path) -> tuple[str, ...]:
 def missing_columns(
     table: Table, wanted: Sequence[str], found: Sequence[str], need_text: bool, need_files: bool
 ) -> list[str]:
-    needed = [*(["text"] if need_text else []), *map(column_key, wanted)]
+    if not table.columns:
+        return []
+    needed = list(map(column_key, wanted))
+    if need_text:
+        needed.insert(0, "text")
     spare = [key for key in table.columns if key not in needed and key not in COLUMNS]
     listed = f"The columns are {some(table.columns, 12)}."
-    problems = [
-        f"no '{key}' column. {listed}{suggestion(key, spare)}" for key in needed if key not in table.columns
-    ]
+    absent = [key for key in needed if key not in table.columns]
+    problems = [f"no '{key}' column. {listed}{suggestion(key, spare)}" for key in absent]
     if need_files and not wanted and not found and table.rows:
         problems.append(f"no column holds names of recordings (BVH files or tables). {listed}")
     return problems
 
 
-def doubtful_columns(table: Table, streams: Sequence[str]) -> Iterator[str]:
-    """A warning for each ignored column that seems meant as one that the manifest lacks."""
+def misspelled_columns(table: Table, streams: Sequence[str]) -> Iterator[str]:
+    """A warning for each ignored column whose name is close to one that the manifest lacks."""
     known = [*COLUMNS, *streams, *(f"{stream}_offset" for stream in streams)]
     absent = [key for key in known if key not in table.columns]
     for key in table.columns:

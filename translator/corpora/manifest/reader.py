@@ -9,13 +9,14 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from translator import storage
 from translator.corpora.manifest import cells
-from translator.corpora.manifest.columns import COLUMNS, doubtful_columns, missing_columns, stream_columns
+from translator.corpora.manifest.columns import COLUMNS, missing_columns, misspelled_columns, stream_columns
 from translator.corpora.manifest.table import (
     Problem,
     Row,
@@ -76,34 +77,36 @@ def parse_manifest(
     need_text: bool = True,
     check_files: bool = True,
 ) -> Manifest:
-    """`read_manifest` for a text that is already in hand."""
-    wanted = None if streams is None else tuple(streams)
-    table = parse_table(text, {*COLUMNS, *map(column_key, wanted or ())})
+    """`read_manifest` for a text that is already in memory."""
+    requested = list(streams or ())
+    table = parse_table(text, {*COLUMNS, *map(column_key, requested)})
     if not table.rows and not table.problems:
         raise InputError.at(path, "no utterances. A manifest has a header, then one row for each.")
     if not table.rows and len(table.problems) == 1:
-        raise InputError.listing(path, [f"line {line}: {cause}" for line, cause in table.problems])
+        raise InputError.listing(path, _by_line(table.problems))
     found = stream_columns(table, path.parent)
-    absent = [name for name in optional if column_key(name) not in table.columns]
-    wanted = found if wanted is None else tuple(name for name in wanted if name not in absent)
-    missing = missing_columns(table, wanted, found, need_text, check_files) if table.columns else []
+    wanted = tuple(name for name in requested if name not in optional or column_key(name) in table.columns)
+    if streams is None:
+        wanted = found
     reader = _RowReader(path.parent, table, wanted, found, check_files)
-    utterances = tuple(map(reader.read, table.rows))
-    problems = [*table.problems, *reader.problems, *_doubled_ids(utterances)]
-    if need_text and "text" in table.columns:
-        cause = 'no text. Rest is written as "text": "".'
-        problems += [(u.line or 0, cause) for u in utterances if u.text is None]
-    if missing or problems:
-        problems.sort(key=lambda problem: problem[0])
-        raise InputError.listing(path, [*missing, *(f"line {line}: {cause}" for line, cause in problems)])
+    utterances = tuple(reader.read(row, need_text) for row in table.rows)
+    problems = missing_columns(table, wanted, found, need_text, check_files)
+    problems += _by_line([*table.problems, *reader.problems, *_duplicate_ids(utterances)])
+    if problems:
+        raise InputError.listing(path, problems)
+    _warn(path, table, [*found, *map(column_key, wanted)], utterances)
+    return Manifest(path, utterances, wanted, table.columns)
+
+
+def _by_line(problems: Iterable[Problem]) -> list[str]:
+    return [f"line {line}: {cause}" for line, cause in sorted(problems, key=itemgetter(0))]
+
+
+def _warn(path: Path, table: Table, streams: Sequence[str], utterances: Sequence[Utterance]) -> None:
     for line, cause in table.warnings:
         _log.warning("%s", located(path, cause, line))
-    for cause in (
-        *doubtful_columns(table, [*found, *map(column_key, wanted)]),
-        *_doubtful_signers(utterances),
-    ):
+    for cause in (*misspelled_columns(table, streams), *_misspelled_signers(utterances)):
         _log.warning("%s", located(path, cause))
-    return Manifest(path, utterances, wanted, table.columns)
 
 
 def is_manifest(path: str | os.PathLike[str]) -> bool:
@@ -112,22 +115,30 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     if ".bvh" in path.name.lower() or not path.is_file():
         return False
     try:
-        lines = [line for batch in islice(read_batches(path), 1) for line in batch.lines[:50]]
-    except InputError:
+        head = "\n".join(next(read_batches(path)).lines[:50])[:_HEAD]
+    except (InputError, StopIteration):
         return False
-    head = "\n".join(lines)[:_HEAD]
     header, _, body = head.partition("\n")
     if "text" not in header.lower() and not is_json(header) and re.fullmatch(r"[-+.,;\s\deE]*", body):
         return False
     table = parse_table(head, COLUMNS)
-    others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
-    measured = any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
     if stream_columns(table, path.parent):
         # A recording may name a file too, in its preamble or in a column.
-        return not {"id", "text"}.isdisjoint(table.columns) or not (measured or table.problems)
+        return not {"id", "text"}.isdisjoint(table.columns) or not (_has_numbers(table) or table.problems)
+    return is_json(head) or _is_transcript(table)
+
+
+def _has_numbers(table: Table) -> bool:
+    """Whether a column that is not a manifest's holds what may be a sensor's values."""
+    others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
+    return any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
+
+
+def _is_transcript(table: Table) -> bool:
+    """Whether the table lists texts by id. In a recording, ids would repeat or be numbers."""
     ids = [row.cells.get("id", "") for row in table.rows]
-    named = len(set(ids)) == len(ids) and not any(map(is_value, ids))  # a recording's would repeat, or count
-    return is_json(head) or ({"id", "text"} <= set(table.columns) and (named or not measured))
+    ids_are_names = len(set(ids)) == len(ids) and not any(map(is_value, ids))
+    return {"id", "text"} <= set(table.columns) and (ids_are_names or not _has_numbers(table))
 
 
 def has_manifest_header(text: str) -> bool:
@@ -148,19 +159,20 @@ def write_manifest(path: str | os.PathLike[str], utterances: Iterable[Utterance]
 
 
 def format_manifest(path: Path, utterances: Iterable[Utterance], kept: Sequence[str] = ()) -> str:
-    """CSV, or by extension TSV or JSON Lines, without unused columns but for those `kept`."""
+    """CSV, TSV or JSON Lines, by the extension. Unused columns are left out, except those in `kept`."""
     utterances = list(utterances)
     rows = [_cells_of(utterance, path.parent) for utterance in utterances]
-    leading = [key for key in ("id", "signer", "text") if key == "id" or any(key in row for row in rows)]
-    streams = (stream for utterance in utterances for stream in utterance.files)
-    columns = list(dict.fromkeys([*leading, *streams, *(key for row in rows for key in row), *kept]))
+    used = dict.fromkeys(chain(["id"], *rows))
+    leading = [key for key in ("id", "signer", "text") if key in used]
+    streams = chain.from_iterable(utterance.files for utterance in utterances)
+    columns = list(dict.fromkeys([*leading, *streams, *used, *kept]))
     suffix = path.suffix.lower()
     if suffix in (".jsonl", ".ndjson", ".json"):
         objects = ({key: row[key] for key in columns if key in row} for row in rows)
         return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in objects)
     records = [columns, *([_as_cell(row.get(key, "")) for key in columns] for row in rows)]
     text = "".join(format_record(record, "\t" if suffix == ".tsv" else ",") for record in records)
-    return text if text.isascii() else "\ufeff" + text  # without the mark, Excel garbles UTF-8
+    return text if text.isascii() else "\ufeff" + text  # without a byte order mark, Excel garbles UTF-8
 
 
 def _cells_of(utterance: Utterance, folder: Path) -> dict[str, Any]:
@@ -187,16 +199,16 @@ def _relative(file: Path, folder: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _doubled_ids(utterances: Iterable[Utterance]) -> list[Problem]:
+def _duplicate_ids(utterances: Iterable[Utterance]) -> list[Problem]:
     first: dict[str, int | None] = {}
     return [
-        (u.line or 0, f"the id '{u.id}' is also on line {first[u.id]}. Give each row an id of its own.")
+        (u.line or 0, f"the id '{u.id}' is also on line {first[u.id]}. Give each row a different id.")
         for u in utterances
         if u.id and first.setdefault(u.id, u.line) != u.line
     ]
 
 
-def _doubtful_signers(utterances: Iterable[Utterance]) -> list[str]:
+def _misspelled_signers(utterances: Iterable[Utterance]) -> list[str]:
     """One person under two spellings would be tested as unseen by a model that has seen them."""
     spellings: dict[str, list[str]] = {}
     for signer in sorted({utterance.signer for utterance in utterances}):
@@ -224,7 +236,7 @@ class _RowReader:
         decimal_comma = table.delimiter == ";" or any(map(cells.shows_decimal_comma, times))
         self._seconds = partial(cells.parse_seconds, decimal_comma=decimal_comma)
 
-    def read(self, row: Row) -> Utterance:
+    def read(self, row: Row, need_text: bool) -> Utterance:
         start, end = self._span(row)
         offsets = {
             name: self._parse(row, f"{key}_offset", self._seconds) for name, key in self._streams.items()
@@ -232,7 +244,7 @@ class _RowReader:
         return Utterance(
             id=self._id(row, start),
             files=self._files(row),
-            text=self._text(row),
+            text=self._text(row, need_text),
             signer=normalize(row.cells.get("signer", "")),
             gloss=row.cells.get("gloss", ""),
             expression=normalize(row.cells.get("expression", "")),
@@ -254,11 +266,12 @@ class _RowReader:
             self.problems.append((row.line, f"{key} {row.cells[key]!r} {error}"))
             return None
 
-    def _text(self, row: Row) -> str | None:
-        if (text := row.cells.get("text")) in _SPREADSHEET_ERRORS:
-            self.problems.append(
-                (row.line, f"the text {text} is a spreadsheet's error. Type the text itself.")
-            )
+    def _text(self, row: Row, needed: bool) -> str | None:
+        text = row.cells.get("text")
+        if text in _SPREADSHEET_ERRORS:
+            self.problems.append((row.line, f"the text {text} is a spreadsheet error. Type the text itself."))
+        if text is None and needed and "text" in self._columns:
+            self.problems.append((row.line, 'no text. Rest is written as "text": "".'))
         return text
 
     def _id(self, row: Row, start: float | None) -> str:

@@ -13,7 +13,7 @@ from translator.spreadsheet import from_spreadsheet_text
 
 MAX_COLUMNS = 1000
 _DELIMITERS = "\t,;|"
-_REMARKS = ("#", "//", "```")
+_COMMENTS = ("#", "//", "```")
 _TITLE_ROWS = 30  # how far down the header may stand
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 _UNIT = re.compile(r"[(\[]?(?:-+|m?s|secs?|seconds|h+:mm:ss\S*)[)\]]?", re.IGNORECASE)
@@ -21,6 +21,7 @@ _TIME_WITH_UNIT = re.compile(r"(start|end|.+_offset)(?:_time)?_?[_(\[](m?s|secs?
 _TOTAL = re.compile(r"(?:grand )?(?:total|sum):?(?: [\d.,]+)*", re.IGNORECASE)
 
 Problem = tuple[int, str]  # a line and a cause
+Record = tuple[int, list[str]]  # a line and its cells
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     delimiter: str = ""  # empty for JSON Lines
-    unnamed: list[int] = field(default_factory=list)  # columns, from 1, whose cells were passed over
+    unnamed: list[int] = field(default_factory=list)  # columns, from 1, whose cells were skipped
 
 
 def column_key(name: str) -> str:
@@ -49,7 +50,7 @@ def is_time_column(key: str) -> bool:
 
 
 def is_json(text: str) -> bool:
-    first = (line for line in _LINE_BREAK.split(text[:4096]) if not line.lstrip().startswith(_REMARKS))
+    first = (line for line in _LINE_BREAK.split(text[:4096]) if not line.lstrip().startswith(_COMMENTS))
     return re.match(r"""\s*(\[\s*)?\{\s*["']""", " ".join(first)) is not None
 
 
@@ -57,7 +58,7 @@ def parse_table(text: str, known: Collection[str]) -> Table:
     """The header is the first row that names a `known` column, or else the first row."""
     table = _parse_json_lines(text) if is_json(text) else _parse_delimited(text, known)
     if len(table.columns) > MAX_COLUMNS:
-        cause = f"more than {MAX_COLUMNS:,} columns. A manifest has one row an utterance."
+        cause = f"more than {MAX_COLUMNS:,} columns. A manifest has one row for each utterance."
         return Table(table.columns[:MAX_COLUMNS], problems=[(1, cause)], delimiter=table.delimiter)
     for key in table.columns:
         if (named := _TIME_WITH_UNIT.fullmatch(key)) and named[1] not in table.columns:
@@ -77,12 +78,11 @@ def _parse_delimited(text: str, known: Collection[str]) -> Table:
     delimiter, header_line = _find_header(text, known)
     records = (record for record in split_records(text, delimiter) if record[0] >= header_line)
     _, header = next(records, (0, []))
-    return _name_cells(
-        header_line, header, list(records) if len(set(header)) <= MAX_COLUMNS else [], delimiter
-    )
+    rows = list(records) if len(set(header)) <= MAX_COLUMNS else []
+    return _name_cells(header_line, header, rows, delimiter)
 
 
-def split_records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def split_records(text: str, delimiter: str) -> Iterator[Record]:
     """The line and cells of each row that is not empty.
 
     A quote counts only where it encloses a whole cell. The csv module would drop the quotes of a typed
@@ -121,44 +121,50 @@ def _find_header(text: str, known: Collection[str]) -> tuple[str, int]:
     return delimiter, -line
 
 
-def _name_cells(line: int, header: list[str], records: list[tuple[int, list[str]]], delimiter: str) -> Table:
+def _name_cells(line: int, header: list[str], records: list[Record], delimiter: str) -> Table:
     keys = [column_key(name) for name in header]
-    counts = Counter(keys)
-    table = Table(tuple(dict.fromkeys(filter(None, keys))), delimiter=delimiter)
-    table.problems.extend(
-        (line, f"the column '{key}' appears twice. Rename or remove one.")
-        for key in table.columns
-        if counts[key] > 1
-    )
+    counts = Counter(filter(None, keys))
+    table = Table(tuple(counts), delimiter=delimiter)
+    for key in counts:
+        if counts[key] > 1:
+            table.problems.append((line, f"the column '{key}' appears twice. Rename or remove one."))
     while keys and not keys[-1]:
         keys.pop()
-    milliseconds: list[str] = []
+    units = _units(keys, records[0][1]) if records else {}
+    records = [
+        record for record in records[1 if units else 0 :] if not _is_comment_or_header(keys, record[1])
+    ]
+    if records and _is_total(keys, records[-1][1]):
+        table.warnings.append((records.pop()[0], "a row of totals was skipped."))
     for line, cells in records:
-        if [column_key(cell) for cell in cells[: len(keys)]] == keys:
-            continue  # the header again, where manifests were joined
-        if cells[0].lstrip().startswith(_REMARKS) and sum(map(bool, cells)) == 1:
-            continue
-        if line == records[0][0] and _is_units(keys, cells):
-            milliseconds = [k for k, c in zip(keys, cells, strict=False) if c.strip(" ()[]").lower() == "ms"]
-            continue
-        if line == records[-1][0] and _is_total(keys, cells):
-            table.warnings.append((line, "a row of totals was skipped."))
-            continue
-        if cause := _misfit(cells, keys, len(header), delimiter):
+        if cause := _misalignment(cells, keys, len(header), delimiter):
             table.problems.append((line, cause))
-            continue
-        if any(_LINE_BREAK.search(cell) and cell.count(delimiter) >= len(keys) - 1 > 0 for cell in cells):
-            table.warnings.append((line, "a quoted cell runs over what look like several rows."))
-        padded = [*(from_spreadsheet_text(cell.strip()) for cell in cells), *[""] * len(keys)]
-        unnamed = (n for n, key in enumerate(keys, 1) if not key and padded[n - 1])
-        table.unnamed.extend(number for number in unnamed if number not in table.unnamed)
-        table.rows.append(Row(line, {key: cell for key, cell in zip(keys, padded, strict=False) if key}))
-    for key in filter(is_time_column, milliseconds):
-        table = _with_unit(table, key, key, "ms")
+        else:
+            _add_row(table, keys, line, cells)
+    for key in filter(is_time_column, units):
+        table = _with_unit(table, key, key, units[key])
     return table
 
 
-def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: str) -> str:
+def _add_row(table: Table, keys: Sequence[str], line: int, cells: Sequence[str]) -> None:
+    if any(_LINE_BREAK.search(cell) and cell.count(table.delimiter) >= len(keys) - 1 > 0 for cell in cells):
+        table.warnings.append((line, "a quoted cell runs over what look like several rows."))
+    row = Row(line, dict.fromkeys(table.columns, ""))
+    for number, (key, cell) in enumerate(zip(keys, map(str.strip, cells), strict=False), start=1):
+        if key:
+            row.cells[key] = from_spreadsheet_text(cell)
+        elif cell and number not in table.unnamed:
+            table.unnamed.append(number)
+    table.rows.append(row)
+
+
+def _is_comment_or_header(keys: list[str], cells: Sequence[str]) -> bool:
+    """The header comes again where manifests were concatenated."""
+    is_comment = cells[0].lstrip().startswith(_COMMENTS) and sum(map(bool, cells)) == 1
+    return is_comment or [column_key(cell) for cell in cells[: len(keys)]] == keys
+
+
+def _misalignment(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: str) -> str:
     """Why a row's cells may stand under the wrong names, if they may."""
     counts = f"the header has {len(keys)} cells, but this row has {len(cells)}."
     after_text = cells[keys.index("text") + 1 :] if "text" in keys else []
@@ -171,9 +177,12 @@ def _misfit(cells: Sequence[str], keys: Sequence[str], width: int, delimiter: st
     return ""
 
 
-def _is_units(keys: Sequence[str], cells: Sequence[str]) -> bool:
+def _units(keys: Sequence[str], cells: Sequence[str]) -> dict[str, str]:
+    """The unit of each column, if this is a row of units."""
     filled = {key: cell.strip() for key, cell in zip(keys, cells, strict=False) if cell.strip()}
-    return any(map(is_time_column, filled)) and all(map(_UNIT.fullmatch, filled.values()))
+    if any(map(is_time_column, filled)) and all(map(_UNIT.fullmatch, filled.values())):
+        return {key: unit.strip("()[]").lower() for key, unit in filled.items()}
+    return {}
 
 
 def _is_total(keys: Sequence[str], cells: Sequence[str]) -> bool:
@@ -185,7 +194,7 @@ def _is_total(keys: Sequence[str], cells: Sequence[str]) -> bool:
 def _parse_json_lines(text: str) -> Table:
     rows, problems = [], []
     for line, content in enumerate(_LINE_BREAK.split(text), 1):
-        if not content.strip() or content.lstrip().startswith(_REMARKS):
+        if not content.strip() or content.lstrip().startswith(_COMMENTS):
             continue
         try:
             rows.append(Row(line, _json_cells(content.strip())))

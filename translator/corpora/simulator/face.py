@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.signal import butter, lfilter
 
-from translator.corpora.simulator.pose import RATE, Wobble
+from translator.corpora.simulator.pose import RATE, SmoothNoise
 from translator.corpora.simulator.signer import Signer
 from translator.corpora.simulator.tables import Array
 
@@ -37,7 +37,7 @@ class Electrodes:
         self._hum_hertz = _MAINS + rng.normal(0, 0.03)
         self._hum_phase = rng.random()  # in cycles
         self._offset = rng.normal(0, 30, (2, 1))
-        self._wander = Wobble(rng, 2, (0.02, 0.5))
+        self._wander = SmoothNoise(rng, 2, (0.02, 0.5))
 
     def measure(self, expression: str, span: tuple[float, float], frames: int, first_frame: int = 0) -> Array:
         """(samples, 3): time and both muscles over some frames of motion, the expression held over `span`."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from translator.corpora.simulator import pose, tables
-from translator.corpora.simulator.pose import BODY, FINGERS, HANDS, POSITION, RATE, WIDTH, Wobble, spread
-from translator.corpora.simulator.signer import as_written
+from translator.corpora.simulator.pose import BODY, FINGERS, HANDS, POSITION, RATE, WIDTH, SmoothNoise, spread
+from translator.corpora.simulator.signer import citation_form
 from translator.corpora.simulator.tables import Array, Movement
 
 # The least and the most of each number in a hand's row, for poses drawn at random.
@@ -39,7 +39,7 @@ def idle(kind: str, seconds: float, rest: Array, rng: np.random.Generator) -> Ar
     if rng.random() < 0.5:
         poses[:, HANDS] = poses[:, [pose.WEAK, pose.STRONG]]
     upper_body = slice(pose.LEAN, pose.LOOK + 1)
-    poses[:, BODY, upper_body] += rng.uniform(0, 10) * Wobble(rng, 4, (0.05, 0.5))(clock).T
+    poses[:, BODY, upper_body] += rng.uniform(0, 10) * SmoothNoise(rng, 4, (0.05, 0.5))(clock).T
     ramp = np.clip(np.minimum(clock, clock[-1] - clock) / rng.uniform(0.5, 1.0), 0, 1)[:, None, None]
     eased = rest + np.nan_to_num(poses - rest) * (ramp * ramp * (3 - 2 * ramp))
     eased[:, BODY, : pose.LEAN] = poses[:, BODY, : pose.LEAN]  # a walk ends where it began by itself
@@ -47,7 +47,7 @@ def idle(kind: str, seconds: float, rest: Array, rng: np.random.Generator) -> Ar
 
 
 def _activity(way: Movement, clock: Array, rng: np.random.Generator) -> Array:
-    cycle = as_written(way)
+    cycle = citation_form(way)
     step = way.seconds * len(way.strong) / len(cycle) * rng.lognormal(0, 0.25)
     count = int(clock[-1] / step / 0.7) + 3
     poses = cycle[np.arange(count) % len(cycle)]
@@ -58,20 +58,20 @@ def _activity(way: Movement, clock: Array, rng: np.random.Generator) -> Array:
 
 
 def _at_random(clock: Array, rng: np.random.Generator, moving: bool) -> Array:
-    """Either arm about any pose, each of its parts with a size and a pace of its own."""
+    """Random motion around a random pose, with separate amplitudes for position, elbow, wrist and fingers."""
     poses = np.zeros((len(clock), 3, WIDTH))
     for hand in (pose.STRONG, pose.WEAK):
         middle = rng.uniform(_LEAST, _MOST)
         if rng.random() < 0.5:
             middle[FINGERS] = rng.choice(np.array(list(tables.handshapes().values())))
         slowest = np.exp(rng.uniform(np.log(0.05), np.log(0.6)))
-        waves = Wobble(rng, WIDTH + 5, (slowest, 4 * slowest))(clock).T
-        own, fingers, fist = waves[:, :WIDTH], waves[:, WIDTH:-1], waves[:, -1:]
+        waves = SmoothNoise(rng, WIDTH + 5, (slowest, 4 * slowest))(clock).T
+        joints, fingers, fist = waves[:, :WIDTH], waves[:, WIDTH:-1], waves[:, -1:]
         # Real fingers curl joint with joint, and often all together.
         together = rng.random()
-        own[:, -8:] = 0.3 * own[:, -8:] + (1 - together) * fingers.repeat(2, axis=1) + together * fist
+        joints[:, -8:] = 0.3 * joints[:, -8:] + (1 - together) * fingers.repeat(2, axis=1) + together * fist
         size = rng.uniform(0, 0.4, 4).repeat([3, 1, 3, 13]) if moving else 0.005
-        poses[:, hand] = np.clip(middle + size * (_MOST - _LEAST) * own, _LEAST, _MOST)
+        poses[:, hand] = np.clip(middle + size * (_MOST - _LEAST) * joints, _LEAST, _MOST)
     if rng.random() < 0.5:
         poses[:, pose.WEAK] = np.nan
     return poses
@@ -79,7 +79,7 @@ def _at_random(clock: Array, rng: np.random.Generator, moving: bool) -> Array:
 
 def _walk(clock: Array, rng: np.random.Generator) -> Array:
     """Once round a circle, or on the spot when there is no time for that."""
-    poses = np.tile(as_written(tables.activities("rest")["rest"][0])[0], (len(clock), 1, 1))
+    poses = np.tile(citation_form(tables.activities("rest")["rest"][0])[0], (len(clock), 1, 1))
     swing = np.sin(2 * np.pi * rng.uniform(0.7, 1.1) * clock)
     forward = rng.uniform(6, 24) * np.stack([swing, -swing], axis=1)
     poses[:, HANDS, POSITION] += np.stack([0 * forward, forward**2 / 70 + 2, forward], axis=-1)

@@ -59,7 +59,7 @@ def animate(times: Array, poses: Array, blend: float) -> Array:
     return np.tensordot(weights, poses, 1)
 
 
-class Wobble:
+class SmoothNoise:
     """Smooth random motion of unit size. It is a function of time, so separate pieces join without a jump."""
 
     _WAVES = 8

@@ -53,7 +53,7 @@ def signer_named(name: str, seed: int) -> Signer:
 
 
 @cache
-def as_written(movement: Movement) -> Array:
+def citation_form(movement: Movement) -> Array:
     """The poses (steps, 3, WIDTH) of one pass through a movement. A hand that takes no part is NaN."""
     steps = max(len(movement.strong), len(movement.weak), len(movement.path))
     poses = np.zeros((steps, 3, WIDTH))
@@ -66,10 +66,10 @@ def as_written(movement: Movement) -> Array:
 
 
 @lru_cache(maxsize=4096)
-def as_signed(sign: Movement, signer: Signer) -> Array:
+def signers_form(sign: Movement, signer: Signer) -> Array:
     """The poses of a whole sign, repeats included, the way this signer makes it."""
     rng = signer.generator("sign", sign.name)
-    poses = as_written(sign).copy()
+    poses = citation_form(sign).copy()
     hands = poses[:, HANDS]
     relaxed = tables.handshapes()["relaxed"]
     hands[..., POSITION] = _SIGNING_SPACE + signer.reach * (hands[..., POSITION] - _SIGNING_SPACE)
@@ -94,7 +94,7 @@ def as_signed(sign: Movement, signer: Signer) -> Array:
 
 
 @lru_cache(maxsize=4096)
-def dwell(gloss: str, signer: Signer) -> float:
+def duration_factor(gloss: str, signer: Signer) -> float:
     """How many times the usual time this signer spends on a sign."""
     return signer.generator("dwell", gloss).lognormal(0, 0.1 if is_letter(gloss) else 0.3)
 
@@ -107,7 +107,7 @@ def resting(signer: Signer, rng: np.random.Generator) -> Array:
     """The pose that one recording begins and ends in."""
     postures = tables.activities("rest")["rest"]
     posture = signer.posture if rng.random() < 0.6 else rng.integers(len(postures))
-    pose = as_written(postures[posture])[0].copy()
+    pose = citation_form(postures[posture])[0].copy()
     pose[HANDS] += signer.habit / 2 + rng.normal(size=(2, WIDTH)) * spread(1.5, 5, 8, 6)
     return pose
 

@@ -1,4 +1,4 @@
-"""A list of glosses becomes motion. The face is no argument here, so it cannot show in the hands."""
+"""A list of glosses becomes motion. The facial expression is not passed in, so it cannot affect the hands."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from translator.corpora.simulator import tables
 from translator.corpora.simulator.pose import HANDS, POSITION, STRONG, WEAK, WIDTH, animate, spread
-from translator.corpora.simulator.signer import Signer, as_signed, dwell, is_letter
+from translator.corpora.simulator.signer import Signer, duration_factor, is_letter, signers_form
 from translator.corpora.simulator.tables import Array
 
 # Standard deviations from take to take, in cm and degrees.
@@ -55,7 +55,7 @@ def _keyframes(
     steps: list[float] = []
     poses = [rest]
     for before, gloss in zip(["", *glosses], glosses, strict=False):
-        stroke = as_signed(tables.signs()[gloss], signer).copy()
+        stroke = signers_form(tables.signs()[gloss], signer).copy()
         spelling = is_letter(gloss) and is_letter(before)
         stroke[:, HANDS] += take + rng.normal(size=(2, WIDTH)) * _SIGN * (0.6 if is_letter(gloss) else 1)
         stroke[:, HANDS] += rng.normal(size=(len(stroke), 2, WIDTH)) * _STEP
@@ -69,7 +69,7 @@ def _keyframes(
         within = min(0.34, 0.22 / np.sqrt(len(stroke)) + 0.4 / len(stroke))
         hold = 0.13 if is_letter(gloss) else 0.1 + (rng.uniform(0.1, 0.4) if rng.random() < 0.06 else 0)
         times = np.array([arrival, *[within] * (len(stroke) - 1), hold])
-        times[1:] *= dwell(gloss, signer)
+        times[1:] *= duration_factor(gloss, signer)
         steps.extend(times * rng.lognormal(0, 0.12))
         poses.extend([*stroke, stroke[-1]])
     return np.array([*steps, _travel(poses[-1], rest) + 0.1]), [*poses[1:], rest]

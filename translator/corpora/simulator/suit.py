@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from translator.corpora.simulator import arm, pose
-from translator.corpora.simulator.pose import BODY, FINGERS, HANDS, POSITION, RATE, WIDTH, Wobble, spread
+from translator.corpora.simulator.pose import BODY, FINGERS, HANDS, POSITION, RATE, WIDTH, SmoothNoise, spread
 from translator.corpora.simulator.signer import Signer
 from translator.corpora.simulator.skeleton import FINGER_BONES, HIP_HEIGHT, JOINTS, SPINE
 from translator.corpora.simulator.tables import Array
@@ -49,8 +49,8 @@ class Suit:
         matrices = tilt.as_matrix().astype(np.float32).reshape(3, 2, 3, 3)
         self._misalignment = matrices.transpose(0, 2, 3, 1)  # (sensor, 3, 3, hand)
         self._glove_gain = usual_gain + rng.normal(0, 0.03, usual_gain.shape)
-        self._sway = Wobble(rng, 3 * WIDTH, (0.1, 1.2))
-        self._drift = Wobble(rng, 2 * _GLOVE_ANGLES + 3 * len(_TRACKED), (0.002, 0.05))
+        self._sway = SmoothNoise(rng, 3 * WIDTH, (0.1, 1.2))
+        self._drift = SmoothNoise(rng, 2 * _GLOVE_ANGLES + 3 * len(_TRACKED), (0.002, 0.05))
 
     def measure(self, poses: Array, first_frame: int = 0) -> Array:
         """(frames, 180): the hips' position in cm, then Y, X and Z of each joint in degrees."""
