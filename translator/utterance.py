@@ -34,6 +34,8 @@ class Utterance:
     simulated: bool = False
     line: int | None = field(default=None, compare=False)
     extra: Mapping[str, str] = field(default_factory=dict)  # the filled cells of all other columns
+    # The start and end of each word of `text.split()`, on the clock of `start` and `end`. Words may overlap.
+    word_times: tuple[tuple[float, float], ...] = ()
 
     @property
     def span(self) -> tuple[float, float]:

@@ -130,6 +130,33 @@ def test_times_are_read_as_people_write_them(saved, cell, seconds):
     assert (row.start, row.end) == (0.5, seconds)
 
 
+@pytest.mark.parametrize("cell", ["2.1-2.6 2.5-3", "2,1 - 2,6  2,5–3"])
+def test_word_times_may_overlap_and_are_written_back(saved, cell, caplog):
+    path = saved(f"id;text;motion;start;word_times\na;you deaf?;s1/a.bvh;2;{cell}\nb;no;s1/b.bvh;;\n")
+    rows = read_manifest(path).utterances
+    assert [row.word_times for row in rows] == [((2.1, 2.6), (2.5, 3)), ()]
+    write_manifest(path, rows)
+    assert (read_manifest(path).utterances, caplog.text) == (rows, "")
+
+
+@pytest.mark.parametrize(
+    ("cell", "warning"),
+    [
+        ("see notes", "must be start-end"),
+        ("2-3", "has 1 times, but the text has 2 words"),
+        ("3-4 2-3", "in order"),
+        ("2-3 4-3.5", "start before its end"),
+        ("0.1-0.6 0.7-1", "outside the row's start and end"),
+    ],
+)
+def test_wrong_word_times_are_kept_but_not_used(saved, cell, warning, caplog):
+    path = saved(f"id,text,motion,start,word_times\na,you deaf?,s1/a.bvh,2,{cell}\n")
+    (row,) = read_manifest(path).utterances
+    assert (row.word_times, row.extra) == ((), {"word_times": cell})
+    assert "line 2: word_times" in caplog.text
+    assert warning in caplog.text
+
+
 def test_a_typed_quote_is_text(saved):
     path = saved('id\ttext\tmotion\na\t"hi" she signs\ts1/a.bvh\nb\t"open\ts1/a.bvh\nc\tx\ts1/a.bvh\n')
     assert [row.text for row in read_manifest(path).utterances] == ['"hi" she signs', '"open', "x"]

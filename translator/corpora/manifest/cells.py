@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import operator
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 _SPLITS = {
@@ -16,6 +18,8 @@ _SPLITS = {
 }
 _HANDS = {"": "right", "right": "right", "r": "right", "left": "left", "l": "left"}
 _FLAGS = dict.fromkeys(("", "false", "no", "0"), False) | dict.fromkeys(("true", "yes", "1"), True)
+_WORD_TIME = re.compile(r"(\d+\.?\d*|\.\d+)-(\d+\.?\d*|\.\d+)")
+_WORD_OVERHANG = 0.5  # seconds by which a word may lie outside its row
 
 
 def parse_split(cell: str) -> str:
@@ -68,6 +72,32 @@ def parse_seconds(cell: str, *, decimal_comma: bool) -> float | None:
     if not math.isfinite(seconds):
         raise ValueError("is not a time. Write seconds, as 12.5, or hours:minutes:seconds, or nothing.")
     return seconds / ticks
+
+
+def parse_word_times(
+    cell: str, text: str | None, span: tuple[float, float]
+) -> tuple[tuple[float, float], ...]:
+    """`0.2-0.6 0.7-1.5`: a start and an end for each word of the text, within the row's span."""
+    pairs = [
+        _WORD_TIME.fullmatch(pair) for pair in re.sub(r"\s*[-–]\s*", "-", cell).replace(",", ".").split()
+    ]
+    times = tuple((float(pair[1]), float(pair[2])) for pair in pairs if pair)
+    if len(times) < len(pairs):
+        raise ValueError("must be start-end in seconds for each word, as in 0.2-0.6 0.7-1.5.")
+    if not times:
+        return ()
+    if text is not None and len(times) != len(text.split()):
+        raise ValueError(f"has {len(times)} times, but the text has {len(text.split())} words.")
+    starts, ends = zip(*times, strict=True)
+    if list(starts) != sorted(starts) or any(map(operator.gt, starts, ends)):
+        raise ValueError("must list the words in order, each with its start before its end.")
+    if starts[0] < span[0] - _WORD_OVERHANG or max(ends) > span[1] + _WORD_OVERHANG:
+        raise ValueError("lies outside the row's start and end. Count from the beginning of the file.")
+    return times
+
+
+def format_word_times(times: Iterable[tuple[float, float]]) -> str:
+    return " ".join(f"{start:.3f}-{end:.3f}" for start, end in times)
 
 
 def parse_path(cell: str, folder: Path) -> Path:

@@ -24,6 +24,7 @@ COLUMNS = (
     "end",
     "split",
     "simulated",
+    "word_times",
 )
 ACTIVITY = "activity"  # what the signer did instead, in a row without signing
 _OTHER_NAMES = {

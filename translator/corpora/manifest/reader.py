@@ -7,7 +7,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from operator import itemgetter
@@ -94,6 +94,10 @@ def parse_manifest(
     problems += _by_line([*table.problems, *reader.problems, *_duplicate_ids(utterances)])
     if problems:
         raise InputError.listing(path, problems)
+    if reader.bad_word_times:
+        line, cause = reader.bad_word_times[0]
+        lines = some(str(line) for line, _ in reader.bad_word_times)
+        table.warnings.append((line, f"{cause} The column is ignored on these lines: {lines}."))
     _warn(path, table, [*found, *map(column_key, wanted)], utterances)
     return Manifest(path, utterances, wanted, table.columns)
 
@@ -180,6 +184,8 @@ def _cells_of(utterance: Utterance, folder: Path) -> dict[str, Any]:
     for key in COLUMNS[1:]:
         if (value := getattr(utterance, key)) != getattr(Utterance, key):
             row[key] = value
+    if utterance.word_times:
+        row["word_times"] = cells.format_word_times(utterance.word_times)
     row |= {stream: _relative(Path(file), folder) for stream, file in utterance.files.items()}
     row |= {f"{stream}_offset": offset for stream, offset in utterance.offsets.items()}
     return row | {key: cell for key, cell in utterance.extra.items() if key not in row}
@@ -226,6 +232,7 @@ class _RowReader:
         self, folder: Path, table: Table, wanted: Sequence[str], found: Sequence[str], check_files: bool
     ) -> None:
         self.problems: list[Problem] = []
+        self.bad_word_times: list[Problem] = []
         self._folder, self._columns, self._check_files = folder, table.columns, check_files
         self._streams = {name: column_key(name) for name in wanted if column_key(name) in table.columns}
         self._found = found
@@ -241,7 +248,7 @@ class _RowReader:
         offsets = {
             name: self._parse(row, f"{key}_offset", self._seconds) for name, key in self._streams.items()
         }
-        return Utterance(
+        utterance = Utterance(
             id=self._id(row, start),
             files=self._files(row),
             text=self._text(row, need_text),
@@ -258,6 +265,16 @@ class _RowReader:
             line=row.line,
             extra={key: cell for key, cell in row.cells.items() if cell and key not in self._taken},
         )
+        return self._with_word_times(utterance, row) if row.cells.get("word_times") else utterance
+
+    def _with_word_times(self, utterance: Utterance, row: Row) -> Utterance:
+        """A wrong cell is no error, because release 0.1 allowed a column of this name to hold anything."""
+        cell = row.cells["word_times"]
+        try:
+            return replace(utterance, word_times=cells.parse_word_times(cell, utterance.text, utterance.span))
+        except ValueError as error:
+            self.bad_word_times.append((row.line, f"word_times {error}"))
+            return replace(utterance, extra={**utterance.extra, "word_times": cell})
 
     def _parse(self, row: Row, key: str, parser: Callable[[str], Any]) -> Any:
         try:
