@@ -18,12 +18,12 @@ from scipy.io import savemat
 
 from translator.corpora.checks.survey import Survey
 from translator.corpora.manifest.reader import is_manifest, read_manifest
+from translator.corpora.transcripts import pair, parse_lines
 from translator.errors import InputError
 from translator.experiments.recipes import as_yaml, read_recipe
 from translator.formats.encoding import read_text
 from translator.formats.reader import read, read_labels, read_signs
 from translator.modelfile import ModelFile, read_model, write_model
-from translator.scoring.sentences import pair, parse_lines
 from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.lexicon import parse_hotwords, parse_lexicon
 from translator.text.ngram import estimate

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from translator.corpora.manifest.reader import read_manifest
+from translator.corpora.transcripts import parse_lines
 from translator.errors import InputError
 from translator.experiments.recipes import read_recipe
 from translator.formats import reader
 from translator.formats.encoding import read_batches, read_text
 from translator.modelfile import ModelFile, read_model, write_model
-from translator.scoring.sentences import parse_lines
 from translator.text.lexicon import parse_hotwords
 
 ALIASES = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))

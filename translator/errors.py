@@ -18,7 +18,7 @@ class InputError(ValueError):
 
     @classmethod
     def listing(cls, source: str | os.PathLike[str], problems: Sequence[str]) -> InputError:
-        """All of a file's problems in one message, so that one round of edits can mend them."""
+        """All of a file's problems in one message, so that one round of edits can fix them."""
         count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
         error = cls("\n  ".join([f"{os.fspath(source)}: {count}", *problems]))
         error.problems = problems

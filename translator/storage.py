@@ -1,4 +1,4 @@
-"""Where our own files are, and how any file is written without risk to the one it replaces."""
+"""Finds the package's and a run's files, and writes files atomically."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def bundled(folder: str) -> Path:
 
 
 def check_way_to(path: Path) -> None:
-    """For an output, before the work that it is to hold is done."""
+    """Checks, before the work is done, that an output can be written at this path."""
     for parent in filter(Path.is_file, path.parents):
         raise InputError.at(parent, f"this is a file, so it cannot hold {path.name}.")
 

@@ -50,7 +50,7 @@ def test_a_phrase_gives_its_words_and_a_warning(caplog):
 def test_a_spelling_in_other_units_is_ignored_with_a_warning(gap, caplog):
     assert parse_lexicon(f"cat{gap}K AE1 T\ndog{gap}D AO1 G").entries == ("cat", "dog")
     assert "'K AE1 T' is ignored" in caplog.text
-    assert "Likewise 1 more" in caplog.text
+    assert "The same applies to 1 more" in caplog.text
 
 
 @pytest.mark.parametrize(

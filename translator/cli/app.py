@@ -51,7 +51,7 @@ def main() -> None:
         log.error("%s", error)
         sys.exit(2)
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Keep the interpreter from flushing into the pipe.
+        # The reader, such as `head`, has closed the pipe. Keep the interpreter from flushing into the pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:

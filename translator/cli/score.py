@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +13,7 @@ import typer
 from translator.errors import InputError
 
 if TYPE_CHECKING:
-    from translator.scoring.sentences import Sentence, Side
+    from translator.corpora.transcripts import Sentence
 
 _log = logging.getLogger(__name__)
 
@@ -34,26 +33,24 @@ def command(
     ignore_punctuation: Annotated[
         bool, typer.Option("--ignore-punctuation", help="Do not count punctuation marks as words.")
     ] = False,
-    ignore_case: Annotated[
-        bool, typer.Option("--ignore-case", help="Take Deaf and deaf as one word.")
-    ] = False,
+    ignore_case: Annotated[bool, typer.Option("--ignore-case", help="Ignore upper and lower case.")] = False,
     subset: Annotated[
         bool, typer.Option("--subset", help="Score only the ids that the hypothesis has.")
     ] = False,
 ) -> None:
     """Word, sentence and character error rates."""
+    from translator.corpora.transcripts import other_hypotheses, pair, read_transcript
+    from translator.report.wording import comparison_summary, summary
     from translator.scoring.alignment import align
     from translator.scoring.comparison import compare
     from translator.scoring.rates import score
-    from translator.scoring.sentences import other_hypotheses, pair
-    from translator.scoring.wording import comparison_summary, summary
 
     inputs = {"Reference": reference, "Hypothesis": hypothesis} | ({"Against": against} if against else {})
     if report:
         _check_report_path(report, inputs.values())
-    references = _read(reference)
-    pairs = pair(references, _read(hypothesis), subset=subset)
-    others = other_hypotheses(pairs, references, _read(against), subset=subset) if against else []
+    references = read_transcript(reference)
+    pairs = pair(references, read_transcript(hypothesis), subset=subset)
+    others = other_hypotheses(pairs, references, read_transcript(against), subset=subset) if against else []
     rules = {"ignore_punctuation": ignore_punctuation, "ignore_case": ignore_case}
     texts = [expected.text for expected, _ in pairs]
     signers = [expected.signer or found.signer for expected, found in pairs]
@@ -69,23 +66,6 @@ def command(
     if report:
         _write_report(report, inputs, pairs, others, **rules)
     print(json.dumps(figures, ensure_ascii=False) if as_json else "\n".join(lines))
-
-
-def _read(path: Path) -> Side:
-    from translator.corpora.manifest.reader import has_manifest_header, parse_manifest
-    from translator.formats.encoding import read_text
-    from translator.scoring.sentences import Sentence, Side, parse_lines
-
-    text = read_text(path)  # once, since the path may be a pipe
-    if not has_manifest_header(text) and path.suffix.lower() not in (".csv", ".jsonl", ".json"):
-        return parse_lines(str(path), text)
-    manifest = parse_manifest(path, text, check_files=False)
-    has_ids = "id" in manifest.columns or bool(manifest.streams)
-    rows = [
-        Sentence(u.text or "", u.id if has_ids else "", u.signer, u.expression, u.simulated)
-        for u in manifest.utterances
-    ]
-    return Side(str(path), rows)
 
 
 def _simulated(pairs: Iterable[tuple[Sentence, Sentence]]) -> bool:
@@ -110,6 +90,8 @@ def _write_report(
     ignore_punctuation: bool,
     ignore_case: bool,
 ) -> None:
+    from importlib.metadata import version
+
     from translator.report.contents import OtherSystem, Report, Row
     from translator.report.page import write_report
 
@@ -124,7 +106,7 @@ def _write_report(
         for number, (expected, found) in enumerate(pairs, 1)
     ]
     facts = {role: str(file) for role, file in inputs.items()}
-    facts["Versions"] = _versions()
+    facts["Versions"] = ", ".join(f"{name} {version(name)}" for name in ("sign-translator", "jiwer", "numpy"))
     report = Report(
         title=f"Scores of {inputs['Hypothesis'].name}",
         rows=rows,
@@ -136,11 +118,3 @@ def _write_report(
     )
     write_report(path, report)
     _log.info("Wrote %s", path)
-
-
-def _versions() -> str:
-    from importlib.metadata import distributions
-
-    names = ("sign-translator", "jiwer", "numpy")
-    found = {name: package.version for name in names for package in islice(distributions(name=name), 1)}
-    return ", ".join(f"{name} {version}" for name, version in found.items())

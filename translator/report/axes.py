@@ -1,4 +1,4 @@
-"""Where a value falls along a chart's side, and which round values to mark."""
+"""Chart axes: their scale and their ticks."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def linear_axis(values: Sequence[float], *, whole: bool = False) -> Axis:
     return Axis([step * n for n in range(math.floor(low / step), math.ceil(high / step) + 1)])
 
 
-def fitting_axis(values: Sequence[float]) -> Axis:
+def auto_axis(values: Sequence[float]) -> Axis:
     """Logarithmic where the values span so much that a linear axis would flatten the small ones."""
     if not values or min(values) <= 0 or max(values) < 20 * min(values):
         return linear_axis(values)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from translator.report.contents import Cell, Table
 
-_FIGURE = re.compile(r"[-+<]? ?[0-9][-+0-9.,e%±() ]*(to [-+0-9.%]+\)?)?|n/a|")
+_NUMERIC = re.compile(r"[-+<]? ?[0-9][-+0-9.,e%±() ]*(to [-+0-9.%]+\)?)?|n/a|")
 _BREAKS = re.compile(r"[\t-\r\x85\u2028\u2029]+")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -46,10 +46,10 @@ def visible(token: str) -> str:
     return f"U+{ord(token):04X}" if category.startswith("C") else token.replace(" ", "␣")
 
 
-def figure_columns(table: Table) -> list[bool]:
+def numeric_columns(table: Table) -> list[bool]:
     """Which columns hold only numbers, and so are set flush right."""
     return [
-        all(map(_FIGURE.fullmatch, {cell_text(row[column]) for row in table.rows}))
+        all(map(_NUMERIC.fullmatch, {cell_text(row[column]) for row in table.rows}))
         for column in range(len(table.header))
     ]
 

@@ -7,16 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from translator.report.axes import Axis, fitting_axis, linear_axis
+from translator.report.axes import Axis, auto_axis, linear_axis
 from translator.report.markup import Markup, isolated, tag
+from translator.report.wording import percent
 from translator.scoring.rates import Score
-from translator.scoring.wording import percent
 
 _WIDTH, _HEIGHT = 340, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 326, 10, 190  # the plot's edges
 _COLOURS = 6  # as many as style.css has
 _DASHES = ("none", "6 3", "2 3", "8 3 2 3", "12 4")  # their number shares no factor with that of the colours
-_MOST_DOTS = 12  # on one line
+_MAX_DOTS = 12  # on one line
 
 Point = tuple[float, float]
 
@@ -32,7 +32,7 @@ def line_chart(title: str, x_label: str, lines: Sequence[Line], *, from_zero: bo
     ys = [y for line in lines for _, y in line.points if math.isfinite(y)]
     if not ys:
         return Markup()
-    across, up = linear_axis(xs, whole=True), linear_axis(ys) if from_zero else fitting_axis(ys)
+    across, up = linear_axis(xs, whole=True), linear_axis(ys) if from_zero else auto_axis(ys)
     drawing = tag(
         "svg",
         *_frame(across, up, x_label),
@@ -48,14 +48,14 @@ def line_chart(title: str, x_label: str, lines: Sequence[Line], *, from_zero: bo
 
 def interval_chart(title: str, scores: Mapping[str, Score]) -> Markup:
     """A bar for each WER, with its interval as a whisker."""
-    ends = [end for own in scores.values() for end in (own.wer or 0, *(own.wer_interval or ()))]
+    ends = [end for score in scores.values() for end in (score.wer or 0, *(score.wer_interval or ()))]
     longest = max(ends) or 1
     parts = []
-    for name, own in scores.items():
-        wer, low, high = (100 * rate / longest for rate in (own.wer or 0, *(own.wer_interval or (0, 0))))
+    for name, score in scores.items():
+        wer, low, high = (100 * rate / longest for rate in (score.wer or 0, *(score.wer_interval or (0, 0))))
         bar = tag("i", class_="bar", style=f"width:{wer:.1f}%")
         whisker = tag("i", class_="whisker", style=f"left:{low:.1f}%;width:{high - low:.1f}%")
-        parts += [tag("span", isolated(name)), tag("div", bar, whisker), tag("b", percent(own.wer))]
+        parts += [tag("span", isolated(name)), tag("div", bar, whisker), tag("b", percent(score.wer))]
     return tag("figure", tag("figcaption", title), tag("div", *parts, class_="bars"))
 
 
@@ -82,7 +82,7 @@ def _drawn(line: Line, index: int, across: Axis, up: Axis) -> Markup:
         if finite:
             stretch = [_position(point, across, up) for point in points]
             marks.append(tag("polyline", points=" ".join(f"{x},{y}" for x, y in stretch)))
-            if len(line.points) <= _MOST_DOTS or len(stretch) == 1:
+            if len(line.points) <= _MAX_DOTS or len(stretch) == 1:
                 marks += [tag("circle", cx=x, cy=y, r=2.5) for x, y in stretch]
     return _styled(index, tag("title", line.name), *marks)
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import statistics
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from translator.report.cells import bound_cells, percent_cell
 from translator.report.contents import Assessment, Cell, Report, Table
-from translator.report.findings import UNNAMED, natural_order
-from translator.scoring.labels import Decision, LabelScore, by_signer, score_labels
+from translator.report.scored import UNNAMED, grouped, natural_order
+from translator.scoring.labels import Decision, LabelScore, score_labels
 
 NULL = "(rest)"
 BASELINE_NAMES = {
@@ -31,14 +32,12 @@ _LARGEST_MATRIX = 200  # classes a side
 
 def label_tables(report: Report, assessment: Assessment) -> list[Table]:
     decisions, folds = assessment.decisions, {row.id: row.fold for row in report.rows}
-    by_fold = defaultdict(list)
-    for decision in decisions if any(row.fold != row.signer for row in report.rows) else ():
-        by_fold[folds[decision.id]].append(decision)
+    has_folds = any(row.fold != row.signer for row in report.rows)
     return [
         _summary(assessment),
         _baselines(assessment),
-        _by_group("signer", by_signer(decisions), assessment),
-        _by_group("fold", by_fold, assessment),
+        _by_group("signer", grouped(decisions, lambda d: d.signer), assessment),
+        _by_group("fold", grouped(decisions, lambda d: folds[d.id]) if has_folds else {}, assessment),
         _classes(assessment),
         _mistakes(assessment),
         _confusion_matrix(assessment),
@@ -48,8 +47,8 @@ def label_tables(report: Report, assessment: Assessment) -> list[Table]:
     ]
 
 
-def _figures(own: LabelScore) -> list[Cell]:
-    return [percent_cell(own.accuracy), *bound_cells(own.accuracy_interval), percent_cell(own.macro_f1)]
+def _figures(score: LabelScore) -> list[Cell]:
+    return [percent_cell(score.accuracy), *bound_cells(score.accuracy_interval), percent_cell(score.macro_f1)]
 
 
 def _summary(assessment: Assessment) -> Table:
@@ -66,7 +65,7 @@ def _summary(assessment: Assessment) -> Table:
 
 
 def _baselines(assessment: Assessment) -> Table:
-    scores = {BASELINE_NAMES[name]: own for name, own in assessment.baselines.items()}
+    scores = {BASELINE_NAMES[name]: score for name, score in assessment.baselines.items()}
     ranked = sorted(
         {"This network": assessment.score, **scores}.items(), key=lambda item: -(item[1].accuracy or 0)
     )
@@ -74,7 +73,7 @@ def _baselines(assessment: Assessment) -> Table:
     if "vote" in assessment.baselines:
         count = sum(decision.disputed for decision in assessment.decisions)
         caption += f" The three voters all disagreed on {count:,}, which went to the SVM."
-    rows = [(name, *_figures(own)) for name, own in ranked if scores]
+    rows = [(name, *_figures(score)) for name, score in ranked if scores]
     return Table("baselines", caption, ("Model", *_FIGURES), rows)
 
 
@@ -82,12 +81,12 @@ def _by_group(kind: str, groups: Mapping[str, Sequence[Decision]], assessment: A
     best = [assessment.best_baseline] if assessment.best_baseline else []
     rows = [
         (
-            name or UNNAMED,
-            len(groups[name]),
-            *_figures(score_labels(groups[name])),
-            *(percent_cell(score_labels(groups[name], baseline).accuracy) for baseline in best),
+            name,
+            len(group),
+            *_figures(score_labels(group)),
+            *(percent_cell(score_labels(group, baseline).accuracy) for baseline in best),
         )
-        for name in sorted(groups, key=natural_order)
+        for name, group in groups.items()
         if len(groups) > 1
     ]
     header = (
@@ -101,8 +100,8 @@ def _by_group(kind: str, groups: Mapping[str, Sequence[Decision]], assessment: A
 
 def _classes(assessment: Assessment) -> Table:
     rows = [
-        (label or NULL, own.examples, *map(percent_cell, (own.precision, own.recall, own.f1)))
-        for label, own in sorted(assessment.score.classes.items(), key=lambda item: item[1].f1)
+        (label or NULL, score.examples, *map(percent_cell, (score.precision, score.recall, score.f1)))
+        for label, score in sorted(assessment.score.classes.items(), key=lambda item: item[1].f1)
     ]
     header = ("Class", f"{assessment.unit.capitalize()}s", "Precision (%)", "Recall (%)", "F1 (%)")
     return Table("classes", "Each class, the lowest F1 first.", header, rows)
@@ -114,14 +113,14 @@ def _mistakes(assessment: Assessment) -> Table:
         (reference or NULL, hypothesis or NULL, count, assessment.score.classes[reference].examples)
         for (reference, hypothesis), count in counts.most_common()
     ]
-    caption = "Classes taken for others. Out of: how often the references hold each."
+    caption = "Confused classes. Out of: how often the class occurs in the references."
     return Table("mistakes", caption, ("Reference", "Hypothesis", "Count", "Out of"), rows)
 
 
 def _confusion_matrix(assessment: Assessment) -> Table:
     counts = Counter((d.reference, d.hypothesis) for d in assessment.decisions)
     labels = sorted(
-        {label for pair in counts for label in pair}, key=lambda own: (not own, natural_order(own))
+        {label for pair in counts for label in pair}, key=lambda label: (not label, natural_order(label))
     )
     labels = labels if 1 < len(labels) <= _LARGEST_MATRIX else []
     rejected = "" if assessment.events else f" A rejection counts as {NULL}."
@@ -141,26 +140,20 @@ def _rejection(assessment: Assessment) -> Table:
         right = sum(d.hypothesis == d.reference for d in kept) / len(kept) if kept else None
         rows.append((threshold, percent_cell(1 - len(kept) / len(given)), percent_cell(right)))
     caption = (
-        "Of the windows that were given a label: how right the surer ones are. An event opens where the "
-        "smoothed probability reaches decoding.reject."
+        "Of the windows that were given a label: the accuracy above each threshold. An event opens where "
+        "the smoothed probability reaches decoding.reject."
         if assessment.events
         else "Of the recordings that were given a label: what a higher decoding.reject would do."
     )
-    return Table("rejection", caption, ("Threshold", "Rejected (%)", "Right, of the others (%)"), rows)
+    return Table("rejection", caption, ("Threshold", "Rejected (%)", "Accuracy if accepted (%)"), rows)
 
 
 def _signer_quality(assessment: Assessment) -> Table:
-    margins = defaultdict(list)
-    for quality in assessment.quality:
-        margins[quality.signer].append(quality.margin)
+    signers = grouped(assessment.quality, lambda take: take.signer)
+    margins = {name: np.array([take.margin for take in takes]) for name, takes in signers.items()}
     rows = [
-        (
-            signer or UNNAMED,
-            len(own),
-            f"{statistics.mean(own):.2f}",
-            percent_cell(sum(m < 0 for m in own) / len(own)),
-        )
-        for signer, own in sorted(margins.items(), key=lambda item: -statistics.mean(item[1]))
+        (signer, len(values), f"{values.mean():.2f}", percent_cell(float(np.mean(values < 0))))
+        for signer, values in sorted(margins.items(), key=lambda item: -item[1].mean())
     ]
     caption = (
         "Signers by how distinct and repeatable their signs are, the best first; from all rows, without the "

@@ -8,23 +8,23 @@ from translator.report.contents import Assessment, Table
 from translator.report.label_tables import BASELINE_NAMES
 from translator.report.markup import Markup, joined, tag
 from translator.report.table_views import card, downloads, matrix_view, table_view
+from translator.report.wording import counted, percent, percent_range
 from translator.scoring.bootstrap import RESAMPLES
-from translator.scoring.wording import counted, percent, percent_range
 
 _LARGEST_SHOWN = 64  # classes a side
 
 
 def label_headline(assessment: Assessment, summary: Table) -> Markup:
-    own, unit = assessment.score, assessment.unit
-    if not own.accuracy_interval:
+    score, unit = assessment.score, assessment.unit
+    if not score.accuracy_interval:
         return tag("p", f"No {unit}s were tested.")
     cards = [
         card(
             f"Accuracy of {unit}s",
-            percent(own.accuracy),
-            f"95% interval {percent_range(own.accuracy_interval)}",
+            percent(score.accuracy),
+            f"95% interval {percent_range(score.accuracy_interval)}",
         ),
-        card("Macro F1", percent(own.macro_f1), f"over {len(own.classes):,} classes"),
+        card("Macro F1", percent(score.macro_f1), f"over {len(score.classes):,} classes"),
     ]
     if best := assessment.best_baseline:
         cards.append(
@@ -46,7 +46,7 @@ def label_headline(assessment: Assessment, summary: Table) -> Markup:
     )
     signers, recordings = ({getattr(d, key) for d in assessment.decisions} - {""} for key in ("signer", "id"))
     counts = (
-        (f"{counted(own.decisions, unit)} of " if events else "")
+        (f"{counted(score.decisions, unit)} of " if events else "")
         + counted(len(recordings), "recording")
         + (f" by {counted(len(signers), 'signer')}." if signers else ".")
     )

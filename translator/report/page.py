@@ -8,18 +8,18 @@ from importlib import resources
 from pathlib import Path
 
 from translator.report.alignment_views import alignments_view
-from translator.report.breakdowns import named_tables
 from translator.report.charts import Line, interval_chart, line_chart
 from translator.report.contents import Report, Table
-from translator.report.findings import Findings, examine, pooled
 from translator.report.label_views import label_headline, label_sections
 from translator.report.markup import Markup, isolated, joined, tag
+from translator.report.rate_tables import named_tables
+from translator.report.scored import ScoredReport, pooled, score_report
 from translator.report.table_views import card, downloads, matrix_view, table_view
+from translator.report.wording import counted, difference, percent, percent_range, verdict
 from translator.scoring.bootstrap import RESAMPLES
-from translator.scoring.wording import counted, difference, percent, percent_range, verdict
 from translator.storage import write_text
 
-_MOST_BARS = 30
+_MAX_BARS = 30
 _RATE_NAMES = {"WER": "Word error rate", "SER": "Sentence error rate", "CER": "Character error rate"}
 _SIMULATED = (
     " These figures come from simulated recordings, in whole or in part. "
@@ -32,16 +32,16 @@ def write_report(path: Path, report: Report) -> None:
 
 
 def render_page(report: Report) -> str:
-    findings = examine(report)
-    tables, given = named_tables(findings)
-    sections = [section for section in _sections(findings, tables, given) if section[2]]
+    scored = score_report(report)
+    tables, given = named_tables(scored)
+    sections = [section for section in _sections(scored, tables, given) if section[2]]
     links = (tag("a", heading, href=f"#{name}") for name, heading, _ in sections)
     notices = [(tag("b", "Simulated data."), _SIMULATED)] if report.simulated else []
     notices += [(tag("b", "The figures may be too good. "), isolated(cause)) for cause in report.warnings]
     notice = joined([tag("p", *parts, class_="notice") for parts in notices])
     body = tag(
         "body",
-        tag("header", tag("h1", isolated(report.title)), notice, _headline(findings, tables["summary"])),
+        tag("header", tag("h1", isolated(report.title)), notice, _headline(scored, tables["summary"])),
         tag("nav", *links, aria_label="Sections"),
         tag("main", *(tag("section", tag("h2", heading), view, id=name) for name, heading, view in sections)),
     )
@@ -55,16 +55,16 @@ def _head(report: Report) -> Markup:
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("title", _marked(report.title, report)),
+        tag("title", _chart_title(report.title, report)),
         tag("style", Markup(resources.files("translator.report").joinpath("style.css").read_text("utf-8"))),
     )
 
 
 def _sections(
-    findings: Findings, tables: Mapping[str, Table], given: Sequence[Table]
+    scored: ScoredReport, tables: Mapping[str, Table], given: Sequence[Table]
 ) -> list[tuple[str, str, str]]:
     """Each one's anchor, heading and contents, which are empty where there is nothing to show."""
-    report = findings.report
+    report = scored.report
     headings = [(table.name[:1].upper() + table.name[1:]).replace("_", " ") for table in report.tables]
     adaptation = ("adaptation", "Adaptation", _adaptation(report, tables["adaptation"]))
     closing = [("training", "Training", _training(report)), ("setup", "Setup", _setup(report))]
@@ -72,32 +72,32 @@ def _sections(
     if report.assessment:
         return [*extra, *label_sections(tables), adaptation, *closing]
     return [
-        ("comparison", "Comparison", _comparison(findings, tables["comparison"])),
+        ("comparison", "Comparison", _comparison(scored, tables["comparison"])),
         *extra,
-        ("signers", "By signer", _signers(findings, tables["signers"])),
+        ("signers", "By signer", _signers(scored, tables["signers"])),
         ("folds", "By fold", table_view(tables["folds"])),
         ("expressions", "By expression", table_view(tables["expressions"])),
         adaptation,
         ("sentences", "By sentence", table_view(tables["sentences"], first=12)),
-        ("alignments", "Alignments", _alignments(findings, tables["utterances"])),
+        ("alignments", "Alignments", _alignments(scored, tables["utterances"])),
         ("confusions", "Confusions", _confusions(tables)),
         *closing,
     ]
 
 
-def _headline(findings: Findings, summary: Table) -> Markup:
-    if findings.report.assessment:
-        return label_headline(findings.report.assessment, summary)
-    if not findings.utterances:
-        return Markup() if findings.report.tables else tag("p", "No utterances were tested.")
-    total, report = findings.total, findings.report
+def _headline(scored: ScoredReport, summary: Table) -> Markup:
+    if scored.report.assessment:
+        return label_headline(scored.report.assessment, summary)
+    if not scored.utterances:
+        return Markup() if scored.report.tables else tag("p", "No utterances were tested.")
+    total, report = scored.total, scored.report
     cards = (
         card(
             f"{_RATE_NAMES[name]} ({name})",
             percent(rate),
             f"95% interval {percent_range(interval)}" if interval else "no reference words",
         )
-        for name, rate, interval in findings.rates
+        for name, rate, interval in scored.rates
     )
     signers = {row.signer for row in report.rows} - {""}
     counts = (
@@ -117,8 +117,8 @@ def _headline(findings: Findings, summary: Table) -> Markup:
     return joined([tag("div", *cards, class_="cards"), *notes])
 
 
-def _comparison(findings: Findings, table: Table) -> Markup:
-    test, other = findings.comparison, findings.report.against
+def _comparison(scored: ScoredReport, table: Table) -> Markup:
+    test, other = scored.comparison, scored.report.against
     if not test or not other:
         return Markup()
     rates = f", whose WER is {percent(test.wer)}, the difference is {difference(test)}."
@@ -137,11 +137,11 @@ def _comparison(findings: Findings, table: Table) -> Markup:
     )
 
 
-def _signers(findings: Findings, table: Table) -> Markup:
-    if not 0 < len(table.rows) <= _MOST_BARS:
+def _signers(scored: ScoredReport, table: Table) -> Markup:
+    if not 0 < len(table.rows) <= _MAX_BARS:
         return table_view(table)
-    scores = {name: pooled(own) for name, own in findings.grouped(lambda u: u.row.signer).items()}
-    title = _marked("WER with its 95% interval", findings.report)
+    scores = {name: pooled(group) for name, group in scored.grouped(lambda u: u.row.signer).items()}
+    title = _chart_title("WER with its 95% interval", scored.report)
     return joined([interval_chart(title, scores), table_view(table)])
 
 
@@ -153,14 +153,14 @@ def _adaptation(report: Report, table: Table) -> Markup:
     ]
     if report.assessment:
         lines = [Line("Error", [(point.utterances, 100 - _hundredfold(point.accuracy)) for point in points])]
-    chart = line_chart(_marked("Error (%)", report), "Labelled utterances", lines, from_zero=True)
+    chart = line_chart(_chart_title("Error (%)", report), "Labelled utterances", lines, from_zero=True)
     return _side_by_side(chart, table_view(table))
 
 
-def _alignments(findings: Findings, utterances: Table) -> Markup:
-    if not findings.utterances:
+def _alignments(scored: ScoredReport, utterances: Table) -> Markup:
+    if not scored.utterances:
         return Markup()
-    return joined([alignments_view(findings), downloads(utterances, "Download every utterance", ["csv"])])
+    return joined([alignments_view(scored), downloads(utterances, "Download every utterance", ["csv"])])
 
 
 def _confusions(tables: Mapping[str, Table]) -> Markup:
@@ -183,7 +183,7 @@ def _training(report: Report) -> Markup:
         charts = {"Loss": [Line("training", train[0].points), Line("validation", valid[0].points)]}
     charts["Validation errors (%)" if report.assessment else "Validation token errors (%)"] = errors
     return _side_by_side(
-        *(line_chart(_marked(title, report), "Epoch", lines) for title, lines in charts.items())
+        *(line_chart(_chart_title(title, report), "Epoch", lines) for title, lines in charts.items())
     )
 
 
@@ -197,7 +197,7 @@ def _side_by_side(*views: Markup) -> Markup:
     return tag("div", *views, class_="side-by-side") if any(views) else Markup()
 
 
-def _marked(title: str, report: Report) -> str:
+def _chart_title(title: str, report: Report) -> str:
     """A chart may be cut out of the page, so each says for itself that its data is simulated."""
     return f"{title}, simulated data" if report.simulated else title
 

@@ -6,21 +6,21 @@ import base64
 import math
 from collections.abc import Iterable, Sequence
 
-from translator.report.cells import cell_text, figure_columns, full_caption
+from translator.report.cells import cell_text, full_caption, numeric_columns
 from translator.report.contents import Cell, Table
 from translator.report.markup import Markup, isolated, joined, tag
-from translator.report.tables import FORMS, render
-from translator.scoring.wording import counted
+from translator.report.tables import FORMATS, render
+from translator.report.wording import counted
 
-_MOST_ROWS = 500  # on the page; the downloads have them all
+_MAX_ROWS = 500  # on the page; the downloads have them all
 _FEW = 3  # rows that are not worth a fold
 
 
-def table_view(table: Table, first: int = 40, forms: Iterable[str] = tuple(FORMS)) -> Markup:
+def table_view(table: Table, first: int = 40, forms: Iterable[str] = tuple(FORMATS)) -> Markup:
     """The first rows, then more behind a fold. Nothing, for a table without rows."""
     if not table.rows:
         return Markup()
-    classes = ["figure" if figures else None for figures in figure_columns(table)]
+    classes = ["figure" if figures else None for figures in numeric_columns(table)]
 
     def grid(rows: Sequence[Sequence[Cell]]) -> Markup:
         head = _line("th", table.header, classes)
@@ -30,9 +30,9 @@ def table_view(table: Table, first: int = 40, forms: Iterable[str] = tuple(FORMS
     if len(table.rows) <= first + _FEW:
         first += _FEW
     parts = [grid(table.rows[:first])]
-    if more := table.rows[first:_MOST_ROWS]:
+    if more := table.rows[first:_MAX_ROWS]:
         parts.append(tag("details", tag("summary", counted(len(more), "more row")), grid(more)))
-    if len(table.rows) > _MOST_ROWS:
+    if len(table.rows) > _MAX_ROWS:
         parts.append(tag("p", f"The downloads have all {len(table.rows):,} rows.", class_="note"))
     return _captioned(table, parts, forms)
 
@@ -44,37 +44,41 @@ def matrix_view(table: Table) -> Markup:
     counts = [[int(cell or 0) for cell in row[1:]] for row in table.rows]
     most = max(count for i, row in enumerate(counts) for j, count in enumerate(row) if i != j)
 
-    def square(count: int, right: bool) -> Markup:
-        if not count or right:
-            return tag("td", str(count or ""), class_="right" if count else None)
-        return tag("td", str(count), class_="wrong", style=f"--heat:{12 + 48 * math.sqrt(count / most):.0f}%")
-
     upright = max(map(len, table.header[1:-1]), default=0) == 1
-    labels = (
-        tag("th", tag("span", isolated(name), class_=None if upright and len(name) == 1 else "turned"))
-        for name in table.header[1:]
-    )
-    body = (
-        tag("tr", tag("th", isolated(str(name))), *(square(count, i == j) for j, count in enumerate(row)))
-        for i, ((name, *_), row) in enumerate(zip(table.rows, counts, strict=True))
-    )
+    labels = (_matrix_label(name, upright) for name in table.header[1:])
+    body = (_matrix_row(str(table.rows[i][0]), row, i, most) for i, row in enumerate(counts))
     matrix = tag("table", tag("thead", tag("tr", tag("td"), *labels)), tag("tbody", *body), class_="matrix")
     return _captioned(table, [_scrolling(matrix)])
+
+
+def _matrix_label(name: str, upright: bool) -> Markup:
+    return tag("th", tag("span", isolated(name), class_=None if upright and len(name) == 1 else "turned"))
+
+
+def _matrix_row(name: str, counts: Sequence[int], diagonal: int, most_errors: int) -> Markup:
+    cells = []
+    for column, count in enumerate(counts):
+        if not count or column == diagonal:
+            cells.append(tag("td", str(count or ""), class_="right" if count else None))
+        else:
+            heat = 12 + 48 * math.sqrt(count / most_errors)
+            cells.append(tag("td", str(count), class_="wrong", style=f"--heat:{heat:.0f}%"))
+    return tag("tr", tag("th", isolated(name)), *cells)
 
 
 def card(name: str, figure: str, note: str) -> Markup:
     return tag("div", tag("span", name), tag("strong", figure), tag("span", note))
 
 
-def downloads(table: Table, lead: str = "Download", forms: Iterable[str] = tuple(FORMS)) -> Markup:
+def downloads(table: Table, lead: str = "Download", forms: Iterable[str] = tuple(FORMATS)) -> Markup:
     links = (
-        tag("a", FORMS[form][0], download=f"{table.name}.{form}", href=_as_address(render(table, form)))
+        tag("a", FORMATS[form][0], download=f"{table.name}.{form}", href=_data_url(render(table, form)))
         for form in forms
     )
     return tag("p", lead, *(joined([" ", link]) for link in links), class_="downloads")
 
 
-def _captioned(table: Table, parts: Iterable[Markup], forms: Iterable[str] = tuple(FORMS)) -> Markup:
+def _captioned(table: Table, parts: Iterable[Markup], forms: Iterable[str] = tuple(FORMATS)) -> Markup:
     return tag("figure", tag("figcaption", full_caption(table)), *parts, downloads(table, forms=forms))
 
 
@@ -87,6 +91,6 @@ def _line(kind: str, cells: Sequence[Cell], classes: Sequence[str | None]) -> Ma
     return tag("tr", *(tag(kind, isolated(cell_text(cell)), class_=class_) for cell, class_ in columns))
 
 
-def _as_address(text: str) -> str:
+def _data_url(text: str) -> str:
     # As text/plain, a browser may add .txt to the file's name.
     return "data:application/octet-stream;base64," + base64.b64encode(text.encode()).decode()

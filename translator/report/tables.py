@@ -8,10 +8,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from translator.report.breakdowns import all_tables
-from translator.report.cells import cell_text, figure_columns, full_caption
+from translator.report.cells import cell_text, full_caption, numeric_columns
 from translator.report.contents import Cell, Report, Table
-from translator.report.findings import examine
+from translator.report.rate_tables import all_tables
+from translator.report.scored import score_report
 from translator.storage import write_text
 
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?%?")
@@ -35,8 +35,8 @@ def write_tables(folder: Path, report: Report) -> list[Path]:
     """Writes each table as NAME.csv, NAME.md and NAME.tex, and returns the paths."""
     files = {
         folder / f"{table.name}.{extension}": render(table, extension)
-        for table in all_tables(examine(report))
-        for extension in FORMS
+        for table in all_tables(score_report(report))
+        for extension in FORMATS
     }
     for path, text in files.items():
         write_text(path, text)
@@ -45,7 +45,7 @@ def write_tables(folder: Path, report: Report) -> list[Path]:
 
 def render(table: Table, form: str) -> str:
     """`form` is an extension: `csv`, `md` or `tex`."""
-    return FORMS[form][1](table)
+    return FORMATS[form][1](table)
 
 
 def as_csv(table: Table) -> str:
@@ -64,7 +64,7 @@ def as_markdown(table: Table) -> str:
 
     lines = [
         line(map(_markdown_cell, table.header)),
-        line("---:" if figures else "---" for figures in figure_columns(table)),
+        line("---:" if figures else "---" for figures in numeric_columns(table)),
         *(line(map(_markdown_cell, row)) for row in table.rows),
     ]
     caption = _markdown_cell(full_caption(table))
@@ -91,12 +91,12 @@ def as_latex(table: Table) -> str:
 
 
 def _latex_columns(table: Table) -> Iterator[str]:
-    for column, figures in enumerate(figure_columns(table)):
+    for column, figures in enumerate(numeric_columns(table)):
         long = any(len(cell_text(row[column])) > _LATEX_WRAP for row in table.rows)
         yield "r" if figures else r"p{0.3\linewidth}" if long else "l"
 
 
-FORMS: dict[str, tuple[str, Callable[[Table], str]]] = {
+FORMATS: dict[str, tuple[str, Callable[[Table], str]]] = {
     "csv": ("CSV", as_csv),
     "md": ("Markdown", as_markdown),
     "tex": ("LaTeX", as_latex),

@@ -1,4 +1,4 @@
-"""One hypothesis laid against its reference, word by word."""
+"""Aligns a hypothesis with its reference, word by word."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class Alignment:
         return sum(pair.operation == operation for pair in self.pairs)
 
     def character_pairs(self) -> tuple[Pair, ...]:
-        """The same two texts laid against each other letter by letter, as CER counts them."""
+        """The character alignment of the same two texts, as CER counts them."""
         reference, hypothesis = " ".join(self.reference), " ".join(self.hypothesis)
         if reference == hypothesis:
             return tuple(Pair(character, character) for character in reference)
@@ -72,17 +72,13 @@ def align(
     if expected == found:
         return Alignment(tuple(Pair(word, word) for word in expected), characters, 0)
     edits = Levenshtein.distance(" ".join(expected), " ".join(found))
-    return Alignment(_pairs(expected, found), characters, edits)
+    (chunks,) = jiwer.process_words(" ".join(expected), " ".join(found)).alignments
+    return Alignment(_columns(expected, found, chunks), characters, edits)
 
 
 def _scored_words(text: str, ignore_punctuation: bool, ignore_case: bool) -> list[str]:
     words = split_words(text.casefold() if ignore_case else text)
     return [word for word in words if not is_punctuation(word)] if ignore_punctuation else words
-
-
-def _pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[Pair, ...]:
-    (chunks,) = jiwer.process_words(" ".join(reference), " ".join(hypothesis)).alignments
-    return _columns(reference, hypothesis, chunks)
 
 
 def _columns(

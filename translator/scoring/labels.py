@@ -10,7 +10,7 @@ from typing import Any
 from translator.scoring.bootstrap import Interval, ratio_interval
 
 Timed = tuple[float, float, str]  # start, end, label
-_SLACK = 0.25  # seconds by which an event may miss its label and still be its own
+_COLLAR = 0.25  # seconds by which an event may miss its sign and still match it
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class LabelScore:
 
 
 def score_labels(decisions: Sequence[Decision], baseline: str | None = None) -> LabelScore:
-    held, given = Counter(d.reference for d in decisions), Counter(d.by(baseline) for d in decisions)
+    expected, given = Counter(d.reference for d in decisions), Counter(d.by(baseline) for d in decisions)
     hits = [d for d in decisions if d.by(baseline) == d.reference]
     right, right_in = Counter(d.reference for d in hits), Counter(d.id for d in hits)
     classes = {
@@ -60,13 +60,13 @@ def score_labels(decisions: Sequence[Decision], baseline: str | None = None) -> 
             right[label] / count,
             2 * right[label] / (count + given[label]),
         )
-        for label, count in sorted(held.items())
+        for label, count in sorted(expected.items())
     }
     return LabelScore(
         len(decisions),
         len(hits) / len(decisions) if decisions else None,
         ratio_interval((right_in[name], count) for name, count in Counter(d.id for d in decisions).items()),
-        sum(own.f1 for own in classes.values()) / len(classes) if classes else None,
+        sum(each.f1 for each in classes.values()) / len(classes) if classes else None,
         classes,
     )
 
@@ -101,8 +101,8 @@ def score_events(references: Sequence[Timed], hypotheses: Sequence[Timed]) -> Ev
     waiting = [reference for reference in references if reference[2]]
     expected = len(waiting)
     for start, end, label in hypotheses:
-        overlaps = {own: min(end, own[1]) - max(start, own[0]) for own in waiting if own[2] == label}
-        if overlaps and max(overlaps.values()) > -_SLACK:
+        overlaps = {sign: min(end, sign[1]) - max(start, sign[0]) for sign in waiting if sign[2] == label}
+        if overlaps and max(overlaps.values()) > -_COLLAR:
             waiting.remove(max(overlaps, key=overlaps.__getitem__))
     found = expected - len(waiting)
     return EventScore(expected, found, len(hypotheses) - found, references[-1][1] - references[0][0])

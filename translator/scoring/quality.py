@@ -1,4 +1,4 @@
-"""How clearly each recording shows its label, judged from the data alone."""
+"""Finds doubtful recordings from the data alone, by their distance to class centroids."""
 
 from __future__ import annotations
 
@@ -28,15 +28,16 @@ def outline(frames: NDArray[np.floating]) -> NDArray[np.floating]:
 
 
 def qualities(takes: Sequence[tuple[str, str, str]], outlines: NDArray[np.floating]) -> list[Quality]:
-    """`takes` are id, signer and label. Each is set beside its signer's other takes, so one that has no
-    other of its label, or none of another label, is left out."""
+    """Compares each take (id, signer, label) with its signer's others, if they have its label and another."""
     found = []
     signers = np.array([signer for _, signer, _ in takes])
     for signer in np.unique(signers):
         rows = np.flatnonzero(signers == signer).tolist()
-        names, own, counts = np.unique([takes[n][2] for n in rows], return_inverse=True, return_counts=True)
-        centres = np.array([outlines[rows][own == number].mean(axis=0) for number in range(len(names))])
-        for row, label in zip(rows, own, strict=True):
+        names, labels, counts = np.unique(
+            [takes[n][2] for n in rows], return_inverse=True, return_counts=True
+        )
+        centres = np.array([outlines[rows][labels == number].mean(axis=0) for number in range(len(names))])
+        for row, label in zip(rows, labels, strict=True):
             if counts[label] < 2 or len(names) < 2:
                 continue
             distances = np.linalg.norm(centres - outlines[row], axis=1)

@@ -29,7 +29,7 @@ class Score:
     alignments: tuple[Alignment, ...] = field(default=(), repr=False)  # one a sentence, in the order given
 
     def to_json(self) -> dict[str, Any]:
-        return self._figures() | {"signers": {name: own._figures() for name, own in self.signers.items()}}
+        return self._figures() | {"signers": {name: part._figures() for name, part in self.signers.items()}}
 
     def _figures(self) -> dict[str, Any]:
         keys = ("wer", "ser", "cer", "words", "sentences", "substitutions", "deletions", "insertions")

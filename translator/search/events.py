@@ -14,7 +14,7 @@ from translator.text.tokenizer import BLANK
 class EventRules:
     """Durations are in frames."""
 
-    follow: float  # the share of the way to each new frame's probabilities that the smoothed ones go
+    follow: float  # the weight of each new frame in the exponential moving average
     threshold: float  # the smoothed probability that opens an event
     shortest: int  # briefer events are dropped
     delay: int  # by which the window and the smoothing trail the signer; taken off an event's times

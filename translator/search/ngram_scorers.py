@@ -1,4 +1,4 @@
-"""An n-gram model as a scorer, be its units words, letters or subwords.
+"""Shallow fusion with an n-gram model over words, letters or subwords.
 
 The empty text scores zero. Few models have seen one, and its rarity would turn rest into words.
 """
@@ -35,7 +35,7 @@ def ngram_scorer(spelling: Spelling, model: NgramModel, weight: float, listed: I
 
 
 class _Caseless:
-    """Looks up units in the case that they have, if both sides tell cases apart, or else in the likeliest."""
+    """Matches case exactly if both models distinguish it, and otherwise takes the likeliest casing."""
 
     def __init__(self, spelling: Spelling, model: NgramModel, units: Iterable[str]) -> None:
         self.model = model
@@ -46,13 +46,10 @@ class _Caseless:
 
     def step(self, history: Ngram, unit: str) -> tuple[float, Ngram]:
         forms = self.forms.get(unit.casefold())
+        if forms is None and is_punctuation(unit.lstrip(WORD_START)):
+            return 0.0, history  # many models are estimated from text without punctuation
         if forms is None:
-            # Many models are estimated from text without punctuation.
-            return (
-                (0.0, history)
-                if is_punctuation(unit.lstrip(WORD_START))
-                else self.model.step(history, UNKNOWN)
-            )
+            return self.model.step(history, UNKNOWN)
         if len(forms) == 1:
             return self.model.step(history, forms[0])
         if self._cased and unit in forms:
@@ -67,14 +64,14 @@ def _key(unit: str) -> str:
     return WORD_START * unit.startswith(WORD_START) + fold(unit)
 
 
-# The history; the open word, or None once it can be no word of the model; what it has paid on account.
+# The history; the open word, or None once it can be no word of the model; its look-ahead score.
 _WordState = tuple[Ngram, str | None, float]
 
 
 class _WordScorer(LetterScorer[_WordState]):
-    """An open word pays on account for its likeliest completion, so that it competes fairly with closed ones.
+    """Unigram look-ahead: an unfinished word is scored as its likeliest completion.
 
-    A word that the model lacks pays for `<unk>` and for each letter, or a whole sentence could pass as one.
+    An out-of-vocabulary word costs `<unk>` and each of its letters, or a whole sentence could pass as one.
     """
 
     def __init__(
@@ -97,20 +94,20 @@ class _WordScorer(LetterScorer[_WordState]):
         return _BEGINNING, "", 0.0
 
     def _read(self, state: _WordState, letter: str) -> tuple[float, _WordState]:
-        history, word, paid = state
+        history, word, lookahead = state
         if word is None:
             return (0.0, (history, "", 0.0)) if letter == " " else (self._letter, state)
         if letter != " ":
             word += letter
-            if (owed := self._likeliest.get(word.casefold())) is not None:
-                return owed - paid, (history, word, owed)
+            if (best := self._likeliest.get(word.casefold())) is not None:
+                return best - lookahead, (history, word, best)
         elif not word:
             return 0.0, state
         elif word.casefold() in self._words:
             score, history = self._units.step(history, word)
-            return score - paid, (history, "", 0.0)
+            return score - lookahead, (history, "", 0.0)
         score, history = self._units.model.step(history, UNKNOWN)
-        return score + len(word) * self._letter - paid, (history, "" if letter == " " else None, 0.0)
+        return score + len(word) * self._letter - lookahead, (history, "" if letter == " " else None, 0.0)
 
     def _end(self, state: _WordState) -> float:
         score, (history, _, _) = self._read(state, " ")

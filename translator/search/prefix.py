@@ -78,7 +78,7 @@ class PrefixSearch:
             frames = zip(kept.tolist(), ranked.tolist(), strict=True)
             for skip in skipped.tolist():
                 if not skip:
-                    self._take(*next(frames))
+                    self._advance_frame(*next(frames))
                 elif not self._resting:
                     self._beam = [(total, total, 0.0, prefix) for total, _, _, prefix in self._beam]
                 self._resting = skip
@@ -97,7 +97,7 @@ class PrefixSearch:
         score = math.log(total) + self._log_scale + ending
         return Hypothesis(tuple(map(ord, prefix.key)), score, prefix.bonus + ending)
 
-    def _take(self, frame: list[float], tokens: list[int]) -> None:
+    def _advance_frame(self, frame: list[float], tokens: list[int]) -> None:
         scale = 1.0 / self._beam[0][0]
         self._log_scale -= math.log(scale)
         known: dict[str | None, _Entry] = {entry[3].key: entry for entry in self._beam}
@@ -112,7 +112,7 @@ class PrefixSearch:
         self._beam = entries
 
     def _stay(self, frame: list[float], scale: float, known: dict[str | None, _Entry]) -> list[_Entry]:
-        """The beam's own prefixes a frame later: by a blank, by a held token, or from their parent."""
+        """Updates the prefixes in the beam: by a blank, by a repeated token, or from their parent."""
         blank = frame[BLANK] * scale
         entries = []
         for total, _, held, prefix in self._beam:
@@ -137,11 +137,11 @@ class PrefixSearch:
         cutoff = max(max(leaders) * self._ratio, leaders[0] if len(leaders) == self._width else 0.0)
         reach = scale * self._ceiling
         for token in tokens:
-            hope = frame[token] * reach
-            if self._beam[0][0] * hope <= cutoff:
+            bound = frame[token] * reach
+            if self._beam[0][0] * bound <= cutoff:
                 break
             for total, after_blank, _, prefix in self._beam:
-                if total * hope <= cutoff:
+                if total * bound <= cutoff:
                     break
                 move = prefix.moves.get(token)
                 if move is None:

@@ -1,4 +1,4 @@
-"""The interface through which knowledge of the text enters a search."""
+"""The scorer interface, by which lexicons, language models and hotwords guide a search."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, Protocol
 class Scorer(Protocol):
     """Scores a text token by token, in natural logarithms. It keeps no state, so searches can share it.
 
-    A step may score on account, to guide the search, as long as later steps or `finish` settle up.
+    A step may give a look-ahead score, as long as later steps or `finish` correct it.
     """
 
     @property
@@ -63,7 +63,7 @@ class _Sum:
         return total, following
 
     def finish(self, state: list[Any]) -> float:
-        return sum(part.finish(own) for part, own in zip(self.parts, state, strict=True))
+        return sum(part.finish(part_state) for part, part_state in zip(self.parts, state, strict=True))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From a user's files and a model's weights to the scorers of a search."""
+"""Builds a search's scorers from a user's files and the search weights."""
 
 from __future__ import annotations
 
@@ -48,11 +48,8 @@ class SearchWeights:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             least = -_MAX_WEIGHT if name == "insertion_bonus" else 0
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, int | float)
-                or not least <= value <= _MAX_WEIGHT
-            ):
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if not (is_number and least <= value <= _MAX_WEIGHT):
                 raise InputError(f"{name} must be a number from {least} to {_MAX_WEIGHT}, not {value!r}.")
 
     def to_json(self) -> dict[str, float]:
@@ -60,7 +57,7 @@ class SearchWeights:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> SearchWeights:
-        """A weight that is missing has its default, and one of a later version is passed over."""
+        """A weight that is missing has its default, and one of a later version is ignored."""
         return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
 

@@ -1,4 +1,4 @@
-"""Tokens as the letters that they write, so that one scorer serves words, characters and subwords alike."""
+"""Maps tokens to their letters, so that one scorer serves words, characters and subwords."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def fold(text: str) -> str:
 
 
 class Spelling:
-    """What a model can write. All but `exact` is folded."""
+    """What a model can write. Every field except `exact` is case-folded."""
 
     def __init__(self, tokenizer: Tokenizer) -> None:
         self.kind = tokenizer.kind

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import jiwer
 import numpy as np
 from numpy.typing import NDArray
+from rapidfuzz.distance import Levenshtein
 
 from translator.search.hypothesis import Hypothesis
 from translator.search.prefix import BEAM, ctc_beam_search
@@ -29,7 +29,7 @@ _GRID = {
     "insertion_bonus": (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0),
     "unknown_word_penalty": (0.0, 1.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0, 30.0),
 }
-_MAX_FRAMES = 40_000  # more are thinned out, which bounds the time
+_MAX_FRAMES = 40_000  # larger validation sets are subsampled, which bounds the time
 _CANDIDATES = 8  # of each search
 _STANDARD_ERRORS = 2.0  # the gain that counts as more than chance
 _OFF = SearchWeights(0.0, 0.0, 0.0, 0.0)
@@ -70,7 +70,7 @@ def tune_weights(
 
 
 def beyond_chance(gains: NDArray[np.floating]) -> bool:
-    """Of one gain for each utterance. If neither setting were better, each might have the other sign."""
+    """Whether the sum of per-utterance gains is significant, by an approximate sign-flip test."""
     return bool(gains.sum() > _STANDARD_ERRORS * np.linalg.norm(gains))
 
 
@@ -138,7 +138,7 @@ class _Validation:
             found = ctc_beam_search(log_probs, scorers, beam=self._beam)
             best.append(found[0])
             for each in found[:_CANDIDATES]:
-                # Pruning loses paths, so the highest value is the truest.
+                # Pruning loses paths, so the highest value is the most exact.
                 likelihoods[each.tokens] = max(each.score - each.bonus, likelihoods.get(each.tokens, -np.inf))
         return np.array(
             [self._cost(text, each.tokens) for text, each in zip(self._references, best, strict=True)]
@@ -158,9 +158,5 @@ class _Validation:
     def _error_rates(self, reference: str, tokens: tuple[int, ...]) -> float:
         """An utterance's share of the pooled WER and CER."""
         text = " ".join(word for word, _, _ in self._tokenizer.words(tokens))
-        words, characters = jiwer.process_words(reference, text), jiwer.process_characters(reference, text)
-        return _errors(words) / self._words + _errors(characters) / self._characters
-
-
-def _errors(counts: jiwer.WordOutput | jiwer.CharacterOutput) -> int:
-    return counts.substitutions + counts.deletions + counts.insertions
+        word_errors = Levenshtein.distance(reference.split(), text.split())
+        return word_errors / self._words + Levenshtein.distance(reference, text) / self._characters

@@ -1,4 +1,4 @@
-"""The ARPA text format of n-gram models, as KenLM, SRILM and their like write it."""
+"""The ARPA text format of n-gram models, as KenLM and SRILM write it."""
 
 from __future__ import annotations
 
@@ -39,12 +39,11 @@ def parse_arpa(text: str | Iterable[str], source: str = "") -> NgramModel:
     parser = _Parser()
     for number, line in filled:
         try:
-            if parser.ended:
-                if line.lower() == "\\data\\":
-                    raise _Fault("a second model starts here. Keep one model in a file.")
-            else:
+            if not parser.ended:
                 parser.take(line)
-        except _Fault as fault:
+            elif line.lower() == "\\data\\":
+                raise _BadLine("a second model starts here. Keep one model in a file.")
+        except _BadLine as fault:
             raise InputError.at(source, str(fault), number) from None
     if not parser.ended:
         raise InputError.at(source, "the file stops before \\end\\. Was it cut short?", number)
@@ -60,8 +59,8 @@ def _skip_preamble(lines: Iterator[tuple[int, str]], source: str) -> int:
     raise InputError.at(source, "there is no \\data\\ line, so this is not a language model in ARPA format.")
 
 
-class _Fault(Exception):
-    """What is wrong with the line at hand."""
+class _BadLine(Exception):
+    """What is wrong with the current line."""
 
 
 @dataclass
@@ -85,17 +84,17 @@ class _Parser:
     def _count(self, line: str) -> None:
         match = _COUNT.fullmatch(line)
         if not match or int(match[1]) != len(self.counts) + 1:
-            raise _Fault(f"expected 'ngram {len(self.counts) + 1}=COUNT' or \\1-grams:, not {line[:40]!r}.")
+            raise _BadLine(f"expected 'ngram {len(self.counts) + 1}=COUNT' or \\1-grams:, not {line[:40]!r}.")
         self.counts.append(int(match[2]))
         if sum(self.counts) > MAX_NGRAMS:
-            raise _Fault(f"the model has more than {MAX_NGRAMS:,} n-grams. Prune it, or lower its order.")
+            raise _BadLine(f"the model has more than {MAX_NGRAMS:,} n-grams. Prune it, or lower its order.")
 
     def _heading(self, line: str) -> None:
         if not self.counts:
-            raise _Fault("expected 'ngram 1=COUNT' after \\data\\.")
+            raise _BadLine("expected 'ngram 1=COUNT' after \\data\\.")
         if missing := sum(self.counts[: self.size]) - len(self.probabilities):
             stated = self.counts[self.size - 1]
-            raise _Fault(
+            raise _BadLine(
                 f"the header states {stated:,} {self.size}-grams, but {stated - missing:,} come before this "
                 "line. Restore the lines, or correct the header."
             )
@@ -103,23 +102,23 @@ class _Parser:
         self.size += 1
         expected = f"\\{self.size}-grams:" if self.size <= len(self.counts) else "\\end\\"
         if not self.ended and line.lower() != expected:
-            raise _Fault(f"expected {expected}, not {line[:40]}.")
+            raise _BadLine(f"expected {expected}, not {line[:40]}.")
 
     def _entry(self, line: str) -> None:
         fields = _FIELD.findall(line)
         if len(fields) - self.size not in (1, 2):
-            raise _Fault(
+            raise _BadLine(
                 f"a {self.size}-gram is a log-probability, {self.size} word{'s' * (self.size > 1)} "
                 f"and perhaps a back-off weight, not {line[:60]!r}."
             )
         ngram = tuple(_MARKS.get(unit) or sys.intern(unit) for unit in fields[1 : self.size + 1])
         if ngram in self.probabilities:
-            raise _Fault(f"{' '.join(ngram)!r} is listed twice. Remove one of the two.")
-        if self.size > 1 and (strays := [unit for unit in ngram if (unit,) not in self.probabilities]):
-            raise _Fault(f"{strays[0]!r} is not among the 1-grams. Add it there, or remove this line.")
+            raise _BadLine(f"{' '.join(ngram)!r} is listed twice. Remove one of the two.")
+        if self.size > 1 and (unknown := [unit for unit in ngram if (unit,) not in self.probabilities]):
+            raise _BadLine(f"{unknown[0]!r} is not among the 1-grams. Add it there, or remove this line.")
         probability = _number(fields[0], "log-probability")
         if probability > _ROUNDING:
-            raise _Fault(f"{fields[0]} is above zero, but ARPA files hold base-10 logarithms.")
+            raise _BadLine(f"{fields[0]} is above zero, but ARPA files hold base-10 logarithms.")
         self.probabilities[ngram] = probability
         if len(fields) == self.size + 2:
             self.backoffs[ngram] = _number(fields[-1], "back-off weight")
@@ -132,5 +131,5 @@ def _number(text: str, meaning: str) -> float:
     except ValueError:
         value = math.nan
     if not value < -NEVER:
-        raise _Fault(f"expected a {meaning}, not {text[:40]!r}.")
+        raise _BadLine(f"expected a {meaning}, not {text[:40]!r}.")
     return max(value, NEVER)

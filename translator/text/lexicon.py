@@ -1,4 +1,4 @@
-"""Word lists as people keep them: a lexicon, and hotwords."""
+"""Parses word lists: a lexicon, and hotwords."""
 
 from __future__ import annotations
 
@@ -62,13 +62,13 @@ def parse_lexicon(text: str, source: str = "") -> WordList:
             words += split_words(first)
             phrases.append((number, first))
         ignored += [(number, c) for c in others if not _NUMBER.fullmatch(c) and not _spells(c, first)][:1]
-    _warn(source, phrases, "holds several words, and each is taken as a word of its own")
+    _warn(source, phrases, "holds several words, and each is listed separately")
     _warn(source, ignored, "is ignored: the first column is the word, and is spelled as it is written")
     return _listed([word for word in words if not is_punctuation(word)], source)
 
 
 def parse_hotwords(text: str, source: str = "") -> WordList:
-    """Names or phrases, parted by line ends, tabs, commas or semicolons."""
+    """Names or phrases, separated by line ends, tabs, commas or semicolons."""
     phrases, weights = [], []
     for number, cells in _rows(text, source, phrases=True):
         for position, cell in enumerate(cells):
@@ -100,7 +100,7 @@ def _rows(text: str, source: str, phrases: bool) -> list[tuple[int, list[str]]]:
         del rows[:titles]
     if len(rows) > 1 and _are_headings(rows[0][1]):
         del rows[0]
-    if all(len(cells) > 1 and _leads(cells[0], cells[1]) for _, cells in rows):
+    if all(len(cells) > 1 and _entry_is_second(cells[0], cells[1]) for _, cells in rows):
         return [(number, cells[1:]) for number, cells in rows]
     return rows
 
@@ -128,7 +128,7 @@ def _are_headings(cells: list[str]) -> bool:
     return labels and any(map(_HEADING.fullmatch, cells[:2]))
 
 
-def _leads(first: str, second: str) -> bool:
+def _entry_is_second(first: str, second: str) -> bool:
     """Whether the entry is the second cell, after its number, its count or its spelling."""
     return len(first) >= len(second) if _spells(first, second) else bool(_NUMBER.fullmatch(first))
 
@@ -149,7 +149,7 @@ def _spells(spelling: str, word: str) -> bool:
 def _warn(source: str, cases: list[tuple[int, str]], cause: str) -> None:
     if cases:
         (number, shown), others = cases[0], len(cases) - 1
-        more = f" Likewise {others:,} more." if others else ""
+        more = f" The same applies to {others:,} more." if others else ""
         log.warning("%s", located(source, f"{shown[:60]!r} {cause}.{more}", number))
 
 

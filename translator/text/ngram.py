@@ -73,19 +73,19 @@ def estimate(sentences: Iterable[Sequence[str]], order: int) -> NgramModel:
         raise InputError("There is no text to estimate a language model from.")
     counts[0].setdefault((UNKNOWN,), 0)
     probabilities: dict[Ngram, float] = {(): 1 / len(counts[0])}
-    spared: dict[Ngram, float] = defaultdict(float)  # the share that each history leaves to the order below
+    backoffs: dict[Ngram, float] = defaultdict(float)  # the share that each history leaves to the order below
     for level in counts:
         discounts = (0.0, *_discounts(level.values()))
         totals: Counter[Ngram] = Counter()
         for ngram, count in level.items():
             totals[ngram[:-1]] += count
         for ngram, count in level.items():
-            spared[ngram[:-1]] += discounts[min(count, 3)] / totals[ngram[:-1]]
+            backoffs[ngram[:-1]] += discounts[min(count, 3)] / totals[ngram[:-1]]
         for ngram, count in level.items():
-            own = (count - discounts[min(count, 3)]) / totals[ngram[:-1]]
-            probabilities[ngram] = own + spared[ngram[:-1]] * probabilities[ngram[1:]]
+            discounted = (count - discounts[min(count, 3)]) / totals[ngram[:-1]]
+            probabilities[ngram] = discounted + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
     longest = sum(map(bool, counts))
-    return NgramModel(longest, {(START,): NEVER} | _logarithms(probabilities), _logarithms(spared))
+    return NgramModel(longest, {(START,): NEVER} | _logarithms(probabilities), _logarithms(backoffs))
 
 
 def _adjusted_counts(sentences: Iterable[Sequence[str]], order: int) -> list[Counter[Ngram]]:

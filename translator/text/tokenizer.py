@@ -137,7 +137,7 @@ def _train_subwords(sentences: list[str], size: int) -> bytes:
     sentencepiece.SentencePieceTrainer.train(
         sentence_iterator=iter(sentences),
         model_writer=model,
-        model_type="bpe",  # unigram leaves even the commonest words of a few repeated sentences in bits
+        model_type="bpe",  # on a few repeated sentences, unigram splits even the commonest words
         vocab_size=size,
         hard_vocab_limit=False,
         character_coverage=1.0,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import TypeVar
 
 from translator.report.contents import Report, Row
 from translator.scoring.alignment import Alignment, Pair, align
@@ -15,10 +16,11 @@ from translator.scoring.comparison import Comparison, compare
 from translator.scoring.rates import Score, cer_interval, pool, ser_interval
 
 UNNAMED = "(none)"
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredUtterance:
     row: Row
     words: Alignment
     shown: Sequence[Pair]  # of letters where the texts are spelled, else of words
@@ -34,23 +36,20 @@ class Scored:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ScoredReport:
     report: Report
-    utterances: Sequence[Scored]
+    utterances: Sequence[ScoredUtterance]
     total: Score
     rates: Sequence[tuple[str, float | None, Interval | None]]  # WER, SER and CER
     unit: str  # of alignments and confusions: `word` or `character`
     pairs: Counter[Pair]  # how often each column occurs in the alignments
     comparison: Comparison | None
 
-    def grouped(self, key: Callable[[Scored], str]) -> dict[str, list[Scored]]:
-        groups = defaultdict(list)
-        for utterance in self.utterances:
-            groups[key(utterance) or UNNAMED].append(utterance)
-        return {name: groups[name] for name in sorted(groups, key=natural_order)}
+    def grouped(self, key: Callable[[ScoredUtterance], str]) -> dict[str, list[ScoredUtterance]]:
+        return grouped(self.utterances, key)
 
 
-def examine(report: Report) -> Findings:
+def score_report(report: Report) -> ScoredReport:
     aligned = cache(
         partial(align, ignore_punctuation=report.ignore_punctuation, ignore_case=report.ignore_case)
     )
@@ -61,11 +60,11 @@ def examine(report: Report) -> Findings:
         others = [aligned(row.reference, hypothesis) for row, hypothesis in texts]
     spelled = _look_spelled(ours) if report.spelled is None else report.spelled
     utterances = [
-        Scored(row, words, words.character_pairs() if spelled else words.pairs, other)
+        ScoredUtterance(row, words, words.character_pairs() if spelled else words.pairs, other)
         for row, words, other in zip(report.rows, ours, others, strict=True)
     ]
     total = pool(ours)
-    return Findings(
+    return ScoredReport(
         report=report,
         utterances=utterances,
         total=total,
@@ -80,12 +79,19 @@ def examine(report: Report) -> Findings:
     )
 
 
-def pooled(utterances: Sequence[Scored], *, interval: bool = True) -> Score:
+def pooled(utterances: Sequence[ScoredUtterance], *, interval: bool = True) -> Score:
     return pool([utterance.words for utterance in utterances], interval=interval)
 
 
-def compared(utterances: Sequence[Scored]) -> Comparison:
+def compared(utterances: Sequence[ScoredUtterance]) -> Comparison:
     return compare([u.words for u in utterances], [u.other for u in utterances if u.other])
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], str]) -> dict[str, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item) or UNNAMED].append(item)
+    return {name: groups[name] for name in sorted(groups, key=natural_order)}
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -95,7 +101,7 @@ def natural_order(name: str) -> list[tuple[int, str]]:
 
 
 def _look_spelled(alignments: Sequence[Alignment]) -> bool:
-    """Single words that come out misspelled. A classifier's mistakes are other labels, letter-perfect."""
+    """Whether the texts are single words with spelling errors. A classifier's errors are other labels."""
     if max((len(alignment.reference) for alignment in alignments), default=0) != 1:
         return False
     known = {word for alignment in alignments for word in alignment.reference}

@@ -1,4 +1,4 @@
-"""Figures as a reader meets them, the same in the terminal and in a report."""
+"""Formats scores as text, the same in the terminal and in a report."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ def summary(result: Score) -> list[str]:
     if len(result.signers) > 1:
         width = max(map(len, ["signer", *result.signers]))
         lines += ["", f"{'signer':<{width}}  sentences     WER     SER     CER"]
-        for name, own in result.signers.items():
-            rates = "".join(f" {percent(rate):>7}" for rate in (own.wer, own.ser, own.cer))
-            lines.append(f"{name:<{width}}{own.sentences:>11}{rates}")
+        for name, score in result.signers.items():
+            rates = "".join(f" {percent(rate):>7}" for rate in (score.wer, score.ser, score.cer))
+            lines.append(f"{name:<{width}}{score.sentences:>11}{rates}")
     return lines
 
 

@@ -1,4 +1,4 @@
-"""The two sides of a scoring: read from lines of text, and paired without guessing."""
+"""Reads reference and hypothesis files for scoring, and pairs their sentences."""
 
 from __future__ import annotations
 
@@ -8,8 +8,11 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
+from pathlib import Path
 
+from translator.corpora.manifest.reader import has_manifest_header, parse_manifest
 from translator.errors import InputError, some
+from translator.formats.encoding import read_text
 from translator.spreadsheet import from_spreadsheet_text
 
 _log = logging.getLogger(__name__)
@@ -33,7 +36,7 @@ class Sentence:
 
 
 @dataclass(frozen=True)
-class Side:
+class TextFile:
     source: str
     sentences: Sequence[Sentence]
 
@@ -47,23 +50,40 @@ class Side:
         return bool(self.sentences) and bool(self.sentences[0].id)
 
 
-def parse_lines(source: str, text: str) -> Side:
+def read_transcript(path: Path) -> TextFile:
+    text = read_text(path)  # once, since the path may be a pipe
+    if not has_manifest_header(text) and path.suffix.lower() not in (".csv", ".jsonl", ".json"):
+        return parse_lines(str(path), text)
+    manifest = parse_manifest(path, text, check_files=False)
+    has_ids = "id" in manifest.columns or bool(manifest.streams)
+    rows = [
+        Sentence(u.text or "", u.id if has_ids else "", u.signer, u.expression, u.simulated)
+        for u in manifest.utterances
+    ]
+    return TextFile(str(path), rows)
+
+
+def parse_lines(source: str, text: str) -> TextFile:
     """`id<TAB>text` lines, or else one sentence a line."""
     lines = text.removesuffix("\n").split("\n") if text else []
     filled = [line for line in lines if line.strip()]
-    all_empty = bool(filled) and all(re.fullmatch(r" *\S+ *\t\s*", line) for line in filled)
-    if not all_empty and not any("\t" in line.strip() for line in filled):
-        return Side(source, [Sentence(line.strip()) for line in lines])
+    only_ids = bool(filled) and all(re.fullmatch(r" *\S+ *\t\s*", line) for line in filled)
+    if only_ids or any("\t" in line.strip() for line in filled):
+        return _parse_tabbed(source, lines)
+    return TextFile(source, [Sentence(line.strip()) for line in lines])
+
+
+def _parse_tabbed(source: str, lines: Sequence[str]) -> TextFile:
     sentences: list[Sentence] = []
     problems = []
     first_lines: dict[str, int] = {}
-    cells = (line.rstrip().rpartition("\t")[2].strip() for line in filled)
-    quotes_commas = not any("," in cell and not _QUOTED.fullmatch(cell) for cell in cells)
+    cells = (line.rstrip().rpartition("\t")[2].strip() for line in lines)
+    quotes_commas = all(_QUOTED.fullmatch(cell) for cell in cells if "," in cell)
     for number, line in enumerate(lines, 1):
-        if not line.strip() or (not sentences and (_HEADER.fullmatch(line) or _is_title(lines, number))):
+        if not line.strip() or (not sentences and _is_heading(lines, number)):
             continue
-        name, *texts = (cell.strip() for cell in line.rstrip().split("\t"))
-        sentence = _unquoted(name, texts[-1] if texts else "", quotes_commas)
+        name, *texts = map(str.strip, line.rstrip().split("\t"))
+        sentence = _unquoted(name, "".join(texts[-1:]), quotes_commas)
         # An editor may have stripped the tab of an empty hypothesis, which leaves the id alone.
         if not name or ("\t" not in line and " " in name):
             problems.append(f"line {number}: other lines are id<TAB>text, but this one has no id and tab.")
@@ -74,16 +94,20 @@ def parse_lines(source: str, text: str) -> Side:
         sentences.append(sentence)
     if problems:
         raise InputError.listing(source, problems)
-    return Side(source, sentences)
+    return TextFile(source, sentences)
 
 
-def _is_title(lines: Sequence[str], number: int) -> bool:
-    """Several words without a text beside them, above an empty row or the header."""
+def _is_heading(lines: Sequence[str], number: int) -> bool:
+    """The header, or a title: several words without a tab, above an empty row or the header."""
+    if _HEADER.fullmatch(lines[number - 1]):
+        return True
     words, below = lines[number - 1].strip(), lines[number : number + 1]
     return " " in words and "\t" not in words and any(not b.strip() or _HEADER.fullmatch(b) for b in below)
 
 
-def pair(reference: Side, hypothesis: Side, *, subset: bool = False) -> list[tuple[Sentence, Sentence]]:
+def pair(
+    reference: TextFile, hypothesis: TextFile, *, subset: bool = False
+) -> list[tuple[Sentence, Sentence]]:
     """By id where both sides have ids, else by position. `subset` lets the hypothesis leave ids out."""
     reference, hypothesis = _with_ids_of(hypothesis, reference), _with_ids_of(reference, hypothesis)
     if reference.has_ids and hypothesis.has_ids:
@@ -101,7 +125,7 @@ def pair(reference: Side, hypothesis: Side, *, subset: bool = False) -> list[tup
 
 
 def other_hypotheses(
-    pairs: Sequence[tuple[Sentence, Sentence]], reference: Side, other: Side, *, subset: bool = False
+    pairs: Sequence[tuple[Sentence, Sentence]], reference: TextFile, other: TextFile, *, subset: bool = False
 ) -> list[Sentence]:
     """Another system's hypothesis for each of `pairs`. A paired test needs the very same sentences."""
     others = pair(reference, other, subset=subset)
@@ -128,7 +152,7 @@ def _unquoted(name: str, text: str, quotes_commas: bool) -> Sentence:
     return Sentence(from_spreadsheet_text(text), from_spreadsheet_text(name))
 
 
-def _with_ids_of(other: Side, side: Side) -> Side:
+def _with_ids_of(other: TextFile, side: TextFile) -> TextFile:
     """Lines that begin with the other side's ids have ids, though no tab follows them."""
     if side.has_ids or not other.has_ids:
         return side
@@ -146,7 +170,7 @@ def _with_ids_of(other: Side, side: Side) -> Side:
     return side
 
 
-def _hide_ids(reference: Side, hypothesis: Side) -> bool:
+def _hide_ids(reference: TextFile, hypothesis: TextFile) -> bool:
     """Whether both sides look like `utt1,text`, Kaldi's `utt1 text` or sclite's `text (utt1)`."""
     for form in (r"^([^\s,;]*\d[^\s,;]*)[\s,;]", r"\((\S+)\)$"):
         found = [
@@ -158,7 +182,7 @@ def _hide_ids(reference: Side, hypothesis: Side) -> bool:
     return False
 
 
-def _by_id(reference: Side, hypothesis: Side, subset: bool) -> list[tuple[Sentence, Sentence]]:
+def _by_id(reference: TextFile, hypothesis: TextFile, subset: bool) -> list[tuple[Sentence, Sentence]]:
     expected, given = (_index(side) for side in (reference, hypothesis))
     problems = []
     if extra := [name for name in given if name not in expected]:
@@ -171,14 +195,14 @@ def _by_id(reference: Side, hypothesis: Side, subset: bool) -> list[tuple[Senten
     return [(sentence, given[name]) for name, sentence in expected.items() if name in given]
 
 
-def _index(side: Side) -> dict[str, Sentence]:
+def _index(side: TextFile) -> dict[str, Sentence]:
     index = {unicodedata.normalize("NFC", sentence.id): sentence for sentence in side.sentences}
     if len(index) < len(side.sentences):
         raise InputError.at(side.source, "two ids differ only in how an accent is encoded. Rename one.")
     return index
 
 
-def _by_position(reference: Side, hypothesis: Side) -> list[tuple[Sentence, Sentence]]:
+def _by_position(reference: TextFile, hypothesis: TextFile) -> list[tuple[Sentence, Sentence]]:
     sides = [
         side if side.sentences else replace(side, sentences=[Sentence("")])
         for side in (reference, hypothesis)
