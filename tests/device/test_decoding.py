@@ -27,6 +27,27 @@ RECIPES = {
     "no attention": {"model": {**LSTM, "attention": False}, "decoding": {"ctc_weight": 0.2}},
     "decoder alone": {"model": LSTM, "decoding": {"ctc_weight": 0, "length_penalty": 0.7, "beam": 3}},
     "greedy decoder": {"model": LSTM, "decoding": {"beam": 1, "ctc_weight": 0.6}},
+    "transformer": {"model": {"decoder": "transformer", "heads": 3}},
+    "transformer alone": {
+        "model": {
+            "decoder": "transformer",
+            "decoder_layers": 2,
+            "decoder_width": 15,
+            "heads": 5,
+            "width": 35,
+        },
+        "decoding": {"ctc_weight": 0, "beam": 3},
+    },
+    "derived features": {
+        "streams": {
+            "motion": {
+                "statistics": ["mean", "deviation", "minimum", "maximum", "mad", "rms", "mav"],
+                "span": 0.1,
+                "angles": [["LeftHand", "RightHand"]],
+            },
+            "emg": {"statistics": ["ssc", "wl", "zc"], "correlations": True, "angles": [["cheek", "brow"]]},
+        }
+    },
     "waveform length": {
         "streams": {"motion": {"statistics": ["wl"], "span": 0.1}, "emg": {"statistics": ["wl"]}}
     },

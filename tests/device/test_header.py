@@ -99,7 +99,7 @@ def test_a_blob_is_refused_with_its_fault(library, made_up):
     assert load(library, blob)[0] == OK
     assert load(library, blob + bytes(100))[0] == OK  # as when it is read from a flash partition
     assert load(library, b"RIFF" + blob[4:])[0] == NOT_A_MODEL
-    assert load(library, blob[:4] + b"\2" + blob[5:])[0] == NEWER_FORMAT
+    assert load(library, blob[:4] + b"\3" + blob[5:])[0] == NEWER_FORMAT
     assert load(library, blob[:-1])[0] == load(library, b"")[0] == CUT_SHORT
     assert load(library, blob[:-1] + bytes([blob[-1] ^ 1]))[0] == DAMAGED
     assert load(library, blob, shift=4)[0] == MISALIGNED

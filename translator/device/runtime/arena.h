@@ -41,6 +41,8 @@ static inline void *arena_take(arena *memory, uint64_t bytes) {
 
 static inline uint32_t max_u32(uint32_t a, uint32_t b) { return a > b ? a : b; }
 static inline uint32_t min_u32(uint32_t a, uint32_t b) { return a < b ? a : b; }
+static inline int64_t max_i64(int64_t a, int64_t b) { return a > b ? a : b; }
+static inline int64_t min_i64(int64_t a, int64_t b) { return a < b ? a : b; }
 
 /* The place in a ring of `size` for an index below twice that. The Cortex-A9 has no divide instruction. */
 static inline uint32_t ring_index(uint32_t index, uint32_t size) {

@@ -5,16 +5,20 @@
 
 enum { SLOT_FREE, SLOT_WANTED, SLOT_TAKEN };
 
+static uint64_t state_floats(const sign_model *model) {
+    return decoder_state_floats(model, decoder_capacity(model));
+}
+
 void sign_attention_search_open(attention_search *self, const sign_model *model, arena *memory) {
     self->rows = TAKE(memory, beam_row, model->beam);
     self->expansions = TAKE(memory, beam_row, model->beam);
     self->endings = TAKE(memory, float, model->beam);
-    self->states = TAKE(memory, float, (uint64_t)model->beam *decoder_state_floats(model));
+    self->states = TAKE(memory, float, (uint64_t)model->beam *state_floats(model));
     self->claimed = TAKE(memory, uint8_t, model->beam);
 }
 
 static float *state_of(const attention_search *self, const sign_model *model, uint32_t slot) {
-    return self->states + (size_t)slot * decoder_state_floats(model);
+    return self->states + (size_t)(slot * state_floats(model));
 }
 
 /* Keeps the best expansions, and gives their number. */
@@ -42,7 +46,7 @@ static void collect_finished(const attention_search *self, uint32_t rows, uint32
         for (uint32_t i = 0; i < expansions; i++) better += self->expansions[i].score > ending;
         if (better < found->model->beam)
             sign_nbest_insert(&found->by_decoder, found->model->beam,
-                              (hypothesis){self->rows[row].text, ending / divisor, 0, ending});
+                              (hypothesis){self->rows[row].text, ending / divisor, ending});
     }
 }
 
@@ -58,7 +62,7 @@ static void take_expansions(attention_search *self, uint32_t expansions, hypothe
         if (self->claimed[row.slot] == SLOT_TAKEN) {
             while (self->claimed[free] != SLOT_FREE) free++;
             memcpy(state_of(self, model, free), state_of(self, model, row.slot),
-                   4 * decoder_state_floats(model));
+                   4 * (size_t)decoder_state_floats(model, row.text.length + 1u));
             row.slot = (uint16_t)free;
         }
         self->claimed[row.slot] = SLOT_TAKEN;
@@ -71,7 +75,6 @@ void sign_attention_search(attention_search *self, sentence_decoder *decoder, hy
     const sign_model *model = found->model;
     const nbest *finished = &found->by_decoder;
     self->rows[0] = (beam_row){.last = BLANK};
-    memcpy(self->states, decoder->initial, 4 * decoder_state_floats(model));
     for (uint32_t position = 0, rows = 1;; position++) {
         uint32_t expansions = 0;
         rows = sign_hypotheses_make_room(found, &self->rows->text, sizeof(beam_row), rows);
@@ -80,7 +83,7 @@ void sign_attention_search(attention_search *self, sentence_decoder *decoder, hy
             const float *log_probs =
                 sign_decoder_step(decoder, state_of(self, model, row->slot), row->last, position);
             self->endings[i] = row->score + log_probs[BLANK];
-            if (position < decoder->source->frames + SPARE_TOKENS)
+            if (position < decoder->cross.source->frames + SPARE_TOKENS)
                 expansions = add_expansions(self, model, expansions, row, log_probs);
         }
         float divisor = powf((float)position + 1, model->length_penalty);
@@ -88,6 +91,10 @@ void sign_attention_search(attention_search *self, sentence_decoder *decoder, hy
         if (!expansions || (finished->count == model->beam &&
                             !(self->expansions[0].score / divisor > finished->items[model->beam - 1].score)))
             return;
+        if (position + 1 == decoder_capacity(model)) {
+            found->cut |= !finished->count;
+            return;
+        }
         take_expansions(self, rows = expansions, found);
     }
 }

@@ -3,15 +3,24 @@
 
 #include <string.h>
 
+#include "operations.h"
+
 #define HEADER_BYTES 16u
 #define MAX_WIDTH (1u << 15)
 #define MAX_FRAMES (1u << 15)
+#define MAX_DEPTH 48u /* a decoder's layers, and its heads */
 
 /* A type's alignment divides its size, and is at most 8. */
 #define ALIGNMENT(type) (sizeof(type) % 8 == 0 ? 8 : sizeof(type) % 4 == 0 ? 4 : sizeof(type))
 #define WITHIN(model, type, offset, count)                                                                   \
     within(model, offset, (uint64_t)(count) * sizeof(type), ALIGNMENT(type))
 #define LISTS(model, type, list) WITHIN(model, type, (list).at, (list).count)
+
+const blob_extension sign_no_extension;
+
+double sign_seconds(const sign_model *model, int64_t half_frames) {
+    return (double)half_frames / 2 / model->frame_rate;
+}
 
 uint32_t sign_crc32(const uint8_t *bytes, size_t count) {
     static const uint32_t nibbles[16] = {
@@ -56,18 +65,9 @@ static int matrices_valid(const sign_model *model, blob_list list, uint32_t rows
     return 1;
 }
 
-static int operation_valid(const sign_model *model, const blob_operation *operation, uint32_t features) {
-    if (!indices_below(model, operation->columns, features) || !LISTS(model, float, operation->values))
-        return 0;
-    switch (operation->kind) {
-    case OPERATION_BRIDGE: return operation->values.count == features;
-    case OPERATION_FILTER: return operation->values.count <= 64;
-    case OPERATION_LOG: return operation->values.count == operation->columns.count;
-    case OPERATION_WAVEFORM: return operation->seconds >= 0 && operation->columns.count % 2 == 0;
-    case OPERATION_RMS:
-    case OPERATION_MEDIAN: return operation->seconds >= 0;
-    default: return 0;
-    }
+static int operation_valid(const sign_model *model, const blob_operation *spec, uint32_t features) {
+    return indices_below(model, spec->columns, features) && LISTS(model, float, spec->values) &&
+           sign_operation_valid(model, spec, features);
 }
 
 static int stream_valid(const sign_model *model, const blob_stream *stream) {
@@ -152,22 +152,56 @@ static int automaton_valid(const sign_model *model) {
     return 1;
 }
 
+/* `extra` is 1 for a transformer, whose keys and values are larger. */
+static int attention_valid(const sign_model *model, blob_list keys, blob_list values, uint32_t extra) {
+    uint32_t width = model->decoder.width, memory = model->width, heads = attention_heads(model);
+    return between(heads, 1, MAX_DEPTH) && width % heads == 0 && keys.count == heads &&
+           values.count == heads &&
+           matrices_valid(model, keys, memory + PROGRESS_WIDTH + extra, width / heads) &&
+           matrices_valid(model, values, width / heads, memory + extra * PROGRESS_WIDTH) &&
+           WITHIN(model, float, model->decoder.pace, memory + 1 + heads);
+}
+
+static int lstm_valid(const sign_model *model) {
+    const blob_decoder *decoder = &model->decoder;
+    uint32_t width = decoder->width;
+    if (!between(decoder->layers.count, 1, MAX_DEPTH) ||
+        !matrix_valid(model, &decoder->bridge, 2 * decoder->layers.count * width, model->width) ||
+        !matrices_valid(model, decoder->layers, 4 * width, 2 * width))
+        return 0;
+    return !decoder->keys.count || (attention_valid(model, decoder->keys, decoder->values, 0) &&
+                                    matrix_valid(model, &decoder->query, width, width) &&
+                                    matrix_valid(model, &decoder->merge, width, 2 * width));
+}
+
+static int transformer_valid(const sign_model *model, const blob_transformer *transformer) {
+    uint32_t width = model->decoder.width;
+    if (transformer->layers.count > MAX_DEPTH || !between(transformer->capacity, 1, 2 * MAX_FRAMES) ||
+        !LISTS(model, blob_transformer_layer, transformer->layers))
+        return 0;
+    for (uint32_t i = 0; i < transformer->layers.count; i++) {
+        const blob_transformer_layer *layer = AT(model, blob_transformer_layer, transformer->layers.at) + i;
+        if (!matrix_valid(model, &layer->query_key_value, 3 * width, width) ||
+            !matrix_valid(model, &layer->token_output, width, width) ||
+            !matrix_valid(model, &layer->memory_query, width, width) ||
+            !matrix_valid(model, &layer->memory_output, width, width) ||
+            !matrix_valid(model, &layer->expand, 4 * width, width) ||
+            !matrix_valid(model, &layer->contract, width, 4 * width) ||
+            !attention_valid(model, layer->keys, layer->values, 1))
+            return 0;
+    }
+    return 1;
+}
+
 static int decoder_valid(const sign_model *model) {
     const blob_decoder *decoder = &model->decoder;
-    uint32_t width = decoder->width, memory = model->width, heads = decoder->keys.count;
+    const blob_transformer *transformer = &extension_of(model)->transformer;
+    uint32_t width = decoder->width;
     if (!width) return 1;
-    if (width > 4096 || !between(decoder->layers.count, 1, 48) ||
-        !within(model, decoder->embedding, (uint64_t)model->tokens * row_bytes(model, width), 4) ||
-        !matrix_valid(model, &decoder->bridge, 2 * decoder->layers.count * width, memory) ||
-        !matrices_valid(model, decoder->layers, 4 * width, 2 * width) ||
-        !matrix_valid(model, &decoder->output, model->tokens, width))
-        return 0;
-    return !heads || (heads <= MAX_HEADS && width % heads == 0 && decoder->values.count == heads &&
-                      matrices_valid(model, decoder->keys, memory + PROGRESS_WIDTH, width / heads) &&
-                      matrices_valid(model, decoder->values, width / heads, memory) &&
-                      matrix_valid(model, &decoder->query, width, width) &&
-                      matrix_valid(model, &decoder->merge, width, 2 * width) &&
-                      WITHIN(model, float, decoder->pace, memory + 1 + heads));
+    return width <= 4096 &&
+           within(model, decoder->embedding, (uint64_t)model->tokens * row_bytes(model, width), 4) &&
+           matrix_valid(model, &decoder->output, model->tokens, width) &&
+           (transformer->layers.count ? transformer_valid(model, transformer) : lstm_valid(model));
 }
 
 static int search_valid(const sign_model *model) {
@@ -186,10 +220,10 @@ sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded)
     if (bytes < HEADER_BYTES) return SIGN_CUT_SHORT;
     memcpy(header, blob, HEADER_BYTES);
     if (header[0] != BLOB_MAGIC) return SIGN_NOT_A_MODEL;
-    if (header[1] != BLOB_FORMAT) return header[1] > BLOB_FORMAT ? SIGN_NEWER_FORMAT : SIGN_DAMAGED;
+    if (header[1] > BLOB_FORMAT) return SIGN_NEWER_FORMAT;
     if (header[2] > bytes) return SIGN_CUT_SHORT;
     if ((uintptr_t)blob % 8) return SIGN_MISALIGNED;
-    if (header[2] < sizeof(sign_model) ||
+    if (!header[1] || header[2] < sizeof(sign_model) + (header[1] > 1 ? sizeof(blob_extension) : 0) ||
         header[3] != sign_crc32((const uint8_t *)blob + HEADER_BYTES, header[2] - HEADER_BYTES))
         return SIGN_DAMAGED;
     const sign_model *model = blob;

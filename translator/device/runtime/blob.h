@@ -1,4 +1,4 @@
-/* The model blob, format 1: little-endian, and used in place. translator/device/blob.py writes it. */
+/* The model blob, formats 1 and 2: little-endian, and used in place. translator/device/blob.py writes it. */
 #ifndef SIGN_BLOB_H
 #define SIGN_BLOB_H
 
@@ -7,11 +7,10 @@
 #include "sign.h"
 
 #define BLOB_MAGIC 0x4e474953u /* "SIGN" */
-#define BLOB_FORMAT 1u
+#define BLOB_FORMAT 2u         /* the newest; it adds blob_extension and further operations */
 #define NO_ROOT 0xffffffffu
 #define SPARE_TOKENS 10u   /* a sentence may have one token a frame and this many more */
 #define PROGRESS_WIDTH 16u /* the cosines that tell attention how far through its utterance a frame is */
-#define MAX_HEADS 4u
 
 #define PAD8(count) (((count) + 7u) & ~7u)
 #define PAD16(count) (((count) + 15u) & ~15u)
@@ -37,13 +36,29 @@ enum {
     OPERATION_RMS,
     OPERATION_LOG,
     OPERATION_MEDIAN,
-    OPERATION_WAVEFORM
+    OPERATION_STATISTICS,
+    OPERATION_CORRELATIONS,
+    OPERATION_ANGLES
+};
+
+enum {
+    STATISTIC_WL,
+    STATISTIC_ZC,
+    STATISTIC_SSC,
+    STATISTIC_MEAN,
+    STATISTIC_DEVIATION,
+    STATISTIC_MINIMUM,
+    STATISTIC_MAXIMUM,
+    STATISTIC_MAD,
+    STATISTIC_RMS,
+    STATISTIC_MAV,
+    STATISTIC_COUNT
 };
 
 typedef struct {
     double seconds, low, high; /* a window's length; a band's edges in hertz */
-    blob_list columns;         /* uint16; a waveform length has its inputs, then as many outputs */
-    blob_list values;          /* floats: fills, notch frequencies or floors */
+    blob_list columns;         /* uint16: the inputs, then the outputs */
+    blob_list values;          /* floats, such as fills, notch frequencies or floors */
     uint32_t kind, unused;
 } blob_operation;
 
@@ -81,6 +96,18 @@ typedef struct {
     blob_offset
         pace; /* floats: weights and bias of a frame's share of a token; each head's distance penalty */
 } blob_decoder;
+
+typedef struct {
+    blob_matrix query_key_value, token_output, memory_query, memory_output, expand, contract;
+    blob_list keys,
+        values; /* as the LSTM's, with one more row of keys, and with the progress in the values */
+} blob_transformer_layer;
+
+/* Of blob_decoder, a transformer uses `width`, `embedding`, `output` and `pace`. */
+typedef struct {
+    blob_list layers;
+    uint32_t heads, capacity; /* tokens in a hypothesis's cache */
+} blob_transformer;
 
 /* The lexicon and the language model as one automaton. A token without an arc takes `fallback`. */
 typedef struct {
@@ -135,7 +162,25 @@ struct sign_model {
     blob_decoder decoder;
 };
 
+/* In format 2, this follows sign_model. A part that the model does not have is all zeros. */
+typedef struct {
+    blob_transformer transformer;
+} blob_extension;
+
+extern const blob_extension sign_no_extension;
+
+static inline const blob_extension *extension_of(const sign_model *model) {
+    return model->format > 1 ? AT(model, blob_extension, sizeof *model) : &sign_no_extension;
+}
+
+static inline uint32_t attention_heads(const sign_model *model) {
+    const blob_transformer *transformer = &extension_of(model)->transformer;
+    return transformer->layers.count ? transformer->heads : model->decoder.keys.count;
+}
+
 uint32_t sign_crc32(const uint8_t *bytes, size_t count);
+/* An event's time. Frames are counted in integers, so that time does not drift. */
+double sign_seconds(const sign_model *model, int64_t half_frames);
 
 /* The most frames that an open utterance holds. */
 static inline uint32_t max_frames(const sign_model *model) {

@@ -12,10 +12,11 @@
 #define MAX_FRAMES_PER_SAMPLE 100 /* frames made of one sample */
 #define MAX_RATE 1e7              /* samples a second */
 
-/* Rounded, so that a step of 4.000000000000001 does not wait for a fifth sample. */
-static double frame_boundary(const feature_stream *self, double frame) {
-    return rint((self->phase + frame * self->step) * 1e6) / 1e6;
-}
+#define MAX_STEP 4e6 /* samples a frame */
+
+#define ONE_SAMPLE ((int64_t)1 << 40)
+/* Half a millionth, so that a step of 4.000000000000001 does not wait for a fifth sample. */
+#define TOLERANCE (ONE_SAMPLE / 2000000)
 
 static float *entry(const feature_stream *self, uint32_t place) {
     return self->queue + (size_t)ring_index(self->first + place, self->capacity) * self->spec->features.count;
@@ -35,16 +36,22 @@ static int open_orders(feature_stream *self, const sign_model *model, const char
     return 1;
 }
 
+/* The number of frames that end at `position` or before it. */
+static uint32_t frames_up_to(const feature_stream *self, double position) {
+    return (uint32_t)fmax(0, floor((position - self->phase) / self->exact_step));
+}
+
 static void open_clock(feature_stream *self, double rate, double frame_rate, double offset) {
-    self->step = rate / frame_rate;
-    self->phase = -offset * rate;
-    self->reach = HOLD * rate;
+    double step = rate / frame_rate, phase = -offset * rate, tolerance = (double)TOLERANCE / ONE_SAMPLE;
+    self->exact_step = step;
+    self->phase = phase;
     self->hold = (uint32_t)rint(HOLD * frame_rate);
-    self->lead = fmax(0, floor(-self->phase / self->step) - 1);
-    while (frame_boundary(self, self->lead + 1) <= 0) self->lead++;
-    self->made = self->lead;
-    self->begin = frame_boundary(self, self->made);
-    self->end = frame_boundary(self, self->made + 1);
+    self->absent = frames_up_to(self, -HOLD * rate - tolerance);
+    self->made = self->lead = frames_up_to(self, tolerance);
+    self->skipped = (uint64_t)fmax(0, phase);
+    self->step = (int64_t)rint(step * ONE_SAMPLE);
+    self->frame_end = (int64_t)rint((phase - (double)self->skipped + (self->lead + 1) * step) * ONE_SAMPLE);
+    self->sample_weight = (float)(1 / step);
 }
 
 sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint32_t stream,
@@ -56,7 +63,7 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
     *self = (feature_stream){.spec = spec, .ended = given.absent != 0};
     if (given.absent && !(stream && spec->optional)) return SIGN_STREAM_NEEDED;
     if (!(rate * MAX_FRAMES_PER_SAMPLE >= model->frame_rate && rate <= MAX_RATE &&
-          fabs(offset) <= MAX_OFFSET) ||
+          rate <= MAX_STEP * model->frame_rate && fabs(offset) <= MAX_OFFSET) ||
         !open_orders(self, model, given.orders, memory))
         return SIGN_BAD_INPUT;
     open_clock(self, rate, model->frame_rate, offset);
@@ -67,11 +74,11 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
         operation step;
         const blob_operation *operation_spec = AT(model, blob_operation, spec->operations.at) + i;
         if (!sign_operation_open(&step, model, operation_spec, features, rate, memory)) return SIGN_BAD_INPUT;
-        delay += sign_operation_delay(&step);
+        delay += step.delay;
         if (memory->base) self->operations[i] = step;
     }
     /* Beside the frames that those samples close: the lead's entry, and the open one. */
-    self->burst = (uint32_t)ceil((1.001 + delay) / self->step) + (self->lead > 0) + 1;
+    self->burst = (uint32_t)ceil((1.001 + delay) / self->exact_step) + (self->lead > 0) + 1;
     self->capacity = self->burst + (model->streams.count > 1 ? (uint32_t)(MAX_SKEW * model->frame_rate)
                                                              : batch_capacity(model) - 1);
     self->queue = TAKE(memory, float, (uint64_t)self->capacity *features);
@@ -99,9 +106,9 @@ static void bind_channels(feature_stream *self, const sign_model *model, const f
     }
 }
 
-static void add_share(feature_stream *self, double from, double to) {
-    float share = (float)((to - from) / (self->end - self->begin));
-    sign_add_scaled(entry(self, self->count), self->sample, share, self->spec->features.count);
+static void add_share(feature_stream *self, int64_t span) {
+    float weight = span == ONE_SAMPLE ? self->sample_weight : (float)span / (float)self->step;
+    sign_add_scaled(entry(self, self->count), self->sample, weight, self->spec->features.count);
 }
 
 static void close_entry(feature_stream *self) {
@@ -109,68 +116,71 @@ static void close_entry(feature_stream *self) {
     memset(entry(self, self->count), 0, 4 * self->spec->features.count);
 }
 
-static void close_frame(feature_stream *self) {
-    close_entry(self);
-    self->begin = self->end;
-    self->end = frame_boundary(self, ++self->made + 1);
+/* Where the open frame's part of the next sample begins. */
+static int64_t share_start(const feature_stream *self) {
+    int64_t frame_start = self->frame_end - self->step;
+    return frame_start > 0 ? frame_start : 0;
 }
 
 static void resample(feature_stream *self) {
-    double from = self->seen == 0 ? self->begin : self->seen; /* the first sample reaches back */
-    if (self->seen == 0 && self->taken < self->lead) {
+    int is_first = self->seen == 0;
+    if (self->seen++ < self->skipped) return;
+    if (is_first && self->taken < self->lead) {
         memcpy(entry(self, 0), self->sample, 4 * self->spec->features.count);
         close_entry(self);
     }
-    self->seen++;
-    if (from < self->begin) from = self->begin;
-    for (; self->end <= self->seen; from = self->begin) {
-        add_share(self, from, self->end);
-        close_frame(self);
+    int64_t from = is_first ? self->frame_end - self->step : share_start(self); /* the first reaches back */
+    while (self->frame_end <= ONE_SAMPLE + TOLERANCE) {
+        add_share(self, self->frame_end - from);
+        close_entry(self);
+        self->made++;
+        from = self->frame_end;
+        self->frame_end += self->step;
     }
-    if (from < self->seen) add_share(self, from, self->seen);
+    if (from < ONE_SAMPLE) add_share(self, ONE_SAMPLE - from);
+    self->frame_end -= ONE_SAMPLE;
 }
 
-static void run_operations(feature_stream *self, const sign_model *model, uint32_t first) {
-    for (uint32_t i = first; i < self->spec->operations.count; i++)
-        if (!sign_operation_push(self->operations + i, model, self->spec->features.count, self->sample))
-            return;
+static void run_operations(feature_stream *self, uint32_t first) {
+    for (operation *step = self->operations + first; step < self->operations + self->spec->operations.count;
+         step++)
+        if (!step->push(step, self->sample)) return;
     resample(self);
 }
 
 int sign_stream_push(feature_stream *self, const sign_model *model, const float *channels) {
     if (self->count + self->burst > self->capacity) return 0;
     self->started = 1;
+    for (uint32_t i = 0; i < 3 * self->spec->joints + self->spec->columns; i++)
+        if (fabsf(channels[i]) >= MAX_SAMPLE) self->rejected++;
     bind_channels(self, model, channels);
-    run_operations(self, model, 0);
+    run_operations(self, 0);
     return 1;
 }
 
-void sign_stream_end(feature_stream *self, const sign_model *model) {
-    uint32_t features = self->spec->features.count;
+void sign_stream_end(feature_stream *self) {
     if (self->ended) return;
     self->ended = 1;
     for (uint32_t i = 0; self->started && i < self->spec->operations.count; i++) {
-        for (uint32_t left = sign_operation_delay(self->operations + i); left--;) {
-            memcpy(self->sample, sign_operation_latest(self->operations + i, features), 4 * features);
-            run_operations(self, model, i);
+        for (uint32_t left = self->operations[i].delay; left--;) {
+            memcpy(self->sample, sign_operation_latest(self->operations + i), 4 * self->spec->features.count);
+            run_operations(self, i);
         }
     }
-    if (self->seen > 0 &&
-        self->made < fmax(rint((self->seen - self->phase) / self->step), self->phase == 0)) {
-        add_share(self, fmax(self->seen, self->begin), self->end);
+    double frames = fmax(rint(((double)self->seen - self->phase) / self->exact_step), self->phase == 0);
+    if (self->seen > 0 && (double)self->made < frames) { /* the last sample stands in for the frame's rest */
+        add_share(self, self->frame_end - share_start(self));
         self->count++;
         self->made++;
     }
 }
 
-static int before_start(const feature_stream *self) {
-    return frame_boundary(self, self->taken + 1) < -self->reach;
+int sign_stream_ready(const feature_stream *self) {
+    return self->count || self->ended || self->taken < self->absent;
 }
 
-int sign_stream_ready(const feature_stream *self) { return self->count || self->ended || before_start(self); }
-
 const float *sign_stream_take(feature_stream *self) {
-    int absent = self->taken < self->lead && before_start(self);
+    int absent = self->taken < self->absent;
     const float *frame = entry(self, 0);
     self->taken++;
     if (!self->count) { /* before the start, or past the end */

@@ -14,9 +14,8 @@ typedef struct {
 
 typedef struct {
     token_sequence text;
-    double score;
-    double bonus;      /* the scorers' part of the score */
-    double likelihood; /* the sentence decoder's, if its search found this hypothesis */
+    float score;
+    float likelihood; /* the sentence decoder's */
 } hypothesis;
 
 typedef struct {

@@ -124,6 +124,25 @@ uint32_t sign_argmax(const float *x, uint32_t count) {
     return best;
 }
 
+/* Hoare's selection. */
+float sign_select(float *values, int count, int rank) {
+    for (int low = 0, high = count - 1; low < high;) {
+        float pivot = values[rank];
+        int i = low, j = high;
+        while (i <= j) {
+            while (values[i] < pivot) i++;
+            while (pivot < values[j]) j--;
+            if (i > j) break;
+            float moved = values[i];
+            values[i++] = values[j];
+            values[j--] = moved;
+        }
+        if (j < rank) low = i;
+        if (rank < i) high = j;
+    }
+    return values[rank];
+}
+
 void sign_relu(float *x, uint32_t count) {
     for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_max(v_load(x + i), v_all(0)));
 }

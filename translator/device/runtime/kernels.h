@@ -5,6 +5,8 @@
 
 #include "blob.h"
 
+#define PI_F 3.14159265f
+
 /* Where a float32 product waits for its weights and memory is plentiful, frames share one pass over them. */
 #if !defined(SIGN_PORTABLE) && defined(__AVX2__) && defined(__FMA__)
 #define SIGN_AVX2
@@ -53,6 +55,8 @@ void sign_add_scaled(float *sum, const float *x, float factor, uint32_t count);
 void sign_add_products(float *sum, const float *a, const float *b, uint32_t count);
 void sign_median5(const float *const rows[5], uint32_t count, float *middle);
 uint32_t sign_argmax(const float *x, uint32_t count);
+/* The value that would stand at `rank` if they were sorted. It reorders them. */
+float sign_select(float *values, int count, int rank);
 
 /* In place, on a padded vector. */
 void sign_relu(float *x, uint32_t count);

@@ -5,6 +5,7 @@
 #include "text.h"
 
 #define MIN_PROBABILITY 1e-4f
+#define LOG_HALF -0.693f
 
 void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const utterance *source,
                           arena *memory) {
@@ -39,27 +40,45 @@ void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const 
     sign_rescoring_open(&self->rescorer, model, memory);
 }
 
-/* `greedy` is the number of the greedy path's tokens, which are in the segment. */
-static nbest search(recognizer *self, uint32_t greedy) {
+static void ctc_beam_search(recognizer *self) {
     const segment *source = &self->source;
-    const sign_model *model = source->matmul->model;
+    prefix_search *prefixes = &self->prefixes;
+    sign_prefix_begin(prefixes, &self->found);
+    /* A frame's summary often shows that it will be skipped, which saves computing its scores again. */
+    uint32_t sure = probability_to_u16(expf(prefixes->sure_blank)) + 1u;
+    for (uint32_t frame = 0; frame < source->frames; frame++) {
+        const frame_summary *summary = utterance_frame(source->source, frame);
+        if (summary->token == BLANK && summary->probability > sure) sign_prefix_skip(prefixes);
+        else sign_prefix_take(prefixes, segment_log_probs(source, frame));
+    }
+    sign_prefix_finish(prefixes);
+}
+
+/* `greedy` is the number of the greedy path's tokens, which are in the segment. */
+static void ctc_search(recognizer *self, uint32_t greedy) {
+    hypotheses *found = &self->found;
+    if (found->model->beam > 1 || found->model->contexts.count) {
+        ctc_beam_search(self);
+        return;
+    }
+    hypothesis path = {{0, 0, 0}, 0, 0};
+    for (uint32_t i = 0; i < greedy; i++)
+        path.text = sign_sequence_append(found, path.text, self->source.tokens[i]);
+    sign_nbest_insert(&found->by_ctc, 1, path);
+}
+
+static nbest search(recognizer *self, uint32_t greedy) {
+    const sign_model *model = self->source.matmul->model;
     hypotheses *found = &self->found;
     sign_hypotheses_clear(found);
-    if (model->decoder.width && !(model->ctc_weight > 0)) {
-        /* The CTC weight is zero, so its search is skipped. */
-    } else if (model->beam == 1 && !model->contexts.count) {
-        hypothesis path = {{0, 0, 0}, 0, 0, 0};
-        for (uint32_t i = 0; i < greedy; i++)
-            path.text = sign_sequence_append(found, path.text, source->tokens[i]);
-        sign_nbest_insert(&found->by_ctc, 1, path);
-    } else {
-        sign_prefix_begin(&self->prefixes, found);
-        for (uint32_t frame = 0; frame < source->frames; frame++)
-            sign_prefix_take(&self->prefixes, segment_log_probs(source, frame));
-        sign_prefix_finish(&self->prefixes);
-    }
+    if (!model->decoder.width || model->ctc_weight > 0) ctc_search(self, greedy);
     if (!model->decoder.width) return found->by_ctc;
-    sign_decoder_begin(&self->decoder, source);
+    sign_decoder_begin(&self->decoder, &self->source);
+    /* The decoder's own search is the costliest step. It is skipped where it cannot change the text. */
+    if (found->by_ctc.count && !model->contexts.count && found->by_ctc.items->score > LOG_HALF) {
+        nbest rescored = sign_rescore(&self->rescorer, &self->decoder, found);
+        if (self->rescorer.certain) return rescored;
+    }
     sign_attention_search(&self->attention, &self->decoder, found);
     if (!found->by_ctc.count && !model->contexts.count) return found->by_decoder;
     return sign_rescore(&self->rescorer, &self->decoder, found);
@@ -69,11 +88,11 @@ static nbest search(recognizer *self, uint32_t greedy) {
 static uint32_t choose_best(recognizer *self, nbest list, float *share) {
     if (!list.count) return 0;
     const hypothesis *best = list.items;
-    double total = 0;
+    float total = 0;
     for (uint32_t i = 1; i < list.count; i++)
         if (list.items[i].score > best->score) best = list.items + i;
-    for (uint32_t i = 0; i < list.count; i++) total += exp(list.items[i].score - best->score);
-    *share = (float)(1 / total);
+    for (uint32_t i = 0; i < list.count; i++) total += expf(list.items[i].score - best->score);
+    *share = 1 / total;
     sign_sequence_tokens(&self->found, best->text, self->source.tokens);
     return best->text.length;
 }
@@ -94,7 +113,7 @@ static float log_odds(float probability) {
     return logf(probability / (1 - probability));
 }
 
-int sign_recognize(recognizer *self, uint32_t frames, int final, double recorded, sign_event *event) {
+int sign_recognize(recognizer *self, uint32_t frames, int final, int64_t recorded, sign_event *event) {
     segment *source = &self->source;
     const sign_model *model = source->matmul->model;
     alignment path;
@@ -109,18 +128,19 @@ int sign_recognize(recognizer *self, uint32_t frames, int final, double recorded
     text_summary text = sign_detokenize(model, source->tokens, count, self->text);
     if (!text.words) return 0;
 
-    /* Within the recording, with a little room for each word that was given in a margin. */
-    double first = source->source->first - model->endpoints.margin,
-           min_frames = fmin(0.5 * text.words, recorded);
-    double start = first + path.first - motion_extent(source, path.first, 0);
-    double end = first + path.end + motion_extent(source, path.end, 1);
+    /* Within the recording, with half a frame for each word that was given in a margin. */
+    int64_t first = source->source->first - model->endpoints.margin,
+            shortest = min_i64(text.words, 2 * recorded);
+    int64_t start = first + path.first - motion_extent(source, path.first, 0);
+    int64_t end = first + path.end + motion_extent(source, path.end, 1);
     float odds = model->confidence[0] * log_odds((float)path.weakest / 65535) +
                  model->confidence[1] * log_odds(share) + model->confidence[2];
-    *event = (sign_event){.final = final,
-                          .cut = text.cut || (final && self->found.cut),
-                          .text = self->text,
-                          .start = fmin(fmax(start, 0), recorded - min_frames) / model->frame_rate,
-                          .end = fmin(fmax(end, min_frames), recorded) / model->frame_rate,
-                          .confidence = 1 / (1 + expf(-odds))};
+    *event =
+        (sign_event){.final = final,
+                     .cut = text.cut || (final && self->found.cut),
+                     .text = self->text,
+                     .start = sign_seconds(model, min_i64(max_i64(2 * start, 0), 2 * recorded - shortest)),
+                     .end = sign_seconds(model, min_i64(max_i64(2 * end, shortest), 2 * recorded)),
+                     .confidence = 1 / (1 + expf(-odds))};
     return 1;
 }

@@ -23,6 +23,6 @@ void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const 
                           arena *memory);
 /* Decodes the first `frames`, greedily unless the event is `final`. 0 if nothing was signed.
  * `recorded` is the number of frames that the input has had. */
-int sign_recognize(recognizer *self, uint32_t frames, int final, double recorded, sign_event *event);
+int sign_recognize(recognizer *self, uint32_t frames, int final, int64_t recorded, sign_event *event);
 
 #endif

@@ -3,77 +3,74 @@
 #include <math.h>
 #include <string.h>
 
-#define IMPOSSIBLE_SCORE                                                                                     \
-    -1e4 /* below any real log-likelihood, but finite, so the decoder can still rank such candidates */
+/* Below any real log-likelihood, but finite, so that the decoder can still rank such candidates. */
+#define IMPOSSIBLE_SCORE -1e4f
 #define PRUNING_MARGIN                                                                                       \
-    12.0 /* this far behind the best, a candidate neither wins nor changes the confidence */
+    12.0f                 /* this far behind the best, a candidate neither wins nor changes the confidence */
+#define NEGLIGIBLE -17.0f /* a term this far below another is lost in a float's rounding */
+#define ROUNDING 1e-3f    /* added to a probability that serves as an upper bound */
 
-/* One candidate's forward probabilities, rescaled at each frame. The arrays follow it in memory. */
-typedef struct {
-    double log_scale;
-    double *paths; /* blank, token, blank, ... blank */
-    uint16_t *tokens;
-    uint32_t length, bytes;
-} lattice;
-
-static uint32_t lattice_bytes(uint32_t length) {
-    return PAD8((uint32_t)sizeof(lattice) + 8 * (2 * length + 1) + 2 * length);
+/* A candidate's lattice is its forward log-probabilities (blank, token, blank, ... blank), then its tokens.
+ */
+static uint32_t lattice_floats(uint32_t length) { return 2 * length + 1 + (length + 1) / 2; }
+static uint16_t *lattice_tokens(float *paths, uint32_t length) {
+    return (uint16_t *)(void *)(paths + 2 * length + 1);
 }
 
 void sign_rescoring_open(rescoring *self, const sign_model *model, arena *memory) {
     self->candidates = TAKE(memory, hypothesis, 2 * model->beam + 1);
-    self->state = TAKE(memory, float, decoder_state_floats(model));
+    self->state = TAKE(memory, float, decoder_state_floats(model, decoder_capacity(model)));
 }
 
 void sign_rescoring_scratch(rescoring *self, const sign_model *model, arena *memory) {
-    self->lattices_bytes = lattice_bytes(max_frames(model) + SPARE_TOKENS);
-    self->lattices = TAKE(memory, uint8_t, self->lattices_bytes);
+    self->lattice_floats = lattice_floats(max_frames(model) + SPARE_TOKENS);
+    self->lattices = TAKE(memory, float, self->lattice_floats);
 }
 
-static void forward(lattice *each, const float *probabilities) {
-    double *paths = each->paths, top = 0;
-    for (uint32_t at = 2 * each->length + 1; at--;) {
-        uint32_t token = at % 2 ? each->tokens[at / 2] : BLANK;
-        double sum = paths[at] + (at ? paths[at - 1] : 0);
-        if (at % 2 && at > 1 && each->tokens[at / 2 - 1] != token) sum += paths[at - 2];
-        paths[at] = sum * probabilities[token];
-        if (paths[at] > top) top = paths[at];
+static float log_add(float a, float b) {
+    float top = a > b ? a : b, gap = (a > b ? b : a) - top;
+    return gap > NEGLIGIBLE ? top + logf(1 + expf(gap)) : top;
+}
+
+static void forward(float *paths, uint32_t length, const float *log_probs) {
+    const uint16_t *tokens = lattice_tokens(paths, length);
+    for (uint32_t at = 2 * length + 1; at--;) {
+        uint32_t token = at % 2 ? tokens[at / 2] : BLANK;
+        float sum = at ? log_add(paths[at], paths[at - 1]) : paths[at];
+        if (at % 2 && at > 1 && tokens[at / 2 - 1] != token) sum = log_add(sum, paths[at - 2]);
+        paths[at] = sum + log_probs[token];
     }
-    if (top > 1e-20 || top == 0) return;
-    for (uint32_t at = 0; at <= 2 * each->length; at++) paths[at] /= top;
-    each->log_scale += log(top);
 }
 
 /* Sets the scores of the first candidates to their CTC log-likelihoods, and says how many it took. */
 static uint32_t ctc_likelihoods(rescoring *self, const segment *source, const hypotheses *found,
-                                hypothesis *first, uint32_t count) {
-    uint32_t taken = 0, used = 0;
-    for (; taken < count && used + lattice_bytes(first[taken].text.length) <= self->lattices_bytes; taken++) {
-        lattice *each = (lattice *)(void *)(self->lattices + used);
-        uint32_t length = first[taken].text.length;
-        double *paths = (double *)(void *)(self->lattices + used + PAD8(sizeof(lattice)));
-        *each = (lattice){0, paths, (uint16_t *)(paths + 2 * length + 1), length, lattice_bytes(length)};
-        for (uint32_t at = 0; at <= 2 * length; at++) paths[at] = at == 0;
-        sign_sequence_tokens(found, first[taken].text, each->tokens);
-        used += each->bytes;
+                                hypothesis *candidates, uint32_t count) {
+    uint32_t taken = 0;
+    for (uint32_t used = 0; taken < count; taken++) {
+        uint32_t length = candidates[taken].text.length;
+        float *paths = self->lattices + used;
+        if ((used += lattice_floats(length)) > self->lattice_floats) break;
+        for (uint32_t at = 0; at <= 2 * length; at++) paths[at] = at ? -INFINITY : 0;
+        sign_sequence_tokens(found, candidates[taken].text, lattice_tokens(paths, length));
     }
     for (uint32_t frame = 0; frame < source->frames; frame++) {
-        float *probabilities = segment_log_probs(source, frame);
-        sign_exp(probabilities, found->model->tokens);
-        for (uint32_t at = 0; at < used; at += AT(self->lattices, lattice, at)->bytes)
-            forward((lattice *)(void *)(self->lattices + at), probabilities);
+        const float *log_probs = segment_log_probs(source, frame);
+        float *paths = self->lattices;
+        for (uint32_t i = 0; i < taken; paths += lattice_floats(candidates[i++].text.length))
+            forward(paths, candidates[i].text.length, log_probs);
     }
-    for (uint32_t at = 0; at < used; at += AT(self->lattices, lattice, at)->bytes) {
-        const lattice *each = AT(self->lattices, lattice, at);
-        double total = each->paths[2 * each->length] + (each->length ? each->paths[2 * each->length - 1] : 0);
-        (first++)->score = total > 0 ? log(total) + each->log_scale : IMPOSSIBLE_SCORE;
+    const float *paths = self->lattices;
+    for (uint32_t i = 0; i < taken; paths += lattice_floats(candidates[i++].text.length)) {
+        uint32_t last = 2 * candidates[i].text.length;
+        float total = last ? log_add(paths[last], paths[last - 1]) : paths[0];
+        candidates[i].score = total > IMPOSSIBLE_SCORE ? total : IMPOSSIBLE_SCORE;
     }
     return taken;
 }
 
-static double bonus_of(const segment *source, const hypotheses *found, token_sequence text) {
+static float bonus_of(const segment *source, const hypotheses *found, token_sequence text) {
     uint32_t context = 0;
-    double bonus = 0;
+    float bonus = 0;
     sign_sequence_tokens(found, text, source->tokens);
     for (uint32_t i = 0; i < text.length; i++)
         bonus += sign_scorer_step(found->model, &context, source->tokens[i]);
@@ -81,40 +78,57 @@ static double bonus_of(const segment *source, const hypotheses *found, token_seq
 }
 
 /* Adds the decoder's part to the score, token by token, until that falls below `least`. */
-static void add_decoder(rescoring *self, sentence_decoder *decoder, const hypotheses *found, hypothesis *each,
-                        double least) {
-    uint16_t *tokens = decoder->source->tokens;
-    double weight = 1 - (double)found->model->ctc_weight;
+static void add_decoder(rescoring *self, sentence_decoder *decoder, hypotheses *found, hypothesis *each,
+                        float least) {
+    uint16_t *tokens = decoder->cross.source->tokens;
+    float weight = 1 - found->model->ctc_weight;
     sign_sequence_tokens(found, each->text, tokens);
-    memcpy(self->state, decoder->initial, 4 * decoder_state_floats(found->model));
     for (uint32_t i = 0; i <= each->text.length && each->score >= least && weight > 0; i++) {
+        if (i == decoder_capacity(found->model)) {
+            found->cut = 1;
+            return;
+        }
         const float *log_probs = sign_decoder_step(decoder, self->state, i ? tokens[i - 1] : BLANK, i);
-        each->score += weight * log_probs[i < each->text.length ? tokens[i] : BLANK];
+        float log_prob = log_probs[i < each->text.length ? tokens[i] : BLANK];
+        each->likelihood += log_prob;
+        each->score += weight * log_prob;
     }
 }
 
-nbest sign_rescore(rescoring *self, sentence_decoder *decoder, const hypotheses *found) {
-    const segment *source = decoder->source;
-    hypothesis *candidates = self->candidates;
-    uint32_t from_decoder = found->by_decoder.count, count = from_decoder;
-    memcpy(candidates, found->by_decoder.items, from_decoder * sizeof(hypothesis));
-    for (uint32_t i = 0; i <= found->by_ctc.count; i++) { /* the last is the empty text */
+/* The decoder's candidates, then those of CTC's that differ, then the empty text. */
+static uint32_t gather(hypothesis *candidates, const hypotheses *found) {
+    uint32_t count = found->by_decoder.count;
+    memcpy(candidates, found->by_decoder.items, count * sizeof(hypothesis));
+    for (uint32_t i = 0; i <= found->by_ctc.count; i++) {
         token_sequence text =
             i < found->by_ctc.count ? found->by_ctc.items[i].text : (token_sequence){0, 0, 0};
         uint32_t same = 0;
         while (same < count && candidates[same].text.hash != text.hash) same++;
-        if (same == count) candidates[count++] = (hypothesis){text, 0, 0, 0};
+        if (same == count) candidates[count++] = (hypothesis){text, 0, 0};
     }
+    return count;
+}
+
+nbest sign_rescore(rescoring *self, sentence_decoder *decoder, hypotheses *found) {
+    const segment *source = decoder->cross.source;
+    hypothesis *candidates = self->candidates;
+    uint32_t count = gather(candidates, found);
     for (uint32_t done = 0; done < count;)
         done += ctc_likelihoods(self, source, found, candidates + done, count - done);
 
-    double weight = found->model->ctc_weight, best = -INFINITY;
+    /* Each head's probabilities sum to 1, so any other text has at most what these candidates leave. */
+    float weight = found->model->ctc_weight, best = -INFINITY, ctc_left = 1 + ROUNDING, decoder_left = 1;
     for (uint32_t i = 0; i < count; i++) {
         hypothesis *each = candidates + i;
+        ctc_left -= expf(each->score);
         each->score =
             weight * each->score + (1 - weight) * each->likelihood + bonus_of(source, found, each->text);
-        if (i >= from_decoder) add_decoder(self, decoder, found, each, best - PRUNING_MARGIN);
-        best = fmax(best, each->score);
+        if (i >= found->by_decoder.count) add_decoder(self, decoder, found, each, best - PRUNING_MARGIN);
+        if (each->score > best) {
+            best = each->score;
+            decoder_left = 1 + ROUNDING - expf(each->likelihood);
+        }
     }
+    self->certain = best > weight * logf(ctc_left) + (1 - weight) * logf(decoder_left);
     return (nbest){candidates, count};
 }

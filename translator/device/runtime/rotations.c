@@ -3,10 +3,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "operations.h"
+
 /* Whole quarter turns come off exactly in degrees, which leaves a short series. */
 static inline void sine_and_cosine(float degrees, float *sine, float *cosine) {
     if (!(fabsf(degrees) < 1e6f)) {
-        if (!isfinite(degrees)) {
+        if (!(fabsf(degrees) < MAX_SAMPLE)) {
             *sine = *cosine = NAN;
             return;
         }

@@ -17,12 +17,10 @@ struct sign_state {
     feature_stream *streams;
     network encoder;
     float *previous;   /* the last frame, standardised and clipped; NaN where a stream was absent */
-    float *activities; /* of the frames that wait for their look-ahead, a ring; then of those in
-                          `batch_frames` */
+    float *activities; /* of the frames that wait for their look-ahead, a ring; then of the batch */
     float *scores;
-    double recorded;
-    uint32_t
-        repeats; /* of the last frame, still to run: a margin of stillness, or the look-ahead at the end */
+    int64_t recorded;        /* frames */
+    uint32_t repeats;        /* of the last frame, still to run: a margin, or the look-ahead at the end */
     uint32_t warmup_outputs; /* outputs still to come that belong to no frame */
     uint32_t activity_index; /* the place in `activities` */
     uint8_t stage;
@@ -43,7 +41,10 @@ struct sign_state {
 
 static uint32_t longest_input(const sign_model *model) {
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
-    uint32_t longest = max_u32(model->width, model->sliding ? 0 : 2 * model->decoder.width);
+    uint32_t longest = model->width;
+    if (!model->sliding && model->decoder.width)
+        longest =
+            max_u32(longest + PROGRESS_WIDTH, (transformer_layers(model) ? 4 : 2) * model->decoder.width);
     for (uint32_t i = 0; i < model->layers.count; i++)
         if (layers[i].kind == LAYER_CONV) longest = max_u32(longest, layers[i].matrix.columns);
     return longest;
@@ -115,8 +116,12 @@ size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_
 sign_status sign_end(sign_state *state, unsigned stream) {
     if (stream >= state->model->streams.count) return SIGN_BAD_INPUT;
     feature_stream *ending = state->streams + stream;
-    sign_stream_end(ending, state->model);
+    sign_stream_end(ending);
     return ending->started || ending->spec->optional ? SIGN_OK : SIGN_STREAM_NEEDED;
+}
+
+unsigned long sign_rejected_values(const sign_state *state, unsigned stream) {
+    return stream < state->model->streams.count ? state->streams[stream].rejected : 0;
 }
 
 const float *sign_scores(const sign_state *state, unsigned *count) {

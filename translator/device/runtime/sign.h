@@ -75,6 +75,9 @@ size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_
 sign_status sign_end(sign_state *state, unsigned stream);
 /* Decodes what has been fed, up to the next event. 0 when there is none for now. */
 int sign_next(sign_state *state, sign_event *event);
+/* How many of the stream's values so far were infinite, or 1e12 or more in size. No sensor measures that, so
+ * they were taken as not measured. A count that grows shows a fault in the sensor or its line. */
+unsigned long sign_rejected_values(const sign_state *state, unsigned stream);
 /* The latest frame's log-probabilities, in the order of tokens.txt. */
 const float *sign_scores(const sign_state *state, unsigned *count);
 

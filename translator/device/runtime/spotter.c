@@ -16,8 +16,8 @@ int sign_spotter_open_event(const spotter *self, const sign_model *model, int fi
     *event = (sign_event){.final = final,
                           .cut = sign_detokenize(model, &label, 1, self->text).cut,
                           .text = self->text,
-                          .start = fmax(0, self->first - model->events.delay) / model->frame_rate,
-                          .end = fmax(1, self->frames - model->events.delay) / model->frame_rate,
+                          .start = sign_seconds(model, 2 * max_i64(0, self->first - model->events.delay)),
+                          .end = sign_seconds(model, 2 * max_i64(1, self->frames - model->events.delay)),
                           .confidence = fminf(1, self->total / (float)(self->frames - self->first))};
     return 1;
 }

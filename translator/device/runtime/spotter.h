@@ -8,10 +8,10 @@
 
 typedef struct {
     float *smoothed;
-    char *text;           /* scratch */
-    double frames, first; /* taken so far; of the open event */
-    uint32_t label;       /* of the open event; 0 is the null class */
-    float total;          /* of its smoothed probability */
+    char *text;            /* scratch */
+    int64_t frames, first; /* taken so far; of the open event */
+    uint32_t label;        /* of the open event; 0 is the null class */
+    float total;           /* of its smoothed probability */
 } spotter;
 
 void sign_spotter_open(spotter *self, const sign_model *model, arena *memory);

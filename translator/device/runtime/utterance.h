@@ -19,7 +19,7 @@ typedef struct {
     uint32_t capacity, stride, oldest, count;
     uint32_t blank; /* frames since the last one with a token */
     uint32_t rest;  /* of those, the latest that were all still */
-    double first;   /* frames dropped so far */
+    int64_t first;  /* frames dropped so far */
 } utterance;
 
 /* Frames up to `end` are to be read, unless it is 0. Then those up to `resume` are dropped. */

@@ -1,0 +1,30 @@
+/* A sentence decoder's attention to the encoder's output, the memory. */
+#ifndef SIGN_ATTENTION_H
+#define SIGN_ATTENTION_H
+
+#include "segment.h"
+
+/* A softmax that is summed as the scores come: what it holds is scaled down when a higher one turns up. */
+typedef struct {
+    float top, total, at_end;
+} running_softmax;
+
+typedef struct {
+    const segment *source;
+    float *places;  /* of each frame in tokens, then the end's */
+    float *cosines; /* of how far through the segment each frame is */
+    float *part;
+    float *queries, *contexts; /* a row a head, in the memory's own space */
+    running_softmax *softmax;  /* for each head */
+} attention;
+
+void sign_attention_open(attention *self, const sign_model *model, arena *memory);
+/* The buffers that hold nothing from one step to the next. */
+void sign_attention_scratch(attention *self, const sign_model *model, arena *memory);
+void sign_attention_begin(attention *self, const segment *source);
+/* For the token after `position` others. `keys` and `values` have a matrix a head. `context` may be `query`.
+ */
+void sign_attend(attention *self, blob_list keys, blob_list values, const float *query, uint32_t position,
+                 float *context);
+
+#endif
