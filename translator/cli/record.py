@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 _IDLE_SHARE = 0.15
+Duration = Annotated[
+    float | None,
+    typer.Option(min=0.1, max=40, help="Seconds of a take, from the cue.", show_default="between pauses"),
+]
+Pause = Annotated[float, typer.Option(min=0.3, max=10, help="Seconds of stillness that end a take.")]
+Countdown = Annotated[float, typer.Option(min=0.5, max=30, help="Seconds before each cue.")]
 
 
 def command(
@@ -31,12 +37,9 @@ def command(
     rest_takes: Annotated[
         int | None, typer.Option(min=0, max=10_000, help="Takes without signing.", show_default="15% more")
     ] = None,
-    duration: Annotated[
-        float | None,
-        typer.Option(min=0.1, max=40, help="Seconds of a take, from the cue.", show_default="between pauses"),
-    ] = None,
-    pause: Annotated[float, typer.Option(min=0.3, max=10, help="Seconds of stillness that end a take.")] = 1,
-    countdown: Annotated[float, typer.Option(min=0.5, max=30, help="Seconds before each cue.")] = 3,
+    duration: Duration = None,
+    pause: Pause = 1,
+    countdown: Countdown = 3,
     hand: Hand = "right",
     flex: Annotated[
         list[str] | None,
@@ -46,14 +49,11 @@ def command(
     speed: Speed = 1,
 ) -> None:
     """Record a corpus: prompts on the screen, labelled takes in a manifest."""
-    from rich.console import Console
-
-    from translator.live.recorder.keys import key_presses
     from translator.live.recorder.prompts import read_prompts, remaining
-    from translator.live.recorder.recorder import Recorder, Screen, Timing
+    from translator.live.recorder.recorder import Recorder, Timing
     from translator.live.recorder.takes import TakeStore
+    from translator.live.recorder.terminal import terminal_screen
     from translator.live.sources.feed import Feed
-    from translator.live.stopping import on_interrupt
 
     given, wanted = _named(sources), read_prompts(prompts)
     if out.exists() and not out.is_dir():
@@ -72,21 +72,9 @@ def command(
     if not (due := plan()):
         _log.info("%s has recorded all of these prompts. For more takes, raise --repeats.", signer)
         return
-    show = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True).print
-    with (
-        key_presses(stdin_is_free=not any(source.ends and not source.file for source in given)) as key,
-        closing(Feed(given, {}, speed)) as feed,
-    ):
-        screen = Screen(
-            prompt=lambda text: show(f"\n{text}", style="bold"),
-            line=lambda text: show(f"  {text}"),
-            cue=lambda text: show(f"  {text}  ", style="bold black on green"),
-            saved=saved,
-            key=key,
-        )
+    with closing(Feed(given, {}, speed)) as feed, terminal_screen(feed, saved) as screen:
         recorder = Recorder(feed, takes, Timing(countdown, duration, pause), screen)
-        with on_interrupt(recorder.stop):
-            count = recorder.run(due, not no_calibration, flex or ())
+        count = recorder.run(due, not no_calibration, flex or ())
     left = len(plan())
     _log.info("\n%d saved, %d left%s", count, left, ": the same command continues." if left else ".")
     if recipe.exists():

@@ -35,6 +35,7 @@ class Prompt:
     gloss: str = ""
     expression: str = ""
     activity: str = ""  # what to do instead
+    split: str = ""  # for the take's row
 
     @classmethod
     def of(cls, row: Utterance) -> Prompt:

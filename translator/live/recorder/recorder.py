@@ -1,4 +1,4 @@
-"""One sitting of `translate record`: the poses, then a countdown, a cue and a take for each prompt."""
+"""One sitting of `record` or `enrol`: the poses, then a countdown, a cue and a take for each prompt."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain
 
 from translator.corpora.manifest.reader import Utterance
@@ -25,14 +25,15 @@ from translator.live.recorder.motion import WINDOW, MotionDetector
 from translator.live.recorder.prompts import Prompt
 from translator.live.recorder.sensor_health import SensorHealth
 from translator.live.recorder.takes import TakeStore
+from translator.live.recorder.terminal import Screen
 from translator.live.sources.feed import Feed
 from translator.live.sources.ring_buffer import InputEnded, StreamInterrupted, Tape
+from translator.live.stopping import on_interrupt
 from translator.signal import CALIBRATED, Signal
 
 _log = logging.getLogger(__name__)
 LONGEST = 40.0  # seconds of one take
 _STEP = 0.05  # seconds between looks at the motion
-_LEAD = 0.3  # seconds kept before the cue or the motion, and after the motion
 _START_TIMEOUT = 10.0  # seconds for the signing to begin
 _SHORTEST_MOTION = 0.15  # seconds; less is a twitch
 _IDLE = 5.0  # seconds of a take without signing
@@ -44,15 +45,15 @@ class Timing:
     countdown: float
     duration: float | None  # after the cue; None cuts between pauses
     pause: float
+    margin: float = 0.3  # seconds kept before the cue or the motion, and after the motion
 
 
 @dataclass(frozen=True)
-class Screen:
-    prompt: Callable[[str], None]
-    line: Callable[[str], None]
-    cue: Callable[[str], None]
-    saved: Callable[[Utterance], None]
-    key: Callable[[], str]
+class Expected:
+    """The model that the takes are for."""
+
+    layouts: Mapping[str, Sequence[str]]  # each stream's channels
+    check: Callable[[Mapping[str, Signal]], None]  # raises InputError if the model cannot read these signals
 
 
 class _KeyPressed(Exception):
@@ -64,9 +65,13 @@ class _TakeRejected(Exception):
 
 
 class Recorder:
-    def __init__(self, feed: Feed, takes: TakeStore, timing: Timing, screen: Screen) -> None:
+    def __init__(
+        self, feed: Feed, takes: TakeStore, timing: Timing, screen: Screen, expected: Expected | None = None
+    ) -> None:
         self._tape, self._takes, self._timing, self._screen = Tape(feed, self._tick), takes, timing, screen
-        self._calibration = Calibration(_layouts(takes, list(feed.devices)), {})
+        self._stored_layouts, self._expected = _layouts(takes, list(feed.devices)), expected
+        self._calibration = Calibration(expected.layouts if expected else self._stored_layouts, {})
+        self.finished = False  # whether every prompt was recorded or skipped
         self._health = {stream: SensorHealth() for stream in feed.devices}
         self._stopping = self._prompting = False
         self._done: list[tuple[Prompt, Utterance]] = []
@@ -76,14 +81,16 @@ class Recorder:
 
     def run(self, plan: Sequence[Prompt], calibrating: bool, flex: Sequence[str]) -> int:
         """Gives the number of takes that were saved."""
-        with suppress(InputEnded):
+        due = deque(plan)
+        with suppress(InputEnded), on_interrupt(self.stop):
             self._tape.feed.start()
             self._prepare(calibrating, flex)
             self._screen.line(KEYS)
-            self._prompting, due = True, deque(plan)
+            self._prompting = True
             while due:
                 self._attempt(due, len(plan))
             self._offer_last_redo(due, len(plan))
+        self.finished = not due
         if self._tape.feed.ended:
             self._screen.line(f"{self._tape.feed.devices[self._tape.feed.first].source.label} has ended.")
         return len(self._done)
@@ -107,12 +114,13 @@ class Recorder:
         self._first, self._raw = tape.feed.first, {stream: signal.channels for stream, signal in rest.items()}
         self._motion = MotionDetector(rest[self._first])
         check_patterns(flex, [name for signal in rest.values() for name in signal.channels])
-        wanted = {}
+        wanted, stored = {}, {}
         for stream, signal in rest.items():
             names = before.wanted(stream, signal) if stream in before.layouts else calibratable(signal, flex)
             if names and calibrating:
                 wanted[stream] = names
-            self._check_layout(stream, before.named(stream, signal).channels, wanted.get(stream, ()))
+            stored[stream] = _as_stored(before.named(stream, signal), wanted.get(stream, ()))
+        self._check_device(stored)
         if wanted:
             began = tape.cursor
             self._calibration = calibrate(tape, before, wanted, rest, show)
@@ -122,12 +130,20 @@ class Recorder:
         elif calibrating and not before.layouts and not rest[self._first].rotation_orders:
             self._screen.line("No channel is named like a flex sensor or a heading, so none is calibrated.")
 
-    def _check_layout(self, stream: str, raw: Sequence[str], calibrated: Sequence[str]) -> None:
-        channels = [name + CALIBRATED if name in calibrated else name for name in raw]
-        known = self._calibration.layouts.get(stream, channels)
-        if any(not name.endswith("position") for name in set(known) ^ set(channels)):
-            cause = f"its takes have {some(known, 12)}, but these would have {some(channels, 12)}."
-            raise InputError.at(self._takes.manifest, f"{cause} Record another device into another folder.")
+    def _check_device(self, signals: Mapping[str, Signal]) -> None:
+        if self._expected:
+            self._expected.check(signals)
+            for stream, signal in signals.items():
+                self._screen.line(
+                    f"{stream}: {len(signal.channels)} channels at {signal.rate:g} Hz fit the model."
+                )
+        for stream, known in self._stored_layouts.items():
+            channels = signals[stream].channels
+            if any(not name.endswith("position") for name in set(known) ^ set(channels)):
+                cause = f"its takes have {some(known, 12)}, but these would have {some(channels, 12)}."
+                raise InputError.at(
+                    self._takes.manifest, f"{cause} Record another device into another folder."
+                )
 
     def _attempt(self, due: deque[Prompt], total: int) -> None:
         prompt, cued = due[0], False
@@ -203,7 +219,8 @@ class Recorder:
         if prompt.text and self._timing.duration is None:
             start, end = self._between_pauses()
         else:
-            start, end = self._tape.advance(self._timing.duration or _IDLE) - _LEAD, self._tape.cursor
+            start = self._tape.advance(self._timing.duration or _IDLE) - self._timing.margin
+            end = self._tape.cursor
         signals = self._tape.cut(start, end)
         for stream, channels in self._raw.items():
             signal = signals.get(stream)
@@ -231,7 +248,8 @@ class Recorder:
                     f"No pause in {LONGEST:g} s. Keep still after signing, or use --duration."
                 )
         assert first is not None
-        return first - WINDOW / 2 - _LEAD, min(last - WINDOW / 2 + _LEAD, tape.cursor)
+        margin = self._timing.margin
+        return first - WINDOW / 2 - margin, min(last - WINDOW / 2 + margin, tape.cursor)
 
     def _rate(self) -> float:
         return self._tape.feed.devices[self._first].rate or 1
@@ -245,6 +263,11 @@ class Recorder:
         for stream, signal in named.items() if prompt.text else ():
             for warning in self._health[stream].warnings(signal):
                 _log.warning("%s", warning)
+
+
+def _as_stored(signal: Signal, calibrated: Sequence[str]) -> Signal:
+    """With the channel names that its takes will have."""
+    return replace(signal, channels=tuple(n + CALIBRATED if n in calibrated else n for n in signal.channels))
 
 
 def _prompt_text(prompt: Prompt) -> str:

@@ -24,7 +24,7 @@ from translator.corpora.manifest.reader import (
     has_manifest_header,
     parse_manifest,
 )
-from translator.corpora.manifest.table import parse_table
+from translator.corpora.manifest.table import column_key, parse_table
 from translator.errors import InputError
 from translator.formats.encoding import read_text
 from translator.signal import Signal
@@ -33,13 +33,14 @@ from translator.signal import Signal
 class TakeStore:
     """One sitting of one signer. Its files go to `SIGNER/SESSION/` beside the manifest."""
 
-    def __init__(self, manifest: Path, signer: str, hand: str) -> None:
+    def __init__(self, manifest: Path, signer: str, hand: str, target: str = "text") -> None:
+        """`target` is a column that gets each take's text too, for a model that learns from it."""
         if not re.fullmatch(r"\w[\w .-]{0,60}(?<![ .])", signer):
             raise InputError(f"--signer {signer!r}: a name is letters, digits, spaces, hyphens and dots.")
         if manifest.is_dir() or manifest.suffix.lower() not in (".csv", ".tsv", ".jsonl"):
             raise InputError.at(manifest, "name a .csv, .tsv or .jsonl manifest, as in ana/manifest.csv.")
         storage.check_way_to(manifest)
-        self.manifest, self._signer = manifest, signer
+        self.manifest, self._signer, self._target = manifest, signer, column_key(target)
         self._row = Utterance("", {}, signer=signer, hand=hand)
         self._numbers = count(1)
         self._lock = FileLock(manifest.with_name(f".{manifest.name}.lock"))  # recorders may share a manifest
@@ -97,7 +98,7 @@ class TakeStore:
             session=self.folder.name,
             offsets=offsets if len(offsets) > 1 else {},  # even zeros, to override a recipe's offset
         )
-        row = _labelled(row, columns)
+        row = _labelled(row, {self._target: columns["text"], **columns})
         self._change(lambda rows: [*rows, row])
         return row
 
@@ -127,6 +128,7 @@ def _labelled(row: Utterance, columns: Mapping[str, str]) -> Utterance:
         text=others.pop("text"),
         gloss=others.pop("gloss", row.gloss),
         expression=others.pop("expression", row.expression),
+        split=others.pop("split", row.split),
         extra={key: cell for key, cell in others.items() if cell},
     )
 
