@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -198,6 +199,15 @@ def test_a_function_key_is_not_the_letter_that_it_ends_in(monkeypatch):
             assert [key(), key()] == ["\x1b", ""]
             keyboard.write(b"r")
             assert key() == "r"
+
+
+def test_a_special_key_on_windows_is_not_the_letter_of_its_scan_code(monkeypatch):
+    typed = [*"\xe0R", *"\xe0Q", *"\x00S", *"r"]  # Insert, Page Down, the keypad's Delete
+    console = SimpleNamespace(kbhit=lambda: len(typed), getwch=lambda: typed.pop(0))
+    monkeypatch.setitem(sys.modules, "msvcrt", console)
+    monkeypatch.setattr("translator.live.recorder.keys.sys", SimpleNamespace(platform="win32"))
+    with key_presses(stdin_is_free=True) as key:
+        assert "".join(key() for _ in range(10)) == "r"
 
 
 def test_adding_a_take_leaves_the_meaning_and_the_columns_of_the_other_rows(glove, tmp_path):

@@ -9,6 +9,7 @@ import types
 
 import numpy as np
 import pytest
+import serial
 
 from translator.errors import InputError
 from translator.live.sources.synchronization import Break
@@ -31,6 +32,14 @@ AXIS = b"0 Char00 " + b"1.5 " * 180 + b"||"
         ("serial:///dev/x?channels=a,a", "different names"),
         ("tcp://127.0.0.1", "a host and a port"),
         ("tcp://127.0.0.1:99999", "a host and a port"),
+        ("udp://127.0.0.1", "a host and a port"),
+        ("udp://127.0.0.1:9?sender=glove", "IP address"),
+        ("udp://127.0.0.1:9?packed=6s", "not a struct format"),
+        ("udp://127.0.0.1:9?packed=9999h", "not a struct format"),
+        ("ws://127.0.0.1:9?framing=none", "framing=none is not one of"),
+        ("ble://", "name the device"),
+        ("ble://glove?characteristic=xyz", "not a UUID"),
+        ("lsl://", "name the stream"),
         ("axis://127.0.0.1?order=XXY", "order=XXY is not one of"),
     ],
 )
@@ -174,7 +183,11 @@ def daq(monkeypatch):
     calls = []
 
     class Error(Exception):
-        pass
+        def __init__(self, message, error_code):
+            super().__init__(
+                f"{message}\n\nTask Name: _unnamedTask<{len(calls)}>\n\nStatus Code: {error_code}"
+            )
+            self.error_code = error_code
 
     class Task:
         channel_names = ("Dev1/ai0", "Dev1/ai1")
@@ -194,14 +207,21 @@ def daq(monkeypatch):
 
         def cfg_samp_clk_timing(self, rate, sample_mode, samps_per_chan):
             calls.append((rate, sample_mode.name))
+            self.samp_clk_rate = max(rate, 1612.9) if rate > 1000 else rate
+            if rate > 50_000:
+                raise Error(
+                    "Requested value is not supported.\nProperty: SampClk_Rate\nMaximum Value: 50e3", -200077
+                )
 
         def start(self):
             calls.append("started")
+            if calls.count("started") == 2:
+                raise Error("Device cannot be accessed.", -201003)
 
         def read(self, number_of_samples_per_channel, timeout):
             calls.append("read")
             if calls.count("read") == 4:
-                raise Error("The device has been removed.\nStatus Code: -88709")
+                raise Error("The device has been removed.", -88709)
             time.sleep(0.02)
             return [[1.0] * number_of_samples_per_channel, [2.0] * number_of_samples_per_channel]
 
@@ -223,7 +243,36 @@ def test_a_daq_is_sampled_on_its_clock_and_opened_again(daq, feed, caplog):
     signal = feed("daq://Dev1/ai0:1?channels=cheek,brow&terminal=rse&volts=2").frames(80)[-1]
     assert (signal.channels, signal.rate, signal.values[0].tolist()) == (("cheek", "brow"), 1000, [1, 2])
     assert daq[:8] == [("Dev1/ai0:1", "RSE", -2, 2), (1000, "CONTINUOUS"), "started", *["read"] * 4, "closed"]
-    assert "The device has been removed. Trying again." in caplog.text
+    assert "The device has been removed. Status Code: -88709. Trying again." in caplog.text
+    assert "Device cannot be accessed. Status Code: -201003. Trying again." in caplog.text
+
+
+def test_a_daq_is_read_at_the_rate_that_it_chose(daq, feed):
+    assert feed("daq://Dev1/ai0:1?rate=1200").frames(1)[0].rate == 1612.9
+
+
+def test_a_wrong_daq_setting_is_an_error_with_its_whole_cause(daq, feed):
+    with pytest.raises(
+        InputError, match=r"not supported. Property: SampClk_Rate. Maximum Value: 50e3. Status"
+    ):
+        feed("daq://Dev1/ai0:1?rate=60000").frames(1)
+
+
+@pytest.mark.parametrize(
+    ("system_error", "hint"),
+    [
+        ("FileNotFoundError(2, 'Das System kann die angegebene Datei nicht finden.', None, 2)", "plugged in"),
+        ("PermissionError(13, 'Access is denied.', None, 5)", "serial monitor"),
+    ],
+)
+def test_a_windows_port_that_does_not_open_gets_a_hint(feed, monkeypatch, system_error, hint):
+    def refuse(*_, **__):
+        raise serial.SerialException(f"could not open port 'COM3': {system_error}")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    running = feed("serial://COM3")
+    running.until(lambda: running.devices["sensors"].detail)
+    assert hint in running.devices["sensors"].detail
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -5,6 +5,7 @@ import shlex
 import signal
 import socket
 import subprocess
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -42,8 +43,11 @@ def test_from_a_new_glove_to_captions_and_the_board(
         for line in block.splitlines()
         if line.startswith("translate ")
     ]
-    record, inspect, train, captions, adapt, export, on_board = commands
+    probe, record, inspect, train, captions, adapt, export, on_board = commands
 
+    monkeypatch.setattr("translator.live.sources.probe._LISTENING", 0)
+    threading.Thread(target=wearer(1).calibrate, daemon=True).start()
+    assert "channels" in translate(*probe).out
     wearer(1).follow([*own_process, *record])
     assert len(read_manifest("lab/manifest.csv").utterances) > 50
     assert translate(*inspect).code == 0

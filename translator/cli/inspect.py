@@ -28,11 +28,20 @@ _MOST_NAMES = 24
 _MOST_OF_A_KIND = 10
 _MOST_DRAWN = 4  # rows of a manifest
 _NOT_CSV = (".xlsx", ".xls", ".npy", ".mat", ".tdms", ".lvm", ".bvh", ".gz", ".safetensors")
-_UNITS = {"rate": " Hz", "frame_rate": " Hz", "duration": " s", "shortest": " s", "longest": " s"}
+_UNITS = {
+    "rate": " Hz",
+    "frame_rate": " Hz",
+    "measured_rate": " Hz",
+    "duration": " s",
+    "shortest": " s",
+    "longest": " s",
+}
 
 
 def command(
-    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, a manifest or a model.")],
+    given: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A recording, a manifest, a model, or a device's URL.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     table: Annotated[
         Path | None,
@@ -44,11 +53,16 @@ def command(
 ) -> None:
     """What a recording, a manifest or a model holds, and what is wrong with it."""
     from translator.corpora.manifest.reader import is_manifest
+    from translator.live.sources.probe import is_device
 
+    path = Path(given)
     is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
     kind = "model" if is_model else "manifest" if is_manifest(path) else "recording"
+    kind = "device" if is_device(given) else kind
     _check_outputs(path, kind, table, plot)
-    if kind == "model":
+    if kind == "device":
+        facts = _device(given, table, plot)
+    elif kind == "model":
         from translator.modelfile import read_model
 
         facts = read_model(path).summary()
@@ -71,7 +85,7 @@ def _check_outputs(path: Path, kind: str, table: Path | None, plot: Path | None)
         check_plot_path(plot)
     if table is None:
         return
-    if kind != "recording":
+    if kind not in ("recording", "device"):
         raise InputError.at(path, f"--csv writes a recording's values, and this is a {kind}.")
     if table.suffix.lower() in _NOT_CSV:
         raise InputError.at(table, "--csv writes plain text. Give it a name that ends in .csv.")
@@ -79,27 +93,36 @@ def _check_outputs(path: Path, kind: str, table: Path | None, plot: Path | None)
         raise InputError.at(table, "--csv would replace a manifest, or another stream of this recording.")
 
 
-def _recording(path: Path, table: Path | None, plot: Path | None) -> dict[str, Any]:
+def _device(url: str, table: Path | None, plot: Path | None) -> dict[str, Any]:
+    from translator.live.sources.probe import listen
+
+    signal, facts = listen(url)
+    return {**_recording(signal, table, plot), **facts}
+
+
+def _recording(source: Path | Signal, table: Path | None, plot: Path | None) -> dict[str, Any]:
     from translator.corpora.checks.plots import Panel, write_plot
     from translator.corpora.checks.survey import Survey
     from translator.formats.reader import read_chunks
     from translator.storage import replacing
 
+    path, name = (source, source.name) if isinstance(source, Path) else (Path(source.source), source.source)
+    chunks = partial(read_chunks, source) if isinstance(source, Path) else partial(iter, [source])
     if table is None:
-        survey = Survey(read_chunks(path))
+        survey = Survey(chunks())
     elif table.exists() and (not table.is_file() or (path.exists() and table.samefile(path))):
         raise InputError.at(table, "--csv needs the name of a file other than the recording.")
     else:
         with replacing(table) as temporary:
-            survey = Survey(_written(read_chunks(path), temporary))
+            survey = Survey(_written(chunks(), temporary))
     spikes = survey.spikes()
     found = [survey.gap_warning(), survey.spike_warning(spikes) if spikes else None]
     warnings = [*survey.warnings, *filter(None, found)]
-    warnings += [located(path, cause) for cause in survey.sensors.warnings()]
+    warnings += [located(survey.source, cause) for cause in survey.sensors.warnings()]
     for warning in warnings:
         _log.warning("%s", warning)
     if plot:
-        write_plot(plot, [Panel(path.name, partial(read_chunks, path), survey)])
+        write_plot(plot, [Panel(name, chunks, survey)])
     return {
         "frames": survey.frames,
         "rate": survey.rate,

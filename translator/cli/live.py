@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from translator.live.models import Loaded
     from translator.live.server.app import Server
     from translator.live.sources.feed import Feed
-    from translator.live.sources.urls import Source
+    from translator.live.sources.source import Source
 
 _log = logging.getLogger(__name__)
 _port = partial(typer.Option, min=0, max=65535, metavar="N")
@@ -31,6 +31,7 @@ Sources = Annotated[
     typer.Argument(
         metavar="SOURCE...",
         help="A file, - for standard input, or a URL: serial:///dev/ttyUSB0?baud=115200, tcp://HOST:PORT, "
+        "udp://HOST:PORT, ws://HOST:PORT, ble://NAME, lsl://NAME, "
         "axis://HOST:7001?rate=60, axis+udp://HOST:PORT, daq://Dev1/ai0:1. Name its stream as in emg=SOURCE.",
     ),
 ]

@@ -16,7 +16,7 @@ from translator.errors import InputError
 if TYPE_CHECKING:
     from translator.corpora.manifest.reader import Utterance
     from translator.live.recorder.prompts import Prompt
-    from translator.live.sources.urls import Source
+    from translator.live.sources.source import Source
 
 _log = logging.getLogger(__name__)
 _IDLE_SHARE = 0.15

@@ -9,13 +9,29 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 
+class _WindowsKeys:
+    """A special key comes as a prefix and then a scan code, which may read as a letter: Insert's is R."""
+
+    def __init__(self, is_waiting: Callable[[], object], read: Callable[[], str]) -> None:
+        self._is_waiting, self._read = is_waiting, read
+        self._after_prefix = False
+
+    def __call__(self) -> str:
+        if not self._is_waiting():
+            return ""
+        key = self._read()
+        # The scan code is dropped when it comes. Waiting for it would block, since à is also a prefix.
+        is_scan_code, self._after_prefix = self._after_prefix, not self._after_prefix and key in "\x00\xe0"
+        return "" if is_scan_code or self._after_prefix else key
+
+
 @contextmanager
 def key_presses(stdin_is_free: bool) -> Iterator[Callable[[], str]]:
     """A function that gives the next key, or nothing. If standard input is taken, it asks the terminal."""
     if sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.getwch() if msvcrt.kbhit() else ""
+        yield _WindowsKeys(msvcrt.kbhit, msvcrt.getwch)
         return
     import termios
     import tty

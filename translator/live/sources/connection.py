@@ -16,8 +16,8 @@ import numpy as np
 from translator.errors import InputError, located
 from translator.formats.rates import snapped
 from translator.live.sources.lines import SignEnd
-from translator.live.sources.transports import POLL
-from translator.live.sources.urls import Source, SourceStats
+from translator.live.sources.source import Source, SourceStats
+from translator.live.sources.transports import POLL, Interruption
 from translator.signal import Signal, concatenate
 
 _log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class Device:
         self.rate: float | None = None
         self._default_rate, self._speed = default_rate, speed
         self._channels: tuple[str, ...] = ()
-        self._rate_warned = False
+        self._rate_warned, self._warnings_logged = False, 0
 
     def run(self, put: Callable[[Message], None], began: float, stopping: threading.Event) -> None:
         self._put, self._began, self._stopping = put, began, stopping
@@ -93,7 +93,11 @@ class Device:
                     raise
                 cause = f"{error.strerror.lower()}." if error.strerror else str(error)
                 self._set_status("disconnected", cause)
-                self._stopping.wait(_RETRY)
+            except InputError as error:
+                if not self.stats.recoverable:
+                    raise
+                self._set_status("disconnected", str(error).removeprefix(f"{self.source.label}: "))
+            self._stopping.wait(_RETRY)
 
     def _receive(self) -> None:
         """One connection."""
@@ -102,11 +106,12 @@ class Device:
         with closing(self.source.connect(self.stats)) as readings:
             for reading in readings:
                 now = time.monotonic() - self._began
-                meter = meter or _RateMeter(now)
+                meter = meter or RateMeter(now)
                 # A stall of this process must not count as silence of the device.
                 quiet, last = quiet + min(now - (last or now), 2 * POLL), now
                 if self._stopping.is_set():
                     return
+                self._log_warnings()
                 if isinstance(reading, Signal):
                     quiet = 0.0
                     if held and held[-1].channels != reading.channels:
@@ -116,6 +121,9 @@ class Device:
                     if self._find_rate(reading, meter):
                         self._deliver(concatenate(held), meter.time(now, self.rate or 1))
                         held = []
+                elif isinstance(reading, Interruption):
+                    meter, quiet, held = None, 0.0, []
+                    self._set_status(reading.status, reading.cause)
                 elif reading:
                     self._put(reading)
                 elif quiet > SILENCE:
@@ -125,9 +133,14 @@ class Device:
         if held:
             raise self._no_rate()
 
-    def _find_rate(self, signal: Signal, meter: _RateMeter) -> bool:
+    def _log_warnings(self) -> None:
+        for warning in self.stats.warnings[self._warnings_logged :]:
+            _log.warning("%s", located(self.source.label, warning))
+            self._warnings_logged += 1
+
+    def _find_rate(self, signal: Signal, meter: RateMeter) -> bool:
         measured = meter.rate()
-        stated = self.source.rate or signal.rate
+        stated = self.source.rate_of(signal)
         if stated and self.rate and not isclose(stated, self.rate, rel_tol=_SAME_RATE):
             self._put(Stop())  # the device was reconfigured or replaced
             self.rate = None
@@ -137,11 +150,9 @@ class Device:
             _log.info("%s", located(self.source.label, f"measured {self.rate:g} frames a second."))
         if self.rate is None and meter.frames * len(signal.channels) > 2_000_000:
             raise self._no_rate()
-        # Frames that come over five times too fast are a piped recording, not a device.
-        if self.rate and measured and not self._rate_warned and 0.15 < abs(measured / self.rate - 1) < 4:
+        if self.rate and measured and not self._rate_warned and (cause := rate_warning(self.rate, measured)):
             self._rate_warned = True
-            cause = f"about {measured:.0f} frames a second are coming, but they are read as {self.rate:g}."
-            _log.warning("%s", located(self.source.label, f"{cause} State the true rate with rate=."))
+            _log.warning("%s", located(self.source.label, cause))
         return self.rate is not None
 
     def _no_rate(self) -> InputError:
@@ -152,7 +163,7 @@ class Device:
     def _deliver(self, signal: Signal, at: float) -> None:
         if self._channels and signal.channels != self._channels:
             self._put(Stop())
-        self._channels = signal.channels
+        self._channels, self.stats.recoverable = signal.channels, not self.source.ends
         self._set_status("receiving", "")
         with np.errstate(invalid="ignore"):
             values = np.where(np.abs(signal.values) <= _LARGEST, signal.values, np.nan)
@@ -195,7 +206,15 @@ class Device:
         self.status, self.detail = status, detail
 
 
-class _RateMeter:
+def rate_warning(rate: float, measured: float) -> str | None:
+    """Frames that come over five times too fast are a piped recording, not a device."""
+    if not 0.15 < abs(measured / rate - 1) < 4:
+        return None
+    cause = f"about {measured:.0f} frames a second are coming, but they are read as {rate:g}."
+    return f"{cause} State the true rate with rate=."
+
+
+class RateMeter:
     """How fast one connection's frames come."""
 
     def __init__(self, opened: float) -> None:
@@ -212,7 +231,7 @@ class _RateMeter:
         self._marks = []
 
     def rate(self) -> float | None:
-        if self._rate is None and self._marks[-1][0] - self._marks[0][0] >= _MEASURED_OVER:
+        if self._rate is None and self._marks and self._marks[-1][0] - self._marks[0][0] >= _MEASURED_OVER:
             # The first arrivals bring whatever had piled up.
             times, counts = np.array(self._marks[len(self._marks) // 5 :]).T
             self._rate = float(np.polyfit(times - times[0], counts, 1)[0])

@@ -13,8 +13,8 @@ from functools import partial
 from translator.errors import InputError, located
 from translator.live.sources.connection import Arrival, Device, Message, Stop
 from translator.live.sources.lines import SignEnd
+from translator.live.sources.source import Source
 from translator.live.sources.synchronization import Break, Piece, Synchronizer
-from translator.live.sources.urls import Source
 from translator.signal import concatenate
 
 _log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Feed:
             self._stopping.set()
             self._change.notify_all()
         for thread in self._threads:
-            thread.join(1)
+            thread.join(2)  # a BLE device should be disconnected before the process ends
         for device in self.devices.values():
             if skipped := device.stats.skipped:
                 _log.warning(

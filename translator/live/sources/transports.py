@@ -8,23 +8,49 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import select
 import socket
 import sys
 from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal
 
-Bytes = Generator[bytes, None, None]
 POLL = 0.1
 _BLOCK = 1 << 16
 _CONNECTING = 2  # seconds
 # A peer that vanishes without closing the connection, as over Wi-Fi, is detected in about five seconds.
 _KEEPALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3}
+_NO_PORT = "no such port. Is the device plugged in?"
+_PORT_IN_USE = "another program has the port. Close its serial monitor."
 _SERIAL_CAUSES = {
-    errno.ENOENT: "no such port. Is the device plugged in?",
+    errno.ENOENT: _NO_PORT,
     errno.EACCES: "permission denied. On Linux, join the group `dialout`.",
-    errno.EAGAIN: "another program has the port. Close its serial monitor.",
-    errno.EBUSY: "another program has the port. Close its serial monitor.",
+    errno.EAGAIN: _PORT_IN_USE,
+    errno.EBUSY: _PORT_IN_USE,
 }
+# On Windows pyserial sets no errno, and puts the repr of the system's error into its message.
+_WINDOWS_ERROR = re.compile(r"\b(FileNotFoundError|PermissionError)\(")
+_WINDOWS_CAUSES = {"FileNotFoundError": _NO_PORT, "PermissionError": _PORT_IN_USE}
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A message was left out."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """What follows is a new signal, though the transport stays open."""
+
+    status: Literal["silent", "disconnected"]
+    cause: str
+
+
+Bytes = Generator[bytes | Skipped | Interruption, None, None]
+Messages = Generator[list[bytes] | Skipped | Interruption, None, None]  # a batch may be empty, as bytes may
 
 
 def serial_bytes(port: str, baud: int) -> Bytes:
@@ -33,6 +59,8 @@ def serial_bytes(port: str, baud: int) -> Bytes:
     try:
         device = serial.Serial(port, baud, timeout=POLL, exclusive=True)
     except (OSError, ValueError) as error:
+        if named := _WINDOWS_ERROR.search(str(error)):
+            raise OSError(_WINDOWS_CAUSES[named[1]]) from None
         raise OSError(_SERIAL_CAUSES.get(getattr(error, "errno", 0), str(error))) from None
     with device:
         yield b""
@@ -59,19 +87,6 @@ def tcp_bytes(host: str, port: int) -> Bytes:
                 yield received
             else:
                 raise OSError("the other side closed the connection.")
-
-
-def udp_bytes(host: str, port: int) -> Bytes:
-    """The address is this machine's: the one that the sender is told to send to."""
-    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as listener:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
-        listener.bind((host, port))
-        yield b""
-        while True:
-            datagrams: list[bytes] = []
-            while len(datagrams) < 64 and select.select([listener], [], [], 0 if datagrams else POLL)[0]:
-                datagrams.append(listener.recv(_BLOCK))
-            yield b"".join(datagrams)
 
 
 def stdin_bytes() -> Bytes:

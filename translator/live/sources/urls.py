@@ -2,62 +2,28 @@
 
 from __future__ import annotations
 
+import ipaddress
 import math
 import re
-import time
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import permutations
 from pathlib import Path
-from typing import Protocol
 from urllib.parse import unquote, urlsplit
 
 from translator.errors import InputError, some, suggestion
 from translator.formats.axis import SKELETONS, AxisDecoder
 from translator.formats.reader import companion, read_chunks, read_signs, sign_ends
 from translator.live.extras import require
-from translator.live.sources import transports
+from translator.live.sources import ble, framing, listeners, lsl, transports
 from translator.live.sources.daq import TERMINALS, daq_signals
 from translator.live.sources.lines import LineDecoder, SignEnd
-from translator.signal import Signal
+from translator.live.sources.source import Readings, Source, SourceStats, decoded
 
-# One connection. None comes first, once it is open, and then whenever there is nothing new.
-Readings = Generator[Signal | SignEnd | None, None, None]
 _AXIS_PORT = 7001
 _RATES = (0.1, 1e6)
 _ORDERS = tuple(map("".join, permutations("YXZ")))
-_READ_INTERVAL = 0.004  # seconds between reads, so that a fast device is not read line by line
-_PAUSE = 5  # empty reads after which a decoder gives up what it holds
-
-
-@dataclass
-class SourceStats:
-    """What a source reports besides its frames."""
-
-    skipped: int = 0
-    trouble: str = ""
-
-
-@dataclass(frozen=True)
-class Source:
-    stream: str  # empty until it is named
-    label: str  # for messages
-    connect: Callable[[SourceStats], Readings] = field(repr=False)
-    default_stream: str = "sensors"
-    rate: float | None = None  # from `rate=`; a rate that a file states takes precedence
-    offset: float | None = None  # seconds added to the times of its frames
-    ends: bool = False  # else it is connected again whenever it stops
-    file: Path | None = None
-
-
-class _Decoder(Protocol):
-    skipped: int
-    trouble: str
-
-    def push(self, received: bytes) -> Sequence[Signal | SignEnd]: ...
-    def flush(self) -> Sequence[Signal | SignEnd]: ...
 
 
 class _Options:
@@ -117,7 +83,7 @@ def parse_source(given: str) -> Source:
     scheme, place = url[1].lower(), unquote(url[2])
     label = "standard input" if scheme == "stdin" else text.partition("?")[0]
     if scheme not in _SCHEMES:
-        cause = f"no such file, and '{scheme}' is not a kind of source. The kinds are: {some(_SCHEMES, 9)}."
+        cause = f"no such file, and '{scheme}' is not a kind of source, which are: {', '.join(_SCHEMES)}."
         raise InputError.at(label, cause + suggestion(scheme, _SCHEMES))
     options = _Options(label, url[3])
     source = _SCHEMES[scheme](label, place, options)
@@ -171,27 +137,6 @@ def _check_distinct(sources: Sequence[Source]) -> None:
             raise InputError(f"The {kind} '{doubled[0]}' is given twice. Name each source, as in emg=SOURCE.")
 
 
-def _decoded(
-    transport: Callable[[], transports.Bytes], new_decoder: Callable[[], _Decoder], stats: SourceStats
-) -> Readings:
-    decoder, before, idle = new_decoder(), stats.skipped, 0
-
-    def reported(readings: Sequence[Signal | SignEnd]) -> Sequence[Signal | SignEnd | None]:
-        stats.skipped, stats.trouble = before + decoder.skipped, decoder.trouble
-        return readings or [None]
-
-    with closing(transport()) as connection:
-        try:
-            for received in connection:
-                idle = 0 if received else idle + 1
-                yield from reported(decoder.flush() if idle == _PAUSE else decoder.push(received))
-                time.sleep(_READ_INTERVAL)
-        except OSError:
-            yield from filter(None, reported(decoder.flush()))
-            raise
-    yield from reported([*decoder.push(b"\n"), *decoder.flush()])
-
-
 def _file(label: str, path: Path) -> Source:
     if not path.is_file():
         hint = f" A serial port is written serial://{path}." if path.is_char_device() else ""
@@ -212,7 +157,7 @@ def _lines(
     label: str, transport: Callable[[], transports.Bytes], options: _Options, midstream: bool = False
 ) -> Source:
     decoder = partial(LineDecoder, label, options.names("channels"), midstream, [])
-    return Source("", label, partial(_decoded, transport, decoder))
+    return Source("", label, partial(decoded, transport, decoder))
 
 
 def _serial(label: str, place: str, options: _Options) -> Source:
@@ -221,6 +166,65 @@ def _serial(label: str, place: str, options: _Options) -> Source:
         raise InputError.at(label, "name the port, as in serial:///dev/ttyUSB0 or serial://COM3.")
     baud = round(options.number("baud", 50, 20_000_000) or 115_200)
     return _lines(label, partial(transports.serial_bytes, place, baud), options, midstream=True)
+
+
+def _messages(
+    label: str,
+    connect: Callable[[], transports.Messages],
+    options: _Options,
+    default_framing: str = "message",
+) -> Source:
+    """Each message is text, or frames of packed numbers."""
+    if packed := options.text("packed"):
+        framer: Callable[[], framing.Framer] = partial(
+            framing.PackedFrames, framing.packed_layout(label, packed)
+        )
+    else:
+        framer = framing.LINE_FRAMERS[
+            options.choice("framing", [*dict.fromkeys([default_framing, *framing.LINE_FRAMERS])])
+        ]
+    midstream = not packed and framer is not framing.MessageLines
+    return _lines(label, partial(framing.framed, connect, framer), options, midstream)
+
+
+def _udp(label: str, place: str, options: _Options) -> Source:
+    return _messages(
+        label, partial(listeners.udp_messages, *_address(label, place), _sender(label, options)), options
+    )
+
+
+def _websocket(label: str, place: str, options: _Options) -> Source:
+    require("A WebSocket source", "live", "websockets")
+    address = _address(label, place.partition("/")[0])
+    return _messages(label, partial(listeners.websocket_messages, *address, _sender(label, options)), options)
+
+
+def _sender(label: str, options: _Options) -> str | None:
+    try:
+        return str(ipaddress.ip_address(text)) if (text := options.text("sender")) else None
+    except ValueError:
+        raise InputError.at(label, "sender= takes the device's IP address.") from None
+
+
+def _ble(label: str, place: str, options: _Options) -> Source:
+    require("A BLE device", "ble", "bleak")
+    if not place:
+        raise InputError.at(label, "name the device, as in ble://MyGlove, or give its address.")
+    uuid = options.text("characteristic")
+    peripheral = ble.Peripheral(label, place, uuid and ble.characteristic_uuid(label, uuid))
+    return _messages(label, peripheral.messages, options, default_framing="auto")
+
+
+def _lsl(label: str, place: str, options: _Options) -> Source:
+    require("Lab Streaming Layer", "lsl", "pylsl")
+    if not place:
+        raise InputError.at(label, "name the stream, as in lsl://MyGlove.")
+    inlet = lsl.Inlet(label, place, options.text("source_id"), options.names("channels"))
+    return Source("", label, lambda _: inlet.signals())
+
+
+def _axis_datagrams(host: str, port: int) -> transports.Bytes:
+    return framing.framed(partial(listeners.udp_messages, host, port, None), framing.Framer)
 
 
 def _axis(
@@ -232,7 +236,7 @@ def _axis(
         options.text("avatar"),
     )
     connect = partial(transport, *_address(label, place, _AXIS_PORT))
-    return Source("", label, partial(_decoded, connect, partial(AxisDecoder, *settings)), "motion")
+    return Source("", label, partial(decoded, connect, partial(AxisDecoder, *settings)), "motion")
 
 
 def _daq(label: str, place: str, options: _Options) -> Source:
@@ -241,7 +245,7 @@ def _daq(label: str, place: str, options: _Options) -> Source:
         raise InputError.at(label, "name the device and its inputs, as in daq://Dev1/ai0:1.")
     names, terminal = options.names("channels"), options.choice("terminal", TERMINALS)
     rate, volts = options.number("rate", *_RATES) or 1000, options.number("volts", 0.001, 1000) or 5
-    return Source("", label, lambda _: daq_signals(place, rate, names, terminal, volts), "emg")
+    return Source("", label, lambda _: daq_signals(place, rate, names, terminal, volts), "emg", clocked=True)
 
 
 def _address(label: str, place: str, default_port: int | None = None) -> tuple[str, int]:
@@ -262,7 +266,11 @@ _SCHEMES: dict[str, Callable[[str, str, _Options], Source]] = {
     ),
     "stdin": lambda label, _, options: replace(_lines(label, transports.stdin_bytes, options), ends=True),
     "axis": partial(_axis, transports.tcp_bytes),
-    "axis+udp": partial(_axis, transports.udp_bytes),
+    "axis+udp": partial(_axis, _axis_datagrams),
+    "udp": _udp,
+    "ws": _websocket,
+    "ble": _ble,
+    "lsl": _lsl,
     "daq": _daq,
     "file": lambda _, place, __: _file(place, Path(place)),
 }
