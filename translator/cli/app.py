@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -37,6 +39,10 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> None:
+    # Importing torch makes very many objects that live to the end. By default the garbage collector
+    # walks through them many times at the start and again at exit, which is a quarter of a short command.
+    gc.set_threshold(2000, 10, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
