@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import logging
-import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,6 +21,13 @@ from pydantic import Field, ValidationError
 
 from translator import storage
 from translator.errors import InputError, located, some, suggestion
+from translator.features.calibrated_channels import (
+    flex_channels,
+    half_turn,
+    headings,
+    is_named_flex,
+    quaternion_groups,
+)
 from translator.formats.encoding import read_text
 from translator.live.sources.ring_buffer import StreamInterrupted, Tape
 from translator.recipe import Settings
@@ -39,17 +45,6 @@ _TRIES = 2
 _LONGEST_FIST = 10.0  # seconds that it is waited for to open
 _OPENING = 0.25  # of a flex sensor's range, by which it has then changed
 _STEP = 0.1  # seconds
-_FLEX = re.compile(
-    r"flex|bend|finger|thumb|index|middle|(?<![a-z])ring|(?-i:Ring)|pinky|little", re.IGNORECASE
-)
-_NOT_FLEX = re.compile(
-    r"acc|gyr|mag|quat|emg|roll|pitch|touch|contact|press|frame|sample|packet|(?<![a-z])[agmq]?[wxyz]\d*$",
-    re.I,
-)
-_YAW = re.compile(r"(?<![a-z])(?:yaw|heading)(?![a-z]|[ _]?(?:rate|vel|speed))", re.IGNORECASE)
-_QUATERNION = re.compile(
-    r"(.*(?:(?<![a-z])q|quat|quaternion|orientation)[ _.]?)([wxyz0-3])(.*)", re.IGNORECASE
-)
 
 
 class Ranges(Settings):
@@ -72,7 +67,7 @@ class Ranges(Settings):
         for name, (straight, bent) in self.flex.items():
             values[:, column[name]] = (values[:, column[name]] - straight) / (bent - straight or 1)
         for name, zero in self.yaw.items():
-            half = _half_turn(name)
+            half = half_turn(name)
             values[:, column[name]] = (values[:, column[name]] - zero + half) % (2 * half) - half
         for names, turn in self.quaternions:
             columns, cos, sin = [column[name] for name in names], np.cos(turn / 2), np.sin(turn / 2)
@@ -152,11 +147,11 @@ def calibratable(signal: Signal, patterns: Sequence[str] = ()) -> list[str]:
     if _is_calibrated(signal):
         return []
     plain = plain_channels(signal)
-    turning = {*filter(_YAW.search, plain), *(name for group in _quaternions(plain) for name in group)}
+    turning = {*headings(plain), *(name for group in quaternion_groups(plain) for name in group)}
     if patterns:
         flex = {n for n in plain if any(fnmatchcase(n.casefold(), each.casefold()) for each in patterns)}
     else:
-        flex = {name for name in plain if _FLEX.search(name) and not _NOT_FLEX.search(name)}
+        flex = {name for name in plain if is_named_flex(name)}
     return [name for name in plain if name in turning | flex]
 
 
@@ -187,7 +182,7 @@ def calibrate(
     show: Callable[[str], None],
 ) -> Calibration:
     """Asks for the other poses if a flex sensor needs them, and again if one did not respond."""
-    bending = any(map(_flex, wanted.values()))
+    bending = any(map(flex_channels, wanted.values()))
     for attempt in count(1):
         poses = [rest, *(hold_pose(tape, pose, show) if bending else rest for pose in ("open", "fist"))]
         if not all(_is_complete(before, pose, wanted) for pose in poses):
@@ -237,7 +232,7 @@ def measure_ranges(
 ) -> tuple[Ranges, list[str]]:
     """Also gives the flex sensors that showed no range. They get the median of the others'."""
     flex, unmoved = {}, []
-    for name in _flex(names):
+    for name in flex_channels(names):
         poses = [_finite_values(straight, name), _finite_values(bent, name)]
         low, high = (float(np.median(values)) for values in poses)
         flex[name] = (low, high)
@@ -249,11 +244,11 @@ def measure_ranges(
     flex |= {name: (flex[name][0], flex[name][0] + usual) for name in unmoved}
 
     yaw = {}
-    for name in filter(_YAW.search, names):
-        per_radian = _half_turn(name) / np.pi
+    for name in headings(names):
+        per_radian = half_turn(name) / np.pi
         yaw[name] = float(np.angle(np.exp(1j * _finite_values(rest, name) / per_radian).mean()) * per_radian)
     quaternions = []
-    for group in _quaternions(names):
+    for group in quaternion_groups(names):
         w, z = (np.nan_to_num(rest.values[:, rest.channels.index(group[axis])]) for axis in (0, 3))
         halves = w + 1j * z
         agreeing = np.where((halves * halves[-1].conjugate()).real < 0, -halves, halves)  # q and -q are one
@@ -268,26 +263,3 @@ def _finite_values(signal: Signal, name: str) -> np.ndarray:
 
 def _is_calibrated(signal: Signal) -> bool:
     return any(name.endswith(CALIBRATED) for name in signal.channels)
-
-
-def _flex(names: Sequence[str]) -> list[str]:
-    turning = {name for group in _quaternions(names) for name in group}
-    return [name for name in names if name not in turning and not _YAW.search(name)]
-
-
-def _half_turn(name: str) -> float:
-    return np.pi if re.search(r"(?<![a-z])rad", name, re.IGNORECASE) else 180.0
-
-
-def _quaternions(names: Sequence[str]) -> list[tuple[str, str, str, str]]:
-    """Each set of four channels such as `qw` to `qz` or `q0` to `q3`, in the order w, x, y, z."""
-    groups: dict[tuple[str, str], dict[str, str]] = {}
-    for name in names:
-        if match := _QUATERNION.fullmatch(name):
-            groups.setdefault((match[1], match[3]), {})[match[2].lower()] = name
-    return [
-        (group[w], group[x], group[y], group[z])
-        for group in groups.values()
-        for w, x, y, z in ("wxyz", "0123")
-        if group.keys() >= {w, x, y, z}
-    ]
