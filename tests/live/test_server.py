@@ -73,6 +73,7 @@ def test_other_names_and_other_sites_are_refused(serve):
     for path in ("/", "/transcript.txt"):
         assert get(server, path, host="example.test").status_code == 403
         assert get(server, path, host="127.0.0.1.example.test").status_code == 403
+    assert 'name="viewport"' in get(server, host="example.test").text
     for origin in ("http://example.test", "null", f"http://127.0.0.1:{server.port + 1}"):
         with pytest.raises(InvalidStatus), websocket(server, origin=origin):
             pass

@@ -57,7 +57,7 @@ def test_a_replay_gives_what_decode_gives_and_ends(live, toy_run, session, decod
     assert [(each["id"], each["start"], each["confidence"]) for each in finals] == [
         (number, round(s.start, 3), round(s.confidence, 4)) for number, s in enumerate(decoded, 1)
     ]
-    assert client.state["devices"][0]["status"] == "ended"
+    assert client.state["devices"][0]["status"] == "ended" and not any(f["interrupted"] for f in finals)
 
 
 def test_lines_on_standard_input_give_what_decode_gives(
@@ -218,12 +218,12 @@ def test_an_unplugged_glove_closes_its_sentence_and_the_transcript_survives(
         client.next("partial", lambda partial: partial["text"] == "one two")
         assert client.await_state(lambda state: state["devices"][0]["skipped"])["devices"][0]["skipped"] == 1
         port.unplug()
-        assert client.next("final")["text"] == "one two"
+        assert client.next("final").items() >= {"text": "one two", "interrupted": True}.items()
         client.await_state(lambda state: state["devices"][0]["status"] == "disconnected")
         port.plug()
         port.await_reader()
         port.send(lines(signing("three"), header=False))
-        client.next("final")
+        assert not client.next("final")["interrupted"]
         assert [caption["text"] for caption in running.client().hello["captions"]] == ["one two", "three"]
 
 
@@ -235,7 +235,8 @@ def test_the_end_mark_of_two_gloves_closes_the_sentence(gloved, glove):
                 ",".join(map(str, row[:3])) + "|" + ",".join(map(str, row[3:])) for row in glove(text).values
             ]
             running.device.send("\n".join([*rows, "END|\n"]).encode())
-        assert [client.next("final")["text"] for _ in range(2)] == ["one", "two"]
+        finals = [client.next("final") for _ in range(2)]
+        assert [(final["text"], final["interrupted"]) for final in finals] == [("one", False), ("two", False)]
 
 
 def test_another_device_is_an_error_at_first_and_a_fault_later(gloved, translate, glove_run, tmp_path):
@@ -253,6 +254,38 @@ def test_another_device_is_an_error_at_first_and_a_fault_later(gloved, translate
         running.device.hang_up()
         running.sign("two")
         assert client.next("final")["text"] == "two"
+
+
+def test_a_glove_with_other_columns_than_were_named_is_a_fault_until_the_right_one_is_back(
+    gloved, glove, signing, lines
+):
+    with gloved(query=f"?channels={','.join(glove('').channels)}") as running:
+        client = running.client()
+        running.device.send(lines(signing("one"), header=False))
+        client.next("final")
+        running.device.hang_up()
+        running.device.send(b"1,2\n3,5\n" * 20)
+        client.await_state(lambda state: "channels= has 6 names" in state["devices"][0]["detail"])
+        running.device.hang_up()
+        running.device.send(lines(signing("two"), header=False))
+        client.next("final")
+        client.await_state(lambda state: state["devices"][0]["status"] == "receiving")
+    assert running.out == "one\ntwo\n"
+
+
+def test_both_halves_of_a_sentence_that_a_pause_cuts_are_marked(gloved, glove, signing, lines):
+    with gloved() as running:
+        client, sentence = running.client(), glove("one two three four")
+        client.ask("traces", on=True)
+        running.device.send(lines(signing()) + lines(sentence[:45], header=False))
+        client.next("partial", lambda partial: partial["text"].startswith("one"))
+        client.ask("pause")
+        running.device.send(lines(sentence[45:52], header=False) + b"777,500,500,500,500,500\n")
+        client.next("traces", lambda traces: traces["channels"][0]["range"][1] == 777)
+        client.ask("resume")
+        running.device.send(lines(sentence[52:], header=False) + lines(signing("two"), header=False))
+        client.next("final", lambda final: final["id"] == 3)
+    assert [each["interrupted"] for each in client.heard if each["type"] == "final"] == [True, True, False]
 
 
 def test_signing_while_paused_is_not_captioned(gloved, signing, lines):
@@ -278,8 +311,11 @@ def test_a_correction_is_saved_ready_for_adapting(gloved, translate, glove_run, 
         running.sign(*texts, "one one")
         client.next("final", lambda final: final["id"] == 6)
         assert not manifest.parent.exists()
-        assert "does not know =five" in client.ask("correct", id=1, text="=five\n")["text"]
-        replies = [client.ask("correct", id=number, text=text) for number, text in enumerate(texts, 1)]
+        unknown = client.ask("correct", id=1, text="=five\n")["text"]
+        assert "does not know =five" in unknown and "0 takes" in unknown
+        typed = [f"{text.capitalize()}." for text in texts]
+        replies = [client.ask("correct", id=number, text=text) for number, text in enumerate(typed, 1)]
+        assert running.client().hello["vocabulary"]["words"] == ["four", "one", "three", "two"]
         assert "5 takes" in replies[-1]["text"] and not client.ask("correct", id=7, text="one")["ok"]
         assert running.client().hello["captions"][0]["corrected"]
         client.ask("correct", id=6, text="")

@@ -19,3 +19,12 @@ def test_cells_under_no_name_are_not_dropped(tmp_path):
     (tmp_path / "manifest.csv").write_text("id,text,,glove\na,one,bad take,a.csv\n")
     with pytest.raises(InputError, match="column 3 has no name"):
         TakeStore(tmp_path / "manifest.csv", "ana", "right")
+
+
+def test_a_take_that_is_refused_leaves_no_file(glove, tmp_path):
+    takes = TakeStore(tmp_path / "manifest.csv", "ana", "right")
+    kept = takes.add({"glove": glove("one")}, {"text": "one"})
+    (tmp_path / "manifest.csv").write_text("cheek,brow\n1,2\n")
+    with pytest.raises(InputError, match="not a manifest"):
+        takes.add({"glove": glove("two")}, {"text": "two"})
+    assert list(takes.folder.iterdir()) == [kept.files["glove"]]

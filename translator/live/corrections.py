@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from cachetools import FIFOCache
 
 from translator.corpora.manifest.reader import Utterance
-from translator.errors import InputError
+from translator.errors import InputError, some
 from translator.features.binding import Binding
 from translator.features.specification import Pipeline
 from translator.formats.reader import read_chunks
 from translator.live.recorder.takes import TakeStore
 from translator.signal import Signal
+from translator.text.tokenizer import Tokenizer
 
 MARGIN = 0.5  # seconds kept on either side of a caption
 _MOST_BYTES = 16 << 20
@@ -43,15 +44,25 @@ class Corrections:
     def forget(self) -> None:
         self._held.clear()
 
-    def save(self, caption: int, columns: Mapping[str, str]) -> int | None:
-        """Gives the number of the signer's rows, or None if the signals are gone. For one thread."""
+    def save(self, caption: int, columns: Mapping[str, str]) -> list[Utterance]:
+        """Gives all of the signer's rows, or none if the signals are gone. For one thread."""
         if caption in self._saved and any(row.id == self._saved[caption].id for row in self._takes.rows()):
             self._takes.relabel(self._saved[caption], columns)
         elif signals := self._held.get(caption):
             self._saved[caption] = self._takes.add(signals, columns)
         else:
-            return None
-        return sum(row.signer == self._saved[caption].signer for row in self._takes.rows())
+            return []
+        return [row for row in self._takes.rows() if row.signer == self._saved[caption].signer]
+
+
+def saved_reply(text: str, rows: Sequence[Utterance], tokenizer: Tokenizer) -> str:
+    """Only the takes that the model can write count, since `adapt` leaves the others out."""
+    usable = sum(tokenizer.covers(row.text or "") for row in rows)
+    progress = f"The signer now has {usable} {'take' if usable == 1 else 'takes'} to adapt on."
+    if tokenizer.covers(text):
+        return f"Saved. {progress}"
+    unknown = [word for word in text.split() if not tokenizer.covers(word)] or [text]
+    return f"Saved, but the model does not know {some(unknown)}, and must be taught it. {progress}"
 
 
 def _cost(signals: Mapping[str, Signal]) -> int:

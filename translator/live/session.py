@@ -28,8 +28,9 @@ from translator.live.calibration import (
     calibrated_channels,
     hold_pose,
 )
-from translator.live.corrections import MARGIN, Corrections
+from translator.live.corrections import MARGIN, Corrections, saved_reply
 from translator.live.decoding import Decoding
+from translator.live.known_words import in_known_spelling, known_words
 from translator.live.models import Loaded, Shelf
 from translator.live.server import traces
 from translator.live.server.app import Server
@@ -43,6 +44,7 @@ from translator.transcript import Event, Segment, _segment_fields
 _log = logging.getLogger(__name__)
 _RETRY = 1.0  # seconds before decoding that failed is tried again
 _RELEASE_TIME = 1.0  # seconds that leaving the last pose takes, which must not be read as a sign
+_ONSET = 0.15  # seconds; signing this soon after a pause had begun during it
 _MODEL_SCAN = 1.0  # seconds between looks for new models
 
 
@@ -82,6 +84,7 @@ class Session:
         self._captions = 0
         self._accepted_streams: set[str] = set()  # the streams that the model has taken frames of
         self._last_caption_end = -math.inf  # where the last caption ended
+        self._resumed_at = -math.inf  # where the last pause ended
         self._state: dict[str, Any] = {}
         self._model_names = ttl_cache(1, _MODEL_SCAN)(lambda: list(shelf.files()))
 
@@ -89,12 +92,13 @@ class Session:
         """Until the source ends or `stop` is called. With `wait`, it begins once a client has come."""
         try:
             with suppress(InputEnded):
+                self._publish_vocabulary()
                 self._await_start(wait)
                 self._feed.start()
                 while True:
                     for news in self._tape.take():
                         self._take(news)
-            self._decode(self._decoding.close)
+            self._decode(self._decoding.close, interrupting=self._stopping)
             if self._fault and not self._stopping:
                 raise OSError(f"The input ended before all of it was decoded. {self._fault}")
         finally:
@@ -125,14 +129,15 @@ class Session:
         if isinstance(news, Piece) and (self._recalibrating or self._uncalibrated(news)):
             self._calibrate(news.signal.start)
         elif self._paused:
-            self._decoding.since = self._tape.end()
+            self._decoding.since = self._resumed_at = self._tape.end()
         elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
             self._retry_at = 0.0
-            if self._decode(partial(self._decoding.take, news)) and self._decoding.open:
+            lost = isinstance(news, Break) and news.stream in self._decoding.needed and not self._feed.ended
+            if self._decode(partial(self._decoding.take, news), interrupting=lost) and self._decoding.open:
                 self._accepted_streams.add(news.stream if isinstance(news, Piece) else self._feed.first)
 
-    def _decode(self, step: Callable[[], Sequence[Event]]) -> bool:
-        """False if it failed."""
+    def _decode(self, step: Callable[[], Sequence[Event]], interrupting: bool = False) -> bool:
+        """False if it failed. An `interrupting` step closes the open sentence, finished or not."""
         try:
             events = step()
         except (InputError, OSError) as error:
@@ -148,10 +153,10 @@ class Session:
             return False
         if self._decoding.open:
             self._fault = ""
-        self._publish_events(events)
+        self._publish_events(events, interrupting)
         return True
 
-    def _publish_events(self, events: Sequence[Event]) -> None:
+    def _publish_events(self, events: Sequence[Event], interrupting: bool = False) -> None:
         for event in events:
             fields = _segment_fields(event.segment)
             if not event.final:
@@ -159,6 +164,8 @@ class Session:
                 continue
             self._captions += 1
             self._hold(event.segment)
+            began_while_paused = event.segment.start < self._resumed_at + _ONSET
+            fields["interrupted"] = began_while_paused or (interrupting and event is events[-1])
             self._out.server.publish({"type": "final", "id": self._captions, **fields})
             self._out.write(event.segment.text)
             if self._out.speaker:
@@ -183,7 +190,7 @@ class Session:
             _log.info("Calibration: %s", POSES[pose])
             self._pose = pose
 
-        self._decode(self._decoding.close)
+        self._decode(self._decoding.close, interrupting=True)
         self._tape.cursor = start
         try:
             rest = hold_pose(self._tape, "rest", show)
@@ -237,7 +244,7 @@ class Session:
             self._recalibrating = True
         else:
             if command.type == "pause":
-                self._decode(self._decoding.close)
+                self._decode(self._decoding.close, interrupting=True)
             self._paused = command.type == "pause"
         return ""
 
@@ -245,8 +252,8 @@ class Session:
         if not 1 <= command.id <= self._captions:
             raise InputError(f"There is no caption {command.id}.")
         printable = (each if each.isprintable() or each in "\u200c\u200d" else " " for each in command.text)
-        text = " ".join("".join(printable).split())
         model = self._model.model
+        text = in_known_spelling(" ".join("".join(printable).split()), model.tokenizer)
         columns = dict.fromkeys(("text", column_key(model.recipe.target)), text)
         columns[ACTIVITY] = "" if text else "no sign"
         rows = self._out.corrections and self._out.corrections.save(command.id, columns)
@@ -255,10 +262,7 @@ class Session:
             return "Corrected. The signing was not saved: that needs --corrections."
         if not rows:
             return "Corrected, but its signing is no longer held, so nothing was saved."
-        covers = model.tokenizer.covers
-        unknown = [] if covers(text) else [word for word in text.split() if not covers(word)]
-        lacks = f" The model does not know {some(unknown)}: that needs training." if unknown else ""
-        return f"Saved. The signer now has {rows} {'take' if rows == 1 else 'takes'} to adapt on.{lacks}"
+        return saved_reply(text, rows, model.tokenizer)
 
     def _load(self, name: str) -> str:
         model = self._shelf.load(name)
@@ -271,6 +275,7 @@ class Session:
                 raise InputError(f"{name} needs another calibration. Restart `translate live` with it.")
             self._publish_events(self._decoding.use(model))
             self._model = model
+            self._publish_vocabulary()
             _log.info("Using the model %s.", name)
             return f"Now using {name}."
 
@@ -278,6 +283,11 @@ class Session:
             return self._between_frames(change).result(timeout=10)
         except TimeoutError:
             raise InputError("The captions have ended.") from None
+
+    def _publish_vocabulary(self) -> None:
+        model = self._model.model
+        words, whole = known_words(model.tokenizer, model.language.lexicon), model.tokenizer.kind == "labels"
+        self._out.server.publish({"type": "vocabulary", "words": words, "whole": whole})
 
     def _publish_state(self) -> None:
         state = {

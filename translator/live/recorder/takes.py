@@ -76,8 +76,8 @@ class TakeStore:
     def folder(self) -> Path:
         """A new one for each sitting, made when it is first asked for."""
         parent, day = self.manifest.parent / self._signer, datetime.now().astimezone().date().isoformat()
-        parent.mkdir(parents=True, exist_ok=True)
         used = {row.session for row in self.rows() if row.signer == self._signer}
+        parent.mkdir(parents=True, exist_ok=True)
         with self._lock:
             folders = (parent / f"{day}_{number}" for number in count(1))
             folder = next(each for each in folders if each.name not in used and not each.exists())
@@ -85,11 +85,9 @@ class TakeStore:
         return folder
 
     def add(self, signals: Mapping[str, Signal], columns: Mapping[str, str]) -> Utterance:
-        """The files are written before the row is."""
+        """The files are written before the row is, and deleted again if the row cannot be."""
         (first, clock), name = next(iter(signals.items())), f"{next(self._numbers):04}"
         files = {s: self.folder / (f"{name}.csv" if s == first else f"{name}.{s}.csv") for s in signals}
-        for stream, signal in signals.items():
-            storage.write_text(files[stream], _table(signal))
         offsets = {stream: round(signal.start - clock.start, 4) for stream, signal in signals.items()}
         row = replace(
             self._row,
@@ -99,7 +97,13 @@ class TakeStore:
             offsets=offsets if len(offsets) > 1 else {},  # even zeros, to override a recipe's offset
         )
         row = _labelled(row, {self._target: columns["text"], **columns})
-        self._change(lambda rows: [*rows, row])
+        try:
+            for stream, signal in signals.items():
+                storage.write_text(files[stream], _table(signal))
+            self._change(lambda rows: [*rows, row])
+        except (InputError, OSError):
+            _delete_files(row)
+            raise
         return row
 
     def relabel(self, row: Utterance, columns: Mapping[str, str]) -> None:
@@ -107,8 +111,7 @@ class TakeStore:
 
     def remove(self, row: Utterance) -> None:
         self._change(lambda rows: [each for each in rows if each.id != row.id])
-        for file in row.files.values():
-            file.unlink(missing_ok=True)
+        _delete_files(row)
 
     def _change(self, changed: Callable[[tuple[Utterance, ...]], list[Utterance]]) -> None:
         """The manifest is read again each time, since a person or a second recorder may have changed it."""
@@ -118,6 +121,11 @@ class TakeStore:
                 storage.write_text(self.manifest, format_manifest(self.manifest, rows, manifest.columns))
             else:
                 self.manifest.unlink(missing_ok=True)
+
+
+def _delete_files(row: Utterance) -> None:
+    for file in row.files.values():
+        file.unlink(missing_ok=True)
 
 
 def _labelled(row: Utterance, columns: Mapping[str, str]) -> Utterance:

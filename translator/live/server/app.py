@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import asyncio
-import base64
 import errno
-import hashlib
 import socket
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from importlib import resources
 
 import uvicorn
 from fastapi import FastAPI, Request, Response, WebSocket, WebSocketDisconnect
@@ -19,6 +16,7 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 
 from translator.errors import InputError
 from translator.live.server.access import Access
+from translator.live.server.assets import caption_page, refusal_page
 from translator.live.server.commands import (
     MAX_MESSAGE,
     Auth,
@@ -27,10 +25,11 @@ from translator.live.server.commands import (
     Switch,
     parse_command,
 )
-from translator.live.server.hub import Hub, Message, Outbox, encoded
+from translator.live.server.hub import ON_REQUEST, Hub, Message, Outbox, encoded
 
 DEFAULT_PORT = 8765
 _CLOSE_TIMEOUT = 1.5  # seconds for the last messages to leave
+_HEARTBEAT = 1.0  # seconds
 _AUTH_TIMEOUT = 5  # seconds
 _PUBLISH_TIMEOUT = 0.05  # seconds that a publisher waits at most
 _SEND_BUFFER = 1 << 16  # bytes that the system holds for a client, so that one that stalls is noticed
@@ -115,7 +114,10 @@ class Server:
         lines = self._lines and await asyncio.start_server(
             self._tcp_client, sock=self._lines, limit=MAX_MESSAGE
         )
-        await self._closing.wait()
+        while not self._closing.is_set():
+            self.hub.publish({"type": "heartbeat"})
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._closing.wait(), _HEARTBEAT)
         if lines:
             lines.close()
         for outbox in self.hub.outboxes:
@@ -128,21 +130,20 @@ class Server:
 
     def _app(self) -> FastAPI:
         app = FastAPI(openapi_url=None)
-        page, policy = _page()
-
-        def answer(request: Request, allowed: Response) -> Response:
-            refusal = self.access.refusal(request.headers, request.query_params)
-            response = PlainTextResponse(refusal[1], refusal[0]) if refusal else allowed
-            response.headers.update({**_HEADERS, "Content-Security-Policy": policy})
-            return response
+        page, policy = caption_page()
+        headers = {**_HEADERS, "Content-Security-Policy": policy}
 
         @app.get("/")
         async def _index(request: Request) -> Response:
-            return answer(request, HTMLResponse(page))
+            status, reason = self.access.refusal(request.headers, request.query_params) or (200, "")
+            # The page holds no secret. With an old token it says so, and shows what its tab has kept.
+            return HTMLResponse(refusal_page(reason) if status == 403 else page, status, headers)
 
         @app.get("/transcript.txt")
         async def _transcript(request: Request) -> Response:
-            return answer(request, PlainTextResponse(self.hub.transcript))
+            refusal = self.access.refusal(request.headers, request.query_params)
+            status, text = refusal or (200, self.hub.transcript)
+            return PlainTextResponse(text, status, headers)
 
         app.add_api_websocket_route("/ws", self._socket_client)
         return app
@@ -229,8 +230,8 @@ class Server:
             return isinstance(error, InvalidCommand)
         ok, text = True, ""
         try:
-            if isinstance(command, Switch) and command.type == "traces":
-                self.hub.trace(outbox, command.on)
+            if isinstance(command, Switch) and command.type in ON_REQUEST:
+                self.hub.subscribe(outbox, command.type, command.on)
             elif not isinstance(command, Auth):
                 text = await asyncio.shield(asyncio.wrap_future(self._handle_command(command)))
         except (InputError, OSError) as error:
@@ -262,17 +263,3 @@ def _listener(host: str, port: int | None) -> socket.socket:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
     return listener
-
-
-def _page() -> tuple[str, str]:
-    """One document, and a policy under which nothing else can run in it or be loaded into it."""
-    folder = resources.files("translator.live") / "page"
-    page, hashes = (folder / "page.html").read_text("utf-8"), {}
-    for tag, name in (("style", "page.css"), ("script", "page.js")):
-        content = (folder / name).read_text("utf-8")
-        page = page.replace(f"<{tag}></{tag}>", f"<{tag}>{content}</{tag}>")
-        hashes[tag] = base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()
-    allowed = "; ".join(f"{tag}-src 'sha256-{digest}'" for tag, digest in hashes.items())
-    # Older Safari does not count a WebSocket to its own server as 'self'.
-    others = "connect-src 'self' ws: wss:; img-src data:; base-uri 'none'; frame-ancestors 'none'"
-    return page, f"default-src 'none'; {allowed}; {others}"

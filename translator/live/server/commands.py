@@ -29,7 +29,7 @@ class Plain(_Command):
 
 
 class Switch(_Command):
-    type: Literal["speech", "traces"]
+    type: Literal["speech", "traces", "heartbeat"]
     on: bool
 
 

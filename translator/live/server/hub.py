@@ -6,6 +6,7 @@ import asyncio
 import json
 import secrets
 import threading
+import time
 from collections import deque
 from typing import Any
 
@@ -16,12 +17,16 @@ PROTOCOL = 1
 KEPT_CAPTIONS = 1000
 MAX_CLIENTS = 500
 _BACKLOG = 1 << 20  # characters that wait for one client, at which it is dropped
-_REPLACEABLE = ("partial", "state", "traces")  # a newer one replaces one that still waits
+_REPLACEABLE = ("partial", "state", "traces", "heartbeat")  # a newer one replaces one that still waits
+ON_REQUEST = (
+    "traces",
+    "heartbeat",
+)  # these have the server's time, which shows a client how far behind it is
 
 
 class Outbox:
     def __init__(self) -> None:
-        self.traces = False
+        self.subscribed: set[str] = set()
         self._overflowed = asyncio.Event()
         self._waiting: deque[tuple[str, str]] = deque()
         self._size = 0
@@ -64,6 +69,7 @@ class Hub:
     def __init__(self, language: str) -> None:
         self.visited = threading.Event()
         self.tracing = False
+        self._began = time.monotonic()
         self.outboxes: set[Outbox] = set()
         self._hello = {
             "type": "hello",
@@ -72,7 +78,7 @@ class Hub:
             "language": language,
         }
         self._captions: dict[int, Message] = {}
-        self._latest: dict[str, Message | None] = {"partial": None, "state": None}
+        self._latest: dict[str, Message | None] = dict.fromkeys(("partial", "state", "vocabulary"))
 
     @property
     def transcript(self) -> str:
@@ -91,14 +97,17 @@ class Hub:
 
     def leave(self, outbox: Outbox) -> None:
         self.outboxes.discard(outbox)
-        self.trace(outbox, False)
+        self.subscribe(outbox, "traces", False)
 
-    def trace(self, outbox: Outbox, on: bool) -> None:
-        outbox.traces = on
-        self.tracing = any(each.traces for each in self.outboxes)
+    def subscribe(self, outbox: Outbox, kind: str, on: bool) -> None:
+        outbox.subscribed = outbox.subscribed | {kind} if on else outbox.subscribed - {kind}
+        self.tracing = any("traces" in each.subscribed for each in self.outboxes)
 
     def publish(self, message: Message) -> None:
-        kind, text = message["type"], encoded(message)
+        kind = message["type"]
+        text = encoded(
+            {**message, "time": round(time.monotonic() - self._began, 3)} if kind in ON_REQUEST else message
+        )
         if kind in self._latest:
             self._latest[kind] = message
         elif kind == "final":
@@ -111,11 +120,13 @@ class Hub:
                 "text": message["text"],
                 "words": [],
                 "corrected": True,
+                "unknown": False,
+                "interrupted": False,
             }
         elif kind == "cleared":
             self._captions.clear()
         for outbox in self.outboxes:
-            if kind != "traces" or outbox.traces:
+            if kind not in ON_REQUEST or kind in outbox.subscribed:
                 outbox.put(kind, text)
 
 

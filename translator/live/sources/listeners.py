@@ -154,7 +154,7 @@ def _websocket_server(host: str, port: int) -> Iterator[queue.Queue[_Client]]:
     listener = _bound(host, port, socket.SOCK_STREAM)
     # Small clients often do not answer pings.
     server = serve(
-        hold, sock=listener, max_size=MAX_MESSAGE, ping_interval=None, close_timeout=POLL, logger=quiet
+        hold, sock=listener, max_size=MAX_MESSAGE, ping_interval=None, close_timeout=1, logger=quiet
     )
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
