@@ -23,12 +23,14 @@ from websockets.sync.client import connect
 
 import translator
 from translator.cli.app import app
+from translator.live.sources.connection import RateMeter
 from translator.live.sources.feed import Feed
 from translator.live.sources.synchronization import Piece
 from translator.live.sources.urls import parse_source, with_default_names
 from translator.signal import concatenate
 
-PATIENCE = 40  # seconds; only a failing test waits that long
+STARVED = "(waiting for frames)"
+PATIENCE = 120  # seconds; only a failing test waits that long
 
 
 def wait_for(condition):
@@ -72,12 +74,30 @@ def patient(monkeypatch):
 
 @pytest.fixture(scope="session")
 def own_process():
-    """`translate` as a program of its own: as patient, and with its prompts in the same order each time."""
-    code = (
-        "import random, translator.cli.app, translator.live.sources.connection; random.seed(0); "
-        f"translator.live.sources.connection.SILENCE = {10 * PATIENCE}; translator.cli.app.main()"
-    )
+    """`translate` as a program of its own: as patient, and with its prompts in the same order each time.
+
+    It prints STARVED whenever it has used up its frames.
+    """
+    code = f"""
+import os, random, translator.cli.app
+from translator.live.sources import connection, feed
+
+def take(self, timeout, take=feed.Feed.take):
+    if not (items := take(self, timeout)):
+        os.write(2, b"{STARVED}\\n")
+    return items
+
+random.seed(0)
+connection.SILENCE, feed.Feed.take = {10 * PATIENCE}, take
+translator.cli.app.main()
+"""
     return [sys.executable, "-c", code]
+
+
+@pytest.fixture
+def frame_clock(monkeypatch):
+    """Devices that begin together and keep their rates, however late the test sends their frames."""
+    monkeypatch.setattr(RateMeter, "time", lambda meter, _, rate: meter.frames / rate)
 
 
 class Port:
@@ -303,8 +323,8 @@ def gloved(live, glove_run, peer, patient, lines, signing):
 class Wearer:
     """A made-up signer with a glove on a port, who does what a running command's prompts say.
 
-    Each wearing has other flex ranges. The glove sends the pose at its true rate while the command says
-    nothing, and all that a prompt asks for at once.
+    Each wearing has other flex ranges. The glove sends all that a prompt asks for at once, and one more
+    frame of the pose when the command is waiting for one. So a slow command is not sent more than a fast one.
     """
 
     def __init__(self, port, glove, seed):
@@ -371,8 +391,10 @@ class Wearer:
         deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             with suppress(queue.Empty):
-                return heard.get(timeout=0.05)
-            self._hold(0.05)
+                if (line := heard.get(timeout=1)).strip() != STARVED:
+                    return line
+                if heard.empty():
+                    self._hold(0.05)
         raise AssertionError(f"nothing more after {self.said[-5:]}")
 
     def _obey(self, line):

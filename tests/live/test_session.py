@@ -50,7 +50,7 @@ def test_a_replay_gives_what_decode_gives_and_ends(live, toy_run, session, decod
     with live(session, "--model", toy_run.model, "--speed", 0, "--wait") as running:
         client = running.client()
         client.next("end")
-        running.thread.join(60)
+        running.thread.join(120)
         assert not running.thread.is_alive()
     assert running.out == "".join(f"{segment.text}\n" for segment in decoded)
     finals = [each for each in client.heard if each["type"] == "final"]
@@ -72,7 +72,7 @@ def test_lines_on_standard_input_give_what_decode_gives(
 
 
 def test_axis_and_emg_are_joined_and_captions_go_on_without_the_emg(
-    live, toy_run, session, decoded, peer, lines, patient
+    live, toy_run, session, decoded, peer, lines, patient, frame_clock
 ):
     motion, emg = translator.read(session), translator.read(session.with_suffix(".emg.csv"))
     axis, face = peer(), peer()

@@ -12,6 +12,8 @@ import pytest
 import serial
 
 from translator.errors import InputError
+from translator.live.sources.connection import Device
+from translator.live.sources.source import Source
 from translator.live.sources.synchronization import Break
 from translator.live.sources.urls import for_streams, parse_source
 from translator.signal import Signal, concatenate
@@ -138,26 +140,27 @@ def test_standard_input_ends_the_feed_with_its_last_line(feed, lines, monkeypatc
             feed("-").frames(1)
 
 
-def test_a_rate_that_nobody_states_is_measured_and_a_wrong_one_is_doubted(feed, peer, caplog, patient):
-    gloves, done = (peer(), peer()), threading.Event()
-    measuring, doubting = feed(f"tcp://{gloves[0].address}"), feed(f"tcp://{gloves[1].address}?rate=25")
+@pytest.mark.parametrize(("stated", "read_as"), [(None, 100), (25, 25), (110, 110)])
+def test_a_rate_that_is_not_stated_is_measured_and_a_wrong_one_gets_a_warning(
+    monkeypatch, caplog, stated, read_as
+):
+    now, messages = [0.0], []
+    monkeypatch.setattr(
+        "translator.live.sources.connection.time", types.SimpleNamespace(monotonic=lambda: now[0])
+    )
 
-    def send():
-        began, sent = time.monotonic(), 0
-        while not done.wait(0.01):
-            due = int((time.monotonic() - began) * 100)
-            for glove in gloves:
-                glove.send(b"512,498,733\n" * (due - sent))
-            sent = due
+    def hundred_a_second(_):
+        for block, jitter in enumerate(np.random.default_rng(0).uniform(0, 0.04, 80)):
+            now[0] = 0.05 * block + jitter
+            yield SIGNAL[:5]
 
-    sender = threading.Thread(target=send)
-    sender.start()
-    try:
-        assert measuring.frames(1)[0].rate == pytest.approx(100, rel=0.25)
-        doubting.until(lambda: "but they are read as 25" in caplog.text)
-    finally:
-        done.set()
-        sender.join()
+    Device(Source("glove", "glove", hundred_a_second, rate=stated), None, 1).run(
+        messages.append, 0, threading.Event()
+    )
+    signals = [each.signal for each in messages[:-1]]
+    assert {signal.rate for signal in signals} == {read_as} and sum(map(len, signals)) == 400
+    assert ("100 frames a second are coming, but they are read as 25" in caplog.text) == (stated == 25)
+    assert ("are coming" in caplog.text) == (stated == 25)
 
 
 def test_a_file_is_replayed_at_its_own_pace(feed, lines, tmp_path):
@@ -168,7 +171,7 @@ def test_a_file_is_replayed_at_its_own_pace(feed, lines, tmp_path):
     assert time.monotonic() - began >= 0.5 and sum(map(len, running.pieces())) == 50
 
 
-def test_a_stream_cannot_pile_up_while_another_is_slow(feed, peer, lines, patient):
+def test_a_stream_cannot_pile_up_while_another_is_slow(feed, peer, lines, patient, frame_clock):
     glove, emg = peer(), peer()
     running = feed(f"glove=tcp://{glove.address}?rate=20", f"emg=tcp://{emg.address}?rate=20")
     glove.send(lines(SIGNAL))
