@@ -18,7 +18,7 @@ from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.training.batches import emissions
-from translator.training.dataset import Example
+from translator.training.examples import Example
 from translator.training.reading import read_frames
 
 
@@ -71,7 +71,7 @@ def main():
         Example(model.scaling.standardized(own), None, text=row.text)
         for own, row in zip(frames, rows, strict=True)
     ]
-    ordered, log_probs = zip(*emissions(model.network, model.scaling, examples), strict=True)
+    ordered, log_probs = zip(*emissions(model.ensemble, model.scaling, examples), strict=True)
     arrays = {f"log_probs_{number}": own for number, own in enumerate(log_probs)}
     np.savez(
         run / "emissions.npz",

@@ -35,6 +35,7 @@ import translator
 from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.features.operations import Median
+from translator.recognizer.recognizer import engine_of
 
 HEADER = b"\xff\xdd\0\0\1\1" + struct.pack("<HBBI32s", 180, 0, 0, 0, b"Char00").ljust(56, b"\0") + b"\xff\xee"
 CLIENTS = 100
@@ -134,7 +135,7 @@ def deciding_frames(recognizer, motion, emg):
 
     That frame has to wait for the rest of its model frame, for the median filter, and for the look-ahead.
     """
-    model, stream, found = recognizer._model, recognizer.stream(), []
+    model, stream, found = engine_of(recognizer).model, recognizer.stream(), []
     step = round(motion.rate / model.pipeline.frame_rate)
     medians = [each for each in model.pipeline.streams[0].operations if isinstance(each, Median)]
     waited = (1 + model.network.shape.lookahead) * step - 1

@@ -21,7 +21,7 @@ from translator.formats.loading import load_recording
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import concatenate
-from translator.training.adapting import adapted
+from translator.training.adaptation import adapt_model
 from translator.training.reading import read_frames
 
 
@@ -49,14 +49,14 @@ def joined(model, rows, _):
 
 def unlabelled(model, rows, _):
     for fitted, tested in ((rows[::2], rows[1::2]), (rows[1::2], rows[::2])):
-        new = adapted(model, read_frames(model.recipe, model.pipeline, fitted), None)
+        new = adapt_model(model, read_frames(model.recipe, model.pipeline, fitted), None)
         yield from zip([row.text for row in tested], texts(model, tested), texts(new, tested), strict=True)
 
 
 def labelled(model, rows, count):
     fitted, tested = rows[:count], rows[count:]
     began = time.perf_counter()
-    new = adapted(model, read_frames(model.recipe, model.pipeline, fitted), [row.text for row in fitted])
+    new = adapt_model(model, read_frames(model.recipe, model.pipeline, fitted), fitted)
     print(f"  adapting on {count} took {time.perf_counter() - began:.0f} s")
     yield from zip([row.text for row in tested], texts(model, tested), texts(new, tested), strict=True)
 

@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StringConstraints,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -46,6 +47,7 @@ Statistic = Literal[
 Baseline = Literal[
     "lda", "logistic", "svm", "naive_bayes", "tree", "forest", "extra_trees", "boosting", "vote"
 ]
+TaskName = Literal["sequence", "isolated", "spotting"]
 WIDEST_BEAM = 1024
 # Where a classifier's defaults differ from those of a model of sentences.
 _FOR_LABELS: dict[str, dict[str, Any]] = {
@@ -61,7 +63,6 @@ _WITH_LABELS: dict[str, tuple[Any, ...]] = {
 }
 _WITHOUT_LABELS: dict[str, tuple[Any, ...]] = {
     "model.front_end": ("linear", "windows"),
-    "model.encoder": ("conv", "lstm", "transformer"),
     "model.fusion": ("early",),
     **dict.fromkeys(
         ("labels.column", "labels.takes", "labels.rest", "window.seconds", "features.length"), (None,)
@@ -159,7 +160,7 @@ class ModelSettings(Settings):
     taper: bool = False  # a Hann window over each of the front end's windows
     filters: Annotated[tuple[Width, ...], Field(min_length=1, max_length=8)] = (94, 86)
     kernels: tuple[Annotated[int, Field(ge=1, le=255)], ...] = (7, 5)
-    encoder: Literal["conv", "lstm", "transformer", "conv1d", "residual", "none"] = "conv"
+    encoder: Annotated[str, StringConstraints(to_lower=True)] = "conv"  # a name in `models.encoders.ENCODERS`
     width: Width = 128
     layers: Depth | None = None
     lookback: Seconds | None = None
@@ -183,11 +184,6 @@ class ModelSettings(Settings):
         if self.front_end == "channels":
             return 2 ** len(self.filters)
         return self.hop_frames if self.front_end in ("windows", "spectrogram") else 1
-
-    @property
-    def causal(self) -> bool:
-        """Whether each new frame costs only its own column."""
-        return self.encoder in ("conv", "conv1d") and self.front_end == "linear" and self.fusion == "early"
 
     @model_validator(mode="after")
     def _widths_divide(self) -> Self:
@@ -320,6 +316,13 @@ class Recipe(Settings):
     ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
         default={}
     )
+
+    @property
+    def task(self) -> TaskName:
+        """Sentences or spelled words; one label a recording; or labels for a window that slides."""
+        if self.units != "labels":
+            return "sequence"
+        return "spotting" if self.window.seconds else "isolated"
 
     @model_validator(mode="before")
     @classmethod

@@ -21,8 +21,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from translator.device.export import Search, blob_of
+from translator.device.export import blob_of
 from translator.device.folder import SOURCES
+from translator.recognizer.engine import SearchOptions
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.search.prefix import ctc_beam_search, least_share
@@ -32,7 +33,7 @@ sys.path.insert(0, str(HERE.parent))
 from ctc_search import flashlight, measure  # noqa: E402
 
 
-def in_c(library: ctypes.CDLL, model: Model, search: Search):
+def in_c(library: ctypes.CDLL, model: Model, search: SearchOptions):
     blob, tokens = (
         np.frombuffer(blob_of(model, search=search), np.uint64).copy(),
         np.zeros(1 << 16, np.uint16),
@@ -69,7 +70,7 @@ def main(run: Path, folder: Path) -> None:
     print(f"{len(emissions):,} utterances, {frames:,} frames, {len(words):,} words.\n")
     print("| Beam | Decoder | WER | µs a frame | Time, as a ratio to ours |\n" + "|---" * 5 + "|")
     for beam in (16, 64):
-        decoders = {"C": in_c(library, model, Search(beam, lexicon))}
+        decoders = {"C": in_c(library, model, SearchOptions(beam, lexicon=lexicon))}
         for threshold in (50, -math.log(least_share(beam))):
             decoders[f"flashlight-text, threshold {threshold:.3g}"] = in_peer(model, words, beam, threshold)
         times = []

@@ -18,14 +18,14 @@ import torch
 from scipy.special import log_softmax
 
 from translator.device.export import export
-from translator.device.layers import layers_of
 from translator.device.targets import TARGETS
 from translator.device.tracing import TRACE_FLAGS, count_in_trace
 from translator.features.operations import Bridge
 from translator.features.specification import Pipeline, Scaling, StreamFeatures
-from translator.models.network import Network, Shape
+from translator.models.network import Network
+from translator.models.shape import Shape
 from translator.recipe import Recipe
-from translator.recognizer.input_drift import Familiarity
+from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
@@ -52,7 +52,7 @@ def published_model(samples: np.ndarray) -> Model:
         Tokenizer("labels", ("<blank>", *(f"sign {n}" for n in range(1, CLASSES)))),
         Network(recipe.model, Shape(CHANNELS, CLASSES, 2, window=WINDOW)).eval(),
         EndpointRules(0, 2, 2, 2, 2),
-        Familiarity.fit(pipeline, [samples], []),
+        InputStatistics.fit(pipeline, [samples], []),
         events=EventRules(follow=0.5, threshold=0.05, shortest=2, delay=10),
     )
 
@@ -79,9 +79,11 @@ def main(folder: Path) -> None:
     model.save(folder / "model.safetensors")
     with torch.inference_mode():
         memory = model.network(torch.tensor(samples)[None], torch.tensor([len(samples)])).memory
-        expected = model.network.emissions(memory)[0].numpy()
+        expected = model.network.log_probs(memory)[0].numpy()
 
-    parts = [part.T.ravel() for layer in layers_of(model.network) for part in (layer.weights, layer.bias)]
+    parts = [
+        part.T.ravel() for layer in model.network.export_layers() for part in (layer.weights, layer.bias)
+    ]
     np.concatenate(parts).tofile(folder / "weights")
     samples.tofile(folder / "samples")
     samples[: WINDOW + 4].tofile(folder / "few")

@@ -8,7 +8,7 @@ from translator.corpora.folds import folds_for, pretraining_fold
 from translator.corpora.labels import Run, label_channel, runs_of
 from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.recipe import Recipe
-from translator.training.windows import majorities
+from translator.training.tasks.classification.windows import majorities
 
 
 def recipe(**settings):

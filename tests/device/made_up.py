@@ -9,9 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from translator.features.extraction import extract
 from translator.features.fitting import fit_scaling, fit_stream
 from translator.features.specification import Pipeline
-from translator.models.network import Network, Shape
+from translator.models.network import Network
+from translator.models.shape import Shape
 from translator.recipe import Recipe
-from translator.recognizer.input_drift import Familiarity
+from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
@@ -70,6 +71,6 @@ def model(texts=TEXTS, rules=RULES, blank=2.5, streams=STREAMS, frame_rate=15, *
                 values += 0.3 * torch.randn_like(values)
         network.ctc.weight *= 20 if recipe.model.encoder == "conv1d" else 4
         network.ctc.bias[0] += blank
-    familiarity = Familiarity.fit(pipeline, [scaling.standardized(frames)], [])
+    familiarity = InputStatistics.fit(pipeline, [scaling.standardized(frames)], [])
     events = EventRules(follow=0.5, threshold=0.5, shortest=2, delay=3) if slides else None
     return Model(recipe, pipeline, scaling, tokenizer, network, rules, familiarity, events=events)

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from translator.device.export import Search, blob_of
+from translator.device.export import blob_of
 from translator.device.verification import segments_on
 from translator.formats.reader import read
+from translator.recognizer.engine import SearchOptions
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
@@ -90,7 +91,7 @@ def test_lexicon_language_model_and_hotwords(recipe, over_words, made_up, saniti
     arpa = format_arpa(estimate_language_model(texts, plain.tokenizer, order=3, over_words=over_words))
     model = replace(plain, language=Language(SearchWeights(0.7, 0.5, 2.0, 3.0), "bad\ncab\nadd", arpa))
     (tmp_path / "hotwords.txt").write_text("bad dad\n")
-    search = Search(hotwords=tmp_path / "hotwords.txt")
+    search = SearchOptions(hotwords=tmp_path / "hotwords.txt")
     recognizer = Recognizer(model, **vars(search))
     assert recognizer.transcribe(take).text != Recognizer(plain).transcribe(take).text
     with serving(sanitized, model, blob_of(model, search=search)) as board:

@@ -169,16 +169,15 @@ def test_the_onnx_example_spots_signs(translate, lab_run, glove, tmp_path):
 
 def test_the_published_classifier_in_onnx(made_up):
     from translator.device.onnx_step import OnnxEncoder, make_onnx, open_session
-    from translator.recognizer.encoding import BlockEncoder
+    from translator.recognizer.encoding import BlockEncoder, Emissions
 
     network = made_up.model(units="labels", window=1, model={"encoder": "conv1d"}).network
     inputs = np.random.default_rng(0).normal(size=(20, network.shape.features)).astype(np.float32)
     rows = [
-        np.vstack([encoder.push(inputs[:1]), encoder.push(inputs[1:]), encoder.finish()])
+        Emissions.concatenate([encoder.push(inputs[:1]), encoder.push(inputs[1:]), encoder.finish()])
         for encoder in (BlockEncoder(network), OnnxEncoder(open_session(make_onnx(network, False)), 2))
     ]
-    tokens = network.shape.tokens
-    np.testing.assert_allclose(rows[1][:, -tokens:], rows[0][:, -tokens:], atol=1e-4)
+    np.testing.assert_allclose(rows[1].log_probs, rows[0].log_probs, atol=1e-4)
 
 
 def test_a_float32_build_that_differs_is_an_error(translate, lab_run, takes, tmp_path, monkeypatch):

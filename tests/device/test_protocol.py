@@ -125,7 +125,7 @@ def test_streams_are_checked_as_python_checks_them(made_up, portable, serving):
         assert stream.feed(take["motion"]) == []  # it waits for the EMG
         with pytest.raises(InputError, match="changed in mid-stream"):
             stream.feed(made_up.recording(rate=30).streams["motion"])
-        assert any(event.final for event in stream._end("emg"))
+        assert any(event.final for event in stream.end_stream("emg"))
         assert "going on without it" in stream.warnings[0]
         assert board.stream().finish() == []
         with pytest.raises(InputError, match="one stream at a time"):

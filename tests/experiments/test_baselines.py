@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from translator.corpora.manifest.reader import Utterance
-from translator.experiments.baseline_features import Describer
+from translator.experiments.baseline_features import BaselineFeatures
 from translator.experiments.baselines import predict, selected, vote
 from translator.features.fitting import fit_stream
 from translator.features.specification import Pipeline
@@ -40,5 +40,7 @@ def test_baselines_get_the_window_and_whatever_else_the_network_sees(tmp_path):
     )
     row = Utterance("ramp", {"glove": tmp_path / "ramp.csv"})
     stream = fit_stream("glove", recipe.streams["glove"], [load_row(recipe, row).streams["glove"]])
-    (vector,) = Describer(recipe, Pipeline((stream,), 10))(row, np.array([5]))  # the window ends at 0.6 s
+    (vector,) = BaselineFeatures(recipe, Pipeline((stream,), 10))(
+        row, np.array([5])
+    )  # the window ends at 0.6 s
     assert vector - 0.5 == pytest.approx([40, 59, 20, 39, 60, 79])

@@ -10,7 +10,7 @@ import scipy.io
 
 import translator
 from translator.corpora.manifest.reader import Utterance
-from translator.experiments.baseline_features import Describer
+from translator.experiments.baseline_features import BaselineFeatures
 from translator.experiments.recipes import read_recipe
 from translator.modelfile import read_model
 from translator.recognizer.model import Model
@@ -84,7 +84,7 @@ def test_noise_and_unsure_input_get_no_label(signs_run, glove, tmp_path):
         translator.Signal(take.channels, rng.normal(500, 200, take.values.shape), 20) for _ in range(10)
     ]
     assert sum(bool(translator.load(signs_run.model).transcribe(noise).text) for noise in noises) <= 2
-    model = translator.load(signs_run.model)._model
+    model = Model.open(signs_run.model)
     (segment,) = translator.Recognizer(model).transcribe(take).segments
     object.__setattr__(
         model,
@@ -132,7 +132,7 @@ def test_takes_of_emg_get_features_that_the_baselines_do_without(armband, tmp_pa
     model = Model.open(run.model)
     assert len(model.pipeline.channels) == 4 + 4 * 3 + 6  # envelopes, their statistics, pairs
     row = Utterance("take", {"arm": tmp_path / "0.csv"})
-    assert Describer(model.recipe, model.pipeline)(row, None).shape == (1, 4 * 5)
+    assert BaselineFeatures(model.recipe, model.pipeline)(row, None).shape == (1, 4 * 5)
     assert run.results["accuracy"] == run.results["baselines"]["lda"]["accuracy"] == 1
 
 

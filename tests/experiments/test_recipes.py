@@ -67,7 +67,7 @@ def test_overrides_are_typed_and_their_paths_start_from_the_working_folder(read,
         ("epochs: 3", "Did you mean 'training.epochs'?"),
         (
             "model: {encoder: gru}",
-            "model.encoder: input should be 'conv', 'lstm', 'transformer'",
+            "model.encoder: there is no encoder 'gru', only conv, lstm, transformer",
         ),
         ("training: {epochs: 0}\nseed: -1", "2 problems"),
         ("model: lstm", "model: expected a group of settings"),

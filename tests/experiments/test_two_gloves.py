@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import translator
-from translator.corpora.folds import cut
+from translator.corpora.label_folds import isolated_pieces
 from translator.corpora.manifest.reader import read_manifest
 from translator.experiments.recipes import read_recipe
 from translator.formats.table.gloves import glove_channels
@@ -49,7 +49,9 @@ def test_only_the_files_that_have_ends_are_parted_at_them(run, tmp_path):
     (tmp_path / "plain.csv").write_text("a,b\n1,2\n3,4\n")
     rows = [f"{n},one,{'many.txt' if n == 13 else 'plain.csv'}" for n in range(30)]
     (tmp_path / "manifest.csv").write_text("\n".join(["id,text,gloves", *rows]))
-    pieces = cut(read_manifest(tmp_path / "manifest.csv"), read_recipe(run.folder / "recipe.yaml"))
+    pieces = isolated_pieces(
+        read_manifest(tmp_path / "manifest.csv"), read_recipe(run.folder / "recipe.yaml")
+    )
     assert [piece.id for piece, _ in pieces[12:18]] == ["12", "13@0", "13@1", "13@2", "13@3", "14"]
 
 

@@ -3,7 +3,7 @@ import torch
 
 from translator.errors import InputError
 from translator.models.lstm_decoder import LstmDecoder
-from translator.models.positions import Pace
+from translator.models.positions import AlignmentPrior
 from translator.models.transformer_decoder import TransformerDecoder
 
 DECODERS = {
@@ -65,7 +65,7 @@ def test_heads_must_divide_the_width():
 
 
 def test_pace_steers_each_token_to_its_own_frame_and_then_to_the_end():
-    pace = Pace(memory_width=1, heads=2)
+    pace = AlignmentPrior(memory_width=1, heads=2)
     pace.worth.weight.data.fill_(40.0)
     pace.worth.bias.data.fill_(-20.0)
     signs = torch.tensor([[0.0, 1, 0, 0, 1, 1, 0, 1]])  # the last frame is padding

@@ -3,10 +3,11 @@ import pytest
 import torch
 from torch.nn import functional
 
-from translator.models.conv_encoder import ConvEncoder, dilations_for
-from translator.models.network import Network, Shape
+from translator.models.encoders.conv import ConvEncoder, dilations_for
+from translator.models.network import Network
+from translator.models.shape import Shape
 from translator.recipe import ModelSettings
-from translator.recognizer.encoding import BlockEncoder
+from translator.recognizer.encoding import BlockEncoder, Emissions
 
 SHAPE = Shape(features=5, tokens=4, layers=2, dilations=(1, 3), lookahead=2)
 
@@ -64,11 +65,12 @@ def test_streaming_gives_what_training_computes_and_the_same_bits_for_any_chunks
 
     def streamed(size):
         encoder = BlockEncoder(model)
-        return np.concatenate(
+        return Emissions.concatenate(
             [*(encoder.push(frames[i : i + size]) for i in range(0, length, size)), encoder.finish()]
         )
 
     whole = model(torch.tensor(frames)[None], torch.tensor([length])).memory[0].detach()
-    np.testing.assert_allclose(streamed(100)[:, :16], whole, atol=1e-5)
+    np.testing.assert_allclose(streamed(100).memory, whole, atol=1e-5)
     for size in (1, 7):
-        np.testing.assert_array_equal(streamed(size), streamed(100))
+        np.testing.assert_array_equal(streamed(size).memory, streamed(100).memory)
+        np.testing.assert_array_equal(streamed(size).log_probs, streamed(100).log_probs)

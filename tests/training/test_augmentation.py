@@ -8,16 +8,17 @@ from translator.corpora.splits import make_folds
 from translator.experiments.recipes import read_recipe
 from translator.experiments.sources import gather
 from translator.features.specification import Pipeline, StreamFeatures
-from translator.models.network import Shape
+from translator.models.shape import Shape
 from translator.recipe import AugmentationSettings
-from translator.training.augmentation import Augmenter
-from translator.training.dataset import Example, build_dataset
-from translator.training.labelled import LabelAugmenter
+from translator.training.examples import Example
 from translator.training.loop import schedule
 from translator.training.optimizer import Optimizer
+from translator.training.preparation import build_dataset
 from translator.training.rest import Rest
 from translator.training.sensors import sensors, vectors
-from translator.training.splicing import Splicer
+from translator.training.tasks.classification.sampler import WindowSampler
+from translator.training.tasks.sequence.sampler import SequenceSampler
+from translator.training.tasks.sequence.splicing import Splicer
 
 NONE = {name: 0 for name, value in AugmentationSettings() if not isinstance(value, tuple)} | {"stretch": 1}
 
@@ -29,8 +30,8 @@ def dataset(lab):
 
 
 def augmenter(dataset, **settings):
-    recipe = dataset.recipe.but(augmentation=AugmentationSettings(**{**NONE, **settings}))
-    return Augmenter(replace(dataset, recipe=recipe), Rest.of(dataset))
+    recipe = dataset.plan.but(augmentation=AugmentationSettings(**{**NONE, **settings}))
+    return SequenceSampler(replace(dataset, plan=recipe), Rest.of(dataset))
 
 
 def raw(dataset, frames):
@@ -40,12 +41,12 @@ def raw(dataset, frames):
 def test_with_everything_off_an_utterance_is_unchanged(dataset):
     plain, example, rng = augmenter(dataset), dataset.train[0], np.random.default_rng(0)
     np.testing.assert_allclose(
-        plain.worn(plain.signed([example], rng).frames, rng), example.frames, atol=1e-5
+        plain.perturb(plain.make_example([example], rng).frames, rng), example.frames, atol=1e-5
     )
 
 
 def test_an_epoch_has_each_utterance_once_and_joins_only_a_signers_own(dataset):
-    groups = augmenter(dataset, join=0.7, rest=0.5).groups(np.random.default_rng(0))
+    groups = augmenter(dataset, join=0.7, rest=0.5).draw(np.random.default_rng(0), 1)
     assert sorted(id(example) for group in groups for example in group) == sorted(map(id, dataset.train))
     assert {len(group) for group in groups} == {0, 1, 2, 3}
     assert all(len({example.signer for example in group}) <= 1 for group in groups)
@@ -62,7 +63,7 @@ def test_turning_a_sensor_keeps_its_vectors_length_and_leaves_other_channels(dat
     frames = dataset.train[0].frames
     before, after = (
         raw(dataset, frames),
-        raw(dataset, augmenter(dataset, rotation=30).worn(frames, np.random.default_rng(0))),
+        raw(dataset, augmenter(dataset, rotation=30).perturb(frames, np.random.default_rng(0))),
     )
     np.testing.assert_allclose(
         np.linalg.norm(after[:, 3:], axis=1), np.linalg.norm(before[:, 3:], axis=1), rtol=1e-4
@@ -74,7 +75,7 @@ def test_turning_a_sensor_keeps_its_vectors_length_and_leaves_other_channels(dat
 def test_a_flip_changes_the_sign_of_the_measured_values(dataset):
     flipping, frames, rng = augmenter(dataset, flip="*_x"), dataset.train[0].frames, np.random.default_rng(0)
     ratios = {
-        tuple((raw(dataset, flipping.worn(frames, rng)) / raw(dataset, frames))[0].round(3))
+        tuple((raw(dataset, flipping.perturb(frames, rng)) / raw(dataset, frames))[0].round(3))
         for _ in range(10)
     }
     assert ratios == {(1, 1, 1, 1, 1, 1), (1, 1, 1, -1, 1, 1)}
@@ -107,7 +108,7 @@ def test_a_splice_joins_two_utterances_in_the_token_that_they_share():
         return Example(np.repeat(np.array(tokens, np.float32), 4)[:, None], tokens)
 
     examples, rng = [example((1, 2, 3)), example((4, 2, 5, 6))], np.random.default_rng(0)
-    splicer = Splicer(examples, np.array([-1, 6, -1, -1, 6, -1, -1]), pace=4)
+    splicer = Splicer(examples, np.array([-1, 6, -1, -1, 6, -1, -1]), token_frames=4)
     spliced = {each.tokens: each.frames for each in (splicer(examples[0], rng) for _ in range(10))}
     assert set(spliced) == {(1, 2, 3), (1, 2, 5, 6)}
     np.testing.assert_array_equal(spliced[1, 2, 5, 6], example((1, 2, 5, 6)).frames)
@@ -139,14 +140,12 @@ def test_a_hidden_matrix_moves_as_torchs_own_muon_moves_it(shape):
 
 
 def test_a_pooled_windows_plain_examples_lie_within_their_recordings(dataset):
-    recipe = dataset.recipe.but(
-        window=dataset.recipe.window.but(seconds=1, hop=4 / dataset.pipeline.frame_rate)
-    )
+    recipe = dataset.plan.but(window=dataset.plan.window.but(seconds=1, hop=4 / dataset.pipeline.frame_rate))
     recipe = recipe.but(features=recipe.features.but(frame_rate=dataset.pipeline.frame_rate))
     recipe = recipe.but(model=recipe.model.but(encoder="residual"))
     ramps = [Example(np.arange(n, dtype=np.float32)[:, None], (1,), labels=np.ones(n, int)) for n in (10, 3)]
     shape = Shape(1, 2, 1, pooled=True, window=5)
-    windows = LabelAugmenter(replace(dataset, recipe=recipe, train=[]), Rest(0, 5), shape).plain(ramps)
+    windows = WindowSampler(replace(dataset, plan=recipe, train=[]), shape).unaugmented(ramps)
     assert [each.frames[:, 0].tolist() for each in windows] == [
         [0, 1, 2, 3, 4],
         [4, 5, 6, 7, 8],

@@ -4,8 +4,8 @@ import pytest
 
 from translator.features.extraction import extract
 from translator.recognizer.recognizer import Recognizer
-from translator.training.calibration import with_ctc_weight
-from translator.training.dataset import Example
+from translator.training.examples import Example
+from translator.training.tasks.sequence.calibration import with_ctc_weight
 
 
 def weighted(model, weight):

@@ -44,9 +44,10 @@ def command(
     """Build the streaming decoder in C or ONNX, and check it against Python."""
     chosen = choose_model(model, [verify] if verify else [])
 
-    from translator.device.export import Search, export
+    from translator.device.export import export
+    from translator.recognizer.engine import SearchOptions
 
-    search = Search(beam, lexicon, lm, hotwords)
+    search = SearchOptions(beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
     results = export(chosen, target, out, int8=int8, search=search, baud=baud, verify=verify)
     if results is None:
         return

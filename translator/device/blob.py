@@ -13,10 +13,10 @@ from translator.device.automaton import Automaton
 from translator.device.blob_decoders import write_lstm, write_transformer
 from translator.device.blob_writer import NO_MATRIX, BlobWriter, pack
 from translator.device.inputs import channel_names, trained_orders
-from translator.device.layers import Kind, Layer, array, layers_of
 from translator.device.operations import in_format_1, write_operation
 from translator.device.token_text import marked_tokens
 from translator.features.specification import StreamFeatures
+from translator.models.layers import Kind, Layer, array
 from translator.recognizer.model import Model
 
 _PREAMBLE_BYTES = 16  # the magic number, the format, the size and the checksum
@@ -37,7 +37,7 @@ def identity(model: Model) -> int:
 
 def make_blob(model: Model, *, int8: bool, beam: int, automaton: Automaton) -> bytes:
     writer = BlobWriter(int8, _MODEL_BYTES + _EXTENSION_BYTES)
-    layers = layers_of(model.network)
+    layers = model.network.export_layers()
     head = None if model.events else layers.pop()
     scaling, motion = model.scaling, set(model.pipeline.motion)
     scales = enumerate(zip(scaling.mean, scaling.deviation, scaling.step, strict=True))

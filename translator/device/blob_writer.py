@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from translator.device.layers import quantized
+from translator.device.quantization import quantized
 
 NO_MATRIX = bytes(20)
 

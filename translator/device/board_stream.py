@@ -98,7 +98,7 @@ class BoardStream:
                 self._warn(self._queues[name].add(chunk))
         return self._send()
 
-    def _end(self, name: str) -> list[Event]:
+    def end_stream(self, name: str) -> list[Event]:
         """No more of this stream will come."""
         self._ended.add(self._roles.get(name, name))
         return self._send()

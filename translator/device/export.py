@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import logging
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,9 @@ from translator.device.suitability import check_exportable
 from translator.device.targets import TARGETS, Target
 from translator.device.verification import Trial, utterances_of, verify_onnx, verify_program
 from translator.errors import InputError, some
+from translator.recognizer.engine import Engine, SearchOptions
 from translator.recognizer.model import Model
-from translator.recognizer.reading import Reader
-from translator.recognizer.recognizer import Recognizer
+from translator.recognizer.recognizer import Recognizer, engine_of
 from translator.search.scorers import read_language_model
 from translator.signal import CALIBRATED
 from translator.storage import write_text
@@ -28,32 +27,22 @@ from translator.text.arpa import parse_arpa
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Search:
-    """The options of `translate decode`, which an export fixes."""
-
-    beam: int | None = None
-    lexicon: Path | None = None
-    lm: Path | None = None
-    hotwords: Path | None = None
-
-
 def export(
     path: Path,
     target: str,
     folder: Path,
     *,
     int8: bool = False,
-    search: Search | None = None,
+    search: SearchOptions | None = None,
     baud: int | None = None,
     verify: Path | None = None,
 ) -> dict[str, Any] | None:
     """With `verify`, what verify.json holds."""
-    model, search = Model.open(path), search or Search()
+    model, search = Model.open(path), search or SearchOptions()
     check_exportable(model, str(path), to_c=target != "onnx")
     if baud is not None and target != "zynq":
         raise InputError("--baud is for --target zynq.")
-    if target == "onnx" and search != Search():
+    if target == "onnx" and search != SearchOptions():
         raise InputError(
             "The ONNX graph holds no search, so it takes no --beam, --lexicon, --lm or --hotwords."
         )
@@ -63,9 +52,7 @@ def export(
     if target == "onnx":
         results = _to_onnx(model, folder, int8, trial)
     else:
-        results = _to_c(
-            model, _blob(recognizer._reader, int8, search.lm), TARGETS[target], folder, baud, trial
-        )
+        results = _to_c(model, _blob(engine_of(recognizer), int8), TARGETS[target], folder, baud, trial)
     if names := [name for s in model.pipeline.streams for name in s.columns if name.endswith(CALIBRATED)]:
         _log.warning(
             "The export takes %s calibrated, not raw: a flex sensor from 0 (open hand) to 1 (fist), "
@@ -78,17 +65,16 @@ def export(
     return results
 
 
-def blob_of(model: Model, int8: bool = False, search: Search | None = None) -> bytes:
-    search = search or Search()
-    return _blob(Recognizer(model, **vars(search))._reader, int8, search.lm)
+def blob_of(model: Model, int8: bool = False, search: SearchOptions | None = None) -> bytes:
+    return _blob(Engine(model, search), int8)
 
 
-def _blob(reader: Reader, int8: bool, lm: Path | None) -> bytes:
+def _blob(engine: Engine, int8: bool) -> bytes:
     """With the very beam and scorers that Python decodes with."""
-    model, arpa = reader.model, reader.model.language.arpa
+    model, arpa, lm = engine.model, engine.model.language.arpa, engine.options.lm
     ngrams = read_language_model(lm) if lm else parse_arpa(arpa) if arpa else None
-    automaton = compile_scorers(reader.scorers, len(model.tokenizer), ngrams)
-    return make_blob(model, int8=int8, beam=reader.beam, automaton=automaton)
+    automaton = compile_scorers(engine.head.scorers, len(model.tokenizer), ngrams)
+    return make_blob(model, int8=int8, beam=engine.head.beam, automaton=automaton)
 
 
 def _to_c(

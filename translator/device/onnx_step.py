@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from translator.device.layers import Array, Layer, layers_of, quantized
+from translator.device.quantization import quantized
 from translator.errors import InputError
 from translator.features.specification import Frames
+from translator.models.layers import Array, Layer
 from translator.models.network import Network
+from translator.recognizer.encoding import Emissions
 
 try:
     import onnx
@@ -85,7 +87,7 @@ class _Graph:
 
 
 def make_onnx(network: Network, int8: bool) -> bytes:
-    graph, layers = _Graph(int8), layers_of(network)
+    graph, layers = _Graph(int8), network.export_layers()
     count = graph.node("Squeeze", graph.node("Shape", "features", end=1))
     zero, one = (graph.node("Squeeze", np.array([number])) for number in (0, 1))
     frames = graph.node("Unsqueeze", graph.node("Range", zero, count, one), np.array([1]))
@@ -136,19 +138,22 @@ class OnnxEncoder:
     def __init__(self, session: Any, lookahead: int) -> None:
         self.session, self.lookahead, self.early = session, lookahead, lookahead
         self.history = {given.name: np.zeros(given.shape, np.float32) for given in session.get_inputs()[2:]}
-        self.width = sum(output.shape[1] for output in session.get_outputs()[:2])
+        log_probs, memory = (
+            np.zeros((0, output.shape[1]), np.float32) for output in session.get_outputs()[:2]
+        )
+        self.empty = Emissions(memory, log_probs)
         self.last: Frames | None = None
 
-    def push(self, inputs: Frames) -> Frames:
+    def push(self, inputs: Frames) -> Emissions:
         if not len(inputs):
-            return np.zeros((0, self.width), np.float32)
+            return self.empty
         feed = {"features": inputs, "first": np.array(self.last is None), **self.history}
         log_probs, memory, *history = self.session.run(None, feed)
         self.history, self.last = dict(zip(self.history, history, strict=True)), inputs[-1:]
         skipped, self.early = self.early, max(0, self.early - len(inputs))
-        return np.hstack([memory, log_probs])[skipped:]
+        return Emissions(memory, log_probs)[skipped:]
 
-    def finish(self) -> Frames:
+    def finish(self) -> Emissions:
         return self.push(
             np.zeros((0, 0), np.float32) if self.last is None else self.last.repeat(self.lookahead, 0)
         )

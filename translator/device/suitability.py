@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from translator.errors import InputError, some
 from translator.features.operations import operation_to_json
+from translator.models.encoders import encoder_entry
 from translator.recognizer.model import Model
 
 C_OPERATIONS = ("bridge", "filter", "rms", "log", "median", "statistics")  # in the order of runtime/blob.h
@@ -24,12 +25,12 @@ def _cannot_stream(model: Model) -> list[tuple[str, str]]:
     if settings.front_end != "linear":
         cause = f"The front end `{settings.front_end}` works on whole windows"
         causes.append((cause, "set `model.front_end: linear`."))
-    if settings.encoder not in ("conv", "conv1d"):
+    if not encoder_entry(settings.encoder).streams:
         cause = f"The encoder `{settings.encoder}` is run on a whole utterance or window"
         causes.append((cause, "set `model.encoder: conv`."))
     if settings.fusion != "early":
         causes.append(("Late fusion has an encoder for each stream", "set `model.fusion: early`."))
-    if model.recipe.units == "labels" and not model.events:
+    if model.network.shape.pooled and not model.events:
         causes.append(("The classifier gives one label for a whole recording", "add a window: `window: 1`."))
     for stream in model.pipeline.streams[1:]:
         if stream.align == "stretch":

@@ -19,9 +19,7 @@ from translator.errors import InputError
 from translator.features.extraction import Extraction, extract
 from translator.formats.loading import load_recording
 from translator.recognizer.model import Model
-from translator.recognizer.reading import segmenter_for
-from translator.recognizer.recognizer import Recognizer
-from translator.recognizer.sliding import EventSegmenter
+from translator.recognizer.recognizer import Recognizer, engine_of
 from translator.scoring.rates import score
 from translator.signal import Recording
 from translator.storage import write_text
@@ -41,7 +39,7 @@ def utterances_of(path: Path, recognizer: Recognizer) -> Sequence[Utterance]:
     if path.is_dir():
         raise InputError.at(path, "this is a folder. Give --verify a recording or a manifest.")
     if not is_manifest(path):
-        return [recognizer._utterance(path, {})]
+        return [engine_of(recognizer).utterance_of(path, {})]
     return read_manifest(
         path, recognizer.streams, optional=recognizer.streams[1:], need_text=False
     ).utterances
@@ -54,7 +52,7 @@ class Trial:
     utterances: Sequence[Utterance]
 
     def recordings(self) -> Iterator[Recording]:
-        streams, stated = self.model.pipeline.streams, self.recognizer._offsets
+        streams, stated = self.model.pipeline.streams, engine_of(self.recognizer).offsets
         for row in self.utterances:
             yield load_recording(
                 replace(row, offsets={**stated, **row.offsets}), {s.name: s.rate for s in streams}
@@ -199,19 +197,17 @@ def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
     from translator.device.onnx_step import OnnxEncoder, open_session
 
     model, session = trial.model, open_session(content)
-    reader = trial.recognizer._reader
+    head = engine_of(trial.recognizer).head
 
     def decode(recording: Recording) -> list[Segment]:
-        segmenter = segmenter_for(model)
-        owner: Any = segmenter.slider if isinstance(segmenter, EventSegmenter) else segmenter
-        owner.encoder = OnnxEncoder(session, model.network.shape.lookahead)
+        segmenter = head.segmenter(OnnxEncoder(session, model.network.shape.lookahead))
         frames = model.scaling.standardized(extract(model.pipeline, recording)[0])
-        passages = [
+        segments = [
             p for first in range(0, len(frames), 4) for p in segmenter.push(frames[first : first + 4])
         ]
         origin = recording.streams[model.pipeline.streams[0].name].start
-        readings = (reader.final(passage, origin) for passage in [*passages, *segmenter.finish()])
-        return [reading.segment for reading in readings if reading]
+        results = (head.decode(segment, origin) for segment in [*segments, *segmenter.finish()])
+        return [decoded.segment for decoded in results if decoded]
 
     state_bytes = sum(values.nbytes for values in OnnxEncoder(session, 0).history.values())
     return {"state_bytes": state_bytes, **trial.compare(decode)}

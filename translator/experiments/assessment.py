@@ -15,23 +15,27 @@ from numpy.typing import NDArray
 from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
 from translator.experiments import baselines
-from translator.experiments.baseline_features import Describer
+from translator.experiments.baseline_features import BaselineFeatures
 from translator.recognizer.model import Model
-from translator.recognizer.sliding import probabilities_of
 from translator.report.contents import Assessment
-from translator.scoring.labels import Decision, EventScore, score_events
+from translator.scoring.labels import Decision, EventScore
 from translator.scoring.quality import Quality, outline, qualities
 from translator.storage import write_text
-from translator.training.dataset import Dataset, Example
-from translator.training.windows import UNSCORED, majorities, scored_frames
-from translator.transcript import Segment, text_of
+from translator.training.examples import UNSCORED, Dataset, Example
+from translator.training.tasks import task_of
+from translator.transcript import Segment
 
 _log = logging.getLogger(__name__)
 
 
-def assess(model: Model, dataset: Dataset, fold: Fold, read: Sequence[Sequence[Segment]]) -> Assessment:
-    """`read` is what the model found in each test row."""
-    decisions, events = decide(model, fold.test, dataset.test, read)
+def assess(
+    model: Model, dataset: Dataset, fold: Fold, segments: Sequence[Sequence[Segment]]
+) -> Assessment | None:
+    """`segments` is what the model found in each test row. None where the task has no decisions."""
+    decided = task_of(model.recipe).decide(model, fold.test, [e.frames for e in dataset.test], segments)
+    if decided is None:
+        return None
+    decisions, events = decided
     if decisions and baselines.available(model.recipe.baselines):
         _log.info("Training the classical baselines.")
         decisions = _with_baselines(decisions, dataset, fold)
@@ -50,48 +54,25 @@ def assess(model: Model, dataset: Dataset, fold: Fold, read: Sequence[Sequence[S
     )
 
 
-def decide(
-    model: Model, rows: Sequence[Utterance], examples: Sequence[Example], read: Sequence[Sequence[Segment]]
-) -> tuple[list[Decision], EventScore | None]:
-    """A window's decision is the likeliest class, before any smoothing or rejection."""
-    decisions, events, names = [], EventScore(), ("", *model.tokenizer.tokens[1:])
-    for row, example, segments in zip(rows, examples, read, strict=True):
-        if not model.events:
-            text, confidence = text_of(segments), min((s.confidence for s in segments), default=0)
-            decisions.append(Decision(row.id, row.signer, example.text, text, round(confidence, 4)))
-            continue
-        references = majorities(example.runs, model.recipe, len(example.frames))
-        probabilities = probabilities_of(model, example.frames)
-        best, surest = probabilities.argmax(axis=1), probabilities.max(axis=1).astype(float).round(4)
-        decisions += [
-            Decision(row.id, row.signer, references[frame], names[best[frame]], float(surest[frame]))
-            for frame in scored_frames(model.recipe, len(example.frames))
-        ]
-        start = example.runs[0].start  # a transcript counts time from the row's own start
-        events += score_events(
-            [(run.start - start, run.end - start, run.label) for run in example.runs],
-            [(s.start, s.end, s.text) for s in segments],
-        )
-    return decisions, events if model.events else None
-
-
 def _with_baselines(decisions: Sequence[Decision], dataset: Dataset, fold: Fold) -> list[Decision]:
-    recipe, describe = dataset.recipe, Describer(dataset.recipe, dataset.pipeline)
+    recipe, describe = dataset.plan, BaselineFeatures(dataset.plan, dataset.pipeline)
     rng, names = np.random.default_rng(recipe.seed), ("", *dataset.tokenizer.tokens[1:])
 
-    def places(example: Example) -> NDArray[np.intp]:
-        return scored_frames(recipe, len(example.frames)) if recipe.window.seconds else np.zeros(1, np.intp)
+    def windows_of(example: Example) -> NDArray[np.intp] | None:
+        return task_of(recipe).scored_windows(recipe, len(example.frames))
 
     def described(rows: Sequence[Utterance], examples: Sequence[Example], share: float) -> list[np.ndarray]:
         vectors, classes = [], []
         for row, example in zip(rows, examples, strict=True):
             assert example.labels is not None
-            if len(own := places(example)[rng.random(len(places(example))) < share]):
-                vectors.append(describe(row, own if recipe.window.seconds else None))
-                classes.append(example.labels[own])
+            windows = windows_of(example)
+            frames = np.zeros(1, np.intp) if windows is None else windows
+            if len(frames := frames[rng.random(len(frames)) < share]):
+                vectors.append(describe(row, None if windows is None else frames))
+                classes.append(example.labels[frames])
         return [np.concatenate(vectors), np.concatenate(classes)]
 
-    if not (count := sum(len(places(example)) for example in dataset.train)):
+    if not (count := sum(1 if each is None else len(each) for each in map(windows_of, dataset.train))):
         return list(decisions)
     train, classes = described(fold.train, dataset.train, baselines.MOST_EXAMPLES / count)
     test, _ = described(fold.test, dataset.test, 1)

@@ -23,7 +23,7 @@ _FOR_MOTION = ("mean", "deviation", "minimum", "maximum", "wl", "dct")
 _AT_ONCE = 1 << 22  # values
 
 
-class Describer:
+class BaselineFeatures:
     def __init__(self, recipe: Recipe, pipeline: Pipeline) -> None:
         self.recipe, self.frame_rate = recipe, pipeline.frame_rate
         self.parts = [(stream, _at_own_rate(recipe, pipeline, stream)) for stream in pipeline.streams]

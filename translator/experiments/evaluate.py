@@ -90,7 +90,7 @@ def _variants(path: Path, overrides: Mapping[str, Any], settings: Recipe) -> dic
 
 def _plan(choices: tuple[str, ...], recipe: Recipe, top: RunFolder, overwrite: bool) -> Experiment:
     folder = RunFolder(top.path / "ablations" / "-".join(choices)) if choices else top
-    manifest = gather(recipe, top.corpus, overwrite)
+    manifest = gather(recipe, top.corpus, overwrite, resume=not overwrite)
     prefix = f"{'-'.join(choices)}/" if choices else ""
     folds = folds_for(manifest, recipe)
     first = pretraining_fold(manifest, recipe, folds)
@@ -130,7 +130,7 @@ def _pool(experiment: Experiment) -> None:
         curves=[curve(name, own["history"]) for name, own in results.items()],
         adaptation=points,
     )
-    if experiment.recipe.units == "labels":
+    if experiment.jobs[0].folder.decisions.exists():
         from translator.experiments import assessment  # torch
 
         report = replace(

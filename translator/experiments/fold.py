@@ -25,11 +25,13 @@ from translator.recognizer.recognizer import Recognizer
 from translator.report.contents import AdaptationPoint, Assessment, Report, Row
 from translator.scoring.rates import score
 from translator.storage import write_bytes, write_text
-from translator.training.dataset import Dataset, build_dataset
 from translator.training.distributed import as_on_first, rank
+from translator.training.examples import Dataset
 from translator.training.leakage import seen_in_training, with_training_rows
-from translator.training.learning import Learnt, learn
+from translator.training.learning import Trained, learn
+from translator.training.preparation import build_dataset
 from translator.training.progress import progress
+from translator.training.tasks import task_of
 from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
@@ -51,9 +53,9 @@ def run_fold(
         if not rank():
             folder.begin(recipe, resume=resume)
         as_on_first(0)  # the others wait until no stale checkpoint is left
-        learnt = learn(dataset, folder.checkpoint)
+        trained = learn(dataset, folder.checkpoint)
         if not rank():
-            _finish(recipe, manifest, fold, folder, dataset, learnt)
+            _finish(recipe, manifest, fold, folder, dataset, trained)
 
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
@@ -76,18 +78,18 @@ def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[s
 
 
 def _finish(
-    recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, dataset: Dataset, learnt: Learnt
+    recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, dataset: Dataset, trained: Trained
 ) -> None:
     """The test rows are decoded from their files by the saved model, as `translate decode` would."""
     provenance = {
         "simulated": any(row.simulated for row in (*fold.train, *fold.valid, *fold.test)),
-        "parameters": learnt.model.network.size,
+        "parameters": trained.model.network.size,
         "versions": {name: version(name) for name in ("sign-translator", "torch", "numpy")},
     }
-    if dataset.unlabelled:
+    if recipe.training.adversary == "test" and fold.test:
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
-    filled_in = learnt.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
-    model = replace(learnt.model, recipe=filled_in, provenance=provenance)
+    filled_in = trained.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
+    model = replace(trained.model, recipe=filled_in, provenance=provenance)
     with_training_rows(model, [*fold.train, *fold.valid]).save(folder.model)
 
     model = Model.open(folder.model)
@@ -98,7 +100,7 @@ def _finish(
     ]
     if recipe.example:
         _leave_example(fold.test, list(recipe.streams), folder.path)
-    history = [asdict(epoch) for epoch in learnt.history]
+    history = [asdict(epoch) for epoch in trained.history]
     points = adaptation_curve(model, manifest, fold.test) if recipe.protocol.adapt_on else []
     report = Report(
         title=folder.path.resolve().name,
@@ -110,14 +112,14 @@ def _finish(
             for point in points
         ],
     )
-    if recipe.units == "labels":
-        report = replace(report, assessment=(assessed := assessment.assess(model, dataset, fold, read)))
+    if assessed := assessment.assess(model, dataset, fold, read):
+        report = replace(report, assessment=assessed)
         assessment.save(folder.decisions, assessed)
     else:
         folder.decisions.unlink(missing_ok=True)  # of a classifier that this run replaces
     results = {
         **provenance,
-        "validation": validation(dataset, fold, learnt),
+        "validation": validation(dataset, fold, trained),
         "warnings": dataset.leaks,
         "rows_checksum": dataset.fingerprint,
         "history": history,
@@ -126,13 +128,12 @@ def _finish(
     folder.checkpoint.unlink(missing_ok=True)
 
 
-def validation(dataset: Dataset, fold: Fold, learnt: Learnt) -> dict[str, Any]:
+def validation(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]:
     references, signers = [e.text for e in dataset.valid], [e.signer for e in dataset.valid]
-    figures = score(references, list(map(text_of, learnt.validation)), signers).to_json()
-    if dataset.recipe.units != "labels":
-        return figures
-    decided = Assessment(*assessment.decide(learnt.model, fold.valid, dataset.valid, learnt.validation))
-    return with_label_figures(figures, decided)
+    figures = score(references, list(map(text_of, trained.validation)), signers).to_json()
+    frames = [example.frames for example in dataset.valid]
+    decided = task_of(dataset.plan).decide(trained.model, fold.valid, frames, trained.validation)
+    return with_label_figures(figures, Assessment(*decided)) if decided else figures
 
 
 def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:

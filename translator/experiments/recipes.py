@@ -15,6 +15,7 @@ from translator.errors import InputError, some, suggestion
 from translator.experiments.recipe_text import MAX_NESTING, coerce, parse_yaml
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
+from translator.models.encoders import encoder_entry
 from translator.recipe import Recipe, StreamSettings
 from translator.storage import bundled, model_in
 
@@ -27,9 +28,10 @@ _FILLED_IN = (
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
     *("window.hop", "window.smoothing", "window.shortest"),
 )
-_ENCODER_SETTINGS = (
+# The keys of `model` that `--init` takes from the parent model, beside those of its encoder.
+_INHERITED = (
     *("front_end", "window_frames", "hop_frames", "taper", "filters", "kernels", "fusion"),
-    *("encoder", "width", "layers", "lookback", "lookahead", "bidirectional", "heads"),
+    *("encoder", "width", "layers", "lookback", "lookahead", "heads"),
 )
 _PATH_KEYS = (("manifest",), ("data",), ("init",), ("decoding", "lm"), ("decoding", "lexicon"))
 
@@ -85,13 +87,20 @@ def _validated(tree: Tree, source: str | Path) -> Recipe:
     if isinstance(tree.get("streams"), dict):
         tree["streams"] = {name: stream or {} for name, stream in tree["streams"].items()}
     try:
-        return Recipe.model_validate(tree)
+        recipe = Recipe.model_validate(tree)
     except ValidationError as error:
         details = [detail for detail in error.errors() if not _is_other_union_member(detail)]
         problems = list(dict.fromkeys(map(_problem, details)))
         if len(problems) == 1:
             raise InputError.at(source, problems[0]) from None
         raise InputError.listing(source, problems) from None
+    try:
+        entry = encoder_entry(recipe.model.encoder)
+    except InputError as error:
+        raise InputError.at(source, f"model.encoder: {error}") from None
+    if entry.labels_only and recipe.units != "labels":
+        raise InputError.at(source, f"model: `encoder: {recipe.model.encoder}` needs `units: labels`.")
+    return recipe
 
 
 def _inheriting(recipe: Recipe, path: Path) -> Recipe:
@@ -104,7 +113,8 @@ def _inheriting(recipe: Recipe, path: Path) -> Recipe:
         name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
         for name, stream in parent.streams.items()
     }
-    model = recipe.model.but(**{key: getattr(parent.model, key) for key in _ENCODER_SETTINGS})
+    keys = (*_INHERITED, *encoder_entry(parent.model.encoder).inherited)
+    model = recipe.model.but(**{key: getattr(parent.model, key) for key in keys})
     return recipe.but(init=model_in(path), streams=streams, features=parent.features, model=model)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from translator.corpora.fetching import fetch
 from translator.corpora.importers import CORPORA, prepare
 from translator.corpora.manifest.reader import Manifest, Utterance, read_manifest
 from translator.corpora.manifest.table import column_key
-from translator.corpora.simulator.corpus import simulate
+from translator.corpora.simulator.corpus import simulate_for_run
 from translator.errors import InputError, some, suggestion
 from translator.recipe import Recipe, SimulationSettings
 from translator.training.progress import progress
@@ -40,14 +39,14 @@ def _stated_manifest(recipe: Recipe) -> Path | None:
     return None
 
 
-def gather(recipe: Recipe, folder: Path, overwrite: bool = False) -> Manifest:
+def gather(recipe: Recipe, folder: Path, overwrite: bool = False, resume: bool = True) -> Manifest:
     """What has to be imported or simulated goes into `folder`. Each row's text is the recipe's target."""
     path = _stated_manifest(recipe)
     if path is None and recipe.corpus in CORPORA:
         data = recipe.data or fetch(recipe.corpus, "with --data")
         path = prepare(recipe.corpus, data, folder / "manifest.csv", force=overwrite).path
     elif path is None:
-        path = _simulated(recipe.simulation, folder)
+        path = _simulated(recipe.simulation, folder, resume)
     in_files = recipe.labels.column is not None  # the labels are then read from the recordings
     manifest = with_target(_read(path, recipe, recipe.target == "text" and not in_files), recipe.target)
     if not in_files and not any(row.text for row in manifest.utterances):
@@ -90,12 +89,7 @@ def with_target(manifest: Manifest, target: str) -> Manifest:
     return replace(manifest, utterances=tuple(replace(r, text=target_of(r)) for r in manifest.utterances))
 
 
-def _simulated(settings: SimulationSettings, folder: Path) -> Path:
-    """Nothing is ever deleted: where `folder` holds another corpus, this one goes beside it."""
+def _simulated(settings: SimulationSettings, folder: Path, resume: bool) -> Path:
     _log.info("No real manifest was given, so simulating the task %s.", settings.task)
     with progress("Simulating") as report:
-        try:
-            return simulate(folder, **settings.model_dump(), progress=report)
-        except InputError:
-            beside = folder.with_name(f"{folder.name}-{zlib.crc32(settings.model_dump_json().encode()):08x}")
-            return simulate(beside, **settings.model_dump(), progress=report)
+        return simulate_for_run(folder, settings.model_dump(), resume, report)

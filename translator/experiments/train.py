@@ -55,7 +55,7 @@ def with_data(overrides: Mapping[str, Any] | None, data: File | None) -> dict[st
 def _to_do(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> Manifest | None:
     """None where the run is finished."""
     folder.check(recipe, resume=resume, overwrite=overwrite)
-    manifest = gather(recipe, folder.corpus, overwrite)
+    manifest = gather(recipe, folder.corpus, overwrite, resume)
     if resume and folder.finished:
         start = folder.pretraining.model if recipe.protocol.pretrain_on else recipe.init
         folder.check_rows(folds_for(manifest, recipe)[0], recipe, start)

@@ -245,7 +245,7 @@ def _tried(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) 
     run_one(recipe, manifest, fold, folder, resume and folder.checkpoint.exists())
     results = Run(folder.path).results
     figures = results if fold.test else results["validation"]
-    error = 1 - (figures["accuracy"] or 0) if recipe.units == "labels" else figures["wer"] or 0.0
+    error = 1 - (figures["accuracy"] or 0) if "accuracy" in figures else figures["wer"] or 0.0
     return error, min(epoch["valid_loss"] for epoch in results["history"])
 
 

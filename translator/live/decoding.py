@@ -12,7 +12,7 @@ from translator.live.models import Loaded
 from translator.live.sources.feed import News
 from translator.live.sources.ring_buffer import Tape
 from translator.live.sources.synchronization import Break, Piece
-from translator.recognizer.stream import Stream
+from translator.recognizer.stream import EngineStream
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
@@ -22,7 +22,7 @@ _REHEARD = 20.0  # seconds that a new stream goes back at most, unless an uttera
 
 
 class Decoding:
-    """A Stream cannot take a device back, or change its model. So it is then dropped, and a new one hears
+    """A stream cannot take a device back, or change its model. So it is then dropped, and a new one hears
     the tape again from the end of the last caption: the sentence in progress is not lost.
     """
 
@@ -30,7 +30,7 @@ class Decoding:
         self, tape: Tape, hand: str, calibrated: Callable[[Mapping[str, Signal]], Mapping[str, Signal]]
     ) -> None:
         self._tape, self._hand, self._calibrated = tape, hand, calibrated
-        self._stream: Stream | BoardStream | None = None
+        self._stream: EngineStream | BoardStream | None = None
         self._lost: set[str] = set()  # the streams that the open one does without
         self._partial: Segment | None = None
         self._finals = 0
@@ -71,13 +71,13 @@ class Decoding:
             return self._reopen() if self._tape.running and not self.needed & self._tape.stopped else []
         if not isinstance(news, Break):  # the end of a sign; a file is parted only as `decode` parts it
             replayed = self._tape.feed.devices[self._tape.feed.first].source.file
-            return [] if replayed and not self._model.model.takes_single_signs else self.close()
+            return [] if replayed and not self._model.engine.head.splits_at_boundaries else self.close()
         if news.stream in self.needed:
             return self.close()
         if not self._stream or news.stream in self._lost:
             return []
         self._lost.add(news.stream)
-        return self._noted(self._stream._end(news.stream))
+        return self._noted(self._stream.end_stream(news.stream))
 
     def close(self) -> list[Event]:
         """Ends the open utterance. The next stream begins where the tape now ends."""
@@ -100,7 +100,7 @@ class Decoding:
         events = stream.feed(self._calibrated(heard))
         self._stream, self._lost = stream, set(self._tape.stopped)
         for name in self._lost:
-            events += stream._end(name)
+            events += stream.end_stream(name)
         return self._noted(events) or self._taken_back()
 
     def _taken_back(self) -> list[Event]:
@@ -112,7 +112,7 @@ class Decoding:
             self._partial = event.segment if event.segment.text and not event.final else None
             if event.final:
                 self.since, self._finals = max(self.since, event.segment.end), self._finals + 1
-                if self._finals == _JUDGED_AT and isinstance(self._stream, Stream):
-                    for doubt in self._stream._doubts():
-                        _log.warning("%s", doubt)
+                if self._finals == _JUDGED_AT and isinstance(self._stream, EngineStream):
+                    for warning in self._stream.drift_warnings():
+                        _log.warning("%s", warning)
         return list(events)

@@ -10,9 +10,10 @@ from translator.device.board import Board
 from translator.device.board_stream import BoardStream
 from translator.errors import InputError, some
 from translator.features.specification import Pipeline
+from translator.recognizer.engine import Engine
 from translator.recognizer.model import Model
-from translator.recognizer.recognizer import Recognizer
-from translator.recognizer.stream import Stream
+from translator.recognizer.recognizer import Recognizer, engine_of
+from translator.recognizer.stream import EngineStream
 
 
 @dataclass
@@ -23,8 +24,12 @@ class Loaded:
     _board: Board | None = None
 
     @property
+    def engine(self) -> Engine:
+        return engine_of(self.recognizer)
+
+    @property
     def model(self) -> Model:
-        return self.recognizer._model
+        return self.engine.model
 
     @property
     def pipeline(self) -> Pipeline:
@@ -34,10 +39,10 @@ class Loaded:
     def layouts(self) -> dict[str, Sequence[str]]:
         return {stream.name: stream.layout for stream in self.pipeline.streams}
 
-    def stream(self, hand: str, without: Collection[str]) -> Stream | BoardStream:
+    def stream(self, hand: str, without: Collection[str]) -> EngineStream | BoardStream:
         """A board that was lost or reset is connected again."""
         if not self.port:
-            return self.recognizer._stream(hand, without, offsets={})  # the feed has aligned the streams
+            return self.engine.stream(hand, without, offsets={})  # the feed has aligned the streams
         try:
             if self._board:
                 self._board.meter()

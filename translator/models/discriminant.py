@@ -1,8 +1,8 @@
-"""A discriminant of the input's summary, whose evidence is added to a pooled classifier's own.
+"""A classifier of summary statistics: linear discriminant analysis plus kernel ridge regression.
 
-A corpus of a few signers has few independent examples of a sign, however many takes it has. There a model
-that shares one covariance among all classes sees what a network cannot learn. But each signer's takes of a
-sign are a cluster of their own, above all in EMG, so the training takes that lie near also have a vote.
+A corpus of a few signers has few independent examples of a sign, however many takes it has. There LDA, which
+shares one covariance among all classes, finds what a network cannot learn. But each signer's takes of a sign
+form a cluster of their own, above all in EMG, so a kernel over stored training takes (exemplars) is added.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ _NEIGHBOURS = 2  # the next features, with which each one's steps are correlated
 _SUMMARIES = 5 + 2 * _NEIGHBOURS  # of each feature
 _LAGS = (1, 2, 4)  # frames, over which each feature's steps are correlated with themselves
 _LEAST_SPREAD, _LEAST_STEP = 0.05, 0.02  # in deviations of a feature
-_SPARE = 48  # directions beyond those between the classes' centres, in which their clusters may differ
-_VOICES = 3  # the network, the centres and the votes saw the same input, so their sum would be too sure
+_EXTRA_DIRECTIONS = (
+    48  # directions beyond those between the classes' centres, in which their clusters may differ
+)
 
 
 class Discriminant(nn.Module):
@@ -33,9 +34,9 @@ class Discriminant(nn.Module):
 
     def __init__(self, features: int, classes: int, exemplars: int, rhythm: bool) -> None:
         super().__init__()
-        self.features, self.rhythm = features, rhythm
+        self.features, self.rhythm = features, rhythm  # older model files lack the rhythm statistics
         values = (_SUMMARIES + rhythm * (len(_LAGS) + _NEIGHBOURS)) * features
-        rank, viewed = min(values, classes), min(values, classes + _SPARE)
+        rank, viewed = min(values, classes), min(values, classes + _EXTRA_DIRECTIONS)
         self.register_buffer("projection", torch.zeros(values, rank))
         self.register_buffer("centres", torch.zeros(classes, rank))
         self.register_buffer("view", torch.zeros(values, viewed))
@@ -64,14 +65,14 @@ class Discriminant(nn.Module):
         return torch.cat([mean, *sizes, *cosines, *pairs], dim=1)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Tensor:
-        """`(batch, 1, classes)`: log likelihoods, but for a constant."""
+        """`(batch, 1, classes)`: log likelihoods, up to a constant."""
         with torch.autocast(frames.device.type, enabled=False):
             summary = self.summary(frames, lengths)
             evidence = -0.5 * _distances(summary @ self.projection, self.centres) ** 2
-            return (evidence + self.nearness(summary @ self.view) @ self.votes)[:, None]
+            return (evidence + self.kernel(summary @ self.view) @ self.votes)[:, None]
 
-    def nearness(self, viewed: Tensor) -> Tensor:
-        """To each exemplar, from 0 to 1."""
+    def kernel(self, viewed: Tensor) -> Tensor:
+        """The Laplacian kernel with each exemplar, from 0 to 1."""
         return torch.exp(-_distances(viewed, self.exemplars))
 
 
@@ -87,10 +88,3 @@ def _with_neighbours(own: Tensor, others: Tensor) -> list[Tensor]:
 
 def _distances(first: Tensor, second: Tensor) -> Tensor:
     return torch.cdist(first, second, compute_mode="donot_use_mm_for_euclid_dist")  # which loses small ones
-
-
-def with_evidence(log_probs: Tensor, evidence: Tensor) -> Tensor:
-    """The network alone says whether there is a sign; both say which."""
-    signs = log_probs[..., 1:]
-    which = ((signs + evidence) / _VOICES).log_softmax(dim=-1)
-    return torch.cat([log_probs[..., :1], which + signs.logsumexp(dim=-1, keepdim=True)], dim=-1)

@@ -7,10 +7,15 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from translator.models.conv1d import Conv1dEncoder
+from translator.models.encoders.conv1d import Conv1dEncoder
 
 _FILTERS = (8, 16)
-_FAINTEST = 0.1  # of a standardised signal's spectrum
+_SPECTRUM_FLOOR = 0.1  # of a standardised signal's spectrum
+
+
+class IdentityFrontEnd(nn.Module):
+    def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        return frames, lengths
 
 
 class LinearFrontEnd(nn.Module):
@@ -55,7 +60,7 @@ class WindowFrontEnd(nn.Module):
         if self.taper:
             windows = windows * torch.hann_window(self.window, device=frames.device)[:, None]
         if self.spectra:
-            windows = (torch.fft.rfft(windows, dim=1).abs() + _FAINTEST).log()
+            windows = (torch.fft.rfft(windows, dim=1).abs() + _SPECTRUM_FLOOR).log()
         embedded = self.norm(self.projection(self.cnn(windows[..., None].permute(0, 3, 1, 2))))
         output = embedded.new_zeros(*real.shape, embedded.shape[1])
         return output.index_put((utterance, number), embedded), counts
@@ -70,7 +75,7 @@ class Conv1dFrontEnd(nn.Module):
         self.projection = nn.Linear(filters[-1], width)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
-        return self.projection(self.cnn(frames, lengths)[0]), lengths
+        return self.projection(self.cnn(frames, lengths).memory), lengths
 
 
 class ChannelFrontEnd(nn.Module):

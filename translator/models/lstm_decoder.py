@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from translator.models.decoder import DecoderState, SentenceDecoder, attend, split_heads
-from translator.models.positions import Pace, progress, with_end
+from translator.models.positions import AlignmentPrior, progress, with_end
 
 _HEADS = 4
 _PROGRESS_WIDTH = 16
@@ -61,7 +61,7 @@ class _Attention(nn.Module):
         self.key = nn.Linear(memory_width, width, bias=False)
         self.value = nn.Linear(memory_width, width)
         self.position = nn.Linear(_PROGRESS_WIDTH, width, bias=False)
-        self.pace = Pace(memory_width, self.heads)
+        self.pace = AlignmentPrior(memory_width, self.heads)
         self.query = nn.Linear(width, width)
         self.merge = nn.Linear(2 * width, width)
 

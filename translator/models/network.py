@@ -3,45 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import torch
 from torch import Tensor, nn
 
-from translator.models.branches import Branches, Bypass
-from translator.models.conv1d import Conv1dEncoder
-from translator.models.conv_encoder import ConvEncoder
+from translator.models.branches import EncoderBranches, FrontEndBranches
 from translator.models.decoder import SentenceDecoder
-from translator.models.discriminant import Discriminant, with_evidence
-from translator.models.front_ends import ChannelFrontEnd, Conv1dFrontEnd, LinearFrontEnd, WindowFrontEnd
+from translator.models.encoders import encoder_entry, is_causal
+from translator.models.encoders.base import Encoder, StreamingEncoder
+from translator.models.front_ends import (
+    ChannelFrontEnd,
+    Conv1dFrontEnd,
+    IdentityFrontEnd,
+    LinearFrontEnd,
+    WindowFrontEnd,
+)
+from translator.models.layers import Layer, linear_layer
 from translator.models.lstm_decoder import LstmDecoder
-from translator.models.lstm_encoder import LstmEncoder
 from translator.models.pooling import Pooling, resampled
-from translator.models.residual_encoder import ResidualEncoder
+from translator.models.shape import Shape
 from translator.models.transformer_decoder import TransformerDecoder
-from translator.models.transformer_encoder import TransformerEncoder
 from translator.recipe import ModelSettings
-
-Part = tuple[nn.Module, int]  # with the width of its output
-
-
-@dataclass(frozen=True)
-class Shape:
-    """The sizes that follow from the data."""
-
-    features: int
-    tokens: int
-    layers: int
-    dilations: tuple[int, ...] = ()  # of the conv encoder
-    lookahead: int = 0  # frames
-    pooled: bool = False  # a classifier that gives one output for all of its input
-    window: int = 0  # the frames that a sliding classifier sees at a time, its look-ahead among them
-    stride: int = 1  # frames between its outputs, if it is pooled
-    length: int = 0  # the frames that a pooled classifier's input is resampled to
-    branches: tuple[int, ...] = ()  # for late fusion, each input's branch
-    summarised: int = 0  # the first inputs, which a pooled classifier's discriminant takes
-    exemplars: int = 0  # the training takes whose summaries it keeps, once it is fitted
-    rhythm: bool = False  # whether those have their last part; a model file that does not say so lacks it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +42,15 @@ class Network(nn.Module):
     def __init__(self, settings: ModelSettings, shape: Shape) -> None:
         super().__init__()
         self.shape, self.hop = shape, settings.hop
-        self.streams = settings.causal and not shape.pooled
-        (self.front_end, _), (self.encoder, width) = _body(settings, shape)
+        self.streams = is_causal(settings) and not shape.pooled
+        self.front_end, self.encoder = _front_end_and_encoder(settings, shape)
         frames = -(-(shape.length or shape.window) // settings.hop)
-        self.pooling = Pooling(settings, width, frames) if shape.pooled else None
-        self.ctc = nn.Linear(self.pooling.width if self.pooling else width, shape.tokens)
+        self.pooling = Pooling(settings, self.encoder.width, frames) if shape.pooled else None
+        self.ctc = nn.Linear((self.pooling or self.encoder).width, shape.tokens)
         self.decoder = _decoder(settings, shape)
-        sizes = (shape.summarised, shape.tokens - 1, shape.exemplars, shape.rhythm)
-        self.discriminant = Discriminant(*sizes) if shape.summarised else None
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Encoded:
         """`frames` is `(batch, time, features)`; what lies past an utterance's length does not matter."""
-        evidence = [self.discriminant(frames, lengths)] if self.discriminant else []
         if count := self.shape.length:
             frames, lengths = resampled(frames, lengths, count), torch.full_like(lengths, count)
         elif self.pooling:
@@ -79,36 +58,41 @@ class Network(nn.Module):
         embedded, lengths = self.front_end(frames, lengths)
         memory, middle = self.encoder(embedded, lengths)
         if self.pooling:
-            memory, lengths = (
-                torch.cat([self.pooling(memory, lengths), *evidence], 2),
-                torch.ones_like(lengths),
-            )
+            memory, lengths = self.pooling(memory, lengths), torch.ones_like(lengths)
         return Encoded(memory, middle, lengths)
 
-    def emissions(self, memory: Tensor) -> Tensor:
-        if not self.discriminant:
-            return self.ctc(memory).log_softmax(dim=-1)
-        width = self.ctc.in_features  # the discriminant's evidence follows
-        return with_evidence(self.ctc(memory[..., :width]).log_softmax(dim=-1), memory[..., width:])
+    def log_probs(self, memory: Tensor) -> Tensor:
+        return self.ctc(memory).log_softmax(dim=-1)
+
+    def export_layers(self) -> list[Layer]:
+        """The layers of a streaming network, from the features to the logits. The head is the last one."""
+        assert isinstance(self.encoder, StreamingEncoder)
+        layers = self.encoder.export_layers(self.ctc)
+        if isinstance(self.front_end, LinearFrontEnd):
+            layers.insert(0, linear_layer(self.front_end.projection))
+        return layers
 
     @property
     def size(self) -> int:
         return sum(parameter.numel() for parameter in self.parameters())
 
 
-def _body(settings: ModelSettings, shape: Shape) -> tuple[Part, Part]:
-    """The front end and the encoder."""
+def _front_end_and_encoder(settings: ModelSettings, shape: Shape) -> tuple[nn.Module, Encoder]:
+    build = encoder_entry(settings.encoder).build
     if not shape.branches:
-        front_end = _front_end(settings, shape.features)
-        return front_end, _encoder(settings, shape, front_end[1])
-    columns = [[n for n, own in enumerate(shape.branches) if own == b] for b in sorted(set(shape.branches))]
-    front_ends, widths = zip(*(_front_end(settings, len(own)) for own in columns), strict=True)
-    encoders, outputs = zip(*(_encoder(settings, shape, width) for width in widths), strict=True)
-    spans = [range(end - width, end) for width, end in zip(widths, accumulate(widths), strict=True)]
-    return (Branches(front_ends, columns), sum(widths)), (Branches(encoders, spans), sum(outputs))
+        front_end, width = _front_end(settings, shape.features)
+        return front_end, build(settings, shape, width)
+    columns = [
+        [column for column, branch in enumerate(shape.branches) if branch == number]
+        for number in sorted(set(shape.branches))
+    ]
+    front_ends, widths = zip(*(_front_end(settings, len(group)) for group in columns), strict=True)
+    encoders = [build(settings, shape, width) for width in widths]
+    return FrontEndBranches(front_ends, columns), EncoderBranches(encoders, widths)
 
 
-def _front_end(settings: ModelSettings, features: int) -> Part:
+def _front_end(settings: ModelSettings, features: int) -> tuple[nn.Module, int]:
+    """The module, and the width of its output."""
     kind, width = settings.front_end, settings.width
     if kind in ("windows", "spectrogram"):
         sizes = (features, width, settings.window_frames, settings.hop_frames)
@@ -117,26 +101,9 @@ def _front_end(settings: ModelSettings, features: int) -> Part:
         return Conv1dFrontEnd(features, width, settings.filters, settings.kernels), width
     if kind == "channels":
         return ChannelFrontEnd(features, width, settings.filters, settings.kernels), width
-    if settings.encoder == "conv1d":  # its first layer is the projection
-        return Bypass(), features
+    if encoder_entry(settings.encoder).projects:
+        return IdentityFrontEnd(), features
     return LinearFrontEnd(features, width), width
-
-
-def _encoder(settings: ModelSettings, shape: Shape, width: int) -> Part:
-    dropout, lookahead = settings.dropout, 0 if shape.pooled else shape.lookahead
-    if settings.encoder == "lstm":
-        return LstmEncoder(width, shape.layers, settings.bidirectional, dropout), width
-    if settings.encoder == "transformer":
-        return TransformerEncoder(width, shape.layers, settings.heads, dropout), width
-    if settings.encoder == "residual":
-        return ResidualEncoder(width, shape.layers, dropout), width
-    if settings.encoder == "none":
-        return Bypass(), width
-    if settings.encoder == "conv1d":
-        span = 1 if shape.pooled else shape.window - sum(kernel - 1 for kernel in settings.kernels)
-        encoder = Conv1dEncoder(width, settings.filters, settings.kernels, dropout, span, lookahead)
-        return encoder, encoder.width
-    return ConvEncoder(width, shape.dilations, lookahead, dropout), width
 
 
 def _decoder(settings: ModelSettings, shape: Shape) -> SentenceDecoder | None:

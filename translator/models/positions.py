@@ -28,7 +28,7 @@ def progress(lengths: Tensor, frames: int, width: int) -> Tensor:
     return torch.cos(share[..., None] * (math.pi * torch.arange(1, width + 1, device=lengths.device)))
 
 
-class Pace(nn.Module):
+class AlignmentPrior(nn.Module):
     """Learns how much of a token each frame is worth, and steers token n to where the sum reaches n.
 
     From frame positions alone, a decoder needs far more data to keep order and to tell one sign from the same

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from translator.errors import InputError
 from translator.models.decoder import DecoderState, SentenceDecoder, attend, split_heads
-from translator.models.positions import Pace, progress, sinusoids, with_end
+from translator.models.positions import AlignmentPrior, progress, sinusoids, with_end
 
 _PROGRESS_WIDTH = 16
 
@@ -26,7 +26,7 @@ class TransformerDecoder(SentenceDecoder):
         self.embedding = nn.Embedding(vocabulary, width)
         self.bridge = nn.Linear(memory_width, width)
         self.position = nn.Linear(_PROGRESS_WIDTH, width, bias=False)
-        self.pace = Pace(memory_width, heads)
+        self.pace = AlignmentPrior(memory_width, heads)
         self.layers = nn.ModuleList(_Layer(width, heads, dropout) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
         self.dropout = nn.Dropout(dropout)

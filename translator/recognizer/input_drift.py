@@ -19,7 +19,7 @@ _LARGEST = 1e3  # deviations; keeps the squares finite
 
 
 @dataclass(frozen=True, eq=False)
-class Familiarity:
+class InputStatistics:
     """Each feature is predicted from the others of its stream. Other units or a swap spoil the prediction."""
 
     surprise: NDArray[np.float32]  # (features, features): standardised frames to their errors of prediction
@@ -28,7 +28,9 @@ class Familiarity:
     spreads: NDArray[np.float32]  # (2, features): the least and the usual deviation within an utterance
 
     @classmethod
-    def fit(cls, pipeline: Pipeline, utterances: Sequence[Frames], held_out: Sequence[Frames]) -> Familiarity:
+    def fit(
+        cls, pipeline: Pipeline, utterances: Sequence[Frames], held_out: Sequence[Frames]
+    ) -> InputStatistics:
         """From standardised frames, in the manifest's order. `held_out` shows how far others stray."""
         width = utterances[0].shape[1]
         filled = [np.nan_to_num(np.clip(frames, -8, 8)) for frames in utterances]
@@ -48,8 +50,8 @@ class Familiarity:
         lengths = np.median(counts) * np.array([1, _POOLED])
         return cls(surprise, *(part.astype(np.float32) for part in (limits, lengths, spreads)))
 
-    def accepting(self, utterances: Sequence[Frames]) -> Familiarity:
-        """With room for these too, once a model has been adapted to them."""
+    def widened_for(self, utterances: Sequence[Frames]) -> InputStatistics:
+        """The same statistics, with limits that accept the utterances that a model was adapted on."""
         squares = _surprises(utterances, self.surprise)
         shown = _MARGIN * np.array([np.quantile(squares, 0.95, axis=0), squares.mean(axis=0)], np.float32)
         return replace(self, limits=np.maximum(self.limits, shown))
@@ -62,12 +64,12 @@ def _surprises(utterances: Sequence[Frames], surprise: NDArray[np.float32]) -> N
     )
 
 
-class FamiliarityWatch:
+class DriftMonitor:
     """Running sums over one recording."""
 
-    def __init__(self, familiarity: Familiarity, pipeline: Pipeline) -> None:
-        self.familiarity, self.pipeline = familiarity, pipeline
-        self.counts, self.sums, self.squares, self.surprises = np.zeros((4, len(familiarity.surprise)))
+    def __init__(self, statistics: InputStatistics, pipeline: Pipeline) -> None:
+        self.statistics, self.pipeline = statistics, pipeline
+        self.counts, self.sums, self.squares, self.surprises = np.zeros((4, len(statistics.surprise)))
 
     def push(self, standardized: Frames) -> None:
         values = np.nan_to_num(np.clip(standardized, -_LARGEST, _LARGEST)).astype(np.float64)
@@ -75,11 +77,11 @@ class FamiliarityWatch:
         self.sums += values.sum(axis=0)
         self.squares += (values**2).sum(axis=0)
         # Clipped as the network's input is, so that one wild channel does not accuse all the others.
-        errors = np.einsum("ij,jk->ik", np.clip(values, -8, 8), self.familiarity.surprise)
+        errors = np.einsum("ij,jk->ik", np.clip(values, -8, 8), self.statistics.surprise)
         self.surprises += (errors**2).sum(axis=0)
 
     def warnings(self, sources: Mapping[str, str]) -> list[str]:
-        known, counts = self.familiarity, np.maximum(self.counts, 1)
+        known, counts = self.statistics, np.maximum(self.counts, 1)
         judged = self.counts >= _FEWEST_FRAMES
         length = np.interp(np.log(counts), np.log(known.lengths), [0, 1])
         excess = self.surprises / counts / (known.limits[0] * (1 - length) + known.limits[1] * length)

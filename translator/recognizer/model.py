@@ -18,10 +18,13 @@ from translator.errors import InputError
 from translator.features.operations import tuples
 from translator.features.specification import Pipeline, Scaling
 from translator.modelfile import ModelFile, read_model, write_model
-from translator.models.network import Network, Shape
+from translator.models.discriminant import Discriminant
+from translator.models.ensemble import Ensemble
+from translator.models.network import Network
+from translator.models.shape import Shape
 from translator.recipe import Recipe
 from translator.recognizer.confidence import Confidence
-from translator.recognizer.input_drift import Familiarity
+from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.language import Language
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
@@ -29,7 +32,8 @@ from translator.search.scorers import SearchWeights
 from translator.text.tokenizer import Tokenizer
 from translator.utterance import FileSpan
 
-_EVEN = 0.5  # CTC's weight against a sentence decoder, until one is chosen
+_DEFAULT_CTC_WEIGHT = 0.5  # against a sentence decoder, until one is chosen
+_DISCRIMINANT = "network.discriminant."  # the prefix of its tensors in the file
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,26 +44,31 @@ class Model:
     tokenizer: Tokenizer
     network: Network  # on the CPU, in evaluation mode
     endpoints: EndpointRules
-    familiarity: Familiarity
+    input_statistics: InputStatistics
     confidence: Confidence = field(default_factory=Confidence)
     language: Language = field(default_factory=Language)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
     learnt: frozenset[FileSpan] = frozenset()  # what it was trained, validated or adapted on
+    discriminant: Discriminant | None = None  # of a pooled classifier
 
     @property
-    def takes_single_signs(self) -> bool:
-        """A classifier of whole recordings, for which a file is parted at each `END|`."""
-        return self.recipe.units == "labels" and not self.events
+    def ensemble(self) -> Ensemble:
+        return Ensemble(self.network, self.discriminant)
 
     @property
     def ctc_weight(self) -> float:
         stated = self.recipe.decoding.ctc_weight
-        return _EVEN if stated is None else stated
+        return _DEFAULT_CTC_WEIGHT if stated is None else stated
 
     def save(self, path: Path) -> None:
         weights = {f"network.{name}": value.numpy() for name, value in self.network.state_dict().items()}
-        weights |= {f"familiarity.{name}": value for name, value in asdict(self.familiarity).items()}
+        sizes = {"summarised": 0, "exemplars": 0, "rhythm": False}
+        if discriminant := self.discriminant:
+            weights |= {_DISCRIMINANT + name: value.numpy() for name, value in discriminant.named_buffers()}
+            sizes["summarised"], sizes["rhythm"] = discriminant.features, discriminant.rhythm
+            sizes["exemplars"] = len(discriminant.exemplars)
+        weights |= {f"familiarity.{name}": value for name, value in asdict(self.input_statistics).items()}
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
@@ -68,7 +77,7 @@ class Model:
             "recipe": self.recipe.model_dump(mode="json"),
             "features": {**self.pipeline.to_json(), "scaling": asdict(self.scaling)},
             "tokenizer": self.tokenizer.to_json(),
-            "network": asdict(self.network.shape),
+            "network": {**asdict(self.network.shape), **sizes},
             "endpoints": asdict(self.endpoints),
             "confidence": asdict(self.confidence),
             "search": self.language.weights.to_json(),
@@ -81,22 +90,35 @@ class Model:
     def open(cls, path: str | os.PathLike[str]) -> Model:
         file = read_model(path)
         try:
-            return cls._rebuilt(file)
+            return cls._from_file(file)
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
             cause = f"the model is damaged, or needs a newer release ({str(error).splitlines()[0]})."
             raise InputError.at(path, cause) from None
 
     @classmethod
-    def _rebuilt(cls, file: ModelFile) -> Model:
-        def tensors(prefix: str) -> dict[str, Any]:
-            return {n.removeprefix(prefix): v for n, v in file.weights.items() if n.startswith(prefix)}
+    def _from_file(cls, file: ModelFile) -> Model:
+        parts, unused = file.parts, dict(file.weights)
 
-        parts = file.parts
-        recipe = Recipe.model_validate(parts["recipe"])
+        def tensors(prefix: str) -> dict[str, Any]:
+            return {
+                name.removeprefix(prefix): unused.pop(name)
+                for name in list(unused)
+                if name.startswith(prefix)
+            }
+
+        def load(module: torch.nn.Module, prefix: str) -> None:
+            module.load_state_dict({name: torch.tensor(value) for name, value in tensors(prefix).items()})
+
+        recipe, sizes = Recipe.model_validate(parts["recipe"]), tuples(parts["network"])
+        summarised, exemplars, rhythm = (sizes.pop(key, 0) for key in ("summarised", "exemplars", "rhythm"))
+        shape, discriminant = Shape(**sizes), None
         # Loading leaves a caller's random numbers as they were.
         with torch.random.fork_rng(devices=[]), _no_larger_than(sum(w.size for w in file.weights.values())):
-            network = Network(recipe.model, Shape(**tuples(parts["network"])))
-        network.load_state_dict({name: torch.tensor(value) for name, value in tensors("network.").items()})
+            network = Network(recipe.model, shape)
+        if summarised:
+            discriminant = Discriminant(summarised, shape.tokens - 1, exemplars, bool(rhythm))
+            load(discriminant, _DISCRIMINANT)
+        load(network, "network.")
         texts = {name: value.tobytes().decode() for name, value in tensors("text.").items()}
         return cls(
             recipe=recipe,
@@ -105,12 +127,13 @@ class Model:
             tokenizer=Tokenizer.from_json(parts["tokenizer"]),
             network=network.eval(),
             endpoints=EndpointRules(**parts["endpoints"]),
-            familiarity=Familiarity(**tensors("familiarity.")),
+            input_statistics=InputStatistics(**tensors("familiarity.")),
             confidence=Confidence(**tuples(parts["confidence"])),
             language=Language(SearchWeights.from_json(parts["search"]), **texts),
             provenance=parts["provenance"],
             events=EventRules(**parts["events"]) if "events" in parts else None,
             learnt=frozenset(FileSpan(*map(float, row)) for row in file.weights.get("learnt", ())),
+            discriminant=discriminant,
         )
 
 

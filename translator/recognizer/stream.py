@@ -9,9 +9,8 @@ from dataclasses import replace
 from translator.errors import InputError
 from translator.features.extraction import Extraction
 from translator.features.specification import Frames
-from translator.recognizer.input_drift import FamiliarityWatch
-from translator.recognizer.reading import Reader, segmenter_for
-from translator.recognizer.segmenting import Passage
+from translator.recognizer.heads.base import EncodedSegment, Head
+from translator.recognizer.input_drift import DriftMonitor
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
@@ -26,26 +25,26 @@ class Stream:
 
     def __init__(
         self,
-        reader: Reader,
+        head: Head,
         extraction: Extraction,
         *,
         partials: bool,
         offsets: Mapping[str, float] | None = None,
-        said: Collection[str] = (),
+        reported: Collection[str] = (),
     ) -> None:
         self._offsets = offsets or {}  # for chunks that state no start; only each stream's first one counts
-        self._reader, self._extraction, self._partials = reader, extraction, partials
-        self._segmenter = segmenter_for(reader.model)
-        self._watch = FamiliarityWatch(reader.model.familiarity, reader.model.pipeline)
+        self._head, self._extraction, self._partials = head, extraction, partials
+        self._segmenter = head.segmenter()
+        self._monitor = DriftMonitor(head.model.input_statistics, head.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
-        self._said = set(said)  # warnings that an earlier part of the recording has had
+        self._reported = set(reported)  # warnings that an earlier part of the recording has had
         self._finished = False
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was wrong with the input so far. Each is also logged."""
-        return tuple(warning for warning in self._extraction.warnings if warning not in self._said)
+        return tuple(warning for warning in self._extraction.warnings if warning not in self._reported)
 
     def feed(self, chunks: Mapping[str, Signal] | Signal) -> list[Event]:
         """The next frames of any of the streams, by name. A bare Signal is of the first stream."""
@@ -63,43 +62,39 @@ class Stream:
         self._log_warnings()
         return events + self._partial() if len(frames) else events
 
-    def _end(self, name: str) -> list[Event]:
-        """One of a recording's files has been read to its end."""
-        return self._finals(self._advance(self._extraction.push({}, [name])))
-
     def finish(self) -> list[Event]:
         """Ends the input, and gives the results that were still open."""
         if self._finished:
             return []
         self._finished = True
-        passages = self._advance(self._extraction.finish())
-        events = self._finals([*passages, *self._segmenter.finish()])
-        self._extraction.warnings += self._doubts()
+        segments = self._advance(self._extraction.finish())
+        events = self._finals([*segments, *self._segmenter.finish()])
+        self._extraction.warnings += self._drift_warnings()
         self._log_warnings()
         return events + self._partial()
 
-    def _doubts(self) -> list[str]:
+    def _drift_warnings(self) -> list[str]:
         """How the input so far is unlike the training data."""
-        return self._watch.warnings({name: track.source for name, track in self._extraction.tracks.items()})
+        return self._monitor.warnings({name: track.source for name, track in self._extraction.tracks.items()})
 
-    def _advance(self, frames: Frames) -> list[Passage]:
+    def _advance(self, frames: Frames) -> list[EncodedSegment]:
         if not len(frames):
             return []
-        standardized = self._reader.model.scaling.standardized(frames)
-        self._watch.push(standardized)
+        standardized = self._head.model.scaling.standardized(frames)
+        self._monitor.push(standardized)
         return self._segmenter.push(standardized)
 
-    def _finals(self, passages: Sequence[Passage]) -> list[Event]:
-        readings = (self._reader.final(passage, self._extraction.origin or 0.0) for passage in passages)
-        events = [Event(True, reading.segment) for reading in readings if reading]
+    def _finals(self, segments: Sequence[EncodedSegment]) -> list[Event]:
+        results = (self._head.decode(encoded, self._extraction.origin or 0.0) for encoded in segments)
+        events = [Event(True, decoded.segment) for decoded in results if decoded]
         if events:
             self._shown = None
         return events
 
     def _partial(self) -> list[Event]:
-        passage = self._segmenter.so_far() if self._partials else None
-        reading = self._reader.partial(passage, self._extraction.origin or 0.0) if passage else None
-        shown, self._shown = self._shown, reading.segment if reading else None
+        encoded = self._segmenter.so_far() if self._partials else None
+        decoded = self._head.decode_partial(encoded, self._extraction.origin or 0.0) if encoded else None
+        shown, self._shown = self._shown, decoded.segment if decoded else None
         if self._shown:
             return [] if shown and shown.text == self._shown.text else [Event(False, self._shown)]
         # What looked like a sign was none: an empty partial takes it back.
@@ -107,6 +102,17 @@ class Stream:
 
     def _log_warnings(self) -> None:
         for warning in self._extraction.warnings[self._logged :]:
-            if warning not in self._said:
+            if warning not in self._reported:
                 _log.warning("%s", warning)
         self._logged = len(self._extraction.warnings)
+
+
+class EngineStream(Stream):
+    """A Stream with the further calls that file decoding and live captions need."""
+
+    def end_stream(self, name: str) -> list[Event]:
+        """One of the recording's streams has ended. The others go on without waiting for it."""
+        return self._finals(self._advance(self._extraction.push({}, [name])))
+
+    def drift_warnings(self) -> list[str]:
+        return self._drift_warnings()

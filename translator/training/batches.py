@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from translator.features.specification import Scaling
-from translator.models.network import Network
-from translator.training.dataset import Example
-from translator.training.windows import UNSCORED
+from translator.models.ensemble import Ensemble
+from translator.training.examples import UNSCORED, Example
 
 _TIME_STEP = 8  # lengths are rounded up to this, since the CPU kernels are compiled anew for each shape
 
@@ -70,13 +69,12 @@ def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:
 
 
 def emissions(
-    network: Network, scaling: Scaling, examples: Sequence[Example]
+    ensemble: Ensemble, scaling: Scaling, examples: Sequence[Example]
 ) -> Iterator[tuple[Example, NDArray[np.float32]]]:
-    """Each example with its CTC log probabilities, shortest first."""
+    """Each example with its log probabilities, shortest first."""
     for part in by_length(examples, 32):
-        batch = Batch.of(part, scaling, network.ctc.weight.device)
-        with torch.inference_mode():
-            encoded = network(batch.inputs, batch.lengths)
-            log_probs = network.emissions(encoded.memory).cpu().numpy()
-        for example, own, length in zip(part, log_probs, encoded.lengths.tolist(), strict=True):
-            yield example, own[:length]
+        batch = Batch.of(part, scaling, ensemble.network.ctc.weight.device)
+        scores = ensemble(batch.inputs, batch.lengths)
+        rows = zip(part, scores.log_probs.cpu().numpy(), scores.lengths.tolist(), strict=True)
+        for example, log_probs, length in rows:
+            yield example, log_probs[:length]

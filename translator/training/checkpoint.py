@@ -66,7 +66,8 @@ class TrainingState:
                 header = json.loads(file.metadata()["translator.checkpoint"])
                 for key in file.keys():  # noqa: SIM118
                     group, name = key.split("/")
-                    groups.setdefault(group, {})[name] = file.get_tensor(key).clone()
+                    if not name.startswith("network.discriminant."):  # release 0.1 stored it, unfitted
+                        groups.setdefault(group, {})[name] = file.get_tensor(key).clone()
         except (safetensors.SafetensorError, KeyError, ValueError, TypeError):
             raise InputError.at(path, "the checkpoint is damaged. Start again with --overwrite.") from None
         if header["format_version"] > FORMAT_VERSION:

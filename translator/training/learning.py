@@ -5,59 +5,45 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from translator.recognizer.input_drift import Familiarity
+from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
-from translator.training.calibration import (
-    endpoint_rules,
-    gather_language,
-    with_confidence,
-    with_ctc_weight,
-    with_search_weights,
-)
 from translator.training.checkpoint import Epoch
-from translator.training.dataset import Dataset
-from translator.training.discriminating import fit_discriminant
-from translator.training.label_calibration import calibrate, event_rules, label_endpoints, with_event_settings
-from translator.training.labelled import LabelAugmenter
-from translator.training.loop import fit_network
-from translator.training.rest import Rest
+from translator.training.examples import Dataset
+from translator.training.tasks import task_of
+from translator.training.tasks.sequence.calibration import gather_language
+from translator.training.trainer import fit_network
 from translator.transcript import Segment
 
 
 @dataclass(frozen=True, eq=False)
-class Learnt:
+class Trained:
     model: Model
     history: list[Epoch]
-    validation: list[list[Segment]]  # what the model reads in each validation row
+    validation: list[list[Segment]]  # what the model decodes in each validation row
 
 
-def learn(dataset: Dataset, checkpoint: Path) -> Learnt:
-    language, rest = gather_language(dataset), Rest.of(dataset)
-    network, history = fit_network(dataset, rest, checkpoint)
-    recipe, rate = dataset.recipe, dataset.pipeline.frame_rate
-    if recipe.units == "labels":
-        plain = LabelAugmenter(dataset, rest, network.shape).plain
-        calibrate(network, dataset, plain(dataset.valid))
-        if network.discriminant:
-            fit_discriminant(network, dataset.scaling, plain(dataset.train), recipe.model.exemplars)
-        recipe, rules = with_event_settings(dataset), label_endpoints(dataset, rest)
-    else:
-        rules = endpoint_rules(dataset, rest, network)
-    found = {name: getattr(rules, name) / rate for name, stated in recipe.endpointing if not stated}
+def learn(dataset: Dataset, checkpoint: Path) -> Trained:
+    task, language = task_of(dataset.plan), gather_language(dataset)
+    network, history = fit_network(task, dataset, checkpoint)
+    plan, rules = dataset.plan, task.endpoint_rules(dataset, network)
+    found = {
+        name: getattr(rules, name) / dataset.pipeline.frame_rate
+        for name, stated in plan.endpointing
+        if not stated
+    }
+    statistics = InputStatistics.fit(
+        dataset.pipeline, [e.frames for e in dataset.train], [e.frames for e in dataset.valid if e.text]
+    )
     model = Model(
-        recipe=recipe.but(endpointing=recipe.endpointing.but(**found)),
+        recipe=plan.but(endpointing=plan.endpointing.but(**found)),
         pipeline=dataset.pipeline,
         scaling=dataset.scaling,
         tokenizer=dataset.tokenizer,
         network=network,
         endpoints=rules,
-        familiarity=Familiarity.fit(
-            dataset.pipeline, [e.frames for e in dataset.train], [e.frames for e in dataset.valid if e.text]
-        ),
+        input_statistics=statistics,
         language=language,
-        events=event_rules(recipe),
         learnt=dataset.parent.learnt if dataset.parent else frozenset(),
     )
-    model = with_ctc_weight(with_search_weights(model, dataset), dataset.valid)
-    model, read = with_confidence(model, dataset.valid)
-    return Learnt(model, history, read)
+    model, validation = task.calibrate(model, dataset)
+    return Trained(model, history, validation)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
@@ -51,6 +52,19 @@ class Optimizer(torch.optim.AdamW):
                 matrix.mul_(1 - rate * self.param_groups[-1]["weight_decay"]).sub_(
                     step, alpha=0.2 * rate * columns**0.5
                 )
+        self.step()
+
+
+class FineTuningOptimizer(torch.optim.Adam):
+    """Adam on some parts of a network, each at its own multiple of the learning rate."""
+
+    def __init__(self, factors: Mapping[nn.Module, float]) -> None:
+        groups = [{"params": part.parameters(), "factor": factor} for part, factor in factors.items()]
+        super().__init__(groups, betas=(0.9, 0.98), fused=True)
+
+    def update(self, rate: float, precision: torch.autocast) -> None:
+        for group in self.param_groups:
+            group["lr"] = group["factor"] * rate
         self.step()
 
 

@@ -26,7 +26,6 @@ _log = logging.getLogger(__name__)
 _SURVEYED = 120  # recordings
 _MOST_WARNINGS = 8
 LONGEST_UTTERANCE = 20_000  # frames
-LONGEST_STREAM = 10_000_000  # a sliding classifier learns from excerpts
 T = TypeVar("T")
 
 
@@ -48,12 +47,13 @@ def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, R
     return readable
 
 
-def read_frames(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance]) -> list[Frames]:
+def read_frames(
+    recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utterance], longest: int = LONGEST_UTTERANCE
+) -> list[Frames]:
     """Each row's frames. One error lists all the rows that cannot be read."""
 
     def frames_of(row: Utterance) -> tuple[Frames, list[str]]:
         frames, warnings = extract(pipeline, load_row(recipe, row))
-        longest = LONGEST_STREAM if recipe.window.seconds else LONGEST_UTTERANCE
         if not 0 < len(frames) <= longest:
             cause = f"{len(frames):,} frames; an utterance has 1 to {longest:,}."
             raise InputError.at(row.id, f"{cause} Cut a long recording into rows with `start` and `end`.")

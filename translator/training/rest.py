@@ -10,28 +10,27 @@ from numpy.typing import NDArray
 
 from translator.features.specification import Frames
 from translator.search.endpointing import activity
-from translator.training.dataset import Dataset, Example
+from translator.training.examples import Dataset, Example
 
 
 @dataclass(frozen=True)
 class Rest:
     stillness: float  # the activity below which the signer is still; 0 where stillness can be a sign
-    pace: float  # frames a token
+    token_frames: float
 
     @classmethod
     def of(cls, dataset: Dataset) -> Rest:
         signed = [example for example in dataset.train if example.tokens]
-        pace = dataset.pace.token * dataset.pipeline.frame_rate
         if _holds_are_signs(signed, dataset.pipeline.motion):
-            return cls(0.0, pace)
+            return cls(0.0, dataset.token_frames)
         levels = np.concatenate(
             [activity_of(dataset, example.frames)[1:] for example in signed] + [np.zeros(1)]
         )
-        return cls(float(0.2 * np.quantile(levels, 0.75)), pace)
+        return cls(float(0.2 * np.quantile(levels, 0.75)), dataset.token_frames)
 
     def held(self, frame: Frames, rng: np.random.Generator, most: float) -> Frames:
         """Up to `most` tokens' time of standing still in one pose."""
-        return np.repeat(frame[None], 1 + int(rng.random() * most * self.pace), axis=0)
+        return np.repeat(frame[None], 1 + int(rng.random() * most * self.token_frames), axis=0)
 
     def negative(self, like: Frames, rng: np.random.Generator) -> Frames:
         """Something that is no sign: a pose held, or noise about it, from white to slow."""
@@ -39,7 +38,9 @@ class Rest:
         frames = self.held(pose, rng, 6)
         if self.stillness and rng.random() < 0.5:
             return frames
-        knots = rng.standard_normal((2 + int(len(frames) / self.pace ** rng.random()), frames.shape[1]))
+        knots = rng.standard_normal(
+            (2 + int(len(frames) / self.token_frames ** rng.random()), frames.shape[1])
+        )
         size = rng.uniform(0.05 if self.stillness else 0.7, 1.5)
         return frames + stretched(size * knots.astype(np.float32), len(frames))
 

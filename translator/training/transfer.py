@@ -19,7 +19,7 @@ def inherit_weights(network: Network, tokenizer: Tokenizer, parent: Model) -> No
     sources = [known[tokenizer.pieces[row]] for row in rows]
     old = parent.network.state_dict()
     for name, value in network.state_dict().items():
-        if name not in old or name.startswith("discriminant."):  # which is fitted anew
+        if name not in old:
             continue
         if name.startswith(_BY_TOKEN) and value.shape[1:] == old[name].shape[1:]:
             value[rows] = old[name][sources]

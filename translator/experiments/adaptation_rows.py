@@ -1,0 +1,139 @@
+"""Which of a manifest's rows a model is adapted on, and with which texts."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from translator.corpora.folds import task_rows
+from translator.corpora.labels import label_channel
+from translator.corpora.manifest.columns import ACTIVITY
+from translator.corpora.manifest.reader import Utterance, read_manifest
+from translator.errors import InputError, located, some
+from translator.experiments.sources import with_target
+from translator.features.specification import Frames
+from translator.formats.reader import read_chunks, read_labels
+from translator.recipe import ProtocolSettings
+from translator.recognizer.heads import head_of
+from translator.recognizer.model import Model
+from translator.training.tasks import task_of
+
+_log = logging.getLogger(__name__)
+FEWEST = 5
+
+
+def read_rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
+    """The model with the settings that read these files, and the rows. The files may lack a label column."""
+    streams = [stream.name for stream in model.pipeline.streams]
+    optional = [stream.name for stream in model.pipeline.streams if stream.optional]
+    read = read_manifest(manifest, streams, optional=optional, need_text=False)
+    read = with_target(read, model.recipe.target)
+    rated = {s.name: model.recipe.streams[s.name].but(rate=s.rate) for s in model.pipeline.streams}
+    model = replace(model, recipe=model.recipe.but(streams=rated))  # as `decode` reads files without times
+    if len(signers := sorted({row.signer for row in read.utterances} - {""})) > 1:
+        _log.warning(
+            "%s", located(manifest, f"several signers ({some(signers)}); adapting is meant for one.")
+        )
+    files = list(dict.fromkeys(row.files[streams[0]] for row in read.utterances if streams[0] in row.files))
+    for key in ("column", "takes"):
+        if getattr(model.recipe.labels, key) and not _files_have_column(model, manifest, files, key):
+            model = replace(model, recipe=model.recipe.but(labels=model.recipe.labels.but(**{key: None})))
+    return model, task_rows(read, model.recipe.but(protocol=ProtocolSettings()))
+
+
+def select_rows(
+    model: Model, manifest: Path, rows: list[Utterance], frames: Mapping[str, Frames], use_texts: bool
+) -> list[Utterance]:
+    labelled = any(row.text for row in rows)
+    if labelled or use_texts:
+        rows = _mark_unlabelled(model, rows, frames)
+    if use_texts:
+        rows = _with_texts(manifest, rows) if labelled else _without_rest(manifest, rows)
+    return rows
+
+
+def split_rows(
+    model: Model, manifest: Path, rows: Sequence[Utterance], use_texts: bool
+) -> tuple[list[Utterance], list[Utterance]]:
+    """The rows to fit, and those that the manifest holds out."""
+    held = [row for row in rows if row.split in ("valid", "test")]
+    fitting = [row for row in rows if row.split not in ("valid", "test")]
+    if use_texts:
+        fitting = _spellable(model, manifest, fitting)
+        if fitting and not any(row.text for row in fitting):
+            raise InputError.at(manifest, "only rest is left to adapt on. Add signs that the model knows.")
+    if held and not fitting:
+        raise InputError.at(manifest, "no row is left to adapt on: the `split` column holds them all out.")
+    if not held and len(fitting) < FEWEST:
+        raise InputError.at(
+            manifest, f"{len(fitting)} rows to adapt on; it takes {FEWEST}, as some are held out."
+        )
+    return fitting, held
+
+
+def _files_have_column(model: Model, manifest: Path, files: Sequence[Path], key: str) -> bool:
+    column = getattr(model.recipe.labels, key)
+    faults = [fault for file in files if (fault := _column_fault(column, model, file))]
+    if faults and len(faults) < len(files):
+        cause = f"only some of its files have the column {column}. Adapt on each kind in turn."
+        raise InputError.at(manifest, f"{cause} {faults[0]}")
+    if faults:
+        what = "label column" if key == "column" else "column of takes"
+        _log.warning("Going on without the %s. %s", what, faults[0])
+    return not faults
+
+
+def _column_fault(column: str, model: Model, file: Path) -> str:
+    """Empty if the file has it. One that is given by position may be a sensor's there, or the time."""
+    stream, signal = model.pipeline.streams[0], next(read_chunks(file))
+    try:
+        taken, labels = label_channel(file, column), read_labels(file, column)
+    except InputError as error:
+        return str(error)
+    if taken in stream.columns or (taken and not signal.named and len(signal.channels) < len(stream.layout)):
+        return located(file, f"column {column} holds a sensor's values, not labels.")
+    if signal.rate and len(set(labels)) > max(2, len(labels) / 2):
+        return located(file, f"column {column} holds times, not labels.")
+    return ""
+
+
+def _mark_unlabelled(
+    model: Model, rows: Sequence[Utterance], frames: Mapping[str, Frames]
+) -> list[Utterance]:
+    """An empty text means rest. But if the model reads signs in most such rows, they lack their labels.
+
+    A row that names its activity is rest whatever the model reads in it, as a false caption's is.
+    """
+    head = head_of(model)
+    doubtful = {row.id for row in rows if row.text == "" and ACTIVITY not in row.extra}
+    signed = sum(bool(head.segments(model.scaling.standardized(frames[name]))) for name in doubtful)
+    unlabelled = doubtful if 2 * signed > len(doubtful) else set()
+    return [replace(row, text=None) if row.id in unlabelled else row for row in rows]
+
+
+def _with_texts(manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    if lines := [str(row.line) for row in rows if row.text is None]:
+        cause = f"{len(lines)} rows hold signs but no text, and are left out: lines {some(lines)}."
+        advice = (
+            f"With --ignore-texts, all rows are used. If they are no signs, fill in a column `{ACTIVITY}`."
+        )
+        _log.warning("%s", located(manifest, f"{cause} {advice}"))
+    return [row for row in rows if row.text is not None]
+
+
+def _without_rest(manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    if not (signed := [row for row in rows if row.text is None]):
+        cause = "every text is empty, which means rest, and adapting needs signs too. Add some."
+        raise InputError.at(manifest, f"{cause} If these rows are signs without texts, give --ignore-texts.")
+    return signed
+
+
+def _spellable(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
+    words = dict.fromkeys(word for row in rows for word in task_of(model.recipe).vocabulary(row.text or ""))
+    kept = [row for row in rows if model.tokenizer.covers(row.text or "")]
+    if unknown := [repr(word) for word in words if not model.tokenizer.covers(word)]:
+        cause = f"the model cannot write {some(unknown)}, so {len(rows) - len(kept)} rows are left out."
+        _log.warning("%s", located(manifest, f"{cause} To add signs, use `translate train --init`."))
+    return kept

@@ -1,0 +1,79 @@
+"""Isolated signs: one label for each recording."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from translator.errors import InputError
+from translator.features.fitting import fit_stream
+from translator.features.specification import Frames, StreamFeatures
+from translator.models.shape import Shape
+from translator.plan import Plan
+from translator.recipe import Recipe
+from translator.recognizer.model import Model
+from translator.scoring.labels import Decision
+from translator.signal import Signal
+from translator.training.examples import UNSCORED, Dataset, Durations, Example
+from translator.training.sampling import Sampler
+from translator.training.tasks.base import Decisions
+from translator.training.tasks.classification.discriminant import LdaSettings
+from translator.training.tasks.classification.sampler import RecordingSampler
+from translator.training.tasks.classification.task import (
+    ClassificationTask,
+    downsampled_rate,
+    labelled_example,
+)
+from translator.transcript import Segment, text_of
+from translator.utterance import Utterance
+
+_FRAMES_A_RECORDING = 30
+
+
+class IsolatedTask(ClassificationTask):
+    lda = LdaSettings(selectivity=2.5, shrinkage=3.0)
+    reject = 0.25
+
+    def fit_stream(
+        self, recipe: Recipe, name: str, signals: Sequence[Signal], unused: Collection[str]
+    ) -> StreamFeatures:
+        """EMG gets running statistics and correlations beside its envelope."""
+        settings = recipe.streams[name]
+        if settings.correlations is None:
+            settings = settings.but(correlations=recipe.model.discriminant)
+        return fit_stream(name, settings, signals, unused, by_noise=True, texture=True)
+
+    def frame_rate(self, recipe: Recipe, durations: Durations, rate: float) -> float:
+        if recipe.model.front_end == "spectrogram":
+            return rate
+        return downsampled_rate(
+            rate, durations.token, recipe.features.length or _FRAMES_A_RECORDING * recipe.model.hop
+        )
+
+    def example(self, plan: Plan, classes: dict[str, int], row: Utterance, frames: Frames) -> Example:
+        return labelled_example(row, frames, [classes.get(row.text or "", UNSCORED)])
+
+    def count_examples(self, plan: Plan, lengths: Sequence[int]) -> int:
+        return len(lengths)
+
+    def shape(self, dataset: Dataset) -> Shape:
+        if dataset.plan.model.pooling == "flatten" and not dataset.plan.features.length:
+            raise InputError("`model.pooling: flatten` needs input of one length: set features.length.")
+        return super().shape(dataset)
+
+    def sampler(self, dataset: Dataset, shape: Shape) -> Sampler:
+        return RecordingSampler(dataset)
+
+    def decide(
+        self,
+        model: Model,
+        rows: Sequence[Utterance],
+        standardized: Sequence[Frames],
+        segments: Sequence[Sequence[Segment]],
+    ) -> Decisions:
+        decisions = []
+        for row, found in zip(rows, segments, strict=True):
+            confidence = min((segment.confidence for segment in found), default=0)
+            decisions.append(
+                Decision(row.id, row.signer, row.text or "", text_of(found), round(confidence, 4))
+            )
+        return Decisions(decisions)

@@ -1,0 +1,149 @@
+"""What is settled once the weights are: endpoint rules, search weights and confidence."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from translator.models.ensemble import Ensemble
+from translator.models.network import Network
+from translator.recognizer.confidence import Confidence, Evidence
+from translator.recognizer.heads import head_of
+from translator.recognizer.language import Language
+from translator.recognizer.model import Model
+from translator.scoring.alignment import align
+from translator.search.endpointing import EndpointRules
+from translator.search.scorers import (
+    build_scorers,
+    estimate_language_model,
+    read_language_model,
+    read_lexicon,
+)
+from translator.search.tuning import beyond_chance, tune_weights
+from translator.text.arpa import format_arpa, parse_arpa
+from translator.text.tokenizer import BLANK
+from translator.training.batches import emissions
+from translator.training.examples import Dataset, Example
+from translator.training.rest import Rest, activity_of
+from translator.transcript import Segment, text_of
+
+_log = logging.getLogger(__name__)
+_NEARLY_ALL = 0.999
+_CTC_WEIGHTS = (0.3, 0.15, 0.75)  # tried against an even one, the nearest first
+_FEW = 4  # wrong rows; fixing all of these could still be chance
+_MOST_DECODED = 300  # validation rows, which bounds the time
+
+
+def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRules:
+    """Each rule waits a little longer than the corpus's words utterances ever pause."""
+    rests, blanks = [0], [0]
+    signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
+    for example, log_probs in emissions(Ensemble(network), dataset.scaling, signed_examples):
+        moving = activity_of(dataset, example.frames) >= rest.stillness
+        signed = log_probs.argmax(axis=1) != BLANK if network.streams else moving
+        if signed.any():
+            last = np.flatnonzero(signed)[-1]
+            busy = np.flatnonzero((moving | signed)[: last + 1])
+            rests.append(_widest_gap(busy))
+            blanks.append(_widest_gap(np.concatenate([busy[:1], np.flatnonzero(signed)])))
+    trailing_rest = max(rest.token_frames, 1.2 * np.quantile(rests, _NEARLY_ALL) + 2)
+    longest = max(len(example.frames) for example in signed_examples)
+    settings, rate = dataset.plan.endpointing, dataset.pipeline.frame_rate
+
+    def frames(stated: float | None, found: float) -> int:
+        return max(2, round(stated * rate if stated else min(found, 600 * rate)))
+
+    return EndpointRules(
+        stillness=rest.stillness,
+        trailing_rest=frames(settings.trailing_rest, trailing_rest),
+        trailing_blank=frames(
+            settings.trailing_blank,
+            max(3 * rest.token_frames, 2 * trailing_rest, 1.5 * np.quantile(blanks, _NEARLY_ALL)),
+        ),
+        longest=frames(settings.longest, max(2 * longest, 20 * rest.token_frames)),
+        margin=max(2, round(rest.token_frames / 2)),
+    )
+
+
+def gather_language(dataset: Dataset) -> Language:
+    """Read and checked before training, so that a bad file costs no time."""
+    settings, tokenizer = dataset.plan.decoding, dataset.tokenizer
+    lexicon = read_lexicon(settings.lexicon) if settings.lexicon else None
+    ngrams = read_language_model(settings.lm) if settings.lm else None
+    if settings.ngram:
+        # Each text once: how often a prompt was repeated says nothing about the language.
+        texts = sorted({example.text for example in dataset.train if example.text})
+        ngrams = estimate_language_model(texts, tokenizer, order=settings.ngram)
+    build_scorers(tokenizer, Language().weights, lexicon=lexicon, language_model=ngrams)
+    return Language(lexicon="\n".join(lexicon or ()), arpa=format_arpa(ngrams) if ngrams else "")
+
+
+def with_search_weights(model: Model, examples: Sequence[Example]) -> Model:
+    language = model.language
+    if not (language.arpa or language.lexicon):
+        return model
+    examples, log_probs = zip(*emissions(model.ensemble, model.scaling, examples), strict=True)
+    weights = tune_weights(
+        log_probs,
+        [example.text for example in examples],
+        model.tokenizer,
+        lexicon=language.lexicon.splitlines() or None,
+        language_model=parse_arpa(language.arpa.splitlines(), "") if language.arpa else None,
+        beam=model.recipe.decoding.beam,
+    )
+    _log.info(
+        "Search weights from validation: %s.", ", ".join(f"{k} {v:g}" for k, v in weights.to_json().items())
+    )
+    return replace(model, language=replace(language, weights=weights))
+
+
+def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
+    """CTC helps a sentence decoder where the text follows the signs, and hinders it where it does not."""
+    recipe = model.recipe
+    if model.network.decoder is None or recipe.decoding.ctc_weight is not None:
+        return model
+    scorers = model.language.scorers(model.tokenizer)
+    examples = examples[:: 1 + len(examples) // _MOST_DECODED]
+
+    def weighted(weight: float) -> Model:
+        return replace(model, recipe=recipe.but(decoding=recipe.decoding.but(ctc_weight=weight)))
+
+    def errors(weight: float) -> NDArray[np.floating]:
+        head = head_of(weighted(weight), scorers)
+        texts = (text_of(head.segments(example.frames)) for example in examples)
+        return np.array([align(e.text, text).errors for e, text in zip(examples, texts, strict=True)], float)
+
+    chosen, even = model.ctc_weight, errors(model.ctc_weight)
+    if np.count_nonzero(even) > _FEW:
+        gains = {weight: even - errors(weight) for weight in _CTC_WEIGHTS}
+        best = max(gains, key=lambda weight: gains[weight].sum())
+        chosen = best if beyond_chance(gains[best]) else chosen
+    _log.info("CTC's weight from validation: %g.", chosen)
+    return weighted(chosen)
+
+
+def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, list[list[Segment]]]:
+    """Also gives the segments of each of these validation examples."""
+    head = head_of(model)
+    segments: list[list[Segment]] = []
+    evidence: list[Evidence] = []
+    right: list[bool] = []
+    for example in examples:
+        results = head.decode_recording(example.frames)
+        segments.append([decoded.segment for decoded in results])
+        words = [word for decoded in results for word in decoded.evidence]
+        written = [
+            pair for pair in align(example.text, text_of(segments[-1])).pairs if pair.hypothesis is not None
+        ]
+        if len(written) == len(words):  # a stray apostrophe can join two words in the text
+            evidence += words
+            right += [pair.operation == "correct" for pair in written]
+    return replace(model, confidence=Confidence.fit(evidence, right)), segments
+
+
+def _widest_gap(frames: NDArray[np.integer]) -> int:
+    return int(np.diff(frames).max(initial=1)) - 1
