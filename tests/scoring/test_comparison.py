@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from translator.scoring.alignment import align
-from translator.scoring.comparison import compare
+from translator.scoring.comparison import compare, compare_errors
 from translator.scoring.rates import cer_interval, ser_interval
 
 
@@ -52,7 +52,24 @@ def test_the_interval_is_paired():
 
 def test_a_system_does_not_differ_from_itself():
     result = compare(system([1, 0, 3]), system([1, 0, 3]))
-    assert (result.difference, result.difference_interval, result.p_value) == (0, (0, 0), 1)
+    low, high = result.difference_interval
+    assert (result.difference, result.p_value) == (0, 1)
+    assert low == -high < 0
+
+
+def test_the_interval_excludes_zero_just_when_the_difference_is_significant():
+    generator, verdicts = random.Random(0), set()
+    for _ in range(200):
+        count = generator.randint(1, 14)
+        ours, others = (
+            [generator.randint(0, most) for _ in range(count)] for most in generator.sample([2, 5], 2)
+        )
+        result = compare_errors(ours, others, [5] * count)
+        low, high = result.difference_interval
+        assert low <= result.difference <= high
+        assert result.significant == (high < 0 or low > 0)
+        verdicts.add(result.significant)
+    assert verdicts == {True, False}
 
 
 def test_insertions_into_rest_are_tested_without_a_rate():

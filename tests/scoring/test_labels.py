@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn import metrics
 
 from translator.scoring.labels import Decision, EventScore, score_events, score_labels
@@ -23,8 +24,13 @@ def test_the_windows_of_one_recording_are_resampled_together():
         decisions = [Decision(name(n), "", "a", "a" if n < 300 else "b") for n in range(400)]
         return score_labels(decisions).accuracy_interval
 
-    assert interval(lambda n: str(n // 100)) == (0.25, 1.0)
+    assert interval(lambda n: str(n // 100)) == pytest.approx(stats.beta(3.5, 1.5).interval(0.95), abs=0.02)
     assert interval(str) == pytest.approx((0.71, 0.79), abs=0.01)
+
+
+def test_one_recording_gives_a_wide_interval():
+    low, high = score_labels([Decision("r", "", "a", "a" if n else "b") for n in range(50)]).accuracy_interval
+    assert low < 0.5 < 0.98 < high
 
 
 @pytest.mark.parametrize(

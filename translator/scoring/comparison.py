@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from translator.scoring.alignment import Alignment
-from translator.scoring.bootstrap import Interval, ratio_interval
+from translator.scoring.bootstrap import RESAMPLES, Interval, quantile, resampled_sums
 
+_LEVEL = 0.05
 _DIGITS = 9  # of a p value; rounding in the Fourier transform blurs those beyond
 
 
@@ -29,7 +30,7 @@ class Comparison:
 
     @property
     def significant(self) -> bool:
-        return self.p_value < 0.05
+        return self.p_value < _LEVEL
 
     def to_json(self) -> dict[str, Any]:
         interval = list(self.difference_interval) if self.difference_interval else None
@@ -39,18 +40,42 @@ class Comparison:
 
 def compare(ours: Sequence[Alignment], others: Sequence[Alignment]) -> Comparison:
     """Both sides hold the same references in the same order."""
-    differences = [our.errors - other.errors for our, other in zip(ours, others, strict=True)]
     words = [len(alignment.reference) for alignment in ours]
-    total = sum(words)
+    return compare_errors([each.errors for each in ours], [each.errors for each in others], words)
+
+
+def compare_errors(ours: Sequence[int], others: Sequence[int], sizes: Sequence[int]) -> Comparison:
+    """From each utterance's errors by both systems, and its size in words or in decisions."""
+    differences = [our - other for our, other in zip(ours, others, strict=True)]
+    total, p_value = sum(sizes), _permutation_p(differences)
     return Comparison(
-        wer=sum(other.errors for other in others) / total if total else None,
+        wer=sum(others) / total if total else None,
         difference=sum(differences) / total if total else None,
-        difference_interval=ratio_interval(zip(differences, words, strict=True)),
-        p_value=_permutation_p(differences),
+        difference_interval=_interval(differences, sizes, p_value < _LEVEL) if total else None,
+        p_value=p_value,
         better=sum(difference < 0 for difference in differences),
         worse=sum(difference > 0 for difference in differences),
         extra_errors=sum(differences),
     )
+
+
+def _interval(differences: Sequence[int], sizes: Sequence[int], significant: bool) -> Interval:
+    """A paired Bayesian bootstrap. Each end allows for one more utterance with a typical difference its way.
+
+    Where all differences have one size, it excludes zero just when the sign test is significant. Otherwise
+    the two can disagree in a close case, and then the exact test decides on which side of zero an end lies.
+    """
+    rng = np.random.default_rng(0)
+    gaps, totals = resampled_sums(Counter(zip(differences, sizes, strict=True)), rng)
+    typical = np.mean([abs(difference) for difference in differences if difference] or [1])
+    weight = rng.standard_exponential(RESAMPLES)
+    lows, highs = ((gaps + sign * typical * weight) / (totals + np.mean(sizes) * weight) for sign in (-1, 1))
+    low, high = quantile(lows, _LEVEL / 2), quantile(highs, 1 - _LEVEL / 2)
+    if not significant:
+        return min(low, 0.0), max(high, 0.0)
+    if sum(differences) < 0:
+        return low, min(high, float(highs[highs < 0].max()))
+    return max(low, float(lows[lows > 0].min())), high
 
 
 def _permutation_p(differences: Sequence[int]) -> float:
