@@ -1,13 +1,15 @@
 import base64
 import math
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
 
-from translator.report.contents import AdaptationPoint, Curve, OtherSystem, Report, Row, Table
+from translator.report.contents import AdaptationPoint, Assessment, Curve, OtherSystem, Report, Row, Table
 from translator.report.page import write_report
+from translator.scoring.labels import Decision, EventScore
 
 
 @pytest.fixture
@@ -50,7 +52,8 @@ def everything(word):
 def test_the_headline_has_the_three_rates(page):
     body = page("t", [Row("1", "ab cd", "ab cx"), Row("2", "ef gh", "ef gh")])
     assert [text(rate) for rate in body.iter("strong")] == ["25.00%", "50.00%", "10.00%"]
-    assert "95% interval 0.00% to 20.00%" in text(body)
+    low, high = re.search(r"50.00%95% interval (\S+)% to (\S+)%", text(body)).groups()
+    assert (float(low), float(high)) == pytest.approx((6.08, 93.92), abs=1)  # Jeffreys, for 1 of 2
 
 
 def test_users_text_never_becomes_markup(page):
@@ -131,3 +134,64 @@ def test_any_curve_stays_inside_its_chart(page, losses):
 def test_a_report_needs_no_torch():
     check = "import sys, translator.report.page; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("sentence", "direction"),
+    [("iPhone من خراب است", "rtl"), ("WhatsApp دارم", "rtl"), ("سلام means hello", "ltr")],
+)
+def test_a_sentence_runs_in_the_direction_of_most_of_its_words(page, sentence, direction):
+    body = page("t", [Row("1", sentence, "x y"), Row("2", "a", "a")])
+    assert alignments(body)[0].find("div").get("dir") == direction
+    assert sections(body)["sentences"].find(".//td/bdi").get("dir") == direction
+
+
+def test_an_early_peak_does_not_flatten_the_error_curve(page):
+    curves = [Curve("f", [(1, 1.0, 1.0, 8.57), (2, 1.0, 1.0, 0.5), (3, 1.0, 1.0, 0.0)])]
+    chart = page("t", [], curves=curves).findall(".//figure")[-1]
+    assert [text(mark) for mark in chart.findall("svg/text[@text-anchor='end']")][-1] == "100"
+    assert "cut off at 100" in text(chart.find("figcaption"))
+
+
+@pytest.mark.parametrize(("classifier", "mean"), [(False, "1.50%"), (True, "98.50%")])
+def test_the_worst_of_many_signers_comes_first_in_a_chart_and_a_table(page, classifier, mean):
+    wrong = {(49, 0), (49, 1), (7, 0)}
+    takes = [(signer, take) for signer in range(50) for take in range(4)]
+    rows = [Row(str(take), "a", "a a" if take in wrong else "a", f"s{take[0]}") for take in takes]
+    decisions = [Decision(row.id, row.signer, row.reference, row.hypothesis) for row in rows]
+    section = sections(page("t", rows, assessment=Assessment(decisions) if classifier else None))["signers"]
+    bars = [text(name) for name in section.findall(".//div[@class='bars']/span")]
+    assert (bars[:2], len(bars)) == (["s49", "s7"], 50)
+    assert [text(row[0]) for row in section.findall(".//tbody/tr")[:2]] == ["s49", "s7"]
+    assert f"is {mean}, with a standard deviation of 7.84 points" in text(section)
+
+
+def test_all_warnings_share_one_box(page):
+    (box,) = page("t", [], warnings=["a", "a", *"bcde"]).findall(".//*[@class='notice']")
+    assert [text(item) for item in box.iter("li")] == list("abcde")
+
+
+def test_a_comparison_names_both_systems_and_lists_where_they_differ(page):
+    rows = [Row("same", "a b", "a x"), Row("tie", "a b", "a x"), Row("won", "a b", "a b")]
+    section = sections(page("t", rows, against=OtherSystem("old.tsv", ["a x", "y b", ""], "new.tsv")))
+    assert "between new.tsv and old.tsv is not significant" in text(section["comparison"])
+    listed = section["comparison"].findall(".//tbody")[-1]
+    assert [list(map(text, row)) for row in listed] == [
+        ["won", "a b", "a b", "", "0", "2"],
+        ["tie", "a b", "a x", "y b", "1", "1"],
+    ]
+
+
+@pytest.mark.parametrize(("other", "label"), [("b", "(rejected)"), ("", "(rest or rejected)")])
+def test_a_rejection_is_not_shown_as_rest(page, other, label):
+    decisions = [Decision("1", "", "a", ""), Decision("2", "", other, other)]
+    mistakes, matrix = sections(page("t", [], assessment=Assessment(decisions)))["confusions"].iter("table")
+    assert list(map(text, mistakes.find("tbody/tr")))[:2] == ["a", label]
+    assert text(matrix.findall("thead/tr/th")[-1]) == label
+    assert [text(name) for name in matrix.findall("tbody/tr/th")] == ["a", other or "(rest)"]
+
+
+def test_a_model_that_finds_no_sign_says_so_first(page):
+    decisions = [Decision("1", "", reference, "") for reference in ("", "", "a")]
+    body = page("t", [], assessment=Assessment(decisions, EventScore(40, 0, 0, 60)))
+    assert text(body.find(".//div[@class='cards']/div")).startswith("Signs found0 of 40")

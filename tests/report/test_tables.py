@@ -37,8 +37,8 @@ def one_cell(text):
 def test_rates_are_pooled_within_each_group(written):
     tables = written(ROWS)
     assert [row[:4] for row in tables["signers"][1:]] == [
-        ["s2", "2", "6", "33.33"],
         ["s10", "1", "4", "50.00"],
+        ["s2", "2", "6", "33.33"],
     ]
     assert [row[3] for row in tables["folds"][1:]] == ["37.50", "50.00"]
     assert [row[0] for row in tables["expressions"][1:]] == ["(none)", "question"]

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 
 from translator.report.cells import visible
-from translator.report.markup import Markup, isolated, joined, tag
+from translator.report.markup import Markup, direction, isolated, joined, tag
 from translator.report.scored import ScoredReport, ScoredUtterance
 from translator.report.wording import counted
 from translator.scoring.alignment import Pair
@@ -64,11 +63,15 @@ def _utterance(utterance: ScoredUtterance, unit: str) -> Markup:
     fold = f"fold {row.fold}" if row.fold not in ("", row.signer) else ""
     tally = f"{counted(utterance.errors, 'error')} in {counted(utterance.length, unit)}"
     details = (joined([" · ", isolated(text)]) for text in (row.signer, row.expression, fold, tally) if text)
-    direction = _direction(row.reference + row.hypothesis)
     return tag(
         "li",
         tag("p", tag("b", isolated(row.id)), *details),
-        tag("div", *map(_column, utterance.shown), class_="columns", dir=direction),
+        tag(
+            "div",
+            *map(_column, utterance.shown),
+            class_="columns",
+            dir=direction(row.reference or row.hypothesis),
+        ),
     )
 
 
@@ -77,9 +80,3 @@ def _column(pair: Pair) -> Markup:
     if pair.operation == "correct":
         return tag("div", *words)
     return tag("div", *words, tag("b", _MARKS[pair.operation]), class_=pair.operation, title=pair.operation)
-
-
-def _direction(text: str) -> str:
-    """By the first letter. The browser cannot tell, since the marks S, D and I are letters too."""
-    strong = (kind for kind in map(unicodedata.bidirectional, text) if kind in ("L", "R", "AL"))
-    return "ltr" if next(strong, "L") == "L" else "rtl"

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+import statistics
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 from translator.report.contents import Cell, Table
@@ -44,6 +46,26 @@ def visible(token: str) -> str:
     if category.startswith("M"):
         return f"◌{token}"
     return f"U+{ord(token):04X}" if category.startswith("C") else token.replace(" ", "␣")
+
+
+def is_right_to_left(text: str) -> bool:
+    """By the majority of the words, so that a Latin name at the start does not turn a Persian sentence."""
+    left_to_right = right_to_left = 0
+    for word in [] if text.isascii() else text.split():
+        kinds = set(map(unicodedata.bidirectional, word))
+        if kinds & {"R", "AL"}:
+            right_to_left += 1
+        elif "L" in kinds:
+            left_to_right += 1
+    return right_to_left >= max(1, left_to_right)
+
+
+def spread(kind: str, measure: str, rates: Iterable[float | None]) -> str:
+    """A sentence for a caption, on how a rate varies over signers or folds."""
+    if len(known := [rate for rate in rates if rate is not None]) < 2:
+        return ""
+    mean, deviation = statistics.mean(known), 100 * statistics.stdev(known)
+    return f" The {kind}s' mean {measure} is {mean:.2%}, with a standard deviation of {deviation:.2f} points."
 
 
 def numeric_columns(table: Table) -> list[bool]:

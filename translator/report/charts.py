@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from translator.report.axes import Axis, auto_axis, linear_axis
+from translator.report.contents import Table
 from translator.report.markup import Markup, isolated, tag
-from translator.report.wording import percent
-from translator.scoring.rates import Score
 
 _WIDTH, _HEIGHT = 340, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 326, 10, 190  # the plot's edges
 _COLOURS = 6  # as many as style.css has
 _DASHES = ("none", "6 3", "2 3", "8 3 2 3", "12 4")  # their number shares no factor with that of the colours
 _MAX_DOTS = 12  # on one line
+_MAX_BARS = 100
+_MAX_LEGEND = 12  # more lines cannot be told apart
 
 Point = tuple[float, float]
 
@@ -42,21 +43,40 @@ def line_chart(title: str, x_label: str, lines: Sequence[Line], *, from_zero: bo
         aria_label=f"{title} against {x_label.lower()}",
     )
     caption = tag("figcaption", title + (", log scale" if up.logarithmic else ""))
-    legend = _legend(lines) if len(lines) > 1 else ""
+    legend = _legend(lines) if 1 < len(lines) <= _MAX_LEGEND else ""
     return tag("figure", caption, drawing, legend, class_="chart")
 
 
-def interval_chart(title: str, scores: Mapping[str, Score]) -> Markup:
-    """A bar for each WER, with its interval as a whisker."""
-    ends = [end for score in scores.values() for end in (score.wer or 0, *(score.wer_interval or ()))]
-    longest = max(ends) or 1
+def error_chart(title: str, x_label: str, lines: Sequence[Line]) -> Markup:
+    """Of percentages. An early epoch's insertions can be far above 100%, which would flatten all the rest."""
+    values = [y for line in lines for _, y in line.points if math.isfinite(y)]
+    if values and min(values) < 100 < max(values):
+        lines = [Line(line.name, [(x, min(y, 100)) for x, y in line.points]) for line in lines]
+        title += ", cut off at 100"
+    return line_chart(title, x_label, lines, from_zero=True)
+
+
+def interval_chart(table: Table, heading: str) -> Markup:
+    """A bar for each row's percentage under `heading`. The next two columns bound its interval."""
+    column = table.header.index(heading)
+    rows = [row for row in table.rows[:_MAX_BARS] if row[column] is not None]
+    bars = [[float(cell or 0) for cell in row[column : column + 3]] for row in rows]
+    longest = max(map(max, bars), default=0) or 1
     parts = []
-    for name, score in scores.items():
-        wer, low, high = (100 * rate / longest for rate in (score.wer or 0, *(score.wer_interval or (0, 0))))
-        bar = tag("i", class_="bar", style=f"width:{wer:.1f}%")
+    for row, bar in zip(rows, bars, strict=True):
+        rate, low, high = (100 * value / longest for value in bar)
+        filled = tag("i", class_="bar", style=f"width:{rate:.1f}%")
         whisker = tag("i", class_="whisker", style=f"left:{low:.1f}%;width:{high - low:.1f}%")
-        parts += [tag("span", isolated(name)), tag("div", bar, whisker), tag("b", percent(score.wer))]
-    return tag("figure", tag("figcaption", title), tag("div", *parts, class_="bars"))
+        parts += [tag("span", isolated(str(row[0]))), tag("div", filled, whisker), tag("b", f"{bar[0]:.2f}%")]
+    title = f"{heading.removesuffix(' (%)')} with its 95% interval"
+    title += f", for the first {_MAX_BARS} rows" if len(table.rows) > _MAX_BARS else ""
+    caption = tag("figcaption", chart_title(title, table.simulated))
+    return tag("figure", caption, tag("div", *parts, class_="bars")) if parts else Markup()
+
+
+def chart_title(title: str, simulated: bool) -> str:
+    """A chart may be cut out of the page, so each says for itself that its data is simulated."""
+    return f"{title}, simulated data" if simulated else title
 
 
 def _position(point: Point, across: Axis, up: Axis) -> Point:

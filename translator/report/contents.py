@@ -57,6 +57,7 @@ class Table:
 class OtherSystem:
     name: str
     hypotheses: Sequence[str]  # one for each of the report's rows
+    our_name: str = "this system"
 
 
 @dataclass(frozen=True)
@@ -101,3 +102,5 @@ class Report:
     ignore_case: bool = False
     assessment: Assessment | None = None
     warnings: Sequence[str] = ()  # why the test may be easier than it seems
+    lead: Sequence[str] = ()  # paragraphs under the title
+    charts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # markup, by the name of its table

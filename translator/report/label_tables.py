@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from translator.report.cells import bound_cells, percent_cell
+from translator.report.cells import bound_cells, percent_cell, spread
 from translator.report.contents import Assessment, Cell, Report, Table
 from translator.report.scored import UNNAMED, grouped, natural_order
 from translator.scoring.labels import Decision, LabelScore, score_labels
@@ -25,7 +25,7 @@ BASELINE_NAMES = {
     "vote": "Vote of naive Bayes, tree and SVM",
 }
 _FIGURES = ("Accuracy (%)", "Low", "High", "Macro F1 (%)")
-_BOUNDS = "Low and High bound the 95% bootstrap interval of accuracy."
+_BOUNDS = "Low and High bound the 95% interval of accuracy."
 _THRESHOLDS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
 _LARGEST_MATRIX = 200  # classes a side
 
@@ -79,23 +79,25 @@ def _baselines(assessment: Assessment) -> Table:
 
 def _by_group(kind: str, groups: Mapping[str, Sequence[Decision]], assessment: Assessment) -> Table:
     best = [assessment.best_baseline] if assessment.best_baseline else []
-    rows = [
-        (
-            name,
-            len(group),
-            *_figures(score_labels(group)),
-            *(percent_cell(score_labels(group, baseline).accuracy) for baseline in best),
+    scores = {name: score_labels(group) for name, group in groups.items()} if len(groups) > 1 else {}
+    order = ""
+    if kind == "signer":
+        scores, order = (
+            dict(sorted(scores.items(), key=lambda item: item[1].accuracy or 0)),
+            ", the worst first",
         )
-        for name, group in groups.items()
-        if len(groups) > 1
-    ]
+    rows = []
+    for name, score in scores.items():
+        baselines = [percent_cell(score_labels(groups[name], baseline).accuracy) for baseline in best]
+        rows.append((name, score.decisions, *_figures(score), *baselines))
     header = (
         kind.capitalize(),
         f"{assessment.unit.capitalize()}s",
         *_FIGURES,
         *(f"{BASELINE_NAMES[b]} (%)" for b in best),
     )
-    return Table(f"{kind}s", f"Accuracy by {kind}. {_BOUNDS}", header, rows)
+    variation = spread(kind, "accuracy", (score.accuracy for score in scores.values()))
+    return Table(f"{kind}s", f"Accuracy by {kind}{order}. {_BOUNDS}{variation}", header, rows)
 
 
 def _classes(assessment: Assessment) -> Table:
@@ -107,10 +109,22 @@ def _classes(assessment: Assessment) -> Table:
     return Table("classes", "Each class, the lowest F1 first.", header, rows)
 
 
+def _no_label(assessment: Assessment) -> str:
+    """What an empty hypothesis means. A window is judged before rejection, and a recording after it."""
+    if assessment.events:
+        return NULL
+    return "(rest or rejected)" if "" in assessment.score.classes else "(rejected)"
+
+
 def _mistakes(assessment: Assessment) -> Table:
     counts = Counter((d.reference, d.hypothesis) for d in assessment.decisions if d.reference != d.hypothesis)
     rows = [
-        (reference or NULL, hypothesis or NULL, count, assessment.score.classes[reference].examples)
+        (
+            reference or NULL,
+            hypothesis or _no_label(assessment),
+            count,
+            assessment.score.classes[reference].examples,
+        )
         for (reference, hypothesis), count in counts.most_common()
     ]
     caption = "Confused classes. Out of: how often the class occurs in the references."
@@ -123,12 +137,12 @@ def _confusion_matrix(assessment: Assessment) -> Table:
         {label for pair in counts for label in pair}, key=lambda label: (not label, natural_order(label))
     )
     labels = labels if 1 < len(labels) <= _LARGEST_MATRIX else []
-    rejected = "" if assessment.events else f" A rejection counts as {NULL}."
+    references = [label for label in labels if label or "" in assessment.score.classes]
     return Table(
         "confusion_matrix",
-        f"How often each reference class (row) came out as each hypothesis (column).{rejected}",
-        ("Reference", *(label or NULL for label in labels)),
-        [(ours or NULL, *(counts[ours, label] for label in labels)) for ours in labels],
+        "How often each reference class (row) came out as each hypothesis (column).",
+        ("Reference", *(label or _no_label(assessment) for label in labels)),
+        [(ours or NULL, *(counts[ours, label] for label in labels)) for ours in references],
     )
 
 

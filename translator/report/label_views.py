@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from translator.report.contents import Assessment, Table
 from translator.report.label_tables import BASELINE_NAMES
 from translator.report.markup import Markup, joined, tag
-from translator.report.table_views import card, downloads, matrix_view, table_view
+from translator.report.table_views import card, downloads, matrix_view, ranked_view, table_view
 from translator.report.wording import counted, percent, percent_range
-from translator.scoring.bootstrap import RESAMPLES
 
 _LARGEST_SHOWN = 64  # classes a side
 
@@ -34,14 +33,14 @@ def label_headline(assessment: Assessment, summary: Table) -> Markup:
         )
     method = "A recording that was rejected as unsure counts as an error, unless it is rest."
     if events := assessment.events:
-        found = f"{events.found:,} of {counted(events.expected, 'sign')} found"
-        cards.append(card("False events a minute", f"{events.false_a_minute or 0:.2f}", found))
+        false = f"{events.false_a_minute or 0:.2f} false events a minute"
+        cards.insert(0, card("Signs found", f"{events.found:,} of {events.expected:,}", false))
         method = (
             "A window's reference is its majority label, and its hypothesis the likeliest class before "
             "smoothing. An event is false if it has the wrong label, falls in rest, or repeats a sign."
         )
     method += (
-        f" Intervals come from {RESAMPLES:,} bootstrap resamples of whole recordings. "
+        " Intervals come from a Bayesian bootstrap of whole recordings, and are wide where those are few. "
         "They do not cover other signers or another training run."
     )
     signers, recordings = ({getattr(d, key) for d in assessment.decisions} - {""} for key in ("signer", "id"))
@@ -72,7 +71,7 @@ def label_sections(tables: Mapping[str, Table]) -> list[tuple[str, str, str]]:
     )
     return [
         ("baselines", "Classical baselines", table_view(tables["baselines"])),
-        ("signers", "By signer", table_view(tables["signers"])),
+        ("signers", "By signer", ranked_view(tables["signers"], "Accuracy (%)")),
         ("folds", "By fold", table_view(tables["folds"])),
         ("classes", "By class", table_view(tables["classes"], first=12)),
         ("confusions", "Confusions", joined([table_view(tables["mistakes"], first=10), shown, every])),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable
 
-from translator.report.cells import printable
+from translator.report.cells import is_right_to_left, printable
 
 
 class Markup(str):
@@ -28,7 +28,11 @@ def joined(parts: Iterable[str]) -> Markup:
 
 def isolated(text: str) -> str:
     """Keeps right-to-left text from reordering what stands around it."""
-    return text if text.isascii() else tag("bdi", text)
+    return text if text.isascii() else tag("bdi", text, dir=direction(text))
+
+
+def direction(text: str) -> str:
+    return "rtl" if is_right_to_left(text) else "ltr"
 
 
 def _escaped(text: str) -> str:

@@ -8,18 +8,17 @@ from importlib import resources
 from pathlib import Path
 
 from translator.report.alignment_views import alignments_view
-from translator.report.charts import Line, interval_chart, line_chart
+from translator.report.charts import Line, chart_title, error_chart, line_chart
 from translator.report.contents import Report, Table
 from translator.report.label_views import label_headline, label_sections
 from translator.report.markup import Markup, isolated, joined, tag
 from translator.report.rate_tables import named_tables
-from translator.report.scored import ScoredReport, pooled, score_report
-from translator.report.table_views import card, downloads, matrix_view, table_view
+from translator.report.scored import ScoredReport, score_report
+from translator.report.table_views import card, downloads, matrix_view, ranked_view, table_view
 from translator.report.wording import counted, difference, percent, percent_range, verdict
-from translator.scoring.bootstrap import RESAMPLES
 from translator.storage import write_text
 
-_MAX_BARS = 30
+_FIRST_WARNINGS = 3
 _RATE_NAMES = {"WER": "Word error rate", "SER": "Sentence error rate", "CER": "Character error rate"}
 _SIMULATED = (
     " These figures come from simulated recordings, in whole or in part. "
@@ -36,16 +35,24 @@ def render_page(report: Report) -> str:
     tables, given = named_tables(scored)
     sections = [section for section in _sections(scored, tables, given) if section[2]]
     links = (tag("a", heading, href=f"#{name}") for name, heading, _ in sections)
-    notices = [(tag("b", "Simulated data."), _SIMULATED)] if report.simulated else []
-    notices += [(tag("b", "The figures may be too good. "), isolated(cause)) for cause in report.warnings]
-    notice = joined([tag("p", *parts, class_="notice") for parts in notices])
+    heading = (tag("h1", isolated(report.title)), _notices(report), *(tag("p", text) for text in report.lead))
     body = tag(
         "body",
-        tag("header", tag("h1", isolated(report.title)), notice, _headline(scored, tables["summary"])),
+        tag("header", *heading, _headline(scored, tables["summary"])),
         tag("nav", *links, aria_label="Sections"),
         tag("main", *(tag("section", tag("h2", heading), view, id=name) for name, heading, view in sections)),
     )
     return f"<!DOCTYPE html>\n{tag('html', _head(report), body, lang='en')}\n"
+
+
+def _notices(report: Report) -> Markup:
+    notices = [tag("p", tag("b", "Simulated data."), _SIMULATED, class_="notice")] if report.simulated else []
+    if causes := [tag("li", isolated(cause)) for cause in dict.fromkeys(report.warnings)]:
+        parts = [tag("b", "The figures may be too good."), tag("ul", *causes[:_FIRST_WARNINGS])]
+        if more := causes[_FIRST_WARNINGS:]:
+            parts.append(tag("details", tag("summary", counted(len(more), "more warning")), tag("ul", *more)))
+        notices.append(tag("div", *parts, class_="notice"))
+    return joined(notices)
 
 
 def _head(report: Report) -> Markup:
@@ -55,7 +62,7 @@ def _head(report: Report) -> Markup:
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("title", _chart_title(report.title, report)),
+        tag("title", chart_title(report.title, report.simulated)),
         tag("style", Markup(resources.files("translator.report").joinpath("style.css").read_text("utf-8"))),
     )
 
@@ -65,16 +72,19 @@ def _sections(
 ) -> list[tuple[str, str, str]]:
     """Each one's anchor, heading and contents, which are empty where there is nothing to show."""
     report = scored.report
-    headings = [(table.name[:1].upper() + table.name[1:]).replace("_", " ") for table in report.tables]
     adaptation = ("adaptation", "Adaptation", _adaptation(report, tables["adaptation"]))
     closing = [("training", "Training", _training(report)), ("setup", "Setup", _setup(report))]
-    extra = [(f"table-{t.name}", heading, table_view(t)) for t, heading in zip(given, headings, strict=True)]
+    extra = []
+    for table, named in zip(report.tables, given, strict=True):
+        heading = (table.name[:1].upper() + table.name[1:]).replace("_", " ")
+        charts = _side_by_side(*map(Markup, report.charts.get(table.name, ())))
+        extra.append((f"table-{named.name}", heading, joined([charts, table_view(named)])))
     if report.assessment:
         return [*extra, *label_sections(tables), adaptation, *closing]
     return [
-        ("comparison", "Comparison", _comparison(scored, tables["comparison"])),
+        ("comparison", "Comparison", _comparison(scored, tables)),
         *extra,
-        ("signers", "By signer", _signers(scored, tables["signers"])),
+        ("signers", "By signer", ranked_view(tables["signers"], "WER (%)")),
         ("folds", "By fold", table_view(tables["folds"])),
         ("expressions", "By expression", table_view(tables["expressions"])),
         adaptation,
@@ -110,39 +120,23 @@ def _headline(scored: ScoredReport, summary: Table) -> Markup:
         "Rates are pooled over all utterances. "
         + ("Punctuation is ignored" if report.ignore_punctuation else "A punctuation mark counts as a word")
         + (", and case is ignored. " if report.ignore_case else ", and case matters. ")
-        + f"Intervals come from {RESAMPLES:,} bootstrap resamples of the utterances. They do not cover "
-        + "other signers or another training run, and are too narrow where errors are few."
+        + "Intervals come from a Bayesian bootstrap of the utterances. They do not cover other signers or "
+        + "another training run."
     )
     notes = (tag("p", counts), tag("p", method, class_="note"), downloads(summary))
     return joined([tag("div", *cards, class_="cards"), *notes])
 
 
-def _comparison(scored: ScoredReport, table: Table) -> Markup:
+def _comparison(scored: ScoredReport, tables: Mapping[str, Table]) -> Markup:
     test, other = scored.comparison, scored.report.against
     if not test or not other:
         return Markup()
-    rates = f", whose WER is {percent(test.wer)}, the difference is {difference(test)}."
-    return joined(
-        [
-            tag("p", tag("b", verdict(test, "this system", "the other system"))),
-            tag(
-                "p",
-                "Against ",
-                tag("code", isolated(other.name)),
-                rates,
-                " The test is a paired permutation.",
-            ),
-            table_view(table),
-        ]
+    rates = (
+        f"A, {other.our_name}, has a WER of {percent(scored.total.wer)}. B, {other.name}, has "
+        f"{percent(test.wer)}. The difference is {difference(test)}. The test is a paired permutation."
     )
-
-
-def _signers(scored: ScoredReport, table: Table) -> Markup:
-    if not 0 < len(table.rows) <= _MAX_BARS:
-        return table_view(table)
-    scores = {name: pooled(group) for name, group in scored.grouped(lambda u: u.row.signer).items()}
-    title = _chart_title("WER with its 95% interval", scored.report)
-    return joined([interval_chart(title, scores), table_view(table)])
+    parts = [tag("p", tag("b", verdict(test, other.our_name, other.name))), tag("p", rates)]
+    return joined([*parts, table_view(tables["comparison"]), table_view(tables["differences"], first=12)])
 
 
 def _adaptation(report: Report, table: Table) -> Markup:
@@ -153,7 +147,9 @@ def _adaptation(report: Report, table: Table) -> Markup:
     ]
     if report.assessment:
         lines = [Line("Error", [(point.utterances, 100 - _hundredfold(point.accuracy)) for point in points])]
-    chart = line_chart(_chart_title("Error (%)", report), "Labelled utterances", lines, from_zero=True)
+    chart = line_chart(
+        chart_title("Error (%)", report.simulated), "Labelled utterances", lines, from_zero=True
+    )
     return _side_by_side(chart, table_view(table))
 
 
@@ -164,12 +160,14 @@ def _alignments(scored: ScoredReport, utterances: Table) -> Markup:
 
 
 def _confusions(tables: Mapping[str, Table]) -> Markup:
-    lists = (
+    lists = [
         tag("div", tag("h3", name.capitalize()), table_view(tables[name], first=10))
         for name in ("substitutions", "deletions", "insertions")
         if tables[name].rows
+    ]
+    return joined(
+        [tag("div", *lists, class_="lists") if lists else "", matrix_view(tables["confusion_matrix"])]
     )
-    return joined([_side_by_side(*lists), matrix_view(tables["confusion_matrix"])])
 
 
 def _training(report: Report) -> Markup:
@@ -181,10 +179,11 @@ def _training(report: Report) -> Markup:
     charts = {"Training loss": train, "Validation loss": valid}
     if len(report.curves) == 1:
         charts = {"Loss": [Line("training", train[0].points), Line("validation", valid[0].points)]}
-    charts["Validation errors (%)" if report.assessment else "Validation token errors (%)"] = errors
-    return _side_by_side(
-        *(line_chart(_chart_title(title, report), "Epoch", lines) for title, lines in charts.items())
-    )
+    views = [
+        line_chart(chart_title(title, report.simulated), "Epoch", lines) for title, lines in charts.items()
+    ]
+    title = "Validation errors (%)" if report.assessment else "Validation token errors (%)"
+    return _side_by_side(*views, error_chart(chart_title(title, report.simulated), "Epoch", errors))
 
 
 def _setup(report: Report) -> Markup:
@@ -195,11 +194,6 @@ def _setup(report: Report) -> Markup:
 
 def _side_by_side(*views: Markup) -> Markup:
     return tag("div", *views, class_="side-by-side") if any(views) else Markup()
-
-
-def _chart_title(title: str, report: Report) -> str:
-    """A chart may be cut out of the page, so each says for itself that its data is simulated."""
-    return f"{title}, simulated data" if report.simulated else title
 
 
 def _hundredfold(rate: float | None) -> float:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-import statistics
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from translator.report.cells import bound_cells, percent_cell, visible
-from translator.report.contents import Cell, Report, Table
+from translator.report.cells import bound_cells, percent_cell, spread, visible
+from translator.report.contents import Cell, OtherSystem, Report, Table
 from translator.report.label_tables import label_tables
 from translator.report.scored import ScoredReport, ScoredUtterance, compared, natural_order, pooled
 from translator.report.wording import p_value
@@ -46,6 +45,7 @@ def _rate_tables(scored: ScoredReport) -> list[Table]:
     return [
         _summary(scored),
         _comparison(scored),
+        _differences(scored),
         _by_group("signer", scored.grouped(lambda u: u.row.signer)),
         _by_group("fold", {} if folds_are_signers else scored.grouped(lambda u: u.row.fold)),
         _by_group("expression", scored.grouped(lambda u: u.row.expression)),
@@ -67,7 +67,7 @@ def _summary(scored: ScoredReport) -> Table:
     rates = scored.rates if scored.utterances else []
     return Table(
         "summary",
-        "Error rates over all utterances. Low and High bound the 95% bootstrap interval.",
+        "Error rates over all utterances. Low and High bound the 95% interval.",
         ("Measure", "Rate (%)", *_BOUNDS),
         [(name, percent_cell(rate), *bound_cells(interval)) for name, rate, interval in rates],
     )
@@ -82,26 +82,49 @@ def _comparison(scored: ScoredReport) -> Table:
         rates = map(percent_cell, (pooled(utterances, interval=False).wer, test.wer, test.difference))
         bounds = bound_cells(test.difference_interval)
         rows.append((name, *rates, *bounds, test.better, test.worse, p_value(test)))
+    other = scored.report.against or OtherSystem("", ())
     caption = (
-        "This system's WER minus the other's, in points; Low and High bound its 95% interval. Better and "
-        "Worse count utterances. The p values are two-sided, and not corrected for the number of rows."
+        f"The WER of A ({other.our_name}) minus that of B ({other.name}), in points; Low and High bound its "
+        "95% interval. Better and Worse count the utterances in which A makes fewer and more errors. "
+        "The p values are two-sided, and not corrected for the number of rows."
     )
-    header = ("Signer", "WER (%)", "Other (%)", "Difference", *_BOUNDS, "Better", "Worse", "p")
+    header = ("Signer", "A (%)", "B (%)", "Difference", *_BOUNDS, "Better", "Worse", "p")
     return Table("comparison", caption, header, rows)
+
+
+def _differences(scored: ScoredReport) -> Table:
+    other = scored.report.against or OtherSystem("", ())
+    rows = [
+        (u.row.id, u.row.reference, u.row.hypothesis, text, u.words.errors, u.other.errors)
+        for u, text in zip(scored.utterances, other.hypotheses, strict=False)
+        if u.other and u.other.hypothesis != u.words.hypothesis
+    ]
+    return differences_table("differences", other.our_name, other.name, rows)
+
+
+def differences_table(
+    name: str, first: str, second: str, rows: Sequence[tuple[str, str, str, str, float, float]]
+) -> Table:
+    caption = f"The utterances on which A ({first}) and B ({second}) differ, the largest gap in errors first."
+    header = ("Id", "Reference", "Hypothesis A", "Hypothesis B", "Errors A", "Errors B")
+    return Table(name, caption, header, sorted(rows, key=lambda row: -abs(row[4] - row[5])))
 
 
 def _by_group(kind: str, groups: Mapping[str, Sequence[ScoredUtterance]]) -> Table:
     scores = {name: pooled(utterances) for name, utterances in groups.items()} if len(groups) > 1 else {}
+    order = ""
+    if kind == "signer":
+        scores, order = (
+            dict(sorted(scores.items(), key=lambda item: -(item[1].wer or 0))),
+            ", the worst first",
+        )
     rows = []
     for name, score in scores.items():
         wer, *others = _rates(score)
         rows.append((name, score.sentences, score.words, wer, *bound_cells(score.wer_interval), *others))
-    caption = f"Errors by {kind}. Low and High bound the 95% bootstrap interval of WER."
-    rates = [score.wer for score in scores.values() if score.wer is not None]
-    if len(rates) > 1 and kind != "expression":
-        mean, deviation = statistics.mean(rates), statistics.stdev(rates)
-        caption += f" The mean of the {kind}s' WERs is {mean:.2%}, with a standard deviation of "
-        caption += f"{100 * deviation:.2f} points."
+    caption = f"Errors by {kind}{order}. Low and High bound the 95% interval of WER."
+    if kind != "expression":
+        caption += spread(kind, "WER", (score.wer for score in scores.values()))
     header = (kind.capitalize(), "Utterances", "Words", _RATES[0], *_BOUNDS, *_RATES[1:])
     return Table(f"{kind}s", caption, header, rows)
 

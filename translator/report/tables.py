@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from translator.report.cells import cell_text, full_caption, numeric_columns
 from translator.report.contents import Cell, Report, Table
+from translator.report.latex import as_latex
 from translator.report.rate_tables import all_tables
 from translator.report.scored import score_report
 from translator.storage import write_text
@@ -18,17 +19,6 @@ _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?%?")
 # Also after a semicolon, at which spreadsheets in many countries split a line.
 _FORMULA_START = re.compile(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])")
 _MARKDOWN_MARK = re.compile(r"[\\`*_\[\]<>|&~$^@{}]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
-_LATEX_MARKS = str.maketrans(
-    {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {mark: f"{{{mark}}}" for mark in "[]*"}  # or they would be read as options of the row break before
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
-    | {'"': r"\textquotedbl{}", "␣": r"\textvisiblespace{}"}
-)
-_LATEX_LIGATURE = re.compile(r"([-',])(?=\1)")
-_LATEX_PAGE = 40  # rows that fit one page
-_LATEX_WIDE = 6  # columns that fit a page at the normal size
-_LATEX_WRAP = 24  # characters; a column with longer text wraps
 
 
 def write_tables(folder: Path, report: Report) -> list[Path]:
@@ -71,29 +61,16 @@ def as_markdown(table: Table) -> str:
     return "\n".join([*lines, "", f"Table: {caption}"] if caption else lines) + "\n"
 
 
-def as_latex(table: Table) -> str:
-    def line(cells: Sequence[Cell]) -> str:
-        return " & ".join(map(_latex_cell, cells)) + r" \\"
-
-    columns = "".join(_latex_columns(table))
-    caption = rf"\caption{{{_latex_cell(full_caption(table))}}}"
-    size = [r"\footnotesize\setlength{\tabcolsep}{2.5pt}"] if len(table.header) > _LATEX_WIDE else []
-    head, body = [r"\toprule", line(table.header), r"\midrule"], [*map(line, table.rows), r"\bottomrule"]
-    if len(table.rows) > _LATEX_PAGE:
-        packages = "booktabs,longtable"
-        opening = [r"\begingroup", *size, rf"\begin{{longtable}}{{{columns}}}", rf"{caption} \\"]
-        lines = [*opening, *head, r"\endfirsthead", *head, r"\endhead", *body, r"\end{longtable}\endgroup"]
-    else:
-        packages = "booktabs"
-        opening = [r"\begin{table}", r"\centering", caption, *size, rf"\begin{{tabular}}{{{columns}}}"]
-        lines = [*opening, *head, *body, r"\end{tabular}", r"\end{table}"]
-    return "\n".join([rf"% \usepackage[T1]{{fontenc}} \usepackage{{{packages}}}", *lines, ""])
-
-
-def _latex_columns(table: Table) -> Iterator[str]:
-    for column, figures in enumerate(numeric_columns(table)):
-        long = any(len(cell_text(row[column])) > _LATEX_WRAP for row in table.rows)
-        yield "r" if figures else r"p{0.3\linewidth}" if long else "l"
+def as_text(table: Table) -> str:
+    """For a terminal, without the caption."""
+    rows = [list(map(cell_text, row)) for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.rjust if numeric else str.ljust for numeric in numeric_columns(table)]
+    lines = (
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
 
 
 FORMATS: dict[str, tuple[str, Callable[[Table], str]]] = {
@@ -110,7 +87,3 @@ def _csv_cell(cell: Cell) -> str:
 
 def _markdown_cell(cell: Cell) -> str:
     return _MARKDOWN_MARK.sub(lambda mark: f"\\{mark[0]}", cell_text(cell))
-
-
-def _latex_cell(cell: Cell) -> str:
-    return _LATEX_LIGATURE.sub(lambda mark: f"{mark[0]}{{}}", cell_text(cell).translate(_LATEX_MARKS))

@@ -60,6 +60,6 @@ def p_value(comparison: Comparison) -> str:
 def verdict(comparison: Comparison, ours: str, other: str) -> str:
     p = f"p = {p_value(comparison)}".replace("= <", "< ")
     if not comparison.significant:
-        return f"The difference is not significant at the 5% level ({p})."
-    winner = ours if comparison.extra_errors < 0 else other
-    return f"The difference is significant at the 5% level ({p}): {winner} makes fewer errors."
+        return f"The difference between {ours} and {other} is not significant at the 5% level ({p})."
+    winner, loser = (ours, other) if comparison.extra_errors < 0 else (other, ours)
+    return f"The difference is significant at the 5% level ({p}): {winner} makes fewer errors than {loser}."
