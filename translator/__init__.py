@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from translator.errors import InputError
     from translator.experiments.run_folder import Run
+    from translator.experiments.score import score
     from translator.experiments.train import train
     from translator.formats.reader import read
     from translator.recognizer.recognizer import Recognizer, load
     from translator.recognizer.stream import Stream
-    from translator.scoring.rates import Score, score
+    from translator.scoring.rates import Score
     from translator.signal import Recording, Signal
     from translator.transcript import Event, Segment, Transcript, Word
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Event",
@@ -41,11 +44,12 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError",),
     "experiments.run_folder": ("Run",),
+    "experiments.score": ("score",),
     "experiments.train": ("train",),
     "formats.reader": ("read",),
     "recognizer.recognizer": ("Recognizer", "load"),
     "recognizer.stream": ("Stream",),
-    "scoring.rates": ("Score", "score"),
+    "scoring.rates": ("Score",),
     "signal": ("Recording", "Signal"),
     "transcript": ("Event", "Segment", "Transcript", "Word"),
 }

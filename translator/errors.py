@@ -25,6 +25,10 @@ class InputError(ValueError):
         return error
 
 
+class InputTypeError(InputError, TypeError):
+    """An argument of the Python interface has the wrong type. The message says what was expected."""
+
+
 def located(source: str | os.PathLike[str], cause: str, line: int | None = None) -> str:
     """`take7.bvh, line 412: cause`, the form of every error and warning about a file."""
     place = os.fspath(source) if line is None else f"{os.fspath(source)}, line {line}"

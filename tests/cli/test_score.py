@@ -97,8 +97,61 @@ def test_subset_scores_only_the_hypothesis_ids(run):
     assert "needs ids on both sides" in run(MANIFEST, "a\n", "--subset").err
 
 
-def test_ids_that_would_count_as_words_get_a_warning(run):
-    assert "seem to hold ids" in run("u1 a\nu2 b\n", "u2 b\nu1 a\n").err
+KALDI = "ana-01 hi, you\nbo-01 good day\nbo-02 thanks\n", "bo-02 thanks\nbo-01\nana-01  hi, me\n"
+TRN = (
+    ";; a comment\nhi, you (ana-01)\ngood day (bo-01)\nthanks (bo-02)\n",
+    "thanks\t(bo-02)\r\n(bo-01)\r\n\r\nhi, me (ana-01 -4312) \r\n",
+)
+TABBED = "ana-01\thi, you\nbo-01\tgood day\nbo-02\tthanks\n", "bo-02\tthanks\nbo-01\t\nana-01\thi, me\n"
+
+
+@pytest.mark.parametrize("reference", [KALDI[0], TRN[0], TABBED[0]])
+@pytest.mark.parametrize("hypothesis", [KALDI[1], TRN[1], TABBED[1]])
+def test_the_lines_of_kaldi_and_sclite_are_matched_by_id(run, reference, hypothesis):
+    outcome = run(reference, hypothesis, "--json")
+    assert counts(outcome) == (3, 6, 1, 2, 0)
+    assert "warning" not in outcome.err
+
+
+def test_bracketed_words_are_ids_if_the_other_file_has_them(run):
+    assert counts(run("a\tx y\nb\tz\n", "z (b)\nx (a)\n", "--json")) == (2, 3, 0, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words", "form"),
+    [
+        ("1 apple\n2 pears\n", 4, "kaldi"),
+        ("1st place\n10:30 meeting\n", 4, "kaldi"),
+        ("B12 is good\n", 3, "kaldi"),
+        ("yes (nod)\nno (shake)\n", 8, "trn"),
+    ],
+)
+def test_doubtful_lines_stay_plain_with_a_warning_that_names_the_setting(run, lines, words, form):
+    outcome = run(lines, lines, "--json")
+    assert counts(outcome)[1] == words
+    assert f"seem to hold ids, which are scored as words. Give --format {form}" in outcome.err
+    assert run(lines, lines, "--format", "plain").err == ""
+    assert counts(run(lines, lines, "--json", "--format", form))[1] == 2
+
+
+@pytest.mark.parametrize("lines", ["I go\nyou stay\n", "a1\nb2\n", "B12 is good\nso is milk (2020)\n"])
+def test_plain_lines_get_no_ids_and_no_warning(run, lines):
+    outcome = run(lines, lines, "--json")
+    assert (counts(outcome), outcome.err) == (counts(run(lines, lines, "--json", "--format", "plain")), "")
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "message"),
+    [
+        (KALDI[0], "ana-01 a\nbo-01 b\n", "no line for bo-02"),
+        (TRN[0], "a (ana-01)\nb (bo-01)\nc\n", "line 3: no (id) at its end"),
+        (TRN[0], "a (ana-01)\nb (bo-01)\nc (bo-01)\n", "line 3: the id 'bo-01' is also on line 2"),
+        ("{ a / b } (u1)\n", "a (u1)\n", "line 1: sclite's alternatives"),
+    ],
+)
+def test_a_fault_in_such_lines_is_an_error(run, reference, hypothesis, message):
+    outcome = run(reference, hypothesis)
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
 
 
 def test_the_summary_has_rates_and_signers(run):
@@ -132,7 +185,7 @@ def test_against_adds_one_key(run, other):
     assert result.pop("against") == {
         "wer": 0.5,
         "difference": -0.5,
-        "difference_interval": [-0.5, -0.5],
+        "difference_interval": pytest.approx([-0.5, -0.041], abs=0.02),  # Clopper-Pearson for 6 of 6: 0.541
         "p_value": 2 / 64,
         "better": 6,
         "worse": 0,
@@ -145,7 +198,9 @@ def test_the_better_system_is_named_in_the_summary_and_the_report(run, other, tm
         "a\n" * 20, "x\n" * 20, *other("A\n" * 20), "--ignore-case", "--report", tmp_path / "r.html"
     )
     assert "other.txt makes fewer errors" in outcome.out
-    assert "(p &lt; 0.0001): the other system makes fewer" in (tmp_path / "r.html").read_text("utf-8")
+    assert f"(p &lt; 0.0001): {tmp_path / 'other.txt'} makes fewer" in (tmp_path / "r.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,13 @@ import json
 import random
 
 import jiwer
+import numpy as np
 import pytest
+from scipy import stats
 
+from translator import score
 from translator.errors import InputError
-from translator.scoring.rates import score
+from translator.scoring.bootstrap import ratio_interval
 
 
 def edits(result):
@@ -61,6 +64,30 @@ def test_the_interval_is_the_binomials_for_single_words():
     assert score(["a"] * 1000, hypotheses[::-1]).wer_interval == result.wer_interval
 
 
+@pytest.mark.parametrize(("wrong", "count"), [(0, 14), (1, 14), (3, 5), (14, 14), (0, 1)])
+def test_few_single_words_get_the_jeffreys_interval(wrong, count):
+    expected = stats.beta(wrong + 0.5, count - wrong + 0.5).interval(0.95)
+    interval = score(["a"] * count, ["x"] * wrong + ["a"] * (count - wrong)).wer_interval
+    assert interval == pytest.approx(expected, abs=0.02)
+    assert interval[0] <= wrong / count <= interval[1]
+
+
+def test_the_interval_covers_the_truth_where_few_sentences_fail_whole():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        words = rng.integers(3, 9, 14)
+        low, high = ratio_interval(
+            zip((words * (rng.random(14) < 0.05)).tolist(), words.tolist(), strict=True)
+        )
+        covered += low <= 0.05 <= high
+    assert covered >= 184  # the percentile bootstrap covers about half
+
+
+def test_a_rate_above_one_lies_in_an_interval_of_some_width():
+    low, high = score(["a"] * 5, ["x y z"] * 5).wer_interval
+    assert low < 3 <= high
+
+
 def test_errors_of_one_sentence_are_resampled_together():
     low, high = score(["a " * 10] * 100, ["x " * 10] * 20 + ["a " * 10] * 80).wer_interval
     assert high - low == pytest.approx(2 * 1.96 * (0.2 * 0.8 / 100) ** 0.5, abs=0.02)
@@ -72,7 +99,8 @@ def test_json_has_the_same_figures_for_each_known_signer():
     assert set(stored) == {*stored["signers"]["ana"], "signers"}
     assert stored["signers"]["ana"] == {
         **{"wer": 0.5, "ser": 1, "cer": 2 / 3, "words": 2, "sentences": 1},
-        **{"substitutions": 0, "deletions": 1, "insertions": 0, "wer_interval": [0.5, 0.5]},
+        **{"substitutions": 0, "deletions": 1, "insertions": 0},
+        "wer_interval": list(score("a b", "a").wer_interval),
     }
 
 
@@ -99,3 +127,26 @@ def test_each_sentences_alignment_is_kept():
 def test_what_cannot_be_paired_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         score(*arguments)
+
+
+@pytest.mark.parametrize("wrong", [None, 3, b"a b", {"a"}, np.array([["a"]]), np.array("a"), [1]])
+def test_a_wrong_type_is_both_a_type_error_and_bad_input(wrong):
+    with pytest.raises(TypeError, match="must be a string") as error:
+        score(wrong, "a")
+    assert isinstance(error.value, InputError)
+
+
+def test_paths_are_read_and_a_string_that_names_a_file_is_a_sentence(tmp_path, caplog):
+    manifest, decoded = tmp_path / "m.csv", tmp_path / "h.tsv"
+    manifest.write_text("id,signer,text\nu1,ana,a b\nu2,bo,c d\n")
+    decoded.write_text("u2\tc x\nu1\ta b\n")
+    for hypotheses in (decoded, ["a b", "c x"]):
+        assert {name: own.wer for name, own in score(manifest, hypotheses).signers.items()} == {
+            "ana": 0,
+            "bo": 0.5,
+        }
+    assert not caplog.text
+    assert score(str(manifest), str(decoded)).sentences == 1
+    assert "is scored as one sentence. To read that file, pass Path(" in caplog.text
+    with pytest.raises(InputError, match="2 references, but 1 hypotheses"):
+        score(manifest, "a b")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,9 +19,16 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
+class Format(Enum):
+    auto = "auto"
+    plain = "plain"
+    kaldi = "kaldi"
+    trn = "trn"
+
+
 def command(
     reference: Annotated[
-        Path, typer.Argument(help="The true texts: a manifest, id<TAB>text or plain lines.")
+        Path, typer.Argument(help="The true texts: a manifest, id<TAB>text, Kaldi, sclite or plain lines.")
     ],
     hypothesis: Annotated[Path, typer.Argument(help="The decoded texts, in any of those forms.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
@@ -37,9 +45,13 @@ def command(
     subset: Annotated[
         bool, typer.Option("--subset", help="Score only the ids that the hypothesis has.")
     ] = False,
+    format: Annotated[
+        Format,
+        typer.Option(help="How to read lines without id<TAB>: Kaldi's `id text`, sclite's `text (id)`."),
+    ] = Format.auto,
 ) -> None:
     """Word, sentence and character error rates."""
-    from translator.corpora.transcripts import other_hypotheses, pair, read_transcript
+    from translator.corpora.transcripts import other_hypotheses, pair, read_transcripts
     from translator.report.wording import comparison_summary, summary
     from translator.scoring.alignment import align
     from translator.scoring.comparison import compare
@@ -47,10 +59,10 @@ def command(
 
     inputs = {"Reference": reference, "Hypothesis": hypothesis} | ({"Against": against} if against else {})
     if report:
-        _check_report_path(report, inputs.values())
-    references = read_transcript(reference)
-    pairs = pair(references, read_transcript(hypothesis), subset=subset)
-    others = other_hypotheses(pairs, references, read_transcript(against), subset=subset) if against else []
+        check_report_path(report, inputs.values())
+    references, hypotheses, *other_file = read_transcripts(list(inputs.values()), format.value)
+    pairs = pair(references, hypotheses, subset=subset)
+    others = other_hypotheses(pairs, references, other_file[0], subset=subset) if against else []
     rules = {"ignore_punctuation": ignore_punctuation, "ignore_case": ignore_case}
     texts = [expected.text for expected, _ in pairs]
     signers = [expected.signer or found.signer for expected, found in pairs]
@@ -72,9 +84,9 @@ def _simulated(pairs: Iterable[tuple[Sentence, Sentence]]) -> bool:
     return any(expected.simulated or found.simulated for expected, found in pairs)
 
 
-def _check_report_path(report: Path, inputs: Iterable[Path]) -> None:
+def check_report_path(report: Path, inputs: Iterable[Path]) -> None:
     if report.exists() and any(report.samefile(path) for path in inputs):
-        raise InputError.at(report, "this is one of the files being scored. Give --report another name.")
+        raise InputError.at(report, "this is one of the inputs. Give --report another name.")
     if report.is_dir():
         raise InputError.at(report, f"this is a folder. Name a file, such as {report / 'report.html'}.")
     if report.suffix.lower() not in (".html", ".htm"):
@@ -105,6 +117,7 @@ def _write_report(
         )
         for number, (expected, found) in enumerate(pairs, 1)
     ]
+    other_texts = [other.text for other in others]
     facts = {role: str(file) for role, file in inputs.items()}
     facts["Versions"] = ", ".join(f"{name} {version(name)}" for name in ("sign-translator", "jiwer", "numpy"))
     report = Report(
@@ -112,7 +125,7 @@ def _write_report(
         rows=rows,
         simulated=_simulated(pairs),
         facts=facts,
-        against=OtherSystem(facts["Against"], [other.text for other in others]) if others else None,
+        against=OtherSystem(facts["Against"], other_texts, facts["Hypothesis"]) if others else None,
         ignore_punctuation=ignore_punctuation,
         ignore_case=ignore_case,
     )

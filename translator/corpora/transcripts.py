@@ -9,20 +9,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import Literal, get_args
 
+from translator.corpora import transcript_ids
 from translator.corpora.manifest.reader import has_manifest_header, parse_manifest
-from translator.errors import InputError, some
+from translator.errors import InputError, located, some
 from translator.formats.encoding import read_text
 from translator.spreadsheet import from_spreadsheet_text
 
 _log = logging.getLogger(__name__)
 
+LineFormat = Literal["auto", "plain", "kaldi", "trn"]
 MAX_SENTENCE = 1_000_000  # characters; the time of an alignment grows with the square
 _HEADER = re.compile(
     r"(?:id|key|utt|utterance|file|filename|name|recording)(?:[ _-]?(?:id|name))?\s*\t\s*"
     r"(?:text|sentence|transcript(?:ion)?|translation|label|ref(?:erence)?|hyp(?:othesis)?|prediction)\s*",
     re.IGNORECASE,
 )
+_FIRST_WORD = re.compile(r"^ *(\S+)[ \t]*", re.MULTILINE)
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
 
@@ -49,11 +53,44 @@ class TextFile:
     def has_ids(self) -> bool:
         return bool(self.sentences) and bool(self.sentences[0].id)
 
+    @property
+    def texts(self) -> list[str]:
+        """The filled lines of a file without ids."""
+        return [] if self.has_ids else [sentence.text for sentence in self.sentences if sentence.text]
 
-def read_transcript(path: Path) -> TextFile:
+
+def read_transcripts(paths: Sequence[Path], format: LineFormat = "auto") -> list[TextFile]:
+    """The references, then hypotheses. `format` is for files that are no manifest and have no id<TAB>."""
+    if format not in get_args(LineFormat):
+        raise InputError(f"The format is one of {', '.join(get_args(LineFormat))}, not {format!r}.")
+    files = [_read(path, format) for path in paths]
+    if format != "auto":
+        return files
+    reference, *others = files
+    # Kaldi's lines look like plain ones, so only another file's ids can confirm them.
+    if not reference.has_ids and any(transcript_ids.are_kaldi(reference.texts, o.texts) for o in others):
+        _log.info("%s: read as Kaldi's `id text` lines. If they hold no ids, give --format plain.", paths[0])
+        reference = _split_ids(reference, " ")
+    for other in others:
+        reference = _with_ids_of(other, reference)
+    files = [reference, *(_with_ids_of(reference, other) for other in others)]
+    for file in files:
+        if form := transcript_ids.suspected(
+            file.texts, [other.texts for other in files if other is not file]
+        ):
+            cause = "the lines seem to hold ids, which are scored as words."
+            _log.warning("%s", located(file.source, f"{cause} Give --format {form}, or --format plain."))
+    return files
+
+
+def _read(path: Path, format: LineFormat) -> TextFile:
     text = read_text(path)  # once, since the path may be a pipe
     if not has_manifest_header(text) and path.suffix.lower() not in (".csv", ".jsonl", ".json"):
-        return parse_lines(str(path), text)
+        if format in ("auto", "trn") and transcript_ids.is_trn(
+            text, stated=format == "trn" or path.suffix == ".trn"
+        ):
+            text = transcript_ids.trn_as_tabbed(str(path), text)
+        return parse_lines(str(path), _FIRST_WORD.sub(r"\1\t", text) if format == "kaldi" else text)
     manifest = parse_manifest(path, text, check_files=False)
     has_ids = "id" in manifest.columns or bool(manifest.streams)
     rows = [
@@ -109,7 +146,6 @@ def pair(
     reference: TextFile, hypothesis: TextFile, *, subset: bool = False
 ) -> list[tuple[Sentence, Sentence]]:
     """By id where both sides have ids, else by position. `subset` lets the hypothesis leave ids out."""
-    reference, hypothesis = _with_ids_of(hypothesis, reference), _with_ids_of(reference, hypothesis)
     if reference.has_ids and hypothesis.has_ids:
         return _by_id(reference, hypothesis, subset)
     if subset:
@@ -119,8 +155,6 @@ def pair(
         )
     if not reference.sentences and not hypothesis.sentences:
         raise InputError.at(reference.source, "both files are empty, so there is nothing to score.")
-    if _hide_ids(reference, hypothesis):
-        _log.warning("The lines seem to hold ids, which are scored as words. Write them as id<TAB>text.")
     return _by_position(reference, hypothesis)
 
 
@@ -153,10 +187,13 @@ def _unquoted(name: str, text: str, quotes_commas: bool) -> Sentence:
 
 
 def _with_ids_of(other: TextFile, side: TextFile) -> TextFile:
-    """Lines that begin with the other side's ids have ids, though no tab follows them."""
+    """Lines that begin or end with the other file's ids have ids, even without a tab."""
     if side.has_ids or not other.has_ids:
         return side
     ids = {sentence.id for sentence in other.sentences}
+    if transcript_ids.end_in_ids(side.texts, ids):
+        text = "\n".join(sentence.text for sentence in side.sentences)
+        return parse_lines(side.source, transcript_ids.trn_as_tabbed(side.source, text))
 
     def keyed(sentences: Sequence[Sentence], separator: str) -> bool:
         heads = [sentence.text.partition(separator)[0].strip('" ') for sentence in sentences if sentence.text]
@@ -165,21 +202,13 @@ def _with_ids_of(other: TextFile, side: TextFile) -> TextFile:
     for separator in " ,;|":
         # Where rows are named for their sign, a line that is an id may just be the right word.
         if keyed(side.sentences, separator) and not keyed(other.sentences, separator):
-            lines = ("\t".join(sentence.text.partition(separator)[::2]) for sentence in side.sentences)
-            return parse_lines(side.source, "\n".join(lines))
+            return _split_ids(side, separator)
     return side
 
 
-def _hide_ids(reference: TextFile, hypothesis: TextFile) -> bool:
-    """Whether both sides look like `utt1,text`, Kaldi's `utt1 text` or sclite's `text (utt1)`."""
-    for form in (r"^([^\s,;]*\d[^\s,;]*)[\s,;]", r"\((\S+)\)$"):
-        found = [
-            [re.search(form, s.text) for s in side.sentences if s.text] for side in (reference, hypothesis)
-        ]
-        ours, theirs = ({match[1] for match in matches if match} for matches in found)
-        if ours == theirs and len(ours) == len(found[0]) == len(found[1]) > 1:
-            return True
-    return False
+def _split_ids(file: TextFile, separator: str) -> TextFile:
+    lines = ("\t".join(sentence.text.partition(separator)[::2]) for sentence in file.sentences)
+    return parse_lines(file.source, "\n".join(lines))
 
 
 def _by_id(reference: TextFile, hypothesis: TextFile, subset: bool) -> list[tuple[Sentence, Sentence]]:

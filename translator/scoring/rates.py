@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -38,19 +38,17 @@ class Score:
 
 
 def score(
-    references: str | Iterable[str],
-    hypotheses: str | Iterable[str],
-    signers: str | Iterable[str] | None = None,
+    references: Iterable[str],
+    hypotheses: Iterable[str],
+    signers: Iterable[str] | None = None,
     *,
     ignore_punctuation: bool = False,
     ignore_case: bool = False,
 ) -> Score:
-    """Scores each hypothesis against the reference at the same position. A bare string is one sentence."""
-    references, hypotheses = _texts(references, "references"), _texts(hypotheses, "hypotheses")
-    signers = [""] * len(references) if signers is None else _texts(signers, "signers")
-    for name, given in (("hypotheses", hypotheses), ("signers", signers)):
-        if len(given) != len(references):
-            raise InputError(f"{len(references)} references, but {len(given)} {name}. Give one for each.")
+    """Scores each hypothesis against the reference at the same position."""
+    references, hypotheses = list(references), list(hypotheses)
+    signers = [""] * len(references) if signers is None else list(signers)
+    check_lengths(references, hypotheses=hypotheses, signers=signers)
     alignments = [
         align(reference, hypothesis, ignore_punctuation=ignore_punctuation, ignore_case=ignore_case)
         for reference, hypothesis in zip(references, hypotheses, strict=True)
@@ -62,14 +60,10 @@ def score(
     return replace(pool(alignments), signers={name: pool(by_signer[name]) for name in sorted(by_signer)})
 
 
-def _texts(given: str | Iterable[str], name: str) -> list[str]:
-    if isinstance(given, Mapping | set | frozenset) or not isinstance(given, Iterable):
-        raise InputError(f"The {name} must be a string or a list of strings, not a {type(given).__name__}.")
-    texts = [given] if isinstance(given, str) else list(given)
-    for position, text in enumerate(texts):
-        if not isinstance(text, str):
-            raise InputError(f"{name}[{position}] must be a string, not {text!r}.")
-    return texts
+def check_lengths(references: Sized, **others: Sized) -> None:
+    for name, given in others.items():
+        if len(given) != len(references):
+            raise InputError(f"{len(references)} references, but {len(given)} {name}. Give one for each.")
 
 
 def pool(alignments: Sequence[Alignment], *, interval: bool = True) -> Score:
