@@ -9,22 +9,34 @@ import io
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from translator import __version__
 from translator.errors import InputError
 
 # Each is a module here with a function `command`, which imports what is heavy only when it is called.
 COMMANDS = (
-    *("train", "decode", "score", "evaluate", "adapt", "tune"),
+    *("train", "decode", "score", "evaluate", "compare", "adapt", "tune"),
     *("export", "live", "record", "inspect", "prepare", "simulate"),
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"translate {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Turn wearable-sensor recordings of sign language into text."""
 
 

@@ -141,15 +141,15 @@ def disagreements(asked: Recipe, stored: Recipe, filled_in: bool) -> list[str]:
     """
     if list(asked.streams) != list(stored.streams):
         return ["streams"]
-    new, old = dict(_leaves(asked.model_dump())), dict(_leaves(stored.model_dump()))
+    new, old = dict(leaves(asked.model_dump())), dict(leaves(stored.model_dump()))
     differing = (key for key in new | old if new.get(key) != old.get(key))
     return [key for key in differing if not (filled_in and new.get(key) is None and key in _FILLED_IN)]
 
 
-def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
+            yield from leaves(value, f"{prefix}{key}.")
         elif isinstance(value, list):  # choices to tune; release 0.1 stored `1e-3` there as text
             yield prefix + key, [coerce(item) if isinstance(item, str) else item for item in value]
         else:
