@@ -29,6 +29,10 @@ OPTIONS = {
         "--prompts --signer --out --repeats --rest-takes --duration --pause --countdown --hand --flex "
         "--no-calibration --speed"
     ),
+    "enrol": (
+        "--model --signer --out --takes --prompts --repeats --test-takes --again --duration --pause "
+        "--countdown --hand --speed --overwrite"
+    ),
     "inspect": "--json --csv --plot",
     "prepare": "--out --pattern --stream --force",
     "simulate": "--out --task --recordings --signers --seed",

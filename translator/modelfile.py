@@ -60,7 +60,7 @@ class ModelFile:
                 stream["name"]: {key: stream[key] for key in ("rate", "optional", "joints", "columns")}
                 for stream in features["streams"]
             },
-            **self.parts["provenance"],
+            **{key: value for key, value in self.parts["provenance"].items() if key != "enrolment"},
         }
 
 

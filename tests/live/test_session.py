@@ -24,6 +24,7 @@ from translator.live.sources.ring_buffer import Tape
 from translator.live.sources.synchronization import Break, Piece
 from translator.live.speech import Speaker
 from translator.recognizer.model import Model
+from translator.recognizer.stream import EngineStream
 
 
 @pytest.fixture(scope="module")
@@ -400,6 +401,23 @@ def test_the_server_speaks_until_it_is_switched_off(gloved, espeak, until):
         running.sign("one")
         client.next("final", lambda final: final["text"] == "one")
     assert espeak() == ["t'u:"]
+
+
+def test_an_unknown_segment_is_not_spoken_and_its_warnings_reach_the_clients(gloved, espeak, monkeypatch):
+    def flagged(stream, chunks, feed=EngineStream.feed):
+        doubt = {"unknown": True, "warnings": ("thumb is stuck.",)}
+        events = feed(stream, chunks)
+        return [
+            replace(e, segment=replace(e.segment, **doubt)) if e.segment.text == "one" else e for e in events
+        ]
+
+    monkeypatch.setattr(EngineStream, "feed", flagged)
+    with gloved("--speak") as running:
+        client = running.client()
+        running.sign("one", "two")
+        first, second = client.next("final"), client.next("final")
+    assert (first["unknown"], first["warnings"], second["unknown"]) == (True, ["thumb is stuck."], False)
+    assert espeak() == ["t'u:"] and running.out == "one\ntwo\n"
 
 
 def test_captions_stay_text_in_the_speech_command(espeak, tmp_path):

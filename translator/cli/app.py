@@ -19,7 +19,7 @@ from translator.errors import InputError
 # Each is a module here with a function `command`, which imports what is heavy only when it is called.
 COMMANDS = (
     *("train", "decode", "score", "evaluate", "compare", "adapt", "tune"),
-    *("export", "live", "record", "inspect", "prepare", "simulate"),
+    *("export", "live", "record", "enrol", "inspect", "prepare", "simulate"),
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

@@ -35,18 +35,17 @@ Sources = Annotated[
         "axis://HOST:7001?rate=60, axis+udp://HOST:PORT, daq://Dev1/ai0:1. Name its stream as in emg=SOURCE.",
     ),
 ]
+ModelPath = Annotated[
+    Path | None,
+    typer.Option(help="The model file.", show_default="$TRANSLATE_MODEL, else the model next to the input"),
+]
 Hand = Annotated[Literal["left", "right"], typer.Option(help="The signer's dominant hand.")]
 Speed = Annotated[float, typer.Option(min=0, max=1e4, help="How fast files are replayed; 0 is at once.")]
 
 
 def command(
     sources: Sources,
-    model: Annotated[
-        Path | None,
-        typer.Option(
-            help="The model file.", show_default="$TRANSLATE_MODEL, else the model next to the input"
-        ),
-    ] = None,
+    model: ModelPath = None,
     port: Annotated[int | None, _port(help="The page's port; 0 is any.", show_default="8765")] = None,
     host: Annotated[str, typer.Option(help="0.0.0.0 lets phones connect, with a token.")] = "127.0.0.1",
     tcp_port: Annotated[int | None, _port(help="Also serve JSON lines to apps on this port.")] = None,
@@ -101,7 +100,7 @@ def command(
             saving.check(loaded.pipeline)
         ranges = read_ranges(calibration, loaded.layouts) if calibration else {}
         shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
-        feed = stack.enter_context(closing(_feed(given, loaded, speed)))
+        feed = stack.enter_context(closing(feed_for(given, loaded, speed)))
         outputs = Outputs(server, partial(print, flush=True), speaker, saving)
         session = Session(feed, loaded, shelf, outputs, hand, ranges)
         devices = not all(source.file for source in given)
@@ -138,7 +137,7 @@ def _low_latency() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _feed(given: list[Source], model: Loaded, speed: float) -> Feed:
+def feed_for(given: list[Source], model: Loaded, speed: float) -> Feed:
     """Files start where the model's recipe says, as they do in `decode`."""
     from translator.live.sources.feed import Feed
     from translator.live.sources.urls import for_streams

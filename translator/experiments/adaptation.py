@@ -62,7 +62,7 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
     Without such rows a fifth is held out for the measurement, and the file is then fitted to all.
     Rows that the model has learnt from before are not measured on, while there are others.
     """
-    _check_target(model_path, out, overwrite)
+    check_target(model_path, out, overwrite)
     original = Model.open(model_path)
     model, rows = read_rows(original, manifest)
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
@@ -166,7 +166,7 @@ def _fitted(model: Model, rows: Sequence[Utterance], frames: Sequence[Frames], u
     return adapt_model(model, frames, rows if use_texts else None)
 
 
-def _check_target(model_path: Path, out: Path, overwrite: bool) -> None:
+def check_target(model_path: Path, out: Path, overwrite: bool) -> None:
     check_way_to(out)
     if out.is_dir() or out.suffix != ".safetensors":
         raise InputError.at(out, "--out is a file whose name ends in .safetensors.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
@@ -24,6 +25,7 @@ from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.report.contents import AdaptationPoint, Assessment, Report, Row
 from translator.scoring.rates import score
+from translator.scoring.signs import count_sign_errors
 from translator.storage import write_bytes, write_text
 from translator.training.distributed import as_on_first, rank
 from translator.training.examples import Dataset
@@ -89,7 +91,8 @@ def _finish(
     if recipe.training.adversary == "test" and fold.test:
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
     filled_in = trained.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
-    model = replace(trained.model, recipe=filled_in, provenance=provenance)
+    for_enrolment = {"enrolment": _enrolment_notes(dataset, fold, trained)}
+    model = replace(trained.model, recipe=filled_in, provenance=provenance | for_enrolment)
     with_training_rows(model, [*fold.train, *fold.valid]).save(folder.model)
 
     model = Model.open(folder.model)
@@ -126,6 +129,14 @@ def _finish(
     }
     publish(folder, filled_in, report, {**results, **({"adaptation": points} if points else {})})
     folder.checkpoint.unlink(missing_ok=True)
+
+
+def _enrolment_notes(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]:
+    """What `translate enrol` chooses its prompts from."""
+    texts = Counter(row.text for row in fold.train if row.text)
+    decoded = [[segment.text for segment in segments] for segments in trained.validation]
+    errors = count_sign_errors([e.text for e in dataset.valid], decoded, trained.model.tokenizer.kind)
+    return {"sentences": sorted(text for text, _ in texts.most_common(2000)), "error_rates": errors.rates}
 
 
 def validation(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]:

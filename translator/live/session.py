@@ -158,18 +158,19 @@ class Session:
 
     def _publish_events(self, events: Sequence[Event], interrupting: bool = False) -> None:
         for event in events:
-            fields = _segment_fields(event.segment)
+            segment = event.segment
+            fields = {**_segment_fields(segment), "unknown": segment.unknown, "warnings": segment.warnings}
             if not event.final:
                 self._out.server.publish({"type": "partial", **fields})
                 continue
             self._captions += 1
-            self._hold(event.segment)
-            began_while_paused = event.segment.start < self._resumed_at + _ONSET
+            self._hold(segment)
+            began_while_paused = segment.start < self._resumed_at + _ONSET
             fields["interrupted"] = began_while_paused or (interrupting and event is events[-1])
             self._out.server.publish({"type": "final", "id": self._captions, **fields})
-            self._out.write(event.segment.text)
-            if self._out.speaker:
-                self._out.speaker.say(event.segment.text)
+            self._out.write(segment.text)
+            if self._out.speaker and not segment.unknown:
+                self._out.speaker.say(segment.text)
 
     def _hold(self, segment: Segment) -> None:
         margin = 0.0 if self._model.model.events else MARGIN  # a sliding window would learn it as the sign
