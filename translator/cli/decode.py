@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from translator.transcript import Transcript
 
 _log = logging.getLogger(__name__)
+_TIMED = ("srt", "vtt", "eaf")  # formats that hold one recording's timeline
 
 
 def command(
@@ -38,7 +40,7 @@ def command(
         list[str] | None, typer.Option(metavar="NAME=HZ", help="The rate of files that state none.")
     ] = None,
     hand: Annotated[Literal["left", "right"] | None, typer.Option(help="The signer's dominant hand.")] = None,
-    output: Annotated[Literal["txt", "tsv", "json", "srt", "vtt"], typer.Option("--format")] = "txt",
+    output: Annotated[Literal["txt", "tsv", "json", "srt", "vtt", "eaf"], typer.Option("--format")] = "txt",
     beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
     nbest: Annotated[int, typer.Option(min=0, help="Alternatives to list for each segment, in JSON.")] = 0,
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
@@ -46,11 +48,12 @@ def command(
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
 ) -> None:
     """Turn recordings, or the rows of a manifest, into text."""
+    from translator.corpora.elan.writer import as_eaf
     from translator.corpora.manifest.reader import is_manifest
     from translator.transcript import WRITERS
 
     manifests = {path for path in inputs if is_manifest(path)}
-    if (stream or output in ("srt", "vtt")) and (len(inputs) > 1 or manifests):
+    if (stream or output in _TIMED) and (len(inputs) > 1 or manifests):
         raise InputError(f"{'--stream' if stream else f'--format {output}'} is for one recording at a time.")
     if nbest and output != "json":
         raise InputError("--nbest needs --format json.")
@@ -67,12 +70,15 @@ def command(
     recognizer = load(chosen, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)
     problems, ids = set(), _ids(set(inputs) - manifests)
     for path in inputs:
-        write = WRITERS["tsv" if path in manifests and output == "txt" else output]
+        writers = {**WRITERS, "eaf": partial(as_eaf, recording=path)}
+        write = writers["tsv" if path in manifests and output == "txt" else output]
         for result in _decoded(recognizer, path, path in manifests, options):
             if not isinstance(result, InputError):
                 print(write(replace(result, id=ids.get(path, result.id))), end="", flush=True)
-                if output in ("srt", "vtt") and result.segments and result.segments[0].start < 0:
-                    cause = f"signing begins at {result.segments[0].start:.3g} s, but subtitles start at 0."
+                if output in _TIMED and result.segments and result.segments[0].start < 0:
+                    cause = (
+                        f"signing begins at {result.segments[0].start:.3g} s, but this format starts at 0."
+                    )
                     _log.warning("%s: %s Earlier times are written as 0; check --offset.", path, cause)
                 if not result.segments and path not in manifests:
                     _log.info("%s: no signing was found.", path)

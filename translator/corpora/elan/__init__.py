@@ -1,0 +1,1 @@
+"""ELAN annotation files: reading their tiers, and writing a transcript as one."""
