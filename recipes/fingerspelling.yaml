@@ -6,7 +6,7 @@ streams:
 units: characters
 protocol: {kind: unseen_text, valid: 0.08}
 features: {frame_rate: 40}
-model: {layers: 6, lookback: 0.6, lookahead: 0.5, dropout: 0.05}  # a longer view learns the training words
+model: {width: 128, layers: 6, lookback: 0.6, lookahead: 0.5, dropout: 0.05}  # a longer view learns the training words
 training: {epochs: 34, batch_size: 24, learning_rate: 0.006, consistency: 0.2}
 augmentation:  # letters differ by little, and these signers are known
   {gain: 0.07, offset: 0.08, noise: 0.02, rotation: 4, sensor_dropout: 0.03, masking: 0.1, join: 0.05, rest: 0.1, splice: 0.6}

@@ -28,3 +28,16 @@ def test_a_stored_checkpoint_goes_on(tmp_path, caplog):
         results = translator.train(recipe, out=folder, resume=True).results
     assert "Resuming after epoch 2." in caplog.messages
     assert len(results["history"]) == read_recipe(recipe).training.epochs
+
+
+def test_a_stored_checkpoint_goes_on_with_the_defaults_that_it_began_with(tmp_path, monkeypatch):
+    """The stored run is 8 wide, which here stands for release 0.1's default."""
+    monkeypatch.setattr("translator.experiments.run_folder._FORMER_DEFAULTS", {("model", "width"): 8})
+    monkeypatch.setattr("translator.training.tasks.sequence.task._EPOCHS", (3, 3))
+    folder = shutil.copytree(STORED / "format1", tmp_path / "format1") / "stopped"
+    stored = (folder / "recipe.yaml").read_text().replace("  epochs: 4\n", "  epochs: null\n")
+    (folder / "recipe.yaml").write_text(stored)
+    (folder / "lab.yaml").write_text(stored.replace("  width: 8\n", ""))
+    results = translator.train(folder / "lab.yaml", out=folder, resume=True).results
+    assert len(results["history"]) == 6
+    assert read_recipe(folder / "recipe.yaml").model.width == 8

@@ -161,7 +161,7 @@ class ModelSettings(Settings):
     filters: Annotated[tuple[Width, ...], Field(min_length=1, max_length=8)] = (94, 86)
     kernels: tuple[Annotated[int, Field(ge=1, le=255)], ...] = (7, 5)
     encoder: Annotated[str, StringConstraints(to_lower=True)] = "conv"  # a name in `models.encoders.ENCODERS`
-    width: Width = 128
+    width: Width = 96
     layers: Depth | None = None
     lookback: Seconds | None = None
     lookahead: Seconds | None = None

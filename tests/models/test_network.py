@@ -51,7 +51,7 @@ def test_folding_time_is_a_dilated_convolution():
         seen, block.depthwise.weight[..., 0], block.depthwise.bias, dilation=3, groups=6
     )
     expected = frames + block.contract(block.expand(block.norm(mixed.transpose(1, 2))).relu())
-    torch.testing.assert_close(block(frames, history)[0], expected)
+    torch.testing.assert_close(block.step(frames, history)[0], expected)
 
 
 @pytest.mark.parametrize("lookback", [10, 60, 300])

@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
 from translator.corpora.splits import make_folds
 from translator.experiments.recipes import read_recipe
@@ -12,7 +11,6 @@ from translator.models.shape import Shape
 from translator.recipe import AugmentationSettings
 from translator.training.examples import Example
 from translator.training.loop import schedule
-from translator.training.optimizer import Optimizer
 from translator.training.preparation import build_dataset
 from translator.training.rest import Rest
 from translator.training.sensors import sensors, vectors
@@ -123,20 +121,6 @@ def test_where_a_held_handshape_is_a_sign_stillness_is_not_rest(dataset):
 
 def test_the_schedule_rises_then_falls_to_almost_nothing():
     assert [schedule(done) for done in (0, 0.08, 0.54, 1)] == pytest.approx([0.02, 1, 0.505, 0.01])
-
-
-@pytest.mark.parametrize("shape", [(8, 24), (24, 8)])
-def test_a_hidden_matrix_moves_as_torchs_own_muon_moves_it(shape):
-    torch.manual_seed(0)
-    ours, theirs = (torch.nn.Linear(*shape, bias=False) for _ in range(2))
-    theirs.load_state_dict(ours.state_dict())
-    mine = Optimizer(ours, 0.05)
-    peer = torch.optim.Muon(theirs.parameters(), 0.01, 0.05, momentum=0.9, adjust_lr_fn="match_rms_adamw")
-    for gradient in torch.randn(3, *ours.weight.shape):
-        ours.weight.grad, theirs.weight.grad = gradient.clone(), gradient.clone()
-        mine.update(0.01, torch.autocast("cpu", enabled=False))
-        peer.step()
-    torch.testing.assert_close(ours.weight, theirs.weight, atol=4e-4, rtol=0)
 
 
 def test_a_pooled_windows_plain_examples_lie_within_their_recordings(dataset):

@@ -47,6 +47,9 @@ def evaluate(
 ) -> Run | None:
     """Goes on with whatever the folder holds of this run. None while other folds are still to be run."""
     settings, folder = request(recipe, data, out, overrides)
+    if not overwrite and (former := folder.former_defaults(settings)):
+        overrides = {**(overrides or {}), **former}
+        settings, _ = request(recipe, data, out, overrides)
     rank, machines = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
     if overwrite and (fold or machines > 1):
         raise InputError(

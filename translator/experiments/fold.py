@@ -27,8 +27,10 @@ from translator.report.contents import AdaptationPoint, Assessment, Report, Row
 from translator.scoring.rates import score
 from translator.scoring.signs import count_sign_errors
 from translator.storage import write_bytes, write_text
+from translator.training.checkpoint import planned_epochs
 from translator.training.distributed import as_on_first, rank
 from translator.training.examples import Dataset
+from translator.training.hardware import cpu_threads
 from translator.training.leakage import seen_in_training, with_training_rows
 from translator.training.learning import Trained, learn
 from translator.training.preparation import build_dataset
@@ -44,7 +46,7 @@ def run_fold(
 ) -> None:
     """`start` is a pretrained model, which takes the place of the recipe's `init`."""
     _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
-    with nullcontext() if rank() else folder.locked():
+    with nullcontext() if rank() else folder.locked(), cpu_threads(recipe.model.width):
         dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
         for cause in (inherited := _inherited_leaks(recipe, dataset.parent, fold)):
             _log.warning("%s", cause)
@@ -55,6 +57,10 @@ def run_fold(
         if not rank():
             folder.begin(recipe, resume=resume)
         as_on_first(0)  # the others wait until no stale checkpoint is left
+        if recipe.training.epochs is None:
+            plan, settings = dataset.plan, dataset.plan.training
+            epochs = planned_epochs(folder.checkpoint, settings.epochs)
+            dataset = replace(dataset, plan=plan.but(training=settings.but(epochs=epochs)))
         trained = learn(dataset, folder.checkpoint)
         if not rank():
             _finish(recipe, manifest, fold, folder, dataset, trained)

@@ -18,6 +18,7 @@ from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.recipe import Recipe
 from translator.storage import RUN_HEADER, check_way_to, is_run_folder, write_text
 
+_FORMER_DEFAULTS = {("model", "width"): 128}  # of release 0.1
 _REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
 
 
@@ -121,6 +122,18 @@ class RunFolder:
         """Whether the same command wrote this folder. Both `train` and `evaluate` begin with pretraining."""
         single_model = self.checkpoint in existing or self.model in existing
         return is_run_folder(self.path) and (single_model != pooled or existing == [self.pretraining.path])
+
+    def former_defaults(self, recipe: Recipe) -> dict[str, Any]:
+        """Overrides for going on with a run that an earlier release began, when it had other defaults."""
+        if not is_run_folder(self.path):
+            return {}
+        stored = read_recipe(self.recipe)
+        return {
+            f"{section}.{key}": value
+            for (section, key), value in _FORMER_DEFAULTS.items()
+            if key not in getattr(recipe, section).model_fields_set
+            and getattr(getattr(stored, section), key) == value
+        }
 
     def check_rows(self, fold: Fold, recipe: Recipe, start: Path | None) -> None:
         """Refuses a finished run whose data has changed. `start` is the model that it started from."""

@@ -33,6 +33,8 @@ def train(
     """Trains one model, tests it and writes a run folder. The arguments are those of `translate train`."""
     changes = {**(overrides or {}), **({"init": os.fspath(init)} if init else {})}
     settings, folder = request(recipe, data, out, changes)
+    if resume and (former := folder.former_defaults(settings)):
+        settings, _ = request(recipe, data, out, changes | former)
     if int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _train_together(settings, folder, resume, overwrite)
     elif manifest := _to_do(settings, folder, resume, overwrite):

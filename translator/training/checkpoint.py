@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from translator.errors import InputError
 from translator.storage import write_bytes
+from translator.training.optimizer import Optimizer
 
 FORMAT_VERSION = 1
 Weights = dict[str, Tensor]
@@ -35,9 +36,10 @@ class TrainingState:
     """Random numbers are drawn afresh from the seed and the epoch's number, so they need no place here."""
 
     module: nn.Module
-    optimizer: torch.optim.Optimizer
+    optimizer: Optimizer
     fingerprint: int  # of the data
     order: int  # of its rows
+    epochs: int  # that the schedule is planned for
     history: list[Epoch] = field(default_factory=list)
     best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
     peaks: Tensor | None = None  # where the training tokens are, for splicing
@@ -47,7 +49,7 @@ class TrainingState:
             "module": self.module.state_dict(),
             **{f"best{n}": weights for n, weights in self.best.items()},
         }
-        groups |= {f"optimizer{n}": moments for n, moments in self.optimizer.state_dict()["state"].items()}
+        groups |= {f"optimizer{n}": moments for n, moments in self.optimizer.state_dict().items()}
         groups["splicing"] = {} if self.peaks is None else {"peaks": self.peaks}
         tensors = {
             f"{group}/{name}": value.detach().cpu().clone(memory_format=torch.contiguous_format)
@@ -55,7 +57,7 @@ class TrainingState:
             for name, value in members.items()
         }
         history = [asdict(epoch) for epoch in self.history]
-        data = {"fingerprint": self.fingerprint, "order": self.order}
+        data = {"fingerprint": self.fingerprint, "order": self.order, "epochs": self.epochs}
         header = {"format_version": FORMAT_VERSION, **data, "history": history}
         write_bytes(path, safetensors.torch.save(tensors, {"translator.checkpoint": json.dumps(header)}))
 
@@ -80,6 +82,16 @@ class TrainingState:
             return {int(g.removeprefix(prefix)): own for g, own in groups.items() if g.startswith(prefix)}
 
         self.module.load_state_dict(groups["module"])
-        self.optimizer.load_state_dict({**self.optimizer.state_dict(), "state": numbered("optimizer")})
+        self.optimizer.load_state_dict(numbered("optimizer"))
         self.peaks = groups.get("splicing", {}).get("peaks")
         self.history, self.best = [Epoch(**epoch) for epoch in header["history"]], numbered("best")
+
+
+def planned_epochs(path: Path, default: int) -> int:
+    """The length of the run that this checkpoint belongs to, for a recipe that leaves it open."""
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            # Release 0.1 did not store it, and planned about twice as many epochs.
+            return int(json.loads(file.metadata()["translator.checkpoint"]).get("epochs", 2 * default))
+    except (OSError, safetensors.SafetensorError, KeyError, ValueError, TypeError):
+        return default  # `restore` reports a damaged one

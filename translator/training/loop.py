@@ -12,7 +12,7 @@ from translator.errors import InputError
 from translator.features.specification import Scaling
 from translator.training.batches import Batch
 from translator.training.distributed import processes, rank
-from translator.training.hardware import precision
+from translator.training.hardware import keep_freed_memory, precision
 from translator.training.objective import Objective
 from translator.training.optimizer import FineTuningOptimizer, Optimizer
 from translator.training.sampling import Views
@@ -38,6 +38,7 @@ class Learner:
         scaling: Scaling,
         distributed: bool = False,
     ) -> None:
+        keep_freed_memory()
         self.objective, self.optimizer, self.scaling = objective, optimizer, scaling
         self.settings, self.device = objective.settings, objective.network.ctc.weight.device
         self.rank, self.processes = (rank(), processes()) if distributed else (0, 1)

@@ -69,7 +69,9 @@ class _Trainer:
         self.objective = task.objective(dataset, network).to(self.device)
         optimizer = Optimizer(self.objective, self.settings.weight_decay)
         self.learner = Learner(self.objective, optimizer, dataset.scaling, distributed=True)
-        self.state = TrainingState(self.objective, optimizer, dataset.fingerprint, dataset.order)
+        self.state = TrainingState(
+            self.objective, optimizer, dataset.fingerprint, dataset.order, self.settings.epochs
+        )
         # Without a validation text that can be spelled, the training loss is all there is to go by.
         valid = [example for example in dataset.valid if example.tokens is not None] or dataset.train
         batches = by_length(self.sampler.unaugmented(valid), 32)

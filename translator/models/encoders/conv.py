@@ -10,11 +10,13 @@ from torch.nn import functional
 
 from translator.models.dropout import ChannelDropout
 from translator.models.encoders.base import Encoder, EncoderOutput, History, StreamingEncoder
+from translator.models.encoders.packing import Packing
 from translator.models.layers import Layer, array, linear_layer
 from translator.models.shape import Shape
 from translator.recipe import ModelSettings
 
 KERNEL = 5
+_ROWS_STEP = 64  # packed lengths are rounded up, since the CPU's convolution is compiled anew for each shape
 
 
 def dilations_for(lookback: int, layers: int) -> tuple[int, ...]:
@@ -42,17 +44,19 @@ class ConvEncoder(StreamingEncoder):
         self.norm = nn.LayerNorm(width)
 
     def forward(self, frames: Tensor, lengths: Tensor) -> EncoderOutput:
-        hidden = middle = self.pad_lookahead(frames, lengths)
+        packing = Packing(lengths, frames.shape[1], self.lookahead)
+        hidden = middle = packing.pack(frames)
         for number, block in enumerate(self.blocks):
-            hidden, _ = block(hidden, None)
+            hidden = block(hidden, packing)
             if number == (len(self.blocks) - 1) // 2:
                 middle = hidden
-        return EncoderOutput(self.norm(hidden[:, self.lookahead :]), middle[:, self.lookahead :])
+        return EncoderOutput(packing.unpack(self.norm(hidden)), packing.unpack(middle))
 
     def step(self, frames: Tensor, history: History | None) -> tuple[Tensor, History]:
         after = []
         for number, block in enumerate(self.blocks):
-            frames, kept = block(frames, history[number] if history else None)
+            assert isinstance(block, _Block)
+            frames, kept = block.step(frames, history[number] if history else None)
             after.append(kept)
         return self.norm(frames), tuple(after)
 
@@ -72,17 +76,29 @@ class _Block(nn.Module):
         self.contract = nn.Linear(2 * width, width)
         self.dropout = ChannelDropout(dropout)
 
-    def forward(self, frames: Tensor, history: Tensor | None) -> tuple[Tensor, Tensor]:
+    def forward(self, rows: Tensor, packing: Packing) -> Tensor:
+        seen = packing.add_history(rows, self.reach, _ROWS_STEP * self.dilation)
+        change = self._feed_forward(packing.drop_history(self._convolve(seen[None])[0], self.reach))
+        if not self.training:
+            return rows + change
+        kept = self.dropout(change.new_ones(packing.count, 1, change.shape[1]))[:, 0]
+        return rows.addcmul(change, kept.index_select(0, packing.utterances))
+
+    def step(self, frames: Tensor, history: Tensor | None) -> tuple[Tensor, Tensor]:
         batch, time, width = frames.shape
         if history is None:
             history = frames[:, :1].expand(-1, self.reach, -1)
         seen = torch.cat([history, frames, frames.new_zeros(batch, -time % self.dilation, width)], dim=1)
+        return frames + self._feed_forward(self._convolve(seen)[:, :time]), seen[:, time : time + self.reach]
+
+    def _convolve(self, seen: Tensor) -> Tensor:
         # Folding time into rows of `dilation` frames makes the convolution a plain one, channels last,
         # which a CPU trains ten times faster than a dilated Conv1d.
-        folded = seen.view(batch, -1, self.dilation, width).permute(0, 3, 1, 2)
-        mixed = self.depthwise(folded).permute(0, 2, 3, 1).reshape(batch, -1, width)[:, :time]
-        change = self.contract(functional.relu(self.expand(self.norm(mixed)), inplace=True))
-        return frames + self.dropout(change), seen[:, time : time + self.reach]
+        folded = seen.unflatten(1, (-1, self.dilation)).permute(0, 3, 1, 2)
+        return self.depthwise(folded).permute(0, 2, 3, 1).flatten(1, 2)
+
+    def _feed_forward(self, mixed: Tensor) -> Tensor:
+        return self.contract(functional.relu(self.expand(self.norm(mixed)), inplace=True))
 
     def export_layers(self) -> list[Layer]:
         weights = {name: array(value) for name, value in self.state_dict().items()}

@@ -42,7 +42,7 @@ from translator.training.tasks.classification.sampler import EXAMPLES_AN_EPOCH
 from translator.transcript import Segment
 from translator.utterance import Utterance
 
-_EXAMPLES_SEEN = (12_000, 100_000)  # over a whole run
+_EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
 
 
 class ClassificationTask(Task):
@@ -101,7 +101,7 @@ class ClassificationTask(Task):
             layers = int(np.clip((seen - 1) // (KERNEL - 1), 1, 3)) + (seen > KERNEL**3)
         examples = self.count_examples(draft, lengths)
         an_epoch = examples * -(-EXAMPLES_AN_EPOCH // examples)
-        epochs = recipe.training.epochs or max(4, round(np.clip(30 * examples, *_EXAMPLES_SEEN) / an_epoch))
+        epochs = recipe.training.epochs or max(4, round(np.clip(15 * examples, *_EXAMPLES_SEEN) / an_epoch))
         return draft.but(
             model=draft.model.but(layers=recipe.model.layers or layers),
             training=draft.training.but(epochs=epochs, patience=recipe.training.patience or epochs),

@@ -41,7 +41,8 @@ from translator.utterance import Utterance
 _FRAMES_A_TOKEN = {"words": 12, "subwords": 9, "characters": 7}  # a letter is a simpler motion than a sign
 # In tokens. With less, a model commits to a sign before it has seen enough of it, above all for a new signer.
 _LOOKAHEAD = {"words": 1.0, "subwords": 1.5, "characters": 2.0}
-_UTTERANCES_SEEN = 55_000  # over a whole run, unless that takes too few or too many epochs
+_UTTERANCES_SEEN = 28_000  # over a whole run, unless that takes too few or too many epochs
+_EPOCHS = (10, 150)
 
 _log = logging.getLogger(__name__)
 
@@ -142,7 +143,7 @@ class SequenceTask(Task):
 def _plan(recipe: Recipe, durations: Durations, frame_rate: float, utterances: int) -> Plan:
     lookback = max(3 * durations.token, 2.5 * durations.word)
     lookahead = durations.token * _LOOKAHEAD[recipe.units]
-    epochs = recipe.training.epochs or int(np.clip(round(_UTTERANCES_SEEN / utterances), 20, 200))
+    epochs = recipe.training.epochs or int(np.clip(round(_UTTERANCES_SEEN / utterances), *_EPOCHS))
     return Plan.resolve(
         recipe,
         features={"frame_rate": frame_rate},
