@@ -70,7 +70,7 @@ def command(
     recognizer = load(chosen, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)
     problems, ids = set(), _ids(set(inputs) - manifests)
     for path in inputs:
-        writers = {**WRITERS, "eaf": partial(as_eaf, recording=path)}
+        writers = WRITERS | {"eaf": partial(as_eaf, recording=path)}
         write = writers["tsv" if path in manifests and output == "txt" else output]
         for result in _decoded(recognizer, path, path in manifests, options):
             if not isinstance(result, InputError):
