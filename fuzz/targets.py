@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import struct
 import tempfile
 import zipfile
 from collections.abc import Callable
@@ -23,6 +24,7 @@ from translator.errors import InputError
 from translator.experiments.recipes import as_yaml, read_recipe
 from translator.formats.encoding import read_text
 from translator.formats.reader import read, read_labels, read_signs
+from translator.live.sources.lines import LineDecoder
 from translator.modelfile import ModelFile, read_model, write_model
 from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.lexicon import parse_hotwords, parse_lexicon
@@ -106,6 +108,34 @@ def _tdms(file: io.BytesIO) -> None:
             writer.write_segment([emg, ChannelObject("g", "label", ["no"] * 8)])
 
 
+def xdf(*streams: tuple) -> bytes:
+    """Each stream is its name, type, channels, rate, times, values, and the offset of its clock."""
+
+    def chunk(tag: int, content: bytes) -> bytes:
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    for number, (name, kind, channels, rate, times, values, offset) in enumerate(streams, 1):
+        labels = "".join(f"<channel><label>{channel}</label></channel>" for channel in channels)
+        header = (
+            f"<info><name>{name}</name><type>{kind}</type><channel_count>{values.shape[1]}</channel_count>"
+            f"<nominal_srate>{rate}</nominal_srate><channel_format>double64</channel_format>"
+            f"<desc><channels>{labels}</channels></desc></info>"
+        )
+        samples = b"".join(b"\x08" + row.astype("<f8").tobytes() for row in np.column_stack([times, values]))
+        content += chunk(2, struct.pack("<I", number) + header.encode())
+        content += chunk(3, struct.pack("<IBI", number, 4, len(times)) + samples)
+        content += b"".join(chunk(4, struct.pack("<Idd", number, time, offset)) for time in times[[0, -1]])
+    return content
+
+
+def _device(path: Path) -> None:
+    content, decoder = path.read_bytes(), LineDecoder("glove", midstream=True)
+    found = [each for at in range(0, len(content), 50) for each in decoder.push(content[at : at + 50])]
+    if not [*found, *decoder.flush()]:
+        raise InputError.at(path, "no frames.")
+
+
 def _workbook_parts() -> dict[str, bytes]:
     book = Workbook()
     for row in (["id", "text", "glove", "start"], [1, "yes", "a.csv", 0.5], [2, None, "b.csv", 3]):
@@ -143,7 +173,14 @@ _TABLES = (
     "2024-03-05 10:00:00.010 1 2\n2024-03-05 10:00:00.020 3 4\n;\n",
     "1,2,3|0,0,0,0\n4,5,6|7,8,9\nEND|\n1,2,3|4,5,6\n",
     "a\tb\n1\t2\n".encode("utf-16"),
+    "% Sample Rate = 50 Hz\nt (s),a,t (s),b\n,50 Hz,,50 Hz\n0,1,0,2\n0.02,3,0.02,4\n0.1,5,0.1,6\n",
 )
+_LINES = (
+    "Starting...\n" + "".join(f"[10:15:00.{20 * n:03}] <{n % 7},{n % 5}mV>\n" for n in range(24) if n != 9),
+    "FLEX:500,567 | ACC:0.5\nFLEX:511,573 | ACC:0.6\nFLEX:523,577 | ACC:nan\n",
+    "".join(f'{{"t": {20 * n}, "flex": [5, {n % 3}], "acc": {{"x": 0.5}}}}\n' for n in range(4)),
+)
+_JSON = ('{"fs": 50, "t": [0, 20, 40], "acc": {"x": [[1, 2], [3, 4], [5, null]]}}', '[{"a": 1}, {"a": 2}]')
 _BVH = (
     "HIERARCHY\nROOT a\n{\nOFFSET 0 0 0\nCHANNELS 2 Yrotation Xposition\nEnd Site\n{\nOFFSET 0 1 0\n}\n}\n"
     "MOTION\nFrames: 2\nFrame Time: 0.016667\n1e-05 .5\n3 4\n"
@@ -166,6 +203,10 @@ _NINAPRO = {"emg": _VALUES, "restimulus": _VALUES[:, :1], "frequency": 200}
 
 TARGETS = {
     "table": Target("take.csv", _recording, _TABLES),
+    "lines": Target("take.log", _recording, _LINES),
+    "device": Target("take.log", _device, _LINES),
+    "json": Target("take.json", _recording, _JSON),
+    "xdf": Target("take.xdf", _recording, (xdf(("g", "EMG", "abc", 50, np.arange(8) / 50, _VALUES, 1)),)),
     "bvh": Target("take.bvh", _recording, (_BVH,)),
     "lvm": Target("take.lvm", _recording, (_LVM,)),
     "tdms": Target("take.tdms", _recording, (_saved(_tdms),)),

@@ -13,7 +13,7 @@ def table(tmp_path):
     def written(row, header=""):
         """`row` is a format of the values a, b and c, the row's number n, and its time t at 50 Hz."""
         rows = [
-            row.format(a=a, b=b, c=c, n=n, t=n / 50, ms=20 * n, turn=n % 2, side="LR"[n % 2])
+            row.format(a=a, b=b, c=c, n=n, t=n / 50, ms=20 * n, turn=n % 2)
             for n, (a, b, c) in enumerate(VALUES)
         ]
         (tmp_path / "take.csv").write_text("\n".join([header, *rows] if header else rows) + "\n")
@@ -32,12 +32,11 @@ def test_the_serial_monitors_timestamps_are_a_clock(table, separator):
 
 
 @pytest.mark.parametrize(
-    "row",
-    ["[{a}, {b}, {c}]", "<{a},{b},{c}>", "b'{a},{b},{c}\\r\\n'", "Flex: {a},{b},{c}", "{a};{b}|{b};{c}"],
+    ("row", "header"), [("{a};{b}|{b};{c}", ""), ('{a},"[{b}, {c}]"', "x,acc"), ("{a},0x{b:X}", "x,y")]
 )
-def test_a_value_with_characters_attached_is_not_dropped_as_text(table, row):
-    with pytest.raises(InputError, match="number with other characters attached"):
-        table(row)
+def test_numbers_are_not_dropped_as_text(table, row, header):
+    with pytest.raises(InputError, match=r"looks like several values or a coded one.*format\.pattern"):
+        table(row, header)
 
 
 @pytest.mark.parametrize(("row", "header"), [('"{a},{b},{c}"', '"x,y,z"'), ("{a},{b},{c};hello", "")])
@@ -51,8 +50,6 @@ def test_a_row_in_one_cell_is_not_read_as_millions(table, row, header):
     [
         ("{a};1.{b}\n{c};{c}", "x;y", "1.400 beside 900 was read as a fraction"),
         ("-0,{a},1,{b}", "", "-0,500 was read as two values"),
-        ("{side},{a},{b}", "", "rows of L, R take turns"),
-        ("{t},{turn},{a}", "time,sensor_id,x", "rows of 0, 1 take turns"),
     ],
 )
 def test_another_likely_reading_is_named(table, row, header, warning):

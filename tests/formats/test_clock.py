@@ -90,11 +90,46 @@ def test_a_doubtful_unit_is_never_guessed_silently(timed, times, rate, told):
     ("shift", "told"), [(2, "on by 2.01 s"), (0.01, "on by 0.02 s"), (-1, "back by 0.99 s")]
 )
 @pytest.mark.parametrize("row", [100, 4095, 5000])
-def test_a_jump_keeps_the_rows_and_the_rate(timed, shift, told, row):
+def test_a_jump_keeps_the_rate_and_one_forward_leaves_a_gap(timed, shift, told, row):
     steps = np.arange(6000)
     signal = timed("time", steps / 100 + shift * (steps >= row))
-    assert (len(signal), signal.rate) == (6000, 100)
+    lost = max(0, round(100 * shift))
+    assert (len(signal), signal.rate) == (6000 + lost, 100)
+    assert np.flatnonzero(np.isnan(signal.values)).tolist() == list(range(row, row + lost))
     assert f"line {row + 2}: the time jumps {told}." in signal.warnings[0]
+
+
+KEPT = np.random.default_rng(1).random(2000) > 0.25
+LOSSES = {
+    "a quarter at random": (20 * np.arange(2000), KEPT | (np.arange(2000) % 1999 == 0)),
+    "every fifth": (20 * np.arange(301), np.arange(301) % 5 != 3),
+    "one, with jitter": (20 * STEPS + np.random.default_rng(0).integers(0, 3, 300), STEPS != 90),
+    "a pair of equal times": (40 * (STEPS // 2), STEPS // 2 != 70),
+    "a burst": (200 * (STEPS // 10) + STEPS % 10 / 10, STEPS // 10 != 12),
+}
+
+
+@pytest.mark.parametrize(("times", "kept"), LOSSES.values(), ids=LOSSES)
+def test_lost_packets_leave_the_other_frames_in_their_places(timed, times, kept):
+    signal = timed("time_ms", times[kept])
+    assert signal.rate == 50
+    np.testing.assert_array_equal(np.isfinite(signal.values[:, 0]), kept)
+
+
+WHOLE = {
+    "a delay that is caught up": np.where((STEPS > 100) & (STEPS < 112), 2239 + STEPS / 1000, 20 * STEPS),
+    "one time too early": np.where(STEPS == 100, 200, 20 * STEPS),
+    "one time too late": np.where(STEPS == 100, 20_000, 20 * STEPS),
+    "two rows that changed places": 20 * np.r_[:100, 101, 100, 102:300],
+    "the ticks of Windows": np.floor(20 * STEPS / 15.625) * 15.625,
+    "a pause of an hour": 20 * STEPS + 3_600_000 * (STEPS > 100),
+}
+
+
+@pytest.mark.parametrize("times", WHOLE.values(), ids=WHOLE)
+def test_other_faults_of_a_clock_leave_no_gap(timed, times):
+    signal = timed("time_ms", times)
+    assert (len(signal), signal.rate) == (300, 50)
 
 
 def test_a_rate_that_changes_later_is_reported(timed):
@@ -150,7 +185,8 @@ def test_a_short_take_that_came_in_bursts_has_the_sensors_rate(timed, rows, burs
 def test_pauses_in_a_short_take_are_no_bursts(timed, pauses):
     signal = timed("time_ms", np.cumsum([pauses.get(row, 20) for row in range(90)]))
     assert signal.rate == 50
-    assert "2 jumps. All rows were kept, as if evenly spaced at 50 Hz." in signal.warnings[0]
+    lost = sum(pause // 20 - 1 for pause in pauses.values())
+    assert (len(signal), f"2 jumps. {lost} lost frames" in signal.warnings[0]) == (90 + lost, True)
 
 
 @pytest.mark.parametrize("rows", [40, 4093, 4094, 4095, 9000])

@@ -1,8 +1,8 @@
+import numpy as np
 import pytest
 
 from translator.errors import InputError
 from translator.formats.reader import read, read_signs
-from translator.formats.table.gloves import GloveLine, parse_glove_line
 
 HAND = "0.1,-0.2,9.8,1,2,3,500,510,520,530,540"
 VALUES = [0.1, -0.2, 9.8, 1, 2, 3, 500, 510, 520, 530, 540]
@@ -12,21 +12,18 @@ UNUSED = ",".join("0" * 12)
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        (f"{HAND}|{HAND}\r\n", GloveLine(VALUES * 2, False)),
-        (f"{UNUSED}|{HAND},|", GloveLine([0] * 11 + VALUES, False)),
-        (f"{HAND}|{UNUSED}|END|", GloveLine(VALUES + [0] * 11, True)),
-        ("END|", GloveLine(None, True)),
-        (" ", GloveLine(None, False)),
+        (f"{HAND}|{HAND}\r", VALUES * 2),
+        (f"{UNUSED}|{HAND},|", [0] * 11 + VALUES),
+        (f"{HAND}|{UNUSED}|END|", VALUES + [0] * 11),
+        *[(line, [np.nan] * 22) for line in (HAND, f"{HAND}|1,2", f"{HAND}|{HAND},7", f"x{HAND}|{HAND}")],
     ],
 )
-def test_a_line(line, expected):
-    assert parse_glove_line(line) == expected
-
-
-@pytest.mark.parametrize("line", [HAND, f"{HAND}|1,2", f"{HAND}|{HAND},7", f"x{HAND}|{HAND}", f"{HAND}|0,0"])
-def test_a_damaged_line_is_no_frame(line):
-    with pytest.raises(ValueError, match=r"glove|not a number"):
-        parse_glove_line(line)
+def test_a_line_is_a_frame_or_a_gap(tmp_path, line, expected):
+    whole = f"{HAND}|{HAND}\n" * 2
+    (tmp_path / "log.txt").write_text(f"{whole}{line}\n \n{whole}")
+    np.testing.assert_array_equal(
+        read(tmp_path / "log.txt").values, [VALUES * 2] * 2 + [expected] + [VALUES * 2] * 2
+    )
 
 
 def test_a_file_is_cut_into_its_signs(tmp_path):
@@ -48,9 +45,9 @@ def test_a_file_is_cut_into_its_signs(tmp_path):
     assert signs == [[VALUES + [0] * 11, VALUES * 2], [[0] * 11 + VALUES]]
 
 
-def test_damage_between_frames_names_its_line(tmp_path):
+def test_too_much_damage_names_its_line(tmp_path):
     (tmp_path / "log.txt").write_text("1,2,3|4,5,6\n1,2,3|4,5\n1,2,3|4,5,7\n")
-    with pytest.raises(InputError, match="line 2: 2 values from one glove, not 3"):
+    with pytest.raises(InputError, match=r"line 2: '1,2,3\|4,5' is not a row of 6"):
         read(tmp_path / "log.txt")
 
 

@@ -97,7 +97,7 @@ def test_only_a_span_needs_a_rate(files):
 
 
 def test_a_damaged_file_fails_for_every_row_that_reaches_the_damage(files):
-    files["emg"].write_bytes(b"cheek\n" + b"".join(b"%d\n" % n for n in range(100_000)) + b"\0\0\n")
+    files["emg"].write_bytes(b"cheek\n" + b"".join(b"%d\n" % n for n in range(100_000)) + b"1,2,3\n" * 20)
     for _ in range(2):
-        with pytest.raises(InputError, match="zero bytes"):
+        with pytest.raises(InputError, match="too many lines"):
             load_recording(Utterance("a", {"emg": files["emg"]}, start=95), RATES)

@@ -80,16 +80,15 @@ def test_a_companion_is_found_beside_its_recording_unless_there_are_two(tmp_path
 
 
 @pytest.mark.parametrize(
-    ("name", "message"),
-    [
-        *[
-            ("a.npz", "NumPy archives"),
-            ("a.xls", "Excel"),
-            ("a.wav", r"\.wav is not a recording's extension"),
-        ],
-    ],
+    ("name", "message"), [("a.npz", "NumPy archives"), ("a.xls", "Excel"), ("a.wav", "binary data, not text")]
 )
 def test_a_format_that_is_not_read_is_named(tmp_path, name, message):
-    (tmp_path / name).write_text("1,2\n")
+    (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(999))
     with pytest.raises(InputError, match=message):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["a.log", "a.cap", "a.glove.gz"])
+def test_text_is_read_whatever_its_extension(tmp_path, name):
+    (tmp_path / name).write_text("1,2\n")
+    assert read(tmp_path / name).values.tolist() == [[1, 2]]

@@ -215,6 +215,19 @@ def test_a_broken_last_line_is_skipped_with_a_warning(table, ending, told):
     assert "line 5" in signal.warnings[0] and told in signal.warnings[0]
 
 
+@pytest.mark.parametrize("row", ["1,2", "1,2,3,4", "1,x7,3", "1_0,2,3", "1.5;2.5;3.5", "4\x96,5,6", "1,\0,3"])
+def test_a_damaged_row_is_a_gap(table, row):
+    signal = table(f"{CLEAN}{row}\n{ROWS}")
+    np.testing.assert_array_equal(signal.values, [*VALUES, [NAN] * 3, *VALUES])
+    assert "line 5: 1 line damaged, and read as gaps" in signal.warnings[0]
+
+
+def test_a_damaged_first_row_is_no_header(table):
+    signal = table("ax,ay,az\n1,x7,y\n" + ROWS)
+    assert (signal.channels, signal.values.tolist()) == (("ax", "ay", "az"), VALUES)
+    assert "line 2" in signal.warnings[0]
+
+
 @pytest.mark.parametrize("between", [";\n", ";e\n", "ax,ay,az\n"])
 def test_several_takes_in_one_file_are_read_with_a_warning(table, between):
     signal = table(CLEAN + between + ROWS)
@@ -243,12 +256,9 @@ def test_a_hand_at_rest_is_not_repeated_rows(table):
         ("ax,ay,az\n", "no rows of numbers"),
         ("are you deaf?\n", "no rows of numbers"),
         ("time\n0\n0.01\n", "no column holds"),
-        (CLEAN + "1,2\n" + ROWS, "line 5: 2 values, but the table has 3"),
-        (CLEAN + "1,2,3,4\n" + ROWS, "line 5: 4 values, but the table has 3"),
-        (CLEAN + "1,x7,3\n" + ROWS, "line 5: 'x7' in column ay is not a number"),
-        ("ax,ay,az\n1,x7,y\n" + ROWS, "line 2: 'x7' in column ay is not a number"),
-        (CLEAN + "1_0,2,3\n" + ROWS, "line 5: '1_0'"),
-        (CLEAN + "1.5;2.5;3.5\n" + ROWS, "line 5: .* same separator"),
+        (CLEAN + "1,2\n1,x7,3\n1,2,3,4\n" + ROWS, "line 5: '1,2' is not a row of 3 columns"),
+        (CLEAN + ROWS * 30 + "1.5;2.5;3.5\n" * 20 + ROWS * 60, "line 95: '1.5;2.5;3.5' is not a row"),
+        (CLEAN + ROWS * 9 + "az,ay,ax\n" + ROWS, "line 32: the columns change their order"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "line 1: 2 names, but the rows have 4 values"),
         ("a,b,c,d\n" + ROWS, "line 1: 4 names, but the rows have 3 values"),
         ("1," * 5000 + "1\n", "more than 4,096 channels"),

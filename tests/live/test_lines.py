@@ -1,10 +1,14 @@
+import re
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import translator
 from translator.errors import InputError
+from translator.format_settings import FormatSettings
+from translator.formats.reader import sign_ends
 from translator.live.sources.lines import LineDecoder, SignEnd
 from translator.signal import concatenate
 
@@ -48,18 +52,70 @@ def test_lines_are_read_as_the_same_file_is(data, tmp_path):
     np.testing.assert_array_equal(signal.values, expected.values)
 
 
+FORMS = [
+    ("a,b,c", "{a},{b},{c}"),
+    ("time_ms;a;b;c", "{ms};{a},5;{b};{c}"),
+    ("a\tb\tc", "1,{a}\t2,{b}\t3,{c}"),
+    ("", "{ms} {a} {b} {c}"),
+    ("", "[10:15:{s:06.3f}] <{a},{b},{c}>"),
+    ("", "Flex values: {a}, {b}, {c}"),
+    ("", "t:{ms} flex:{a},{b} acc:{c}"),
+    ("", '{{"t": {ms}, "flex": [{a}, {b}], "acc": {{"x": {c}}}}}'),
+    ("", "{a},{b},{c}|{c},{b},{a}"),
+]
+FAULTS = ["lost", "cut", "twice", "noise", "gaps", "battery low", "# a note", "", "\0\0", "END|"]
+
+
+def with_fault(row, fault):
+    noisy, gaps = row.replace("5", "\x965", 1) + "\x96", re.sub(r"(?:\b\d,)?\b\d{3}\b(?!])", "NaN", row)
+    changed = {"lost": [], "cut": [row[:5]], "twice": [row + row], "noise": [noisy], "gaps": [gaps]}
+    return changed.get(fault, [fault, row])
+
+
+@settings(max_examples=120)
 @given(
-    st.lists(st.integers(1, 59), min_size=1, max_size=6),
-    st.sampled_from(["512,49", "1,2,3,4,5", "1,x2,3", "4\x96,5,6", "1,2,3.4.5", "battery low", "\0\0"]),
-    st.integers(1, 400),
+    form=st.sampled_from(FORMS),
+    faults=st.dictionaries(st.integers(3, 57), st.sampled_from(FAULTS), max_size=3),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    size=st.integers(5, 400),
 )
-def test_garbled_lines_are_skipped_and_counted(places, garbled, size):
-    rows = list(ROWS)
-    for place in places:
-        rows.insert(place, garbled)
-    found, decoder = decoded(sent("a,b,c", *rows), size)
-    assert np.array_equal(concatenate(found).values, VALUES) and decoder.skipped == len(places)
-    assert found[0].channels == ("a", "b", "c")
+def test_a_device_and_a_file_give_the_same_frames(tmp_path_factory, form, faults, end, size):
+    header, lines = form[0], []
+    for n, (a, b, c) in enumerate(VALUES):
+        row = form[1].format(a=a, b=b, c=c, ms=1000 + 20 * n, s=n / 50)
+        lines += with_fault(row, faults[n]) if n in faults else [row]
+    path = tmp_path_factory.getbasetemp() / "same.txt"
+    path.write_bytes(data := sent(header, *lines, end=end))
+    expected, (found, _) = translator.read(path), decoded(data, size)
+    signal = concatenate([each for each in found if not isinstance(each, SignEnd)])
+    assert (signal.channels, signal.rate) == (expected.channels, expected.rate)
+    np.testing.assert_array_equal(signal.values, expected.values)
+    assert {each.frame for each in found if isinstance(each, SignEnd)} == set(sign_ends(path))
+
+
+def test_every_capture_reads_alike_from_a_device(shared):
+    compared = 0
+    for path in sorted((shared / "formats/captures").iterdir()):
+        if path.name.startswith(("README", "score", "manifest")):
+            continue
+        try:
+            expected = translator.read(path)
+        except InputError:
+            with pytest.raises(InputError):
+                decoded(path.read_bytes())
+            continue
+        signal, compared = concatenate(decoded(path.read_bytes(), 200)[0]), compared + 1
+        assert (path.name, signal.channels, signal.rate) == (path.name, expected.channels, expected.rate)
+        np.testing.assert_array_equal(signal.values, expected.values, path.name)
+    assert compared > 30
+
+
+@pytest.mark.parametrize("line", ["512,49", "1,2,3,4,5", "1,x2,3", "4\x96,5,6", "1,2,3.4.5", "battery low"])
+def test_garbled_rows_are_gaps_and_are_counted_with_messages(line):
+    found, decoder = decoded(sent("a,b,c", *ROWS[:9], line, *ROWS[9:50], line, *ROWS[50:]))
+    expected = VALUES if line == "battery low" else np.insert(VALUES.astype(float), [9, 50], np.nan, axis=0)
+    np.testing.assert_array_equal(concatenate(found).values, expected)
+    assert (found[0].channels, decoder.skipped) == (("a", "b", "c"), 2)
 
 
 @pytest.mark.parametrize("stump", ["\x962,498", "12,498,733", ",498,733"])
@@ -173,16 +229,22 @@ def test_a_later_connection_without_a_header_keeps_the_columns_of_the_first():
     assert again.channels == ("a", "b", "c") and np.array_equal(again.values, VALUES)
 
 
-@pytest.mark.parametrize(
-    "form", ["[{}, {}, {}]", "<{},{},{}>", '{{"a": {}, "b": {}, "c": {}}}', "a:{},b:{},c:{}"]
-)
-def test_rows_in_another_notation_are_named_and_not_read_in_part(form):
-    found, decoder = decoded(sent(*[form.format(*row) for row in VALUES] * 4))
-    assert not found and "not plain rows" in decoder.trouble
+def test_lines_without_values_are_named():
+    found, decoder = decoded(sent(*["hello", "thank you"] * 150))
+    assert not found and "only lines such as 'hello'" in decoder.trouble
+
+
+def test_a_format_overrules_the_guess_and_the_layout_is_shown():
+    data = sent("9,9", *(f"{side},{row}" for row in ROWS for side in "LR"))
+    with pytest.raises(InputError, match="rows of L, R take turns"):
+        decoded(data)
+    found, decoder = decoded(data, format=FormatSettings(rows="R", skip=1, columns="-,x,y,z"))
+    assert (found[0].channels, concatenate(found).values.tolist()) == (tuple("xyz"), VALUES.tolist())
+    assert (decoder.layout["separator"], decoder.layout["rows"], decoder.skipped) == (",", "R", 0)
 
 
 def test_columns_that_are_left_out_are_warned_of_and_bvh_is_refused(caplog):
-    decoded(sent("a,b,c,d", *(f"{row},{row[:3]}V" for row in ROWS)))
+    decoded(sent("a,b,c,d", *(f"{row},fine" for row in ROWS)))
     assert "glove: columns that hold text are not channels: d." in caplog.text
     with pytest.raises(InputError, match="BVH"):
         decoded(sent("HIERARCHY", "ROOT Hips"))

@@ -38,10 +38,10 @@ class _Joint:
 class _Statements:
     """The header's lines one by one, with each brace as a separate statement."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
         self.line = 0
-        self._batches = read_batches(path)
+        self._batches = read_batches(path, encoding)
         self._batch = Batch(1, [])
         self._statements = self._split()
 
@@ -76,8 +76,8 @@ class _Statements:
                     yield text
 
 
-def read_bvh(path: Path) -> Iterator[Signal]:
-    header = _Statements(path)
+def read_bvh(path: Path, encoding: str | None = None) -> Iterator[Signal]:
+    header = _Statements(path, encoding)
     joints = _skeleton(header)
     names = distinct([joint.name for joint in joints])
     channels = tuple(

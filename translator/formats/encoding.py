@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from translator.errors import InputError
@@ -23,6 +23,7 @@ _BATCH_CHARACTERS = 1 << 23
 _BLOCK_BYTES = 1 << 18
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ASCII_AND_ZERO = b"\0\t\r\n" + bytes(range(32, 127))
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive, or a workbook not named .xlsx",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
@@ -68,34 +69,53 @@ class Batch:
 
 def read_text(path: str | os.PathLike[str], limit: int = MAX_TEXT, encoding: str | None = None) -> str:
     """A whole text file, with `\\n` for every line end. `encoding` overrules the detected one."""
-    return _repaired("".join(_blocks(Path(path), limit, encoding)))
+    return repaired("".join(_blocks(Path(path), limit, encoding)))
 
 
-def read_batches(path: str | os.PathLike[str], encoding: str | None = None) -> Iterator[Batch]:
-    """A text file's lines, a few thousand at a time, in memory that does not grow with the file."""
+def read_batches(
+    path: str | os.PathLike[str], encoding: str | None = None, zeros: bool = False
+) -> Iterator[Batch]:
+    """A text file's lines, a few thousand at a time, in memory that does not grow with the file.
+
+    `zeros` allows zero bytes, as a logger leaves them when it loses power. Those around a line are dropped.
+    """
     first, size, unfinished = 1, 0, ""
     lines: list[str] = []
-    for block in _blocks(Path(path), MAX_STREAMED, encoding):
+    for block in _blocks(Path(path), MAX_STREAMED, encoding, zeros):
         text = unfinished + block
         *whole, unfinished = text.split("\n")
         # A block is shorter than the limit, so only a line that began in an earlier one can pass it.
         if len(whole[0] if whole else unfinished) > MAX_LINE:
             cause = f"the line is longer than {MAX_LINE:,} characters. A recording has one frame a line."
             raise InputError.at(path, cause, first + len(lines))
-        lines += whole if text.isascii() else map(_repaired, whole)
+        lines += whole if text.isascii() and "\0" not in text else map(repaired, whole)
         size += len(block)
         while len(lines) >= BATCH_LINES or (lines and size > _BATCH_CHARACTERS):
             batch, lines, size = Batch(first, lines[:BATCH_LINES]), lines[BATCH_LINES:], 0
             first += len(batch.lines)
             yield batch
-    if unfinished:
-        lines.append(_repaired(unfinished))
+    if unfinished := repaired(unfinished):
+        lines.append(unfinished)
     if lines:
         yield Batch(first, lines, unended=bool(unfinished))
 
 
-def _blocks(path: Path, limit: int, encoding: str | None) -> Iterator[str]:
-    """The text piece by piece. Bytes that are not UTF-8 are left as surrogates for `_repaired`."""
+def detected_encoding(path: Path, blocks: int | None = None) -> str:
+    """The encoding in which a file is read without a setting, judged by its first `blocks` or by all."""
+    if any(map(_UNDECODED.search, islice(_blocks(path, MAX_STREAMED, None, zeros=True), blocks))):
+        return "cp1252"
+    return _detect_encoding(path, next(_bytes(path, MAX_STREAMED), b"")[:2048])
+
+
+def is_text(path: Path) -> bool:
+    try:
+        return bool(detected_encoding(path, 1))
+    except InputError:
+        return False
+
+
+def _blocks(path: Path, limit: int, encoding: str | None, zeros: bool = False) -> Iterator[str]:
+    """The text piece by piece. Bytes that are not UTF-8 are left as surrogates for `repaired`."""
     pieces = _bytes(path, limit)
     head = next(pieces, b"")
     detected = "" if encoding else _detect_encoding(path, head[:2048])
@@ -105,9 +125,9 @@ def _blocks(path: Path, limit: int, encoding: str | None) -> Iterator[str]:
     try:
         for piece in chain([head], pieces):
             block = decoder.decode(piece)
-            if "\0" in block:
+            if "\0" in block and not zeros:
                 raise InputError.at(path, "the text contains zero bytes. Was the recording interrupted?")
-            yield block
+            yield re.sub("\0+", "\0", block) if "\0" in block else block
         yield decoder.decode(b"", final=True)
     except UnicodeError:
         cause = f"the {encoding.upper()} text is damaged or cut short. Save it again as UTF-8."
@@ -140,9 +160,11 @@ def _detect_encoding(path: Path, head: bytes) -> str:
         if head.startswith(signature):
             cause = f"this is {kind}, not text. Unpack it, or save it as CSV or plain text."
             raise InputError.at(path, cause)
-    encoding, zeros = "utf-8", head.replace(bytes(4), b"").count(0)
-    # UTF-16 has a zero byte in each line end. Without that evidence, short texts are detected as Chinese.
-    if zeros > max(1, head.count(b"\n") / 2) or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    # Without zero bytes in its line ends, a text is not UTF-16. Short ones would be detected as Chinese.
+    encoding, zeros, lines = "utf-8", head.replace(bytes(4), b"").count(0), len(head.splitlines())
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or (
+        zeros > max(1, lines / 2) and (zeros > len(head) / 4 or head.translate(None, _ASCII_AND_ZERO))
+    ):
         from charset_normalizer import from_bytes
 
         # The sample may end in the middle of a character.
@@ -150,13 +172,13 @@ def _detect_encoding(path: Path, head: bytes) -> str:
         matches = (from_bytes(sample, cp_isolation=_ENCODINGS, threshold=10).best() for sample in samples)
         match = next(filter(None, matches), None)
         encoding = match.encoding.replace("_", "-") if match else encoding
-    text = head.decode(encoding, "replace").rstrip("\0")
+    text = re.sub("\0{8,}|(?<=\n)\0|\0(?=\r?\n)", "", head.decode(encoding, "replace"))
     if len(_CONTROL.findall(text)) > len(text) / 50 + 1:
         raise InputError.at(path, "this is binary data, not text. Export it as CSV or plain text.")
     return encoding
 
 
-def _repaired(text: str) -> str:
+def repaired(text: str) -> str:
     """Reads the lines that are not UTF-8 as cp1252, and drops byte-order and DOS end-of-file marks."""
     if not text.isascii():
         text = text.replace("\ufeff", "")
@@ -164,7 +186,7 @@ def _repaired(text: str) -> str:
             text = "\n".join(
                 _as_cp1252(line) if _UNDECODED.search(line) else line for line in text.split("\n")
             )
-    return text.removesuffix("\x1a")
+    return text.strip("\0").removesuffix("\x1a")
 
 
 def _as_cp1252(line: str) -> str:

@@ -1,23 +1,21 @@
-"""LabVIEW's .lvm: a file header, then segments, each with a header of its own or with none."""
+"""LabVIEW's .lvm: a file header, then segments, each with or without a header."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from translator.errors import InputError, located, some
+from translator.format_settings import ReadSettings
 from translator.formats.channels import check_count
 from translator.formats.encoding import Batch
 from translator.formats.rates import rate_of_frame_time
 from translator.formats.table import cells
-from translator.formats.table.columns import Column, Kind
-from translator.formats.table.header import Header
-from translator.formats.table.layout import Layout
-from translator.formats.table.rows import RowParser
-from translator.formats.table.sheet import Sheet
+from translator.formats.table.dialect import Column, Dialect, Kind
+from translator.formats.table.grammar import Grammar
+from translator.formats.table.sniff import renamed
 
 _FIRST_LINE = "LabVIEW Measurement"
 _X = "X_Value"
@@ -32,38 +30,38 @@ def is_lvm(head: Batch) -> bool:
     return any(line.lstrip('"').startswith(_FIRST_LINE) for line in head.lines[:1])
 
 
-def open_lvm(path: Path, head: Batch, rest: Iterable[Batch]) -> Sheet:
-    separator = next((match[1] for match in map(_SEPARATOR.match, head.lines[:20]) if match), "\t")
-    segments = _Segments(path, separator)
-    head = segments.values_of(head)
-    tags = segments.tags
-    if _X not in tags:
-        raise InputError.at(path, f"no `{_X}` line names the channels. Was the file cut short?")
-    if other := [name for name in tags.get("X_Dimension", []) if name and name.lower() != "time"]:
-        raise InputError.at(path, f"its rows run over {other[0]}, not over time.")
-    step = _step(path, tags)
-    rows = [line.split(separator) for line in head.lines if line][:2]
-    # LabVIEW numbers the rows 0, 1, 2 where the data has no timing, and calls that seconds.
-    counts = step is None and all(row[0] and re.fullmatch(r"\d+([.,]0*)?", row[0]) for row in rows)
-    columns = _columns([_X, *tags[_X]], timed=any(row[0] for row in rows) and not counts)
-    check_count(path, sum(column.kind is Kind.NUMBERS for column in columns) - 1)
-    if not any(column.kind is Kind.NUMBERS for column in columns):
-        raise InputError.at(path, f"the `{_X}` line names no channel.")
-    mark = cells.Mark.COMMA if tags.get("Decimal_Separator") == [","] else None
-    parser = RowParser(path, Layout(separator, Header(1), tuple(columns), ()), mark)
-    parsed = map(parser.parse, chain([head], map(segments.values_of, rest)))
-    rate = rate_of_frame_time(step) if step else None
-    return Sheet(columns, parsed, rate, late_warnings=lambda: parser.warnings() + segments.warnings)
+class Segments:
+    """Removes the headers from among the values, and checks later segments against the first."""
 
-
-class _Segments:
-    """Takes the headers out from among the values, and checks later segments against the first."""
-
-    def __init__(self, path: Path, separator: str) -> None:
+    def __init__(self, path: Path, head: Batch) -> None:
         self.tags: _Tags = {}
         self.warnings: list[str] = []
-        self._path, self._separator = path, separator
-        self._special = False  # inside a block of an add-on's own data
+        self._path = path
+        self._separator = next((match[1] for match in map(_SEPARATOR.match, head.lines[:20]) if match), "\t")
+        self._special = False  # inside a block of an add-on's data
+
+    def dialect(self, values: Batch, settings: ReadSettings) -> Dialect:
+        """As the headers state it. `values` is the first batch after `values_of`."""
+        path, tags = self._path, self.tags
+        if _X not in tags:
+            raise InputError.at(path, f"no `{_X}` line names the channels. Was the file cut short?")
+        if other := [name for name in tags.get("X_Dimension", []) if name and name.lower() != "time"]:
+            raise InputError.at(path, f"its rows run over {other[0]}, not over time.")
+        step = _step(path, tags)
+        columns = _columns([_X, *tags[_X]], timed=self._is_timed(values, step))
+        check_count(path, (count := sum(column.kind is Kind.NUMBERS for column in columns)) - 1)
+        if not count:
+            raise InputError.at(path, f"the `{_X}` line names no channel.")
+        columns = renamed(path, columns, settings.columns) if settings.columns else columns
+        mark = cells.Mark(settings.decimal or ("," if tags.get("Decimal_Separator") == [","] else ".,"))
+        return Dialect(tuple(columns), Grammar(self._separator), mark, rate=step and rate_of_frame_time(step))
+
+    def _is_timed(self, values: Batch, step: float | None) -> bool:
+        """LabVIEW numbers the rows 0, 1, 2 where the data has no timing, and calls that seconds."""
+        times = [line.partition(self._separator)[0] for line in islice(filter(None, values.lines), 2)]
+        return any(times) and not (
+            step is None and all(re.fullmatch(r"\d+([.,]0*)?", time) for time in times)
+        )
 
     def values_of(self, batch: Batch) -> Batch:
         lines = list(batch.lines)

@@ -10,11 +10,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from translator.errors import InputError, located, some
-from translator.formats.arrays import rows_of
+from translator.formats.arrays import Sheet
 from translator.formats.channels import check_count
 from translator.formats.loadmat import read_matrices
-from translator.formats.table.columns import Column, Kind
-from translator.formats.table.sheet import Sheet
+from translator.formats.table.dialect import Column, Kind
 
 _LABELS = re.compile(r"(?:re)?(?:stimulus|repetition|object|grasp|position)", re.IGNORECASE)
 _RATES = ("frequency", "fs", "rate", "srate", "samplerate", "samplingrate", "samplingfrequency")
@@ -34,8 +33,8 @@ def open_matlab(path: Path) -> Sheet:
     notes: tuple[str, ...] = ()
     if others := [name for name in series if name not in kept]:
         notes = (located(path, f"left out, as they do not have {frames:,} rows: {some(others)}."),)
-    rows = rows_of([column for array in kept.values() for column in array.T])
-    return Sheet(columns, rows, _rate(variables), notes)
+    arrays = [column for array in kept.values() for column in array.T]
+    return Sheet(columns, arrays, _rate(variables), notes)
 
 
 def _columns(name: str, count: int) -> list[Column]:

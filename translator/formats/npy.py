@@ -12,11 +12,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from translator.errors import InputError, located
-from translator.formats.arrays import holds_numbers, rows_of
+from translator.formats.arrays import Sheet, holds_numbers
 from translator.formats.channels import MAX_CHANNELS, check_count
 from translator.formats.compression import MAX_STREAMED, MAX_WHOLE, check_size, opened_on_disk
-from translator.formats.table.columns import Column, Kind
-from translator.formats.table.sheet import Sheet
+from translator.formats.table.dialect import Column, Kind
 
 _LARGEST_RECORD = 64 * MAX_CHANNELS  # bytes
 _LONGEST_HEADER = 1 << 18
@@ -27,7 +26,7 @@ def open_npy(path: Path) -> Sheet:
     shape, dtype = array.shape, array.dtype
     if dtype.names and len(shape) == 1 and dtype.itemsize <= _LARGEST_RECORD:
         columns = [Column(name, _kind(path, dtype[name])) for name in dtype.names]
-        return Sheet(columns, rows_of([_field(path, array, name) for name in dtype.names]))
+        return Sheet(columns, [_field(path, array, name) for name in dtype.names])
     if len(shape) not in (1, 2) or not holds_numbers(dtype):
         cause = f"the array holds {dtype.name} in the shape {shape}."
         raise InputError.at(path, f"{cause} A recording is one take of numbers, (frames, channels).")
@@ -37,7 +36,7 @@ def open_npy(path: Path) -> Sheet:
     if len(channels) > max(len(array), 400):
         cause = f"read as {len(array)} frames of {len(channels)} channels."
         notes = (located(path, f"{cause} If it is the other way round, save the array transposed."),)
-    return Sheet([Column("", Kind.NUMBERS)] * len(channels), rows_of(list(channels)), warnings=notes)
+    return Sheet([Column("", Kind.NUMBERS)] * len(channels), list(channels), warnings=notes)
 
 
 def _memory_map(path: Path) -> NDArray[Any]:

@@ -3,35 +3,43 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import accumulate, chain, groupby, islice, pairwise
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 from translator.errors import InputError, some
+from translator.format_settings import FormatSettings, ReadSettings, parse_format
 from translator.formats import workbook
+from translator.formats.arrays import Sheet
 from translator.formats.bvh import read_bvh
-from translator.formats.encoding import read_batches
+from translator.formats.delimited import open_text
+from translator.formats.encoding import detected_encoding, read_batches
+from translator.formats.jsonfile import open_json
 from translator.formats.matlab import open_matlab
 from translator.formats.npy import open_npy
 from translator.formats.screening import screened
-from translator.formats.table.delimited import open_table
-from translator.formats.table.gloves import SIGN, glove_width
-from translator.formats.table.sheet import Sheet, frames_of
+from translator.formats.table.dialect import Boundary, Dialect
+from translator.formats.table.frames import Framer
+from translator.formats.table.gloves import SIGN
 from translator.formats.tdms import open_tdms
+from translator.formats.xdf import open_xdf
 from translator.signal import Signal, concatenate
 
 MAX_VALUES = 100_000_000  # frames times channels, of a recording that is read whole
 _PLAIN = (".bvh", ".csv", ".tsv", ".txt", ".dat")
-_SHEETS: dict[str, Callable[[Path], Sheet]] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat", ".lvm", *workbook.EXTENSIONS, ""), open_table),
-    ".npy": open_npy,
-    ".mat": open_matlab,
-    ".tdms": open_tdms,
+_BINARY: dict[str, Callable[[Path, ReadSettings], Sheet]] = {
+    ".npy": lambda path, _: open_npy(path),
+    ".mat": lambda path, _: open_matlab(path),
+    ".tdms": lambda path, _: open_tdms(path),
+    ".xdf": open_xdf,
 }
-FORMATS = (".bvh", *_SHEETS)
+_LOGS = (".log", ".json", ".jsonl", ".ndjson")  # beside a recording, these often hold notes about it
+# The extensions by which a recording is recognised. `read` also takes text under any other.
+FORMATS = (*_PLAIN, ".lvm", *workbook.EXTENSIONS, "", *_BINARY, *_LOGS)
 
 _NOT_READ = {
     ".npz": "NumPy archives",
@@ -40,9 +48,19 @@ _NOT_READ = {
 }
 
 
-def read(path: str | os.PathLike[str]) -> Signal:
-    """A recording in any of the formats, plain or gzipped."""
-    return joined(read_chunks(path))
+@dataclass(frozen=True)
+class Table:
+    signal: Signal  # without the label columns
+    labels: list[list[str]]  # for each label column, each frame's label
+    boundaries: list[Boundary]
+    dialect: Dialect
+
+
+def read(path: str | os.PathLike[str], format: FormatSettings | dict[str, Any] | None = None) -> Signal:
+    """A recording in any of the formats, plain or gzipped. `format` overrules the guess at its layout."""
+    return joined(
+        read_chunks(path, parse_format(format, os.fspath(path)) if isinstance(format, dict) else format)
+    )
 
 
 def joined(chunks: Iterable[Signal]) -> Signal:
@@ -58,56 +76,106 @@ def joined(chunks: Iterable[Signal]) -> Signal:
     return concatenate(held)
 
 
-def read_chunks(path: str | os.PathLike[str]) -> Iterator[Signal]:
+def read_chunks(path: str | os.PathLike[str], format: FormatSettings | None = None) -> Iterator[Signal]:
     """`read` a few thousand frames at a time. The last chunk has the warnings about the whole file."""
-    path = Path(path)
-    if _parts(path)[1] == ".bvh":
-        yield from _finished(path, read_bvh(path))
-    else:
-        yield from _finished(path, (chunk for chunk, _ in frames_of(path, _sheet(path))))
+    path, settings = Path(path), ReadSettings.of(format)
+    items = read_bvh(path, settings.encoding) if _parts(path)[1] == ".bvh" else _open(path, settings)[1]
+    yield from _finished(path, (item for item in items if isinstance(item, Signal)))
 
 
-def read_labelled(path: str | os.PathLike[str], column: str | int) -> tuple[Signal, list[str]]:
-    """The frames of `read` without a label column, and that column's label for each of them.
+def read_table(
+    path: str | os.PathLike[str], columns: Sequence[str | int] = (), format: FormatSettings | None = None
+) -> Table:
+    """A whole table, with the labels in `columns` and the boundaries between its frames.
 
-    `column` is a name, or a position among all of the file's columns: 1 is the first, -1 the last.
+    A column is a name, or a position among all of the file's columns: 1 is the first, -1 the last.
     """
-    path = Path(path)
-    labels: list[str] = []
+    framer, items = _open(path := Path(path), ReadSettings.of(format), columns)
+    boundaries: list[Boundary] = []
 
     def chunks() -> Iterator[Signal]:
-        for chunk, more in frames_of(path, _sheet(path), column):
-            labels.extend(more)
-            yield chunk
+        for item in items:
+            if isinstance(item, Signal):
+                yield item
+            else:
+                boundaries.append(item)
 
-    return joined(_finished(path, chunks())), labels
-
-
-def read_labels(path: str | os.PathLike[str], column: str | int) -> list[str]:
-    return read_labelled(path, column)[1]
+    return Table(joined(_finished(path, chunks())), framer.labels, boundaries, framer.dialect)
 
 
-def sign_ends(path: Path) -> tuple[int, ...]:
-    """The frames before which an `END|` parts two signs. Only files of two gloves have any."""
-    if not path.is_file() or _SHEETS.get(_parts(path)[1]) is not open_table:
+def read_labelled(
+    path: str | os.PathLike[str], column: str | int, format: FormatSettings | None = None
+) -> tuple[Signal, list[str]]:
+    """The frames of `read` without a label column, and that column's label for each of them."""
+    if column == SIGN.name and _has_signs(Path(path), format):  # the signs' numbers
+        signs = read_signs(Path(path), format)
+        return concatenate(signs), [
+            str(number) for number, sign in enumerate(signs, 1) for _ in range(len(sign))
+        ]
+    table = read_table(path, [column], format)
+    return table.signal, table.labels[0]
+
+
+def read_labels(
+    path: str | os.PathLike[str], column: str | int, format: FormatSettings | None = None
+) -> list[str]:
+    return read_labelled(path, column, format)[1]
+
+
+def layout_of(path: Path, format: FormatSettings | None = None) -> dict[str, Any] | None:
+    """A table's layout, in the keys of a stream's `format`. None for BVH and for a pipe."""
+    extension, settings = _parts(path)[1], ReadSettings.of(format)
+    if extension == ".bvh" or not path.is_file():
+        return None
+    encoding = None if extension in _BINARY or settings.encoding else detected_encoding(path, 1)
+    return _open(path, settings)[0].dialect.summary(settings, encoding)
+
+
+def sign_ends(path: Path, format: FormatSettings | None = None) -> tuple[int, ...]:
+    """The frames before which a boundary mark separates two signs. Only files of two gloves have any."""
+    if not path.is_file():
         return ()
-    return _sign_ends(path.absolute(), path.stat().st_mtime_ns, path.stat().st_size)
+    return _sign_ends(path.absolute(), format, path.stat().st_mtime_ns, path.stat().st_size)
 
 
 @lru_cache(maxsize=256)
-def _sign_ends(path: Path, modified: int, size: int) -> tuple[int, ...]:
-    with suppress(InputError):  # which reading the frames reports
-        if any(glove_width(batch.lines) for batch in islice(read_batches(path), 1)):
-            numbers = chain.from_iterable(own for _, own in frames_of(path, open_table(path), SIGN.name))
-            return tuple(accumulate(len(list(run)) for _, run in groupby(numbers)))[:-1]
+def _sign_ends(path: Path, format: FormatSettings | None, modified: int, size: int) -> tuple[int, ...]:
+    with suppress(InputError):  # reading the frames reports it
+        if _has_signs(path, format):
+            frames, ends = 0, set()
+            for item in _open(path, ReadSettings.of(format))[1]:
+                if isinstance(item, Signal):
+                    frames += len(item)
+                elif item.kind == "sign":
+                    ends.add(frames)
+            return tuple(sorted(ends - {0, frames}))
     return ()
 
 
-def read_signs(path: Path) -> list[Signal]:
-    """Each sign of a file in which `END|` closes them. Any other file is one. The first has the warnings."""
-    signal = read(path)
-    spans = pairwise([0, *sign_ends(path), len(signal)])
+def _has_signs(path: Path, format: FormatSettings | None) -> bool:
+    settings = ReadSettings.of(format)
+    if _parts(path)[1] in (".bvh", ".json", *_BINARY):
+        return False
+    head = [
+        line for batch in islice(read_batches(path, settings.encoding, zeros=True), 1) for line in batch.lines
+    ]
+    return "|" in "".join(head) and _open(path, settings)[0].dialect.grammar.values == "gloves"
+
+
+def read_signs(path: Path, format: FormatSettings | None = None) -> list[Signal]:
+    """Each sign of a file with boundary marks. Any other file is one sign. The first has the warnings."""
+    signal = read(path, format)
+    spans = pairwise([0, *sign_ends(path, format), len(signal)])
     return [replace(signal[begin:end], warnings=() if begin else signal.warnings) for begin, end in spans]
+
+
+def read_marked(path: Path, format: FormatSettings | None = None) -> Iterator[Signal | Boundary]:
+    """The chunks of `read_chunks`, and a boundary after each sign where the file marks them."""
+    if not sign_ends(path, format):
+        yield from read_chunks(path, format)
+        return
+    for sign in read_signs(path, format):
+        yield from (sign, Boundary())
 
 
 def _finished(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
@@ -128,7 +196,7 @@ def _finished(path: Path, chunks: Iterator[Signal]) -> Iterator[Signal]:
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
-    """Whether the name is one that `read` takes. The file is not opened."""
+    """Whether the name has the extension of a recording. The file is not opened."""
     return _parts(path)[1] in FORMATS and not Path(path).name.startswith(".")
 
 
@@ -140,19 +208,25 @@ def stem(path: str | os.PathLike[str]) -> str:
 def companion(path: str | os.PathLike[str], stream: str) -> Path | None:
     """The file of another stream beside a recording: session.emg.csv for session.bvh and `emg`."""
     folder, base = Path(path).parent, stem(path)
-    found: list[Path] = []
-    for ending in (extension + packing for extension in FORMATS if extension for packing in ("", ".gz")):
-        # Where the file system ignores case, the spellings are one file.
-        spellings = (
-            folder / f"{base}.{s}{e}" for s in (stream, stream.upper()) for e in (ending, ending.upper())
-        )
-        found += [candidate for candidate in spellings if candidate.is_file()][:1]
     # A table that was exported from a device's own file is there to be used in its place.
-    found = [file for file in found if _parts(file)[1] in _PLAIN] or found
+    native = [extension for extension in FORMATS if extension not in ("", *_PLAIN, *_LOGS)]
+    searches = (_beside(folder, base, stream, extensions) for extensions in (_PLAIN, native, _LOGS))
+    found = next(filter(None, searches), [])
+    if not found and _parts(path)[1] == ".xdf":  # it holds all streams
+        return Path(path)
     if len(found) > 1:
         names = some(candidate.name for candidate in found)
         raise InputError.at(path, f"several files could be its {stream} stream: {names}. Keep one of them.")
     return found[0] if found else None
+
+
+def _beside(folder: Path, base: str, stream: str, extensions: Sequence[str]) -> list[Path]:
+    found: list[Path] = []
+    for ending in (extension + packing for extension in extensions for packing in ("", ".gz")):
+        # Where the file system ignores case, the spellings are one file.
+        names = (f"{base}.{s}{e}" for s in (stream, stream.upper()) for e in (ending, ending.upper()))
+        found += [folder / name for name in names if (folder / name).is_file()][:1]
+    return found
 
 
 def _parts(path: str | os.PathLike[str]) -> tuple[str, str]:
@@ -164,21 +238,18 @@ def _parts(path: str | os.PathLike[str]) -> tuple[str, str]:
     return unpacked.stem, unpacked.suffix.lower()
 
 
-def _sheet(path: Path) -> Sheet:
+def _open(
+    path: Path, settings: ReadSettings, labels: Sequence[str | int] = ()
+) -> tuple[Framer, Iterator[Signal | Boundary]]:
     extension = _parts(path)[1]
     if path.is_dir():
         raise InputError.at(
             path, "this is a folder, not a file. `translate prepare` makes a manifest of one."
         )
-    if extension in _SHEETS:
-        return _SHEETS[extension](path)
+    if extension in _BINARY:
+        return _BINARY[extension](path, settings).open(path, settings, labels)
     if extension == ".bvh":
         raise InputError.at(path, "a BVH file has no label column. Give its labels in a manifest.")
-    if not path.is_file():
-        raise InputError.at(path, "no such file.")
-    if extension in _NOT_READ:
+    if extension in _NOT_READ and path.is_file():
         raise InputError.at(path, f"{_NOT_READ[extension]} cannot be read. Export the data as CSV.")
-    known = ", ".join(filter(None, FORMATS))
-    raise InputError.at(
-        path, f"{extension} is not a recording's extension. These are: {known}, also with .gz."
-    )
+    return (open_json if extension == ".json" else open_text)(path, settings, labels)

@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.errors import InputError, located, some
-from translator.formats.arrays import holds_numbers, rows_of
+from translator.formats.arrays import Sheet, holds_numbers
 from translator.formats.channels import check_count
 from translator.formats.compression import MAX_WHOLE, check_size, opened_on_disk
 from translator.formats.rates import snapped
-from translator.formats.table.columns import Column, Kind
-from translator.formats.table.sheet import Sheet
+from translator.formats.table.dialect import Column, Kind
 
 _PREVIEW = " - Decimated Data_Level"  # SignalExpress stores thinned copies for its plots
 
@@ -53,7 +52,7 @@ def open_tdms(path: Path) -> Sheet:
     rate = next((1 / channel.step for channel in kept if channel.step), None)
     columns, arrays = zip(*map(_as_column, kept), strict=True)
     notes = tuple(located(path, cause) for cause in causes)
-    return Sheet(columns, rows_of(arrays), snapped(rate, rate, rate) if rate else None, notes)
+    return Sheet(columns, arrays, snapped(rate, rate, rate) if rate else None, notes)
 
 
 def _channels(path: Path, file: BinaryIO) -> tuple[list[_Channel], bool]:

@@ -34,7 +34,7 @@ _SECONDS = re.compile(r"(\d+(?:[.,]\d+)?) ?(m?)s")
 
 
 class Mark(Enum):
-    """A file's decimal mark. The other mark, where it fits, parts thousands."""
+    """A file's decimal mark. The other mark, where it fits, separates thousands."""
 
     POINT = "."
     COMMA = ","
@@ -58,6 +58,17 @@ def is_time(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_time(cell)
+
+
+def has_value(row: Iterable[str]) -> bool:
+    return any(map(is_value, row))
+
+
+def bare(cell: str, affixes: tuple[str, str] | None) -> str:
+    """The cell without the texts before and after its number, if it has both."""
+    if affixes and cell.startswith(affixes[0]) and cell.endswith(affixes[1]):
+        return cell[len(affixes[0]) : len(cell) - len(affixes[1])]
+    return cell
 
 
 def reads_either_way(cell: str) -> bool:

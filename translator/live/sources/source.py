@@ -55,9 +55,10 @@ class Source:
 
 
 class _Decoder(Protocol):
-    skipped: int
     trouble: str
 
+    @property
+    def skipped(self) -> int: ...
     def push(self, received: bytes) -> Sequence[Signal | SignEnd]: ...
     def flush(self) -> Sequence[Signal | SignEnd]: ...
 

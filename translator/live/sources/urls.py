@@ -14,11 +14,11 @@ from urllib.parse import unquote, urlsplit
 
 from translator.errors import InputError, some, suggestion
 from translator.formats.axis import SKELETONS, AxisDecoder
-from translator.formats.reader import companion, read_chunks, read_signs, sign_ends
+from translator.formats.reader import companion, read_marked
 from translator.live.extras import require
 from translator.live.sources import ble, framing, listeners, lsl, transports
 from translator.live.sources.daq import TERMINALS, daq_signals
-from translator.live.sources.lines import LineDecoder, SignEnd
+from translator.live.sources.lines import LineDecoder
 from translator.live.sources.source import Readings, Source, SourceStats, decoded
 
 _AXIS_PORT = 7001
@@ -143,11 +143,7 @@ def _file(label: str, path: Path) -> Source:
         raise InputError.at(path, f"this is not a file.{hint}" if path.exists() else "no such file.")
 
     def connect(_: SourceStats) -> Readings:
-        if not sign_ends(path):
-            yield from read_chunks(path)
-            return
-        for sign in read_signs(path):
-            yield from (sign, SignEnd())
+        yield from read_marked(path)
 
     usual = "motion" if ".bvh" in path.name.lower() else "sensors"
     return Source("", label, connect, usual, ends=True, file=path)
