@@ -24,7 +24,7 @@ from translator.signal import Signal, concatenate
 _log = logging.getLogger(__name__)
 SignEnd = Boundary
 _LINE_END = re.compile(r"\r\n?|\n")
-_NOISE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
+_NOISE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _ROW = re.compile(r"[\s,;|\"]*[+-]?\.?\d")
 _NAME = r"[^\W\d][\w.]*+(?: \d+)?(?: ?[(\[][^,;\t()\[\]]*[)\]])?"  # as `Flex 1` or `ax (g)`
 _BETWEEN = re.compile(r" *[,;\t]\s*")
