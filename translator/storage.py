@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -37,8 +38,17 @@ def bundled(folder: str) -> Path:
 
 def check_way_to(path: Path) -> None:
     """Checks, before the work is done, that an output can be written at this path."""
-    for parent in filter(Path.is_file, path.parents):
+    for parent in filter(os.path.isfile, path.parents):
         raise InputError.at(parent, f"this is a file, so it cannot hold {path.name}.")
+    folder = next(filter(os.path.lexists, path.absolute().parents))
+    folder = path if os.path.isdir(path) else folder  # noqa: PTH112 (Path.is_dir fails on long names)
+    try:
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=f".{path.name}.", suffix=".trial"):
+            pass
+    except OSError as error:
+        raise InputError.at(
+            path, f"this cannot be written: {error.strerror}. Choose another place."
+        ) from None
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Epoch:
 
     def __str__(self) -> str:
         losses = f"loss {self.train_loss:.3f}, validation loss {self.valid_loss:.3f}"
-        return f"{losses}, validation token errors {self.valid_errors:.2%}"
+        return f"{losses}, validation errors {self.valid_errors:.2%}"
 
 
 @dataclass
