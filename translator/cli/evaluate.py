@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 import typer
 
@@ -21,15 +22,45 @@ def command(
         int | None, typer.Option(min=1, help="Folds at a time.", show_default="one a core")
     ] = None,
     overwrite: Overwrite = False,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, help="Train each fold with this many seeds, on the same split.")
+    ] = None,
+    learning_curves: Annotated[
+        bool,
+        typer.Option("--learning-curves", help="Also train on fewer signers and fewer takes, and plot both."),
+    ] = False,
 ) -> None:
     """Run every fold of the recipe's protocol and pool them. A stopped run goes on where it was."""
-    from translator.experiments.evaluate import evaluate
+    from translator.experiments.evaluate import run_evaluation
     from translator.experiments.recipes import parse_overrides
 
-    changes = parse_overrides(overrides or [])
-    run = evaluate(recipe, data=data, out=out, overrides=changes, fold=fold, jobs=jobs, overwrite=overwrite)
-    if run is None:
-        return
-    for name, results in run.results.get("ablations", {"": run.results}).items():
-        print(f"{name}  {headline(results)}".lstrip())
-    print(run.folder / "report.html")
+    evaluation = run_evaluation(
+        recipe,
+        data=data,
+        out=out,
+        overrides=parse_overrides(overrides or []),
+        fold=fold,
+        jobs=jobs,
+        overwrite=overwrite,
+        seeds=seeds,
+        learning_curves=learning_curves,
+    )
+    if fold is not None:
+        for name, finished in evaluation.folds.items():
+            print(f"Fold {name}  {headline(finished.results)}")
+    if run := evaluation.run:
+        for name, results in run.results.get("ablations", {"": run.results}).items():
+            for line in _summary(results):
+                print(f"{name}  {line}".lstrip())
+        print(run.folder / "report.html")
+
+
+def _summary(results: Mapping[str, Any]) -> Iterator[str]:
+    from translator.experiments.seeds import describe_seeds
+
+    seeds = results.get("seeds", ())
+    for seed in seeds:
+        yield f"Seed {seed['seed']}  {headline(seed)}"
+    yield describe_seeds(results) if seeds else headline(results)
+    if "learning_curves" in results:
+        yield results["learning_curves"]["conclusion"]

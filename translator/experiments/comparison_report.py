@@ -9,15 +9,12 @@ import yaml
 from translator.errors import some
 from translator.experiments.comparison import FinishedRun, PairedTest, RunComparison
 from translator.experiments.recipes import leaves
-from translator.report.cells import bound_cells, percent_cell
+from translator.report.cells import bound_cells, percent_cell, result_cells, result_header
 from translator.report.charts import interval_chart
 from translator.report.contents import Cell, Report, Table
 from translator.report.rate_tables import differences_table
 from translator.report.tables import as_text
-from translator.report.wording import counted, p_value, verdict
-
-_HEADINGS = {"wer": "WER", "ser": "SER", "cer": "CER", "accuracy": "Accuracy", "macro_f1": "Macro F1"}
-_BESIDE = {"wer": ("ser", "cer"), "accuracy": ("macro_f1",)}
+from translator.report.wording import MEASURES, counted, measures_of, p_value, verdict
 
 
 def comparison_text(comparison: RunComparison) -> str:
@@ -36,7 +33,7 @@ def comparison_report(comparison: RunComparison) -> Report:
         rows=(),
         simulated=runs.simulated,
         tables=[runs, _tests(comparison), _settings(comparison), *differences],
-        charts={runs.name: [interval_chart(runs, f"{_HEADINGS[comparison.measure]} (%)")]},
+        charts={runs.name: [interval_chart(runs, f"{MEASURES[comparison.measure]} (%)")]},
         lead=list(_conclusions(comparison)),
         warnings=[
             f"{run.name}: {cause}" for run in comparison.runs for cause in run.results.get("warnings", ())
@@ -45,18 +42,13 @@ def comparison_report(comparison: RunComparison) -> Report:
 
 
 def _runs(comparison: RunComparison) -> Table:
-    measure, seeded = comparison.measure, any(run.seeds > 1 for run in comparison.runs)
-    rows = []
+    measures = measures_of(*(run.results for run in comparison.runs))
+    seeded, rows = any(run.seeds > 1 for run in comparison.runs), []
     for run in comparison.runs:
-        results = run.results
-        row: list[Cell] = [run.name, len(run.rows), percent_cell(results[measure])]
-        row += [
-            *bound_cells(results[f"{measure}_interval"]),
-            *(percent_cell(results[k]) for k in _BESIDE[measure]),
-        ]
-        rows.append([*row, run.seeds, percent_cell(results.get(f"{measure}_deviation"))] if seeded else row)
-    main, *others = (f"{_HEADINGS[key]} (%)" for key in (measure, *_BESIDE[measure]))
-    header = ["Run", "Rows", main, "Low", "High", *others]
+        row: list[Cell] = [run.name, len(run.rows), *result_cells(run.results, measures)]
+        deviation = percent_cell(run.results.get(f"{comparison.measure}_deviation"))
+        rows.append([*row, run.seeds, deviation] if seeded else row)
+    header = ["Run", "Rows", *result_header(measures)]
     caption = "Each run on all of its test rows. Low and High bound the 95% interval."
     if seeded:
         header += ["Seeds", "Deviation"]
@@ -72,7 +64,7 @@ def _tests(comparison: RunComparison) -> Table:
             figures = (percent_cell(gap.difference), *bound_cells(gap.difference_interval))
             rows.append((test.run.name, len(test.shared), *figures, gap.better, gap.worse, p_value(gap)))
     caption = (
-        f"Each run's {_HEADINGS[comparison.measure]} minus that of {comparison.runs[0].name}, in points, "
+        f"Each run's {MEASURES[comparison.measure]} minus that of {comparison.runs[0].name}, in points, "
         "on the rows that both tested. Low and High bound its 95% interval. Better and Worse count rows. "
         "The p values are from a two-sided paired permutation test, and not corrected for the number of runs."
     )

@@ -48,9 +48,23 @@ class Job:
         )
 
 
+@dataclass(frozen=True)
+class Experiment:
+    """The folds that are pooled into one run folder."""
+
+    prefix: str  # of its jobs' names
+    recipe: Recipe
+    folder: RunFolder
+    jobs: Sequence[Job]
+
+
+def pretraining_jobs(jobs: Sequence[Job]) -> list[Job]:
+    return list({job.start.name: job.start for job in jobs if job.start}.values())
+
+
 def run_jobs(jobs: Sequence[Job], most: int | None) -> None:
     """These networks are too small to keep many cores busy, so a fold a core is the quickest way."""
-    for first in {job.start.name: job.start for job in jobs if job.start}.values():
+    for first in pretraining_jobs(jobs):
         if not first.done():
             first.run()
     jobs = [job for job in jobs if not job.done()]

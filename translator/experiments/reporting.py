@@ -21,10 +21,6 @@ from translator.transcript import tsv_line
 
 def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[str, Any]) -> None:
     """`results` are the keys that results.json has beside the scores of the report's rows."""
-    rows = report.rows
-    tested = score(
-        [row.reference for row in rows], [row.hypothesis for row in rows], [row.signer for row in rows]
-    )
     facts = {
         **report.facts,
         "Data": str(recipe.data or recipe.manifest or f"simulated task {recipe.simulation.task}"),
@@ -38,15 +34,20 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
         )
     if "unadapted" in results:
         facts["Pretraining"] = f"On {', '.join(recipe.protocol.pretrain_on)}; see pretraining/report.html."
-    marks = {key: results[key] for key in ("simulated", "warnings")}
-    report = replace(report, recipe=as_yaml(recipe), facts=facts, **marks)
-    write_text(folder.hypotheses, "".join(tsv_line(row.id, row.hypothesis) for row in rows))
+    report = replace(report, recipe=as_yaml(recipe), facts=facts, simulated=results["simulated"])
+    report = replace(report, warnings=report.warnings or results["warnings"])
+    write_text(folder.hypotheses, "".join(tsv_line(row.id, row.hypothesis) for row in report.rows))
     tables = write_pages(folder, report)
-    figures = (
-        with_label_figures(tested.to_json(), report.assessment) if report.assessment else tested.to_json()
-    )
-    folder.write_results({**figures, **results, "tables": tables})
+    folder.write_results({**scores_of(report), **results, "tables": tables})
     folder.write_recipe(recipe)
+
+
+def scores_of(report: Report) -> dict[str, Any]:
+    rows = report.rows
+    scores = score(
+        [r.reference for r in rows], [r.hypothesis for r in rows], [r.signer for r in rows]
+    ).to_json()
+    return with_label_figures(scores, report.assessment) if report.assessment else scores
 
 
 def write_pages(folder: RunFolder, report: Report) -> list[str]:
@@ -65,9 +66,9 @@ def with_label_figures(figures: Mapping[str, Any], assessment: Assessment) -> di
     """A classifier's figures beside the error rates of its transcripts."""
     decisions = by_signer(assessment.decisions)
     signers = {
-        name: own | score_labels(decisions[name]).to_json() for name, own in figures["signers"].items()
+        name: scores | score_labels(decisions[name]).to_json() for name, scores in figures["signers"].items()
     }
-    baselines = {name: own.to_json() for name, own in assessment.baselines.items()}
+    baselines = {name: scores.to_json() for name, scores in assessment.baselines.items()}
     if "vote" in baselines:
         baselines["vote"]["disputed"] = sum(decision.disputed for decision in assessment.decisions)
     return {

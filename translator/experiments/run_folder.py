@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import json
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import count
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some
+from translator.experiments.locking import lock_folder
 from translator.experiments.recipes import as_yaml, disagreements, read_recipe
+from translator.experiments.replacement import NESTED_RUNS, swap_in
 from translator.recipe import Recipe
 from translator.storage import RUN_HEADER, check_way_to, is_run_folder, write_text
 
@@ -40,6 +40,7 @@ class Run:
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
+    _locks: list[bool] = field(default_factory=list, compare=False, repr=False)  # held through this object
 
     @property
     def recipe(self) -> Path:
@@ -88,16 +89,43 @@ class RunFolder:
         return self.path / "folds"
 
     @property
+    def staging(self) -> RunFolder:
+        """Where a run that overwrites this one is written. It has the same name, for the report's title."""
+        return RunFolder(self.path / ".overwrite" / self.path.resolve().name)
+
+    @property
     def finished(self) -> bool:
         return self.results.exists() and not (self.path / _REPLACING).exists()
 
-    def check(self, recipe: Recipe, *, resume: bool, overwrite: bool, pooled: bool = False) -> None:
-        """Refuses a run that would destroy or mix with what is here. `pooled` is a run of `evaluate`."""
+    @contextmanager
+    def writing(
+        self, recipe: Recipe, *, resume: bool, overwrite: bool, pooled: bool = False, shared: bool = False
+    ) -> Iterator[RunFolder]:
+        """Locks and checks the folder, and gives the one to write to. `pooled` is a run of `evaluate`.
+
+        A run that overwrites another is written to `staging`, and swapped in only when it is finished.
+        """
         if resume and overwrite:
             raise InputError("--resume goes on with a run and --overwrite replaces it. Give only one.")
         check_way_to(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
+        with self.locked(shared=shared):
+            staging = self.staging
+            if staging.finished:  # the swap was interrupted
+                swap_in(staging.path, self.path)
+            if overwrite:
+                shutil.rmtree(staging.path.parent, ignore_errors=True)
+            staged = bool(self._existing_outputs(recipe)) if overwrite else resume and staging.recipe.exists()
+            target = staging if staged else self
+            if not overwrite:
+                target._check(recipe, resume, pooled)
+            yield target
+            if staged and staging.finished:
+                swap_in(staging.path, self.path)
+
+    def _check(self, recipe: Recipe, resume: bool, pooled: bool) -> None:
+        """Refuses a run that would destroy or mix with what is here."""
         if not (existing := self._existing_outputs(recipe)):
             return
         if resume and self._is_resumable(existing, pooled):
@@ -105,14 +133,15 @@ class RunFolder:
             if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
                 cause = f"this run was begun with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
-        elif not overwrite:
-            resuming = "--resume to go on, " if self.checkpoint.exists() and not pooled else ""
+        else:
+            stopped = self.checkpoint.exists() or self.staging.checkpoint.exists()
+            resuming = "--resume to go on, " if stopped and not pooled else ""
             advice = f"Give {resuming}another --out, or --overwrite to replace it."
             raise InputError.at(self.path, f"it already holds {some(p.name for p in existing)}. {advice}")
 
     def _existing_outputs(self, recipe: Recipe) -> list[Path]:
-        outputs = [self.model, self.checkpoint, self.results, self.folds, self.path / "ablations"]
-        outputs.append(self.pretraining.path)
+        outputs = [self.model, self.checkpoint, self.results, self.pretraining.path]
+        outputs += [self.path / name for name in NESTED_RUNS]
         if not is_run_folder(self.path):  # then files with these names are the user's
             outputs += [self.recipe, self.hypotheses, self.report, self.tables, self.decisions]
             outputs += sorted(self.path.glob("session.*")) if recipe.example else []
@@ -144,49 +173,27 @@ class RunFolder:
                 self.path, f"{what} has changed since this was run. Start again with --overwrite."
             )
 
-    def begin(self, recipe: Recipe, *, resume: bool, pooled: bool = False) -> None:
-        """After `check`, once the data has proved good. An old model and its results stay until replaced."""
+    def begin(self, recipe: Recipe, *, resume: bool) -> None:
+        """Called once the data has proved good."""
         if not resume:
-            for pattern in ("", "folds/*/", "ablations/**/"):
-                self._mark_stale(pattern)
-            if pooled:
-                self._mark_stale("pretraining/")
-        if pooled and self.model.exists():
-            names = (self.path / f"previous{n if n > 1 else ''}.safetensors" for n in count(1))
-            self.model.rename(next(name for name in names if not name.exists()))
-        for leftover in self.path.glob(f".{self.checkpoint.name}.*.partial"):
-            leftover.unlink()
+            self.checkpoint.unlink(missing_ok=True)
+            if self.results.exists():  # of a trial that tuning runs again
+                (self.path / _REPLACING).touch()
         self.write_recipe(recipe)
 
-    def _mark_stale(self, pattern: str) -> None:
-        for results in self.path.glob(pattern + self.results.name):
-            results.with_name(_REPLACING).touch()
-        for checkpoint in self.path.glob(pattern + self.checkpoint.name):
-            checkpoint.unlink()
-
-    def set_aside_stale(self) -> None:
-        """Moves an earlier run's folds and ablations that this run did not replace into `previous/`."""
-        for mark in [
-            *self.path.glob(f"folds/**/{_REPLACING}"),
-            *self.path.glob(f"ablations/**/{_REPLACING}"),
-        ]:
-            if mark.exists():  # unless it was moved with a folder above it
-                places = (self.path / "previous" / f"{mark.parent.name}-{number}" for number in count(1))
-                place = next(place for place in places if not place.exists())
-                place.parent.mkdir(exist_ok=True)
-                mark.parent.rename(place)
-
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keeps a second run out of the folder."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = FileLock(self.path / ".lock").acquire(timeout=0)
-        except Timeout:
-            cause = "another run is writing here. Wait, or choose another --out."
-            raise InputError.at(self.path, cause) from None
-        with lock:
-            yield
+    def locked(self, *, shared: bool = False) -> Iterator[None]:
+        """Keeps other runs out, except that `shared` ones work side by side. Calls may be nested."""
+        with nullcontext() if self._locks else lock_folder(self.path, shared=shared):
+            if not shared:  # then only a killed run can have left these
+                for pattern in ("", "tables/", "corpus*/**/"):
+                    for leftover in self.path.glob(f"{pattern}.*.partial"):
+                        leftover.unlink()
+            self._locks.append(shared)
+            try:
+                yield
+            finally:
+                self._locks.pop()
 
     def write_results(self, results: Mapping[str, Any]) -> None:
         write_text(self.results, json.dumps(results, indent=1, ensure_ascii=False) + "\n")

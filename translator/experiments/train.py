@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +38,11 @@ def train(
         settings, _ = request(recipe, data, out, changes | former)
     if int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _train_together(settings, folder, resume, overwrite)
-    elif manifest := _to_do(settings, folder, resume, overwrite):
-        _run(settings, manifest, folder, resume)
+        return Run(folder.path)
+    with folder.writing(settings, resume=resume, overwrite=overwrite) as target:
+        manifest = gather(settings, folder.corpus, overwrite, resume)
+        if not (resume and _is_finished(settings, manifest, target)):
+            _run(settings, manifest, target, resume)
     return Run(folder.path)
 
 
@@ -54,16 +58,12 @@ def with_data(overrides: Mapping[str, Any] | None, data: File | None) -> dict[st
     return {**(overrides or {}), **({"data": os.fspath(data)} if data else {})}
 
 
-def _to_do(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> Manifest | None:
-    """None where the run is finished."""
-    folder.check(recipe, resume=resume, overwrite=overwrite)
-    manifest = gather(recipe, folder.corpus, overwrite, resume)
-    if resume and folder.finished:
+def _is_finished(recipe: Recipe, manifest: Manifest, folder: RunFolder) -> bool:
+    if folder.finished:
         start = folder.pretraining.model if recipe.protocol.pretrain_on else recipe.init
         folder.check_rows(folds_for(manifest, recipe)[0], recipe, start)
         _log.info("%s: this run is finished.", folder.path)
-        return None
-    return manifest
+    return folder.finished
 
 
 def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) -> None:
@@ -88,7 +88,13 @@ def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: 
     """Under `torchrun`. The first process alone writes, into a folder that all of them see."""
     from translator.training.distributed import as_on_first, process_group, rank
 
-    with process_group():
-        manifest = None if rank() else _to_do(recipe, folder, resume, overwrite)
-        if as_on_first(manifest is not None):
-            _run(recipe, manifest or gather(recipe, folder.corpus), folder, resume)
+    with process_group(), ExitStack() as stack:
+        manifest, target, finished = None, folder, False
+        if not rank():
+            target = stack.enter_context(folder.writing(recipe, resume=resume, overwrite=overwrite))
+            manifest = gather(recipe, folder.corpus, overwrite, resume)
+            finished = resume and _is_finished(recipe, manifest, target)
+        if as_on_first(target is not folder) and rank():
+            target = folder.staging
+        if not as_on_first(finished):
+            _run(recipe, manifest or gather(recipe, folder.corpus), target, resume)

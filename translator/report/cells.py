@@ -6,10 +6,12 @@ import math
 import re
 import statistics
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from translator.report.contents import Cell, Table
+from translator.report.wording import MEASURES
 
 _NUMERIC = re.compile(r"[-+<]? ?[0-9][-+0-9.,e%±() ]*(to [-+0-9.%]+\)?)?|n/a|")
 _BREAKS = re.compile(r"[\t-\r\x85\u2028\u2029]+")
@@ -36,6 +38,17 @@ def percent_cell(rate: float | None) -> Cell:
 
 def bound_cells(interval: tuple[float, float] | None) -> list[Cell]:
     return [percent_cell(end) for end in interval or (None, None)]
+
+
+def result_cells(results: Mapping[str, Any], measures: Sequence[str]) -> list[Cell]:
+    """From a results.json: the first measure, its interval, and the other measures."""
+    main, *others = (percent_cell(results[key]) for key in measures)
+    return [main, *bound_cells(results[f"{measures[0]}_interval"]), *others]
+
+
+def result_header(measures: Sequence[str]) -> list[str]:
+    main, *others = (f"{MEASURES[key]} (%)" for key in measures)
+    return [main, "Low", "High", *others]
 
 
 def visible(token: str) -> str:

@@ -102,5 +102,6 @@ class Report:
     ignore_case: bool = False
     assessment: Assessment | None = None
     warnings: Sequence[str] = ()  # why the test may be easier than it seems
+    highlights: Sequence[tuple[str, str, str]] = ()  # cards under the title: name, figure and note
     lead: Sequence[str] = ()  # paragraphs under the title
     charts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # markup, by the name of its table

@@ -35,7 +35,10 @@ def render_page(report: Report) -> str:
     tables, given = named_tables(scored)
     sections = [section for section in _sections(scored, tables, given) if section[2]]
     links = (tag("a", heading, href=f"#{name}") for name, heading, _ in sections)
-    heading = (tag("h1", isolated(report.title)), _notices(report), *(tag("p", text) for text in report.lead))
+    heading = [tag("h1", isolated(report.title)), _notices(report)]
+    if report.highlights:
+        heading.append(tag("div", *(card(*texts) for texts in report.highlights), class_="cards"))
+    heading += [tag("p", text) for text in report.lead]
     body = tag(
         "body",
         tag("header", *heading, _headline(scored, tables["summary"])),

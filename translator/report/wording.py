@@ -2,9 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from translator.scoring.bootstrap import Interval
 from translator.scoring.comparison import Comparison
 from translator.scoring.rates import Score
+
+MEASURES = {"wer": "WER", "ser": "SER", "cer": "CER", "accuracy": "Accuracy", "macro_f1": "Macro F1"}
+
+
+def measures_of(*results: Mapping[str, Any]) -> tuple[str, ...]:
+    """The keys of results.json that runs are judged by, the main one first."""
+    return ("accuracy", "macro_f1") if all("accuracy" in each for each in results) else ("wer", "ser", "cer")
 
 
 def summary(result: Score) -> list[str]:
@@ -57,8 +67,12 @@ def p_value(comparison: Comparison) -> str:
     return "<0.0001" if comparison.p_value < 0.0001 else f"{comparison.p_value:.4f}"
 
 
+def p_text(comparison: Comparison) -> str:
+    return f"p = {p_value(comparison)}".replace("= <", "< ")
+
+
 def verdict(comparison: Comparison, ours: str, other: str) -> str:
-    p = f"p = {p_value(comparison)}".replace("= <", "< ")
+    p = p_text(comparison)
     if not comparison.significant:
         return f"The difference between {ours} and {other} is not significant at the 5% level ({p})."
     winner, loser = (ours, other) if comparison.extra_errors < 0 else (other, ours)
