@@ -126,7 +126,7 @@ int sign_recognize(recognizer *self, uint32_t frames, int final, int64_t recorde
         path = sign_align(source, count, self->cells);
     }
     text_summary text = sign_detokenize(model, source->tokens, count, self->text);
-    if (!text.words) return 0;
+    if (!text.has_sign) return 0; /* a full stop alone is not a sentence */
 
     /* Within the recording, with half a frame for each word that was given in a margin. */
     int64_t first = source->source->first - model->endpoints.margin,

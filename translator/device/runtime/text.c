@@ -82,13 +82,14 @@ static void append(char *text, uint32_t *length, text_summary *summary, uint8_t 
 
 text_summary sign_detokenize(const sign_model *model, const uint16_t *tokens, uint32_t count, char *text) {
     const cursor start = {model, tokens, tokens + count, NULL, NULL};
-    text_summary summary = {0, 0};
+    text_summary summary = {0, 0, 0};
     uint32_t quotes[3] = {0}, passed[3] = {0}, length = 0;
     for (cursor at = start; find_word(&at);) quotes[skip_word(&at).quote]++;
 
     int attach = 1;
     for (cursor at = start; find_word(&at); summary.words++) {
         cursor from = at;
+        summary.has_sign |= is_alphanumeric(class_at(&at));
         word found = skip_word(&at);
         if (found.quote) { /* straight quotes open and close in turn; one left over closes */
             uint32_t number = ++passed[found.quote];

@@ -6,6 +6,7 @@
 
 typedef struct {
     uint32_t words; /* punctuation marks among them */
+    int has_sign;   /* a word is more than a punctuation mark */
     int cut;        /* it did not fit, and ends with the last whole character that did */
 } text_summary;
 

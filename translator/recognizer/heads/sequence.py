@@ -22,6 +22,7 @@ from translator.search.hypothesis import Hypothesis
 from translator.search.prefix import ctc_beam_search
 from translator.search.rescoring import rescore
 from translator.search.scorer import bonus
+from translator.text.words import is_punctuation
 from translator.transcript import Segment, Word
 
 
@@ -77,7 +78,8 @@ class SequenceHead(Head):
         self, hypotheses: Sequence[Hypothesis], encoded: EncodedSegment, origin: float
     ) -> DecodedSegment | None:
         model, tokenizer = self.model, self.model.tokenizer
-        if not hypotheses or not (words := tokenizer.words(hypotheses[0].tokens)):
+        words = tokenizer.words(hypotheses[0].tokens) if hypotheses else []
+        if all(is_punctuation(word) for word, _, _ in words):  # a full stop alone is not a sentence
             return None
         spans, hop = align(encoded.emissions.log_probs, hypotheses[0].tokens), model.network.hop
         sentences = [[word for word, _, _ in tokenizer.words(each.tokens)] for each in hypotheses]
