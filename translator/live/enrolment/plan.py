@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -51,16 +52,16 @@ def minimum_cover(sentences: Mapping[Prompt, frozenset[str]], needs: Mapping[str
     contains = lil_array((len(rows), len(useful)))
     for column, prompt in enumerate(useful):
         contains[[rows[sign] for sign in sentences[prompt] & rows.keys()], column] = 1
-    most = max(needs.values())
-    solution = milp(
+    solve = partial(
+        milp,
         np.ones(len(useful)),
         constraints=LinearConstraint(contains.tocsr(), lb=[needs[sign] for sign in rows]),
         integrality=np.ones(len(useful)),
-        bounds=Bounds(0, most),
-        options={"time_limit": _SOLVING},
+        bounds=Bounds(0, max(needs.values())),
     )
-    if solution.x is None:
-        raise OSError("Choosing the prompts took too long. Give fewer sentences with --prompts.")
+    solution = solve(options={"time_limit": _SOLVING})
+    if solution.x is None:  # on a slow machine, the first cover that is found will do
+        solution = solve(options={"mip_rel_gap": 1})
     return [prompt for prompt, takes in zip(useful, solution.x, strict=True) for _ in range(round(takes))]
 
 

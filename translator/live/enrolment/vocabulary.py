@@ -18,6 +18,7 @@ from translator.text.words import WORD_START, is_punctuation, join_words
 
 _log = logging.getLogger(__name__)
 _LONGEST = 20  # signs in a prompt
+_MOST_LEXICON_WORDS = 2000
 _LIST_LENGTH = {"words": 3, "subwords": 3, "characters": 5, "labels": 1}  # of a prompt that is made up
 
 
@@ -57,7 +58,7 @@ def read_vocabulary(model: Model, path: Path, prompts: Sequence[Prompt] = ()) ->
 def _known_texts(model: Model, tables: Path) -> list[str]:
     stored = model.provenance.get("enrolment", {}).get("sentences")
     texts = stored or [row.get("reference", "") for row in _rows(tables, "utterances")]
-    return sorted({*texts, *model.language.lexicon.splitlines()})
+    return sorted(set(texts or model.language.lexicon.splitlines()[:_MOST_LEXICON_WORDS]))
 
 
 def _missing_signs(model: Model, present: Counter[str]) -> list[str]:
