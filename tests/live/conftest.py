@@ -25,7 +25,7 @@ import translator
 from translator.cli.app import app
 from translator.live.sources.connection import RateMeter
 from translator.live.sources.feed import Feed
-from translator.live.sources.synchronization import Piece
+from translator.live.sources.synchronization import Chunk
 from translator.live.sources.urls import parse_source, with_default_names
 from translator.signal import concatenate
 
@@ -181,7 +181,7 @@ def feed():
         started.news = []
 
         def pieces(stream=None):
-            found = [each for each in started.news if isinstance(each, Piece)]
+            found = [each for each in started.news if isinstance(each, Chunk)]
             return [each.signal for each in found if each.stream == (stream or started.first)]
 
         def take_until(condition):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from translator.live.sources.synchronization import Break, Piece, Synchronizer
+from translator.live.sources.synchronization import Chunk, Dropout, Synchronizer
 from translator.signal import Signal
 
 
@@ -25,7 +25,7 @@ def joined(*devices):
 def errors(news):
     """For each piece of EMG: its time, and how far in truth it is from the motion at the same clock time."""
     motion, emg = (
-        [n.signal for n in news if isinstance(n, Piece) and n.stream == s] for s in ("motion", "emg")
+        [n.signal for n in news if isinstance(n, Chunk) and n.stream == s] for s in ("motion", "emg")
     )
     clock, true = [s.start for s in motion], [s.values[0, 0] for s in motion]
     emg = [signal for signal in emg if signal.start < clock[-1]]
@@ -37,7 +37,7 @@ def test_devices_stay_within_40_ms_though_their_rates_are_off(true_rate):
     rng = np.random.default_rng(0)
     news = joined(device("motion", 60, true_rate, 5, 60, 2, rng), device("emg", 1000, 1000, 7.3, 57, 40, rng))
     times, error = errors(news)
-    assert np.abs(error[times > 9]).max() < 0.04 and not any(isinstance(each, Break) for each in news)
+    assert np.abs(error[times > 9]).max() < 0.04 and not any(isinstance(each, Dropout) for each in news)
 
 
 @pytest.mark.parametrize("seconds", [0.2, 0.8])

@@ -18,10 +18,10 @@ from translator.corpora.simulator.session import Pause, simulate_session
 from translator.corpora.simulator.tasks import task_named
 from translator.features.specification import Pipeline
 from translator.live.calibration import Calibration, Ranges, await_release
-from translator.live.decoding import Decoding
-from translator.live.models import Loaded
-from translator.live.sources.ring_buffer import Tape
-from translator.live.sources.synchronization import Break, Piece
+from translator.live.decoding import LiveDecoder
+from translator.live.models import ActiveModel
+from translator.live.sources.ring_buffer import RingBuffer
+from translator.live.sources.synchronization import Chunk, Dropout
 from translator.live.speech import Speaker
 from translator.recognizer.model import Model
 from translator.recognizer.stream import EngineStream
@@ -122,14 +122,14 @@ def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, se
     lost, back = round(decoded[0].start) + 1, round(decoded[2].start) + 1  # both in mid-sentence
     news = []
     for second in range(math.ceil(motion.duration)):
-        news.append(Piece("motion", motion[60 * second : 60 * (second + 1)]))
-        news += [Break("emg")] * (second == lost)
-        news += [Piece("emg", emg[1000 * second : 1000 * (second + 1)])] * (not lost <= second < back)
+        news.append(Chunk("motion", motion[60 * second : 60 * (second + 1)]))
+        news += [Dropout("emg")] * (second == lost)
+        news += [Chunk("emg", emg[1000 * second : 1000 * (second + 1)])] * (not lost <= second < back)
     script = iter(news)
     devices = dict.fromkeys(("motion", "emg"), SimpleNamespace(source=SimpleNamespace(file=None)))
     feed = SimpleNamespace(first="motion", devices=devices, ended=False, take=lambda _: [next(script)])
-    decoding = Decoding(tape := Tape(feed, lambda: None), "right", dict)
-    decoding.use(Loaded("toy", translator.load(toy_run.model)))
+    decoding = LiveDecoder(tape := RingBuffer(feed, lambda: None), "right", dict)
+    decoding.use(ActiveModel("toy", translator.load(toy_run.model)))
     events = []
     for _ in news:
         events += decoding.take(*tape.take())
@@ -141,8 +141,8 @@ def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, se
 
 def test_a_stream_that_lags_is_still_traced_and_one_that_stopped_is_not(glove):
     take = glove("one two")
-    news = iter([Piece("glove", take), Piece("late", take[:20]), Piece("gone", take), Break("gone")])
-    tape = Tape(SimpleNamespace(first="glove", ended=False, take=lambda _: [next(news)]), lambda: None)
+    news = iter([Chunk("glove", take), Chunk("late", take[:20]), Chunk("gone", take), Dropout("gone")])
+    tape = RingBuffer(SimpleNamespace(first="glove", ended=False, take=lambda _: [next(news)]), lambda: None)
     for _ in range(4):
         tape.take()
     latest = {stream: signal.values.tolist() for stream, signal in tape.latest(0.1).items()}
@@ -174,7 +174,7 @@ def test_nothing_is_read_until_the_last_pose_is_left(
 
 def test_a_fist_that_never_opens_holds_captions_back_for_ten_seconds(feed, tmp_path):
     (tmp_path / "take.csv").write_text("thumb,acc\n" + "700,1\n" * 100 + "nan,1\n" * 4 + "700,1\n" * 300)
-    tape = Tape(feed(f"file:{tmp_path}/take.csv?rate=20", speed=0), lambda: None)
+    tape = RingBuffer(feed(f"file:{tmp_path}/take.csv?rate=20", speed=0), lambda: None)
     tape.await_start()
     tape.advance(4)
     await_release(tape, Calibration({}, {tape.feed.first: Ranges(flex={"thumb": (300, 700)})}))

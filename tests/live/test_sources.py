@@ -14,7 +14,7 @@ import serial
 from translator.errors import InputError
 from translator.live.sources.connection import Device
 from translator.live.sources.source import Source
-from translator.live.sources.synchronization import Break
+from translator.live.sources.synchronization import Dropout
 from translator.live.sources.urls import for_streams, parse_source
 from translator.signal import Signal, concatenate
 
@@ -80,7 +80,7 @@ def test_a_serial_port_is_read_again_after_it_was_unplugged(feed, port, lines, p
     assert np.array_equal(concatenate(running.frames(50)).values, SIGNAL.values)
     port.unplug()
     running.until(lambda: "plugged in" in running.devices["sensors"].detail)
-    assert Break("sensors") in running.news
+    assert Dropout("sensors") in running.news
     port.plug()
     port.await_reader()
     port.send(b"\x962,498\r\n" + lines(SIGNAL, header=False))

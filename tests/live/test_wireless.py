@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 
 from translator.errors import InputError
 from translator.live.sources import listeners
-from translator.live.sources.synchronization import Break
+from translator.live.sources.synchronization import Dropout
 from translator.signal import concatenate
 
 VALUES = np.random.default_rng(0).integers(100, 900, (50, 3))
@@ -121,7 +121,7 @@ def test_a_udp_device_that_restarts_begins_a_new_signal(listening, udp_sender, m
     udp_sender(running.port)(b"a,b,c", *ROWS)
     udp_sender(running.port)(*ROWS)
     assert values_of(running, 100) == 2 * VALUES.tolist() and running.pieces()[-1].channels == ("a", "b", "c")
-    assert Break("sensors") in running.news
+    assert Dropout("sensors") in running.news
 
 
 @pytest.mark.parametrize(("scheme", "kind"), [("udp", socket.SOCK_DGRAM), ("ws", socket.SOCK_STREAM)])
@@ -147,7 +147,7 @@ def test_a_websocket_device_may_reconnect_and_a_huge_message_is_counted(listenin
     with websocket(running) as glove:
         glove.send(b"\n".join(ROWS))
     assert values_of(running, 100) == 2 * VALUES.tolist()
-    assert running.stats.skipped == 1 and Break("sensors") in running.news
+    assert running.stats.skipped == 1 and Dropout("sensors") in running.news
 
 
 def test_a_second_websocket_client_is_turned_away_while_the_first_sends(listening, monkeypatch):
@@ -279,7 +279,7 @@ def test_an_lsl_stream_brings_its_labels_and_rate_and_is_found_again(pylsl, feed
         signal = concatenate(running.frames(count))
         del outlet
     assert (signal.channels, signal.rate) == (("thumb", "index", "middle"), 20)
-    assert signal.values.tolist() == 2 * VALUES.tolist() and Break("sensors") in running.news
+    assert signal.values.tolist() == 2 * VALUES.tolist() and Dropout("sensors") in running.news
 
 
 def test_two_lsl_streams_of_one_name_are_told_apart_by_their_source_id(pylsl, feed, patient, monkeypatch):

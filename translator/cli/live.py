@@ -19,7 +19,7 @@ from translator.cli.model_choice import choose_model
 from translator.errors import InputError
 
 if TYPE_CHECKING:
-    from translator.live.models import Loaded
+    from translator.live.models import ActiveModel
     from translator.live.server.app import Server
     from translator.live.sources.feed import Feed
     from translator.live.sources.source import Source
@@ -88,21 +88,21 @@ def command(
         speaker = stack.enter_context(closing(Speaker(language))) if speak else None
         server = stack.enter_context(closing(Server(host, port, tcp_port, language)))
 
-        from translator.live.models import Loaded, Shelf
+        from translator.live.models import ActiveModel, ModelCatalog
         from translator.live.session import Outputs, Session
         from translator.live.stopping import on_interrupt
         from translator.live.warning_log import collect_warnings
         from translator.recognizer.recognizer import load
 
         read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
-        loaded = stack.enter_context(closing(Loaded(chosen.name, read(chosen), board)))
+        loaded = stack.enter_context(closing(ActiveModel(chosen.name, read(chosen), board)))
         if saving:
             saving.check(loaded.pipeline)
         ranges = read_ranges(calibration, loaded.layouts) if calibration else {}
-        shelf = Shelf([] if board else [file.parent for file in (chosen, corrections) if file], read)
+        catalog = ModelCatalog([] if board else [file.parent for file in (chosen, corrections) if file], read)
         feed = stack.enter_context(closing(feed_for(given, loaded, speed)))
         outputs = Outputs(server, partial(print, flush=True), speaker, saving)
-        session = Session(feed, loaded, shelf, outputs, hand, ranges)
+        session = Session(feed, loaded, catalog, outputs, hand, ranges)
         devices = not all(source.file for source in given)
         stack.enter_context(collect_warnings(session.warnings.append, devices))
         for name in sorted(loaded.layouts.keys() - feed.devices.keys()) if devices else ():
@@ -137,7 +137,7 @@ def _low_latency() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def feed_for(given: list[Source], model: Loaded, speed: float) -> Feed:
+def feed_for(given: list[Source], model: ActiveModel, speed: float) -> Feed:
     """Files start where the model's recipe says, as they do in `decode`."""
     from translator.live.sources.feed import Feed
     from translator.live.sources.urls import for_streams

@@ -29,7 +29,7 @@ from translator.features.calibrated_channels import (
     quaternion_groups,
 )
 from translator.formats.encoding import read_text
-from translator.live.sources.ring_buffer import StreamInterrupted, Tape
+from translator.live.sources.ring_buffer import RingBuffer, StreamInterrupted
 from translator.recipe import Settings
 from translator.signal import CALIBRATED, Signal, numbered_channels
 
@@ -162,20 +162,20 @@ def check_patterns(patterns: Sequence[str], channels: Sequence[str]) -> None:
             raise InputError(f"--flex {pattern} matches no channel.{hint}")
 
 
-def hold_pose(tape: Tape, pose: str, show: Callable[[str], None]) -> dict[str, Signal]:
+def hold_pose(buffer: RingBuffer, pose: str, show: Callable[[str], None]) -> dict[str, Signal]:
     """Asks for the pose until all of it has come. `show` gets its name in POSES."""
     while True:
         show(pose)  # before the first frames, which are held back until their layout and rate are known
-        tape.await_start()
+        buffer.await_start()
         try:
-            tape.advance(SETTLE)
-            return tape.cut(tape.advance(HOLD), tape.cursor)
+            buffer.advance(SETTLE)
+            return buffer.cut(buffer.advance(HOLD), buffer.cursor)
         except StreamInterrupted:
             continue
 
 
 def calibrate(
-    tape: Tape,
+    buffer: RingBuffer,
     before: Calibration,
     wanted: Mapping[str, Sequence[str]],
     rest: Mapping[str, Signal],
@@ -184,9 +184,9 @@ def calibrate(
     """Asks for the other poses if a flex sensor needs them, and again if one did not respond."""
     bending = any(map(flex_channels, wanted.values()))
     for attempt in count(1):
-        poses = [rest, *(hold_pose(tape, pose, show) if bending else rest for pose in ("open", "fist"))]
+        poses = [rest, *(hold_pose(buffer, pose, show) if bending else rest for pose in ("open", "fist"))]
         if not all(_is_complete(before, pose, wanted) for pose in poses):
-            rest = hold_pose(tape, "rest", show)
+            rest = hold_pose(buffer, "rest", show)
             continue
         ranges, unmoved = {}, {}
         for stream, names in wanted.items():
@@ -208,21 +208,21 @@ def _is_complete(known: Calibration, pose: Mapping[str, Signal], wanted: Mapping
     return all(s in pose and set(wanted[s]) <= set(known.named(s, pose[s]).channels) for s in wanted)
 
 
-def await_release(tape: Tape, calibration: Calibration) -> None:
+def await_release(buffer: RingBuffer, calibration: Calibration) -> None:
     """Waits for the fist to open: a signer holds it until they notice that calibration is over."""
 
     def bends(start: float) -> dict[tuple[str, str], float]:
         return {
             (stream, name): float(np.median(_finite_values(signal, name + CALIBRATED)))
-            for stream, signal in calibration.applied(tape.cut(start, tape.cursor)).items()
+            for stream, signal in calibration.applied(buffer.cut(start, buffer.cursor)).items()
             for name in calibration.ranges.get(stream, Ranges()).flex
             if np.isfinite(signal.values[:, signal.channels.index(name + CALIBRATED)]).any()
         }
 
-    fist = bends(tape.cursor - HOLD)
+    fist = bends(buffer.cursor - HOLD)
     with suppress(StreamInterrupted, InputError):  # the decoder reports a lost or changed device
         for _ in range(round(_LONGEST_FIST / _STEP) if fist else 0):
-            now = bends(tape.advance(_STEP))
+            now = bends(buffer.advance(_STEP))
             if any(abs(now[key] - fist[key]) > _OPENING for key in now.keys() & fist.keys()):
                 return
 

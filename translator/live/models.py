@@ -17,7 +17,7 @@ from translator.recognizer.stream import EngineStream
 
 
 @dataclass
-class Loaded:
+class ActiveModel:
     name: str
     recognizer: Recognizer
     port: str | None = None  # of the board that decodes in its place
@@ -58,7 +58,7 @@ class Loaded:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ModelCatalog:
     """Clients choose by name among the models in `folders`. They can never name a path."""
 
     folders: Sequence[Path]
@@ -72,9 +72,9 @@ class Shelf:
                     found[f"{folder.name}/{path.name}" if path.name in found else path.name] = path
         return found
 
-    def load(self, name: str) -> Loaded:
+    def load(self, name: str) -> ActiveModel:
         if not self.folders:
             raise InputError("The board runs the model that was exported to it. Export the new one.")
         if name not in (files := self.files()):
             raise InputError(f"There is no such model, only {some(files) or 'the one in use'}.")
-        return Loaded(name, self.read(files[name]))
+        return ActiveModel(name, self.read(files[name]))

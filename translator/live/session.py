@@ -29,15 +29,15 @@ from translator.live.calibration import (
     hold_pose,
 )
 from translator.live.corrections import MARGIN, Corrections, saved_reply
-from translator.live.decoding import Decoding
+from translator.live.decoding import LiveDecoder
 from translator.live.known_words import in_known_spelling, known_words
-from translator.live.models import Loaded, Shelf
+from translator.live.models import ActiveModel, ModelCatalog
 from translator.live.server import traces
 from translator.live.server.app import Server
 from translator.live.server.commands import Command, Correct, Load, Switch
-from translator.live.sources.feed import Feed, News
-from translator.live.sources.ring_buffer import KEPT, InputEnded, Tape
-from translator.live.sources.synchronization import Break, Piece
+from translator.live.sources.feed import Feed, FeedItem
+from translator.live.sources.ring_buffer import KEPT, InputEnded, RingBuffer
+from translator.live.sources.synchronization import Chunk, Dropout
 from translator.live.speech import Speaker
 from translator.transcript import Event, Segment, _segment_fields
 
@@ -62,18 +62,18 @@ class Session:
     def __init__(
         self,
         feed: Feed,
-        model: Loaded,
-        shelf: Shelf,
+        model: ActiveModel,
+        catalog: ModelCatalog,
         outputs: Outputs,
         hand: str,
         ranges: Mapping[str, Ranges],
     ) -> None:
-        self._feed, self._model, self._shelf, self._out, self._hand = feed, model, shelf, outputs, hand
-        self._tape = Tape(feed, self._tick)
+        self._feed, self._model, self._catalog, self._out, self._hand = feed, model, catalog, outputs, hand
+        self._buffer = RingBuffer(feed, self._tick)
         self._calibration = Calibration(model.layouts, ranges)
         self._calibratable = {stream for stream, _ in calibrated_channels(model.layouts)}
-        self._decoding = Decoding(self._tape, hand, lambda signals: self._calibration.applied(signals))
-        self._decoding.use(model)
+        self._decoder = LiveDecoder(self._buffer, hand, lambda signals: self._calibration.applied(signals))
+        self._decoder.use(model)
         self._pending: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
         self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
         self.warnings: deque[str] = deque(maxlen=5)
@@ -82,11 +82,11 @@ class Session:
         self._fault = ""  # why there are no captions
         self._retry_at = self._ticked = 0.0
         self._captions = 0
-        self._accepted_streams: set[str] = set()  # the streams that the model has taken frames of
-        self._last_caption_end = -math.inf  # where the last caption ended
+        self._accepted_streams: set[str] = set()  # whose frames the model has read
+        self._last_caption_end = -math.inf
         self._resumed_at = -math.inf  # where the last pause ended
         self._state: dict[str, Any] = {}
-        self._model_names = ttl_cache(1, _MODEL_SCAN)(lambda: list(shelf.files()))
+        self._model_names = ttl_cache(1, _MODEL_SCAN)(lambda: list(catalog.files()))
 
     def run(self, wait: bool) -> None:
         """Until the source ends or `stop` is called. With `wait`, it begins once a client has come."""
@@ -96,9 +96,9 @@ class Session:
                 self._await_start(wait)
                 self._feed.start()
                 while True:
-                    for news in self._tape.take():
-                        self._take(news)
-            self._decode(self._decoding.close, interrupting=self._stopping)
+                    for item in self._buffer.take():
+                        self._take(item)
+            self._decode(self._decoder.close, interrupting=self._stopping)
             if self._fault and not self._stopping:
                 raise OSError(f"The input ended before all of it was decoded. {self._fault}")
         finally:
@@ -117,7 +117,7 @@ class Session:
         return self._between_frames(partial(self._switch, command))
 
     def _await_start(self, wait: bool) -> None:
-        while not self._decode(self._decoding.reach):
+        while not self._decode(self._decoder.connect):
             while time.monotonic() < self._retry_at:
                 self._tick()
                 time.sleep(0.05)
@@ -125,16 +125,16 @@ class Session:
         while wait and not self._out.server.hub.visited.wait(0.05):
             self._tick()
 
-    def _take(self, news: News) -> None:
-        if isinstance(news, Piece) and (self._recalibrating or self._uncalibrated(news)):
-            self._calibrate(news.signal.start)
+    def _take(self, item: FeedItem) -> None:
+        if isinstance(item, Chunk) and (self._recalibrating or self._uncalibrated(item)):
+            self._calibrate(item.signal.start)
         elif self._paused:
-            self._decoding.since = self._resumed_at = self._tape.end()
-        elif isinstance(news, Break) or time.monotonic() >= self._retry_at:
+            self._decoder.since = self._resumed_at = self._buffer.end()
+        elif isinstance(item, Dropout) or time.monotonic() >= self._retry_at:
             self._retry_at = 0.0
-            lost = isinstance(news, Break) and news.stream in self._decoding.needed and not self._feed.ended
-            if self._decode(partial(self._decoding.take, news), interrupting=lost) and self._decoding.open:
-                self._accepted_streams.add(news.stream if isinstance(news, Piece) else self._feed.first)
+            lost = isinstance(item, Dropout) and item.stream in self._decoder.needed and not self._feed.ended
+            if self._decode(partial(self._decoder.take, item), interrupting=lost) and self._decoder.open:
+                self._accepted_streams.add(item.stream if isinstance(item, Chunk) else self._feed.first)
 
     def _decode(self, step: Callable[[], Sequence[Event]], interrupting: bool = False) -> bool:
         """False if it failed. An `interrupting` step closes the open sentence, finished or not."""
@@ -149,9 +149,9 @@ class Session:
             if fault != self._fault:
                 _log.warning("%s Trying again.", fault, extra={"transient": True})
             self._fault, self._retry_at = fault, time.monotonic() + _RETRY
-            self._publish_events(self._decoding.drop())
+            self._publish_events(self._decoder.drop())
             return False
-        if self._decoding.open:
+        if self._decoder.open:
             self._fault = ""
         self._publish_events(events, interrupting)
         return True
@@ -174,30 +174,30 @@ class Session:
 
     def _hold(self, segment: Segment) -> None:
         margin = 0.0 if self._model.model.events else MARGIN  # a sliding window would learn it as the sign
-        start = max(segment.start - margin, self._last_caption_end, self._decoding.began)
+        start = max(segment.start - margin, self._last_caption_end, self._decoder.began)
         self._last_caption_end = segment.end
-        if self._out.corrections and start > self._tape.end() - KEPT:
-            raw = self._tape.cut(start, segment.end + margin)
+        if self._out.corrections and start > self._buffer.end() - KEPT:
+            raw = self._buffer.cut(start, segment.end + margin)
             named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
             self._out.corrections.hold(self._captions, self._calibration.applied(named))
 
-    def _uncalibrated(self, piece: Piece) -> bool:
-        if piece.stream not in self._calibratable or piece.stream in self._calibration.ranges:
+    def _uncalibrated(self, chunk: Chunk) -> bool:
+        if chunk.stream not in self._calibratable or chunk.stream in self._calibration.ranges:
             return False
-        return bool(self._calibration.wanted(piece.stream, piece.signal))
+        return bool(self._calibration.wanted(chunk.stream, chunk.signal))
 
     def _calibrate(self, start: float) -> None:
         def show(pose: str) -> None:
             _log.info("Calibration: %s", POSES[pose])
             self._pose = pose
 
-        self._decode(self._decoding.close, interrupting=True)
-        self._tape.cursor = start
+        self._decode(self._decoder.close, interrupting=True)
+        self._buffer.cursor = start
         try:
-            rest = hold_pose(self._tape, "rest", show)
+            rest = hold_pose(self._buffer, "rest", show)
             wanted = {stream: self._calibration.wanted(stream, signal) for stream, signal in rest.items()}
             wanted = {stream: names for stream, names in wanted.items() if names}
-            measured = calibrate(self._tape, self._calibration, wanted, rest, show)
+            measured = calibrate(self._buffer, self._calibration, wanted, rest, show)
         except InputEnded:
             if self._stopping:
                 raise
@@ -206,8 +206,8 @@ class Session:
         self._calibration = replace(measured, ranges={**self._calibration.ranges, **measured.ranges})
         self._pose, self._recalibrating = None, False
         _log.info("Calibrated.")
-        await_release(self._tape, measured)
-        self._decoding.since = self._tape.cursor + _RELEASE_TIME
+        await_release(self._buffer, measured)
+        self._decoder.since = self._buffer.cursor + _RELEASE_TIME
 
     def _between_frames(self, task: Callable[[], str]) -> Future[str]:
         done: Future[str] = Future()
@@ -245,7 +245,7 @@ class Session:
             self._recalibrating = True
         else:
             if command.type == "pause":
-                self._decode(self._decoding.close, interrupting=True)
+                self._decode(self._decoder.close, interrupting=True)
             self._paused = command.type == "pause"
         return ""
 
@@ -266,7 +266,7 @@ class Session:
         return saved_reply(text, rows, model.tokenizer)
 
     def _load(self, name: str) -> str:
-        model = self._shelf.load(name)
+        model = self._catalog.load(name)
 
         def change() -> str:
             old, new = self._model.pipeline.streams, [stream.name for stream in model.pipeline.streams]
@@ -274,7 +274,7 @@ class Session:
                 raise InputError(f"{name} takes {some(new)}, but the sources are {some(self._feed.devices)}.")
             if calibrated_channels(model.layouts) != calibrated_channels(self._calibration.layouts):
                 raise InputError(f"{name} needs another calibration. Restart `translate live` with it.")
-            self._publish_events(self._decoding.use(model))
+            self._publish_events(self._decoder.use(model))
             self._model = model
             self._publish_vocabulary()
             _log.info("Using the model %s.", name)
@@ -304,7 +304,7 @@ class Session:
             "simulated": bool(self._model.model.provenance.get("simulated")),
             "board": self._model.port,
             "devices": [
-                {**device.described(), "needed": stream in self._decoding.needed}
+                {**device.described(), "needed": stream in self._decoder.needed}
                 for stream, device in self._feed.devices.items()
             ],
             "warnings": list(self.warnings),
@@ -314,8 +314,8 @@ class Session:
             self._out.server.publish(state)
 
     def _publish_traces(self) -> None:
-        if self._out.server.hub.tracing and self._tape.running:
-            signals = self._tape.latest(traces.STEP)
+        if self._out.server.hub.tracing and self._buffer.running:
+            signals = self._buffer.latest(traces.STEP)
             with suppress(InputError):
                 signals = self._calibration.applied(signals)
             channels = traces.traces(signals, self._model.pipeline, self._hand)

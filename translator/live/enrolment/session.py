@@ -10,7 +10,7 @@ from pathlib import Path
 from translator.errors import InputError, some, suggestion
 from translator.live.enrolment.plan import TEST, plan_enrolment
 from translator.live.enrolment.vocabulary import read_vocabulary
-from translator.live.models import Loaded
+from translator.live.models import ActiveModel
 from translator.live.recorder.prompts import Prompt
 from translator.live.recorder.recorder import Expected, Recorder, Timing
 from translator.live.recorder.takes import TakeStore
@@ -31,7 +31,7 @@ class Enrolment:
     def __init__(
         self, model: Path, manifest: Path, signer: str, hand: str, prompts: Sequence[Prompt]
     ) -> None:
-        self.model, self._hand = Loaded(model.name, load(model)), hand
+        self.model, self._hand = ActiveModel(model.name, load(model)), hand
         self.vocabulary = read_vocabulary(self.model.model, model, prompts)
         self._takes = TakeStore(manifest, signer, hand, self.model.model.recipe.target)
         if others := sorted({row.signer or "(no name)" for row in self._takes.rows()} - {signer}):

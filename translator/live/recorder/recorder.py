@@ -27,7 +27,7 @@ from translator.live.recorder.sensor_health import SensorHealth
 from translator.live.recorder.takes import TakeStore
 from translator.live.recorder.terminal import Screen
 from translator.live.sources.feed import Feed
-from translator.live.sources.ring_buffer import InputEnded, StreamInterrupted, Tape
+from translator.live.sources.ring_buffer import InputEnded, RingBuffer, StreamInterrupted
 from translator.live.stopping import on_interrupt
 from translator.signal import CALIBRATED, Signal
 
@@ -68,7 +68,8 @@ class Recorder:
     def __init__(
         self, feed: Feed, takes: TakeStore, timing: Timing, screen: Screen, expected: Expected | None = None
     ) -> None:
-        self._tape, self._takes, self._timing, self._screen = Tape(feed, self._tick), takes, timing, screen
+        self._buffer, self._first = RingBuffer(feed, self._tick), feed.first
+        self._takes, self._timing, self._screen = takes, timing, screen
         self._stored_layouts, self._expected = _layouts(takes, list(feed.devices)), expected
         self._calibration = Calibration(expected.layouts if expected else self._stored_layouts, {})
         self.finished = False  # whether every prompt was recorded or skipped
@@ -83,7 +84,7 @@ class Recorder:
         """Gives the number of takes that were saved."""
         due = deque(plan)
         with suppress(InputEnded), on_interrupt(self.stop):
-            self._tape.feed.start()
+            self._buffer.feed.start()
             self._prepare(calibrating, flex)
             self._screen.line(KEYS)
             self._prompting = True
@@ -91,8 +92,8 @@ class Recorder:
                 self._attempt(due, len(plan))
             self._offer_last_redo(due, len(plan))
         self.finished = not due
-        if self._tape.feed.ended:
-            self._screen.line(f"{self._tape.feed.devices[self._tape.feed.first].source.label} has ended.")
+        if self._buffer.feed.ended:
+            self._screen.line(f"{self._buffer.feed.devices[self._first].source.label} has ended.")
         return len(self._done)
 
     def _tick(self) -> None:
@@ -108,10 +109,10 @@ class Recorder:
         def show(pose: str) -> None:
             self._screen.prompt(POSES[pose])
 
-        tape, before = self._tape, self._calibration
-        while (rest := hold_pose(tape, "rest", show)).keys() != tape.feed.devices.keys():
-            self._screen.line(f"Waiting for {some(tape.feed.devices.keys() - rest.keys())}.")
-        self._first, self._raw = tape.feed.first, {stream: signal.channels for stream, signal in rest.items()}
+        buffer, before = self._buffer, self._calibration
+        while (rest := hold_pose(buffer, "rest", show)).keys() != buffer.feed.devices.keys():
+            self._screen.line(f"Waiting for {some(buffer.feed.devices.keys() - rest.keys())}.")
+        self._raw = {stream: signal.channels for stream, signal in rest.items()}
         self._motion = MotionDetector(rest[self._first])
         check_patterns(flex, [name for signal in rest.values() for name in signal.channels])
         wanted, stored = {}, {}
@@ -122,10 +123,10 @@ class Recorder:
             stored[stream] = _as_stored(before.named(stream, signal), wanted.get(stream, ()))
         self._check_device(stored)
         if wanted:
-            began = tape.cursor
-            self._calibration = calibrate(tape, before, wanted, rest, show)
+            began = buffer.cursor
+            self._calibration = calibrate(buffer, before, wanted, rest, show)
             self._calibration.save(self._takes.folder / "calibration.json")
-            self._motion.update_ranges(tape.cut(began, tape.cursor)[self._first])
+            self._motion.update_ranges(buffer.cut(began, buffer.cursor)[self._first])
             self._screen.line(f"Calibrated {some(chain(*wanted.values()), 12)}.")
         elif calibrating and not before.layouts and not rest[self._first].rotation_orders:
             self._screen.line("No channel is named like a flex sensor or a heading, so none is calibrated.")
@@ -164,7 +165,7 @@ class Recorder:
             self._handle_key(str(pressed), due, cued)
 
     def _garbled(self) -> int:
-        return sum(device.stats.skipped for device in self._tape.feed.devices.values())
+        return sum(device.stats.skipped for device in self._buffer.feed.devices.values())
 
     def _handle_key(self, key: str, due: deque[Prompt], cued: bool) -> None:
         if key == "s" and due:
@@ -179,17 +180,17 @@ class Recorder:
             self._screen.line("Paused. Press Space to continue.")
             while key != "resume":
                 try:
-                    self._tape.take()
+                    self._buffer.take()
                 except _KeyPressed as pressed:
                     key = "resume" if str(pressed) == " " else key
-            self._tape.cursor = self._tape.end()
+            self._buffer.cursor = self._buffer.end()
 
     def _offer_last_redo(self, due: deque[Prompt], total: int) -> None:
         """The last take can be redone too."""
         while self._done:
             self._screen.line("That was the last one.")
             try:
-                self._tape.advance(self._timing.countdown)
+                self._buffer.advance(self._timing.countdown)
                 return
             except StreamInterrupted:
                 return
@@ -199,19 +200,19 @@ class Recorder:
                 self._attempt(due, total)
 
     def _await_devices(self) -> None:
-        tape = self._tape
-        if tape.stopped or not tape.running:
-            while tape.stopped or not tape.running:
-                if all(tape.feed.devices[stream].status == "ended" for stream in tape.stopped):
+        buffer = self._buffer
+        if buffer.stopped or not buffer.running:
+            while buffer.stopped or not buffer.running:
+                if all(buffer.feed.devices[stream].status == "ended" for stream in buffer.stopped):
                     raise InputEnded
-                tape.take()
-            tape.cursor = tape.end()
+                buffer.take()
+            buffer.cursor = buffer.end()
 
     def _count_down(self) -> None:
         left = self._timing.countdown
         while left > 0:
             self._screen.line(f"{math.ceil(left)}")
-            self._tape.advance(step := left - math.ceil(left) + 1)
+            self._buffer.advance(step := left - math.ceil(left) + 1)
             left -= step
 
     def _take(self, prompt: Prompt) -> dict[str, Signal]:
@@ -219,9 +220,9 @@ class Recorder:
         if prompt.text and self._timing.duration is None:
             start, end = self._between_pauses()
         else:
-            start = self._tape.advance(self._timing.duration or _IDLE) - self._timing.margin
-            end = self._tape.cursor
-        signals = self._tape.cut(start, end)
+            start = self._buffer.advance(self._timing.duration or _IDLE) - self._timing.margin
+            end = self._buffer.cursor
+        signals = self._buffer.cut(start, end)
         for stream, channels in self._raw.items():
             signal = signals.get(stream)
             if signal is None or (signal.duration or 0) < (signals[self._first].duration or 0) - 0.25:
@@ -232,27 +233,25 @@ class Recorder:
 
     def _between_pauses(self) -> tuple[float, float]:
         """From the first motion after the cue to the last before a pause."""
-        tape, cue = self._tape, self._tape.cursor
+        buffer, cue = self._buffer, self._buffer.cursor
+        rate = buffer.feed.devices[self._first].rate or 1
         first = last = None  # the ends of windows that had motion
-        while last is None or tape.cursor - last < self._timing.pause - WINDOW / 2:
-            tape.advance(_STEP)
-            window = tape.cut(tape.cursor - max(WINDOW, 4 / self._rate()), tape.cursor)[self._first]
+        while last is None or buffer.cursor - last < self._timing.pause - WINDOW / 2:
+            buffer.advance(_STEP)
+            window = buffer.cut(buffer.cursor - max(WINDOW, 4 / rate), buffer.cursor)[self._first]
             if self._motion.moving(window):
-                first, last = tape.cursor if first is None else first, tape.cursor
+                first, last = buffer.cursor if first is None else first, buffer.cursor
             elif first is not None and last is not None and last - first < _SHORTEST_MOTION:
                 first = last = None
-            if first is None and tape.cursor - cue > _START_TIMEOUT:
+            if first is None and buffer.cursor - cue > _START_TIMEOUT:
                 raise _TakeRejected("No motion was seen.")
-            if tape.cursor - cue > LONGEST:
+            if buffer.cursor - cue > LONGEST:
                 raise _TakeRejected(
                     f"No pause in {LONGEST:g} s. Keep still after signing, or use --duration."
                 )
         assert first is not None
         margin = self._timing.margin
-        return first - WINDOW / 2 - margin, min(last - WINDOW / 2 + margin, tape.cursor)
-
-    def _rate(self) -> float:
-        return self._tape.feed.devices[self._first].rate or 1
+        return first - WINDOW / 2 - margin, min(last - WINDOW / 2 + margin, buffer.cursor)
 
     def _save(self, prompt: Prompt, raw: Mapping[str, Signal]) -> None:
         named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}

@@ -1,4 +1,4 @@
-"""The recorder's screen and keys. Every prompt and cue is text: nothing is only heard."""
+"""The recorder's screen and keys. Every prompt and cue is text: nothing is only signals."""
 
 from __future__ import annotations
 

@@ -14,11 +14,11 @@ from translator.errors import InputError, located
 from translator.live.sources.connection import Arrival, Device, Message, Stop
 from translator.live.sources.lines import SignEnd
 from translator.live.sources.source import Source
-from translator.live.sources.synchronization import Break, Piece, Synchronizer
+from translator.live.sources.synchronization import Chunk, Dropout, Synchronizer
 from translator.signal import concatenate
 
 _log = logging.getLogger(__name__)
-News = Piece | Break | SignEnd
+FeedItem = Chunk | Dropout | SignEnd
 _HELD = 2 << 20  # bytes that wait for each stream; its reader then waits too
 _AHEAD = 5.0  # seconds by which a stream may outrun another
 _AT_ONCE = 0.5  # seconds of frames that are taken together when they have piled up
@@ -63,7 +63,7 @@ class Feed:
                     "%s", located(device.source.label, f"garbled lines or packets skipped: {skipped:,}.")
                 )
 
-    def take(self, timeout: float) -> Sequence[News]:
+    def take(self, timeout: float) -> Sequence[FeedItem]:
         """What comes next, or nothing after `timeout` seconds."""
         with self._change:
             if not (name := self._change.wait_for(self._next, timeout)):

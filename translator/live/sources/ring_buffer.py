@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from translator.live.sources.feed import Feed, News
-from translator.live.sources.synchronization import Break, Piece
+from translator.live.sources.feed import Feed, FeedItem
+from translator.live.sources.synchronization import Chunk, Dropout
 from translator.signal import Signal, concatenate
 
 KEPT = 60.0  # seconds
@@ -23,7 +23,7 @@ class InputEnded(Exception):
     """The first stream has ended for good."""
 
 
-class Tape:
+class RingBuffer:
     """`cursor` moves with the frames, not with the wall clock, so that any pace of input gives one result.
 
     While it waits, `tick` is called about twenty times a second or more.
@@ -44,27 +44,27 @@ class Tape:
         chunks = self._chunks.get(stream or self.feed.first)
         return _end(chunks[-1]) if chunks else -math.inf
 
-    def take(self) -> Sequence[News]:
+    def take(self) -> Sequence[FeedItem]:
         if self.feed.ended:
             raise InputEnded
         self._tick()
-        news = self.feed.take(_TICK)
-        for each in news:
-            if isinstance(each, Break):
+        items = self.feed.take(_TICK)
+        for each in items:
+            if isinstance(each, Dropout):
                 self.stopped.add(each.stream)
-            elif isinstance(each, Piece):
+            elif isinstance(each, Chunk):
                 self._keep(each)
-        return news
+        return items
 
-    def _keep(self, piece: Piece) -> None:
-        if piece.stream == self.feed.first and not self.running:
-            self._chunks, self.cursor = {}, piece.signal.start
-        elif piece.stream in self.stopped:
-            self._chunks.pop(piece.stream, None)
-        self.stopped.discard(piece.stream)
-        chunks = self._chunks.setdefault(piece.stream, deque())
-        chunks.append(piece.signal)
-        while _end(chunks[0]) < piece.signal.start - KEPT:
+    def _keep(self, chunk: Chunk) -> None:
+        if chunk.stream == self.feed.first and not self.running:
+            self._chunks, self.cursor = {}, chunk.signal.start
+        elif chunk.stream in self.stopped:
+            self._chunks.pop(chunk.stream, None)
+        self.stopped.discard(chunk.stream)
+        chunks = self._chunks.setdefault(chunk.stream, deque())
+        chunks.append(chunk.signal)
+        while _end(chunks[0]) < chunk.signal.start - KEPT:
             chunks.popleft()
 
     def cut(self, start: float, end: float = math.inf) -> dict[str, Signal]:

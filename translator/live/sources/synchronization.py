@@ -22,15 +22,15 @@ _LOST = 0.5  # seconds of error at which a stream is restarted
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Frames that follow the stream's last ones without a gap, unless a Break came between."""
+class Chunk:
+    """Frames that follow the stream's last ones without a gap, unless a Dropout came between."""
 
     stream: str
     signal: Signal
 
 
 @dataclass(frozen=True)
-class Break:
+class Dropout:
     """The stream has stopped. If it is the first, all streams restart."""
 
     stream: str
@@ -72,7 +72,7 @@ class Synchronizer:
             return None
         return self._clocks[stream].end if stream in self._clocks else self._clocks[self.first].start
 
-    def add(self, stream: str, signal: Signal, at: float) -> list[Piece | Break]:
+    def add(self, stream: str, signal: Signal, at: float) -> list[Chunk | Dropout]:
         """`at` is when the signal's last frame arrived."""
         assert signal.rate
         master, began = self._clocks.get(self.first), at - len(signal) / signal.rate
@@ -92,10 +92,10 @@ class Synchronizer:
             extra = min(extra, math.floor(abs(error) * clock.rate) * (1 if error > 0 else -1), key=abs)
             values = values[np.linspace(0, len(values) - 1, len(values) + extra).round().astype(int)]
             clock.given += extra
-        return [Piece(stream, replace(signal, values=values, start=start))] if len(values) else []
+        return [Chunk(stream, replace(signal, values=values, start=start))] if len(values) else []
 
-    def stop(self, stream: str) -> Break:
+    def stop(self, stream: str) -> Dropout:
         clock = self._clocks.pop(stream, None)
         if clock and stream == self.first:
             self._before, self._clocks = clock.end, {}
-        return Break(stream)
+        return Dropout(stream)
