@@ -1,6 +1,6 @@
 """Times the readers against numpy.loadtxt on the same numbers: `python benchmarks/read_bvh.py`.
 
-The files hold random numbers. loadtxt is told where the numbers start and what parts them.
+The files hold random numbers. loadtxt is told where the numbers start and what separates them.
 """
 
 from __future__ import annotations
@@ -40,6 +40,12 @@ def emg(frames: int) -> tuple[str, np.ndarray]:
     return "time,zygomaticus,corrugator", np.column_stack([np.arange(frames) / 1000, values])
 
 
+def glove(frames: int) -> tuple[str, np.ndarray]:
+    values = np.random.default_rng(0).integers(0, 1024, (frames, 11))
+    header = ",".join(["time_ms", *(f"flex{number}" for number in range(11))])
+    return header, np.column_stack([20 * np.arange(frames), values])
+
+
 def seconds(call: Callable[[], object], repeats: int) -> float:
     start = time.process_time()
     for _ in range(repeats):
@@ -47,10 +53,12 @@ def seconds(call: Callable[[], object], repeats: int) -> float:
     return (time.process_time() - start) / repeats
 
 
-def compare(title: str, path: Path, header: str, values: np.ndarray, repeats: int) -> None:
+def compare(
+    title: str, path: Path, header: str, values: np.ndarray, repeats: int, form: str = "%.6f"
+) -> None:
     separator = "," if ".csv" in path.suffixes else " "
     content = io.BytesIO()
-    np.savetxt(content, values, "%.6f", separator, header=header, comments="")
+    np.savetxt(content, values, form, separator, header=header, comments="")
     path.write_bytes(gzip.compress(content.getvalue(), 6) if path.suffix == ".gz" else content.getvalue())
     peer = partial(np.loadtxt, path, delimiter=separator, skiprows=header.count("\n") + 1)
     signal = read(path)
@@ -70,6 +78,13 @@ def main() -> None:
         compare(
             "CSV, 7 s of two-channel EMG at 1 kHz, gzipped", folder / "emg.csv.gz", *emg(7000), repeats=10
         )
+        compare("CSV, the same, not gzipped", folder / "emg.csv", *emg(7000), repeats=10)
+        compare("CSV, 100 s of it", folder / "long.csv", *emg(100_000), repeats=1)
+        compare(
+            "CSV, 10 min of 11 integers at 50 Hz", folder / "glove.csv", *glove(30_000), repeats=1, form="%d"
+        )
+        compare("CSV, 3 s of them", folder / "take.csv", *glove(150), repeats=30, form="%d")
+        compare("CSV, 100 s of EMG in 19 digits", folder / "e.csv", *emg(100_000), repeats=1, form="%.18e")
 
 
 if __name__ == "__main__":

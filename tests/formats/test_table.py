@@ -1,5 +1,6 @@
 import gzip
 import math
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from translator.errors import InputError
 from translator.formats.reader import read
+from translator.formats.table.fixed_point import parse_fixed_point
 
 NAN = math.nan
 VALUES = [[1.5, -2, 30], [4.25, 5, -6.5], [7, 0.125, 9]]
@@ -282,6 +284,18 @@ def test_numbers_come_back_exactly(tmp_path_factory, rows, separator):
     lines = [[f"flex{n}" for n in range(len(rows[0]))], *rows]
     path.write_text("".join(separator.join(map(str, line)) + "\n" for line in lines))
     assert read(path).values.tolist() == rows
+
+
+@given(
+    cell=st.text("0123456789.-", max_size=18) | st.from_regex(r"-?[0-9]{0,8}\.?[0-9]{1,8}", fullmatch=True),
+    separator=st.sampled_from(",;\t "),
+)
+def test_the_fast_parser_gives_the_nearest_float_or_nothing(cell, separator):
+    values = parse_fixed_point([f"1.5{separator}-2"] * 100 + [f"{cell}{separator}0"], separator, 2)
+    is_short_number = re.fullmatch(r"-?\d*\.?\d*", cell) and 0 < sum(map(str.isdigit, cell)) <= 15
+    assert (values is not None) == bool(is_short_number)
+    if is_short_number:
+        assert repr(values[-2:].tolist()) == repr([[1.5, -2.0], [float(cell), 0.0]])
 
 
 @given(text=st.text('0123456789,;\t "\n.-:#ae', max_size=60))

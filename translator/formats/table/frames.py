@@ -92,7 +92,7 @@ class Framer:
         self._inner_marks: dict[str, list[Boundary]] = defaultdict(list)
 
     def push(self, rows: Rows) -> Iterator[Signal | Boundary]:
-        values = rows.values[:, self._columns]
+        values = rows.values.take(self._columns, axis=1)
         kept = _not_empty(values) if self._drops_empty else slice(None)
         self._held = np.concatenate([self._held, values[kept]]) if len(self._held) else values[kept]
         self._lines = np.concatenate([self._lines, rows.lines[kept]])

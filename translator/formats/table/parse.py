@@ -20,6 +20,7 @@ from translator.formats.table import cells
 from translator.formats.table.cells import Mark
 from translator.formats.table.damage import Damage
 from translator.formats.table.dialect import Boundary, Column, Dialect, Kind
+from translator.formats.table.fixed_point import parse_fixed_point
 from translator.formats.table.frames import Framer, Rows, matching_model, with_roles
 from translator.formats.table.gloves import END
 from translator.formats.table.grammar import COMMENT, split
@@ -118,21 +119,27 @@ class _RowParser:
         if self._dialect.decimal in (Mark.COMMA, Mark.BOTH) and not (lines := self._with_points(lines)):
             return None
         width = min(len(columns), len(split(lines[0], separator)))
-        special = (
-            i for i, column in enumerate(columns[:width]) if column.kind is not Kind.NUMBERS or column.affixes
-        )
-        converters: dict[int | str, Callable[[str], float]] = {i: self._converters[i] for i in special}
+        values = self._numbers(lines, width) if width >= self._needed else None
+        if values is None or width == len(columns):
+            return values
+        return np.c_[values, np.full((len(lines), len(columns) - width), np.nan)]
+
+    def _numbers(self, lines: list[str], width: int) -> NDArray[np.float64] | None:
+        separator, columns = self._grammar.separator, enumerate(self._dialect.columns[:width])
+        special: dict[int | str, Callable[[str], float]] = {
+            i: self._converters[i]
+            for i, column in columns
+            if column.kind is not Kind.NUMBERS or column.affixes
+        }
+        if not special and (values := parse_fixed_point(lines, separator, width)) is not None:
+            return values
         try:
             values = np.loadtxt(
-                lines, float, None, separator.strip(" ") or None, converters, ndmin=2, quotechar='"'
+                lines, float, None, separator.strip(" ") or None, special, ndmin=2, quotechar='"'
             )
         except ValueError:
             return None
-        if values.shape != (len(lines), width) or width < self._needed:
-            return None
-        return (
-            np.c_[values, np.full((len(lines), len(columns) - width), np.nan)] if columns[width:] else values
-        )
+        return values if values.shape == (len(lines), width) else None
 
     def _with_points(self, lines: list[str]) -> list[str]:
         """The lines with decimal points for decimal commas. Nothing where a mark may mean something else."""
