@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import tty
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,6 +39,51 @@ class NoisyPort(ProgramPort):
         return self.damaged(super().read())
 
 
+class FifoPort(ProgramPort):
+    """A UART in simulated time. While the board decodes, its FIFO keeps 64 bytes, and the rest are lost.
+
+    The board is the real program. `slow` are the numbers of the data requests that take it a second.
+    """
+
+    def __init__(self, command, slow=(3,)):
+        super().__init__(command)
+        self.baud, self.slow = 921_600, slow
+        self.now = self.busy_until = 0.0
+        self.fifo, self.frame, self.replies = b"", b"", []
+        self.decoded, self.sent, self.lost = set(), 0, 0
+
+    def write(self, content):
+        self.sent += content[1:2] == b"D"
+        for byte in content:
+            self.wait(10 / self.baud)
+            self.lost += len(self.fifo) == 64
+            self.fifo = (self.fifo + bytes([byte]))[:64]
+
+    def read(self):
+        self.wait(0.01)
+        return self.replies.pop(0)[1] if self.replies and self.replies[0][0] <= self.now else b""
+
+    def wait(self, seconds):
+        self.now += seconds
+        while self.fifo and self.now >= self.busy_until:
+            self.frame, self.fifo = self.frame + self.fifo[:1], self.fifo[1:]
+            if self.frame.endswith(b"\x7e"):
+                self.answer(self.frame)
+                self.frame = b""
+
+    def answer(self, frame):
+        super().write(frame)
+        if len(frame) < 9:
+            return
+        reply = b""
+        while reply.count(b"\x7e") < 2:
+            reply += super().read()
+        if reply[1:2] == b"D" and frame not in self.decoded:
+            self.decoded.add(frame)
+            self.busy_until = self.now + (1.0 if len(self.decoded) in self.slow else 0.1)
+        self.replies.append((max(self.now, self.busy_until), reply))
+
+
 def test_a_frame_is_flagged_escaped_and_checksummed():
     assert encode_frame(b"123456789") == b"\x7e123456789\x26\x39\xf4\xcb\x7e"  # the check value of CRC-32
     awkward = b"\x7e\x7d\x5e\x7d\x5d"
@@ -54,6 +100,23 @@ def test_lost_and_damaged_bytes_change_nothing(made_up, sanitized, serving, monk
     with serving(sanitized, model, port=NoisyPort) as board:
         assert segments_on(board, take) == expected
         assert board.link.port.faults > 10
+
+
+@pytest.mark.parametrize(("slow", "warnings"), [((3,), 0), (range(12), 1)])
+def test_a_repeat_that_overruns_the_fifo_causes_no_further_repeats(
+    slow, warnings, made_up, portable, serving, monkeypatch, caplog
+):
+    model, take = made_up.model(), made_up.recording(12)
+    with serving(portable, model) as board:
+        expected = segments_on(board, take)
+    caplog.clear()
+    port = FifoPort([portable / "serve"], slow)
+    monkeypatch.setattr(protocol, "time", SimpleNamespace(monotonic=lambda: port.now))
+    with Board(model, port) as board:
+        assert segments_on(board, take) == expected
+    assert len(port.decoded) > 15 and port.lost > 3000
+    assert port.sent == len(port.decoded) + sum(number > 0 for number in slow)
+    assert caplog.text.count("had to be sent again") == warnings
 
 
 def test_requests_that_make_no_sense_are_refused_and_the_board_goes_on(made_up, sanitized, serving):

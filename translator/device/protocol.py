@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 import zlib
+from collections import deque
 from collections.abc import Iterable
 
 from translator.device.ports import Port
-from translator.errors import InputError
+from translator.errors import InputError, located
 
+_log = logging.getLogger(__name__)
 VERSION = 1
 REQUEST_BYTES = 4096
 HEADER_BYTES = 4
@@ -20,6 +23,7 @@ _TURNAROUND = 0.02  # seconds between two requests, most of which a USB adapter 
 _HEADROOM = 1.15  # for escapes, headers and repeats
 _RETRY_SECONDS = 0.5  # seconds without a reply, at first
 _MAX_FRAME_BYTES = 1 << 16
+_WATCHED, _MANY_REPEATED = 50, 10  # a warning comes when this many of the latest requests were repeated
 _STATUS = {
     6: "it has too little memory for these rates",
     7: "a stream's rate or offset is out of range",
@@ -72,27 +76,49 @@ class Link:
         self.user: object = None  # the stream whose state the board holds
         self._sequence = 0
         self._received = b""
+        self._repeated: deque[bool] = deque([False], _WATCHED)  # for each of the latest requests
+        self._warned = False
 
     def ask(self, kind: bytes, body: bytes, timeout: float) -> bytes:
         """The reply's body. An OSError if none has come after `timeout` seconds."""
-        self._sequence = (self._sequence + 1) % 256
-        header = kind + bytes([self._sequence])
-        request = encode_frame(header + bytes(2) + body)
-        transmission = 10 * len(request) / self.port.baud if self.port.baud else 0
-        deadline, wait = time.monotonic() + transmission + timeout, _RETRY_SECONDS
-        while True:
-            self.port.write(request)
-            retry = min(deadline, time.monotonic() + transmission + wait)
-            if (reply := self._reply(header, retry)) is not None:
-                break
-            if time.monotonic() >= deadline:
-                raise OSError(f"{self.port.name}: the board has not answered for {timeout:g} s.")
-            wait *= 2 if time.monotonic() >= retry else 1  # a slow board is not to be flooded
+        if self._repeated[-1]:
+            # A repeat that came while the board was decoding has overrun its FIFO, and the board will refuse
+            # what is left of it. That refusal must not be taken for this request's, or this one is repeated
+            # into the FIFO too, and so on for ever. A hello needs no decoding, so it clears the line safely.
+            self._exchange(b"H", b"", timeout)
+        reply, repeated = self._exchange(kind, body, timeout)
+        self._repeated.append(repeated)
+        if sum(self._repeated) >= _MANY_REPEATED and not self._warned:
+            self._warned = True
+            cause = (
+                f"{sum(self._repeated)} of the last {len(self._repeated)} requests had to be sent again, so "
+                "captions may come late. Check the cable, or export at a lower --baud. If the board is too "
+                "slow for the model, export with --int8 or a smaller --beam."
+            )
+            _log.warning("%s", located(self.port.name, cause))
         if reply[2] in _STATUS:
             raise InputError.at(self.port.name, f"the board refuses: {_STATUS[reply[2]]}.")
         if reply[2]:
             raise OSError(f"{self.port.name}: the board did not follow the request. Was it reset?")
         return reply[HEADER_BYTES:]
+
+    def _exchange(self, kind: bytes, body: bytes, timeout: float) -> tuple[bytes, bool]:
+        """The reply, and whether the request was sent more than once."""
+        self._sequence = (self._sequence + 1) % 256
+        header = kind + bytes([self._sequence])
+        request = encode_frame(header + bytes(2) + body)
+        transmission = 10 * len(request) / self.port.baud if self.port.baud else 0
+        deadline, wait, repeated = time.monotonic() + transmission + timeout, _RETRY_SECONDS, False
+        while True:
+            self.port.write(request)
+            retry = min(deadline, time.monotonic() + transmission + wait)
+            if (reply := self._reply(header, retry)) is not None:
+                return reply, repeated
+            if time.monotonic() >= deadline:
+                raise OSError(f"{self.port.name}: the board has not answered for {timeout:g} s.")
+            if time.monotonic() >= retry:
+                wait *= 2  # a slow board is not to be flooded
+            repeated = True
 
     def _reply(self, header: bytes, deadline: float) -> bytes | None:
         """None as soon as there is cause to ask again. Replies to earlier requests are passed over."""
