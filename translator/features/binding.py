@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from translator.errors import InputError, some, suggestion
+from translator.features.gaps import out_of_range_as_gaps
 from translator.features.rotations import joint_features, root_features
 from translator.features.running import Samples
 from translator.features.specification import StreamFeatures
@@ -56,9 +57,9 @@ class Binding:
 
     def __call__(self, values: Samples) -> Samples:
         parts: list[Samples] = []
+        values = out_of_range_as_gaps(values)
         for (order, is_root), group in self.groups.items():
             degrees = values[:, np.array(list(group.values()))].transpose(2, 1, 0)  # (axes, joints, frames)
-            degrees = np.where(np.isfinite(degrees), degrees, np.nan)
             if self.left_handed:  # the reflection in the plane between left and right
                 degrees = degrees * np.array([1 if axis == "X" else -1 for axis in order])[:, None, None]
             features = (root_features if is_root else joint_features)(degrees, order)
