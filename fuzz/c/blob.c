@@ -9,7 +9,7 @@
 /* A model may be as slow as it likes, but a fuzzer learns nothing from waiting. */
 static int quick(const sign_model *model, size_t state_bytes) {
     return state_bytes && state_bytes < 1 << 18 && model->lookahead < 64 &&
-           (model->sliding || (model->endpoints.margin < 64 && model->beam <= 16));
+           (model->sliding || is_pooled(model) || (model->endpoints.margin < 64 && model->beam <= 16));
 }
 
 static void drain(sign_state *state) {
@@ -20,17 +20,25 @@ static void drain(sign_state *state) {
 
 static void run(const sign_model *model, sign_state *state) {
     unsigned streams = sign_stream_count(model);
+    sign_calibration *calibration;
+    void *memory = malloc(sign_calibration_bytes(model));
+    if (sign_calibration_start(model, memory, sign_calibration_bytes(model), &calibration) != SIGN_OK)
+        abort();
     for (unsigned time = 0; time < 12 * streams; time++) {
         unsigned stream = time % streams, channels = sign_channel_count(model, stream);
         float *sample = malloc(4 * channels);
         for (unsigned i = 0; i < channels; i++)
             sample[i] = time == 7 ? NAN : (float)((time + i) * 37 % 11) * 9 - 45;
+        sign_pose_feed(calibration, stream, sample);
+        if (time < 3) sign_pose_end(calibration, (sign_pose)time);
+        sign_calibrate(calibration, stream, sample);
         sign_feed(state, stream, sample, 1);
         free(sample);
         drain(state);
     }
     for (unsigned stream = 0; stream < streams; stream++) sign_end(state, stream);
     drain(state);
+    free(memory);
 }
 
 /* 1 if it loaded. */

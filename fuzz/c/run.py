@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from translator.device.export import blob_of
-from translator.device.folder import build, c_files, write_folder
+from translator.device.folder import build, write_folder
 from translator.device.protocol import encode_frame
+from translator.device.sources import c_files
 from translator.device.targets import TARGETS
 from translator.recognizer.language import Language
 
@@ -45,8 +46,13 @@ def main(folder: Path, seconds: int) -> None:
     spelling = made_up.model(**small, units="characters", model={"width": 4})
     spelling = replace(spelling, language=Language(lexicon="ab\nba"))
     labels = made_up.model(**small, units="labels", window=1, model={"encoder": "conv1d"})
+    transformer = made_up.model(**small, model={"width": 4, "decoder": "transformer", "decoder_width": 4})
+    signs = made_up.model(
+        **small, units="labels", streams={"emg": {"emg": True, "correlations": True}}, model={"width": 4}
+    )
+    models = (sentences, spelling, labels, transformer, signs)
     seeds = {
-        "blob": [blob_of(model, int8) for model in (sentences, spelling, labels) for int8 in (False, True)],
+        "blob": [blob_of(model, int8) for model in models for int8 in (False, True)],
         "link": [
             b"".join(map(encode_frame, conversation())),
             b"".join(struct.pack("<H", len(request)) + request for request in conversation()),

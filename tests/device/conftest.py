@@ -7,8 +7,9 @@ import pytest
 
 from translator.device.board import Board
 from translator.device.export import blob_of
-from translator.device.folder import build, c_files, write_folder
+from translator.device.folder import build, write_folder
 from translator.device.ports import ProgramPort
+from translator.device.sources import c_files
 from translator.device.targets import TARGETS
 from translator.errors import InputError
 
@@ -20,13 +21,13 @@ SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-rec
 def tools():
     """`tools("zynq")`: the target, if its compiler and emulator are here."""
 
-    def target(name):
+    def target(name, table=TARGETS):
         try:
-            TARGETS[name].require_compiler()
-            TARGETS[name].require_emulator()
+            table[name].require_compiler()
+            table[name].require_emulator()
         except InputError as error:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
-        return TARGETS[name]
+        return table[name]
 
     return target
 

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from translator.features.extraction import extract
 from translator.features.fitting import fit_scaling, fit_stream
 from translator.features.specification import Pipeline
+from translator.models.discriminant import Discriminant
 from translator.models.network import Network
 from translator.models.shape import Shape
 from translator.recipe import Recipe
@@ -45,7 +46,21 @@ def recording(seconds=6.0, seed=0, rate=60.0, emg_rate=500.0, order="YXZ", offse
     return Recording(streams, "made up", hand)
 
 
-def model(texts=TEXTS, rules=RULES, blank=2.5, streams=STREAMS, frame_rate=15, **settings):
+def glove(names, seconds=20, seed=99):
+    """Plain columns at 30 Hz, about as large as calibrated flex sensors."""
+    values = recording(seconds, seed, rate=30).streams["motion"].values
+    columns = values[:, np.arange(len(names)) % values.shape[1]] / 200
+    return Recording({"glove": Signal(tuple(names), columns, 30)}, "made up")
+
+
+def random_discriminant(features, classes):
+    discriminant = Discriminant(features, classes, exemplars=7, rhythm=True)
+    for name, size in {"projection": 0.1, "centres": 1, "view": 0.01, "exemplars": 0.1, "votes": 5}.items():
+        getattr(discriminant, name).normal_(0, size)
+    return discriminant
+
+
+def model(texts=TEXTS, rules=RULES, blank=2.5, streams=STREAMS, frame_rate=15, take=None, **settings):
     """`settings` are the recipe's. `blank` is how much the head favours the blank."""
     sizes = {
         "width": 20,
@@ -55,22 +70,43 @@ def model(texts=TEXTS, rules=RULES, blank=2.5, streams=STREAMS, frame_rate=15, *
         **settings.pop("model", {}),
     }
     recipe = Recipe.model_validate({"streams": streams, "model": sizes, **settings})
-    take = recording(20, seed=99)
+    take = take or recording(20, seed=99)
     fitted = [fit_stream(name, own, [take.streams[name]]) for name, own in recipe.streams.items()]
     optional = [replace(stream, optional=True) for stream in fitted[1:]]
     pipeline = Pipeline((fitted[0], *optional), frame_rate)
     frames, _ = extract(pipeline, Recording({name: take.streams[name] for name in streams}))
     scaling = fit_scaling(pipeline, [frames], recipe.features.differences)
-    tokenizer, slides = train_tokenizer(recipe.units, texts, 60), recipe.units == "labels"
+    tokenizer, slides = train_tokenizer(recipe.units, texts, 60), bool(recipe.window.seconds)
+    pooled = recipe.units == "labels" and not slides
     with torch.random.fork_rng(), torch.no_grad():
         torch.manual_seed(0)
-        shape = Shape(scaling.width, len(tokenizer), 2, (1, 3), lookahead=2, window=8 * slides)
+        shape = Shape(
+            scaling.width,
+            len(tokenizer),
+            2,
+            (1, 3),
+            lookahead=2 * (not pooled),
+            pooled=pooled,
+            window=8 * slides,
+        )
         network = Network(recipe.model, shape).eval()
         for name, values in network.named_parameters():
             if "norm" in name or "decoder" in name:  # or these would be too plain to show a fault
                 values += 0.3 * torch.randn_like(values)
         network.ctc.weight *= 20 if recipe.model.encoder == "conv1d" else 4
         network.ctc.bias[0] += blank
+        summarised = pooled and recipe.model.discriminant
+        discriminant = random_discriminant(len(scaling.mean), len(tokenizer) - 1) if summarised else None
     familiarity = InputStatistics.fit(pipeline, [scaling.standardized(frames)], [])
     events = EventRules(follow=0.5, threshold=0.5, shortest=2, delay=3) if slides else None
-    return Model(recipe, pipeline, scaling, tokenizer, network, rules, familiarity, events=events)
+    return Model(
+        recipe,
+        pipeline,
+        scaling,
+        tokenizer,
+        network,
+        rules,
+        familiarity,
+        events=events,
+        discriminant=discriminant,
+    )

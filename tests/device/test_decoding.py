@@ -74,6 +74,48 @@ def test_texts_and_times_equal_pythons(name, made_up, runtime, serving):
         assert_as_in_python(board, Recognizer(model), made_up.recording(15), least=3)
 
 
+WHOLE_SIGNS = {
+    "default": {},
+    "rejecting": {"decoding": {"reject": 0.7}, "features": {"differences": False}},
+    "mean and dense": {"model": {"pooling": "mean", "dense": 9, "discriminant": False}},
+    "last": {"model": {"pooling": "last", "encoder": "conv1d"}},
+}
+
+
+@pytest.mark.parametrize("name", WHOLE_SIGNS)
+@pytest.mark.parametrize(("int8", "tolerance"), [(False, 1e-3), (True, 0.05)])
+def test_whole_signs_are_cut_and_classified_as_in_python(name, int8, tolerance, made_up, runtime, serving):
+    model = made_up.model(units="labels", blank=-3, **WHOLE_SIGNS[name])
+    takes = [made_up.recording(15), *(made_up.recording(seconds) for seconds in (0.2, 0.27, 0.4))]
+    takes.append(Recording({"motion": takes[0].streams["motion"]}))
+    expected = [segment for take in takes for segment in Recognizer(model).transcribe(take).segments]
+    with serving(runtime, model, blob_of(model, int8)) as board:
+        found = [segment for take in takes for segment in segments_on(board, take)[0]]
+    assert timed(found) == timed(expected) and len(expected) >= 2
+    assert [s.confidence for s in found] == pytest.approx([s.confidence for s in expected], abs=tolerance)
+
+
+def test_the_decoders_search_is_skipped_without_changing_a_text(made_up, sanitized, serving):
+    """A sharp CTC head leaves other texts almost no probability, which is when the search is skipped."""
+    model = made_up.model(**RECIPES["rescoring"], blank=4, decoding={"ctc_weight": 0.8})
+    for parameter in model.network.ctc.parameters():
+        parameter.data *= 6
+    with serving(sanitized, model) as board:
+        assert_as_in_python(board, Recognizer(model), made_up.recording(40), least=8)
+
+
+def test_a_transformer_in_int8_reports_a_sentence_that_outgrows_its_cache(made_up, sanitized, serving):
+    rules = replace(made_up.RULES, longest=100, trailing_blank=100, trailing_rest=100)
+    model = made_up.model(**RECIPES["transformer"], blank=-9, rules=rules, decoding={"beam": 2})
+    with serving(sanitized, model, blob_of(model, int8=True)) as board:
+        assert_as_in_python(board, Recognizer(model), made_up.recording(0.5))
+    model.network.decoder.output.bias.data[0] = -30  # it never wants to stop
+    with serving(sanitized, model, blob_of(model, int8=True)) as board:
+        stream = board.stream()
+        events = [*stream.feed(made_up.recording(6).streams), *stream.finish()]
+    assert "outgrew" in stream.warnings[0] and events[-1].final
+
+
 @pytest.mark.parametrize("blank", [0, 4, 6])
 def test_each_endpoint_rule_cuts_as_in_python(blank, made_up, runtime, serving):
     model = made_up.model(blank=blank)
@@ -160,6 +202,28 @@ def test_wild_values_spoil_no_later_sentence(int8, made_up, sanitized, serving):
         spoiled, expected = (timed(segments_on(board, take)[0]) for take in (wild, clean))
     assert spoiled != expected
     assert spoiled[-3:] == expected[-3:]
+
+
+def test_one_huge_sample_is_a_gap_with_a_warning_in_python_and_in_c(made_up, sanitized, serving):
+    model, clean, spiked = made_up.model(blank=1), made_up.recording(), made_up.recording()
+    for name, row, column in (("emg", 700, 0), ("motion", 100, 4), ("motion", 200, 9)):
+        clean.streams[name].values[row, column], spiked.streams[name].values[row, column] = np.nan, 3e38
+    expected, in_python = (Recognizer(model).transcribe(take) for take in (clean, spiked))
+    with serving(sanitized, model) as board:
+        stream = board.stream()
+        in_c = [event.segment for event in [*stream.feed(spiked.streams), *stream.finish()] if event.final]
+    assert timed(in_c) == timed(in_python.segments) == timed(expected.segments) != []
+    for warnings in (stream.warnings, in_python.warnings):
+        assert any("cheek is 3e+38 at 1.40 s" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("order", ["YXZ", "ZYX", "XZY"])
+def test_a_gap_in_one_angle_is_bridged_as_in_python(order, made_up, portable, serving):
+    model, take = made_up.model(blank=1), made_up.recording(order=order)
+    for column in range(9):
+        take.streams["motion"].values[35 * column + 10 :][:25, column] = np.nan
+    with serving(portable, model) as board:
+        assert_as_in_python(board, Recognizer(model), take)
 
 
 def test_gaps_are_bridged_and_reported_as_in_python(made_up, sanitized, serving):

@@ -1,10 +1,12 @@
 """`translate export`, for each target."""
 
+import errno
 import json
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -208,9 +210,9 @@ def refusal(translate, made_up, tmp_path):
     [
         ({"model": {"encoder": "lstm"}}, "encoder `lstm`", "model.encoder: conv"),
         ({"model": {"front_end": "windows"}}, "front end `windows`", "model.front_end: linear"),
-        ({"model": {"decoder": "transformer"}}, "transformer decoder", "model.decoder: lstm"),
+        ({"units": "labels", "features": {"length": 8}}, "fixed length", "features.length"),
         ({"streams": {"motion": {}, "emg": {"align": "stretch"}}}, "stretched", "streams.emg.align: clock"),
-        ({"streams": {"emg": {"statistics": ["rms"]}}}, "feature `statistics`", "streams.emg.statistics"),
+        ({"streams": {"emg": {"statistics": ["rms", "dct"]}}}, "statistics dct", "streams.emg.statistics"),
     ],
 )
 def test_a_model_that_cannot_stream_is_refused_with_the_fix(settings, cause, fix, refusal, made_up, tmp_path):
@@ -220,18 +222,33 @@ def test_a_model_that_cannot_stream_is_refused_with_the_fix(settings, cause, fix
     assert not (tmp_path / "out").exists()
 
 
-def test_a_missing_tool_is_named_with_its_package(refusal, lab, monkeypatch):
+@pytest.mark.parametrize(("setting", "said"), [("model.encoder=lstm", True), ("units=labels", False)])
+def test_training_says_at_its_start_if_the_model_cannot_be_exported(
+    setting, said, translate, lab, tmp_path, monkeypatch
+):
+    def interrupted(*arguments, **options):
+        raise OSError("stopped before the first epoch")
+
+    monkeypatch.setattr("translator.experiments.fold.learn", interrupted)
+    outcome = translate("train", lab, "--out", tmp_path / "run", "--set", setting)
+    assert "stopped before" in outcome.err
+    assert ("Python only" in outcome.err, "`model.encoder: conv`" in outcome.err) == (said, said)
+
+
+def test_a_missing_tool_is_named_with_its_package(refusal, lab, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None if name.startswith(("arm-", "qemu")) else name)
     assert "apt install gcc-arm-none-eabi libnewlib-arm-none-eabi" in refusal(target="zynq")
-    monkeypatch.setattr(export, "build", lambda *arguments: None)
+    assert (tmp_path / "out/Makefile").exists()  # to be built elsewhere
+    monkeypatch.setattr(shutil, "which", lambda name: None if name.startswith("qemu") else name)
     assert "apt install qemu-user" in refusal("--verify", lab.with_name("t0.csv"), target="aarch64")
 
 
-def test_options_that_cannot_work_are_refused(refusal, tmp_path, monkeypatch):
+def test_options_that_cannot_work_are_refused(refusal, made_up, tmp_path, monkeypatch):
     assert "Use --baud 115200" in refusal("--baud", 57600, target="zynq")
     assert "--baud is for" in refusal("--baud", 115200)
     assert "no such file" in refusal("--verify", tmp_path / "nothing.csv")
     assert "is a folder" in refusal("--verify", tmp_path)
+    assert "Export it to C" in refusal(model=made_up.model(units="labels"), target="onnx")
     assert "no search" in refusal("--beam", 4, target="onnx")
     monkeypatch.setattr(automaton, "MAX_ARCS", 1)
     (tmp_path / "words.txt").write_text("he\nsaid\nyes\n")
@@ -257,14 +274,14 @@ def test_an_export_over_an_earlier_one_loses_nothing_of_the_users(translate, mad
         return outcome.err
 
     exported("zynq")
-    for name in ("runtime/mine.c", "example.py", "target.mk", "uart.c", "BOOT.BIN"):
+    for name in ("runtime/mine.c", "example.py", "target.mk", "board.c", "BOOT.BIN"):
         (out / name).write_text(f"my {name}")
     assert "kept as target.mk.old." in exported("zynq", "--int8")
     assert not (out / "BOOT.BIN").exists()  # it held the other model
     (out / "BOOT.BIN").touch()
     assert "kept as" not in exported("zynq", "--int8")
     assert (out / "BOOT.BIN").exists()
-    (out / "uart.c").write_text("my second uart.c")
+    (out / "board.c").write_text("my second board.c")
     exported("onnx")
     assert {
         path.name: path.read_text() for path in out.rglob("*") if ".old" in path.name or "mine" in path.name
@@ -272,17 +289,58 @@ def test_an_export_over_an_earlier_one_loses_nothing_of_the_users(translate, mad
         "mine.c": "my runtime/mine.c",
         "example.py.old": "my example.py",
         "target.mk.old": "my target.mk",
-        "uart.c.old": "my uart.c",
-        "uart.c.old2": "my second uart.c",
+        "board.c.old": "my board.c",
+        "board.c.old2": "my second board.c",
     }
+
+
+@pytest.mark.parametrize("failing", ["writing", "building"])
+def test_a_full_disk_leaves_the_earlier_export_whole(failing, translate, made_up, tmp_path, monkeypatch):
+    def contents():
+        return {path: path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()}
+
+    def full_disk(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    made_up.model().save(tmp_path / "model.safetensors")
+    command = ["export", "--model", tmp_path, "--target", "host", "--out", tmp_path / "out"]
+    monkeypatch.setattr(export, "build", lambda folder, target: (folder / "serve").write_text("built"))
+    assert translate(*command).code == 0
+    before = contents()
+    monkeypatch.setattr(*((Path, "write_bytes") if failing == "writing" else (export, "build")), full_disk)
+    outcome = translate(*command, "--int8")
+    assert outcome.code == 1 and "No space left" in outcome.err
+    assert contents() == before and tmp_path / "out/serve" in before
+
+
+def test_a_link_that_was_killed_leaves_no_program_that_looks_finished(portable, tmp_path):
+    folder = shutil.copytree(portable, tmp_path / "copy")
+    (folder / "serve").unlink()
+    # A linker that has opened its output when it is killed, together with `make`.
+    (tmp_path / "cc").write_text('for last; do :; done; : > "$last"; kill -KILL 0')
+    killed = subprocess.run(
+        ["make", "-s", f"CC=sh {tmp_path}/cc", "serve"], cwd=folder, start_new_session=True
+    )
+    assert killed.returncode < 0 and not (folder / "serve").exists()
+    subprocess.run(["make", "-s", "serve"], cwd=folder, check=True)
+    assert (folder / "serve").stat().st_size > 10_000
+
+
+def test_what_a_killed_export_left_is_cleared_away(translate, made_up, tmp_path, monkeypatch):
+    monkeypatch.setattr(export, "build", lambda *arguments: None)
+    made_up.model().save(tmp_path / "model.safetensors")
+    (tmp_path / "out/.next-export").mkdir(parents=True)
+    (tmp_path / "out/.next-export/serve").touch()
+    assert translate("export", "--model", tmp_path, "--target", "host", "--out", tmp_path / "out").code == 0
+    assert not [*(tmp_path / "out").rglob("serve"), *(tmp_path / "out").glob(".next*")]
 
 
 def test_another_target_replaces_an_earlier_export(translate, lab_run, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "build", lambda folder, target: (folder / "libsign.a").touch())
-    for target in ("zynq", "onnx"):
+    for target in ("zynq", "arduino", "onnx"):
         assert translate("export", "--model", lab_run.model, "--target", target, "--out", tmp_path).code == 0
         (tmp_path / "notes.txt").touch()
-    left = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    left = {path.name for path in tmp_path.rglob("*")}
     assert left == {
         ".export",
         "README.md",

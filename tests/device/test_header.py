@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from translator.device.automaton import Automaton
 from translator.device.blob import make_blob
 from translator.device.export import blob_of
-from translator.device.folder import SOURCES
 from translator.device.inputs import Selection
+from translator.device.sources import SOURCES
 from translator.features.extraction import extract
 from translator.recognizer.recognizer import Recognizer
 from translator.text.tokenizer import Tokenizer
@@ -50,17 +50,18 @@ def drain(library, state):
 
 
 @pytest.mark.parametrize(
-    ("name", "rate"), [("motion", 60), ("motion", 45), ("motion", 150), ("emg", 1000), ("emg", 195)]
+    ("name", "rate"),
+    [("motion", 60), ("motion", 45), ("motion", 150), ("emg", 1000), ("emg", 195), ("emg", 20_000)],
 )
 @pytest.mark.parametrize(("int8", "tolerance"), [(False, 2e-4), (True, 0.3)])
 def test_scores_equal_pytorchs(name, rate, int8, tolerance, library, made_up):
     model = made_up.model(units="labels", window=1, streams={name: made_up.STREAMS[name]})
-    take = made_up.recording(3, rate=rate, emg_rate=rate)
+    take = made_up.recording(3 if rate < 10_000 else 1, rate=min(rate, 150), emg_rate=rate)
     signal = take.streams[name]
     frames, _ = extract(model.pipeline, replace(take, streams={name: signal}))
     inputs = torch.tensor(model.scaling.inputs(model.scaling.standardized(frames)))
     with torch.inference_mode():
-        expected = model.network.emissions(model.network(inputs[None], torch.tensor([len(inputs)])).memory)[0]
+        expected = model.network.log_probs(model.network(inputs[None], torch.tensor([len(inputs)])).memory)[0]
 
     _, state, _kept = start(library, blob_of(model, int8), (Input * 1)(Input(rate)))
     library.sign_scores.restype, count, rows = POINTER(c_float), c_uint(), []
@@ -119,6 +120,18 @@ def test_a_blob_is_refused_with_its_fault(library, made_up):
 )
 def test_inputs_are_checked(first, second, status, library, made_up):
     assert start(library, blob_of(made_up.model()), (Input * 2)(first, second))[0] == status
+
+
+def test_values_that_are_no_measurement_are_counted(library, made_up):
+    _, state, _kept = start(library, blob_of(made_up.model()))
+    samples = np.array([[1, 3e38], [np.nan, 1e14], [-np.inf, -1e15]], np.float32)
+    assert library.sign_feed(state, 1, samples.ctypes, c_size_t(3)) == 3
+    assert [library.sign_rejected_values(state, stream) for stream in (0, 1, 2)] == [0, 3, 0]
+
+
+def test_a_model_that_format_1_can_hold_is_written_in_it(made_up):
+    models = made_up.model(model={"decoder": "lstm"}), made_up.model(units="labels")
+    assert [blob_of(model)[4] for model in models] == [1, 2]
 
 
 def test_too_little_memory_is_refused(library, made_up):
@@ -183,6 +196,31 @@ def test_frames_that_run_together_give_what_they_give_alone(recipe, chunks, made
     assert [line.split("\t")[:3] for line in alone.split("\n")[:-1]] == expected != []
 
 
+def test_time_stays_exact_after_days_and_across_the_wrap_of_32_bits(portable, made_up, tmp_path):
+    """wrap.c starts the counters just below 2**32. A frame is 6 2/3 samples, which no float holds exactly."""
+    runtime, model = SOURCES / "runtime", made_up.model(streams={"motion": {}}, frame_rate=9)
+    sources = [Path(__file__).with_name("wrap.c"), portable / "build/link.o", portable / "libsign.a", "-lm"]
+    options = ["-O1", "-DSIGN_PORTABLE", f"-I{runtime}", f"-I{SOURCES}/programs"]
+    subprocess.run(["cc", *options, *sources, "-o", tmp_path / "wrap"], check=True)
+    signal = made_up.recording(15).streams["motion"]
+    (tmp_path / "blob").write_bytes(blob_of(model))
+    samples = Selection(model.pipeline.streams[0], signal, False)(signal.values).tobytes()
+    printed = subprocess.check_output([tmp_path / "wrap", tmp_path / "blob"], input=samples).decode()
+    *events, frames, taken = printed.splitlines()
+
+    skipped = (2**32 - 50) / 9  # seconds
+    found = [
+        (text, float(start) - skipped, float(end) - skipped)
+        for text, start, end in (e.split("\t") for e in events)
+    ]
+    expected = Recognizer(model).transcribe(signal).segments
+    assert [text for text, _, _ in found] == [segment.text for segment in expected]
+    times = [time for segment in expected[1:] for time in (segment.start, segment.end)]
+    assert [time for event in found[1:] for time in event[1:]] == pytest.approx(times, abs=1e-5) != []
+    assert int(frames) == 3 * 86_400 * 9  # from three days of samples
+    assert int(taken) == 2  # the protocol's count, four samples after 2**32 - 2
+
+
 @pytest.fixture(scope="module")
 def damage(sanitized, sanitizer_flags):
     here = Path(__file__).parent
@@ -193,13 +231,22 @@ def damage(sanitized, sanitizer_flags):
     return sanitized / "damage"
 
 
-@pytest.mark.parametrize("kind", ["sentences", "labels"])
+@pytest.mark.parametrize("kind", ["sentences", "labels", "transformer", "whole signs"])
 def test_cut_and_corrupted_blobs_never_lead_astray(kind, damage, made_up, tmp_path):
     sizes = {"width": 4, "decoder": "lstm", "decoder_width": 4}
     model = made_up.model(["a, b"], blank=0, model=sizes, decoding={"beam": 2})
     model = replace(model, language=replace(model.language, lexicon="a"))
     if kind == "labels":
         model = made_up.model(["a"], units="labels", window=1, model={"encoder": "conv1d"})
+    if kind == "transformer":
+        sizes |= {"decoder": "transformer", "heads": 2}
+        model = made_up.model(["a"], blank=0, streams={"emg": {}}, model=sizes, decoding={"beam": 2})
+    if kind == "whole signs":
+        streams = {"emg": {"emg": True, "statistics": ["zc"], "correlations": True}}
+        rules = replace(made_up.RULES, stillness=0)
+        model = made_up.model(
+            ["a", "b"], rules, streams=streams, units="labels", model={"width": 4, "dense": 4}
+        )
     (tmp_path / "blob").write_bytes(blob_of(model, int8=True))
     result = subprocess.run([damage, tmp_path / "blob"], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr

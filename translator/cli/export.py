@@ -16,8 +16,10 @@ _log = logging.getLogger(__name__)
 
 def command(
     target: Annotated[
-        Literal["host", "cortex-a9", "aarch64", "zynq", "onnx"],
-        typer.Option(help="This machine, Linux on ARM, a Zynq-7000 without an operating system, or ONNX."),
+        Literal["host", "cortex-a9", "aarch64", "zynq", "cortex-m4", "arduino", "onnx"],
+        typer.Option(
+            help="This machine, ARM Linux, Zynq or Cortex-M4F firmware, an Arduino library, or ONNX."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of an earlier export.")],
     model: Annotated[
@@ -68,4 +70,12 @@ def _summary(results: dict[str, Any]) -> str:
     )
     if rate := results.get("instructions_per_second"):
         lines.append(f"A second of signing takes {rate:,} instructions on the emulator.")
+    if "flash_bytes" in results:
+        from translator.device.microcontrollers import Needs, advice
+
+        needs = Needs(results["flash_bytes"], results["ram_bytes"], rate or 0)
+        lines.append(
+            f"The whole firmware takes {needs.flash_bytes:,} bytes of flash and {needs.ram_bytes:,} of RAM."
+        )
+        lines.append(advice(needs, results["int8"]))
     return "\n".join(lines)

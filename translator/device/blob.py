@@ -10,8 +10,10 @@ from typing import get_args
 import numpy as np
 
 from translator.device.automaton import Automaton
+from translator.device.blob_classifier import write_classifier
 from translator.device.blob_decoders import write_lstm, write_transformer
 from translator.device.blob_writer import NO_MATRIX, BlobWriter, pack
+from translator.device.calibration import calibrated_sensors
 from translator.device.inputs import channel_names, trained_orders
 from translator.device.operations import in_format_1, write_operation
 from translator.device.token_text import marked_tokens
@@ -20,7 +22,7 @@ from translator.models.layers import Kind, Layer, array
 from translator.recognizer.model import Model
 
 _PREAMBLE_BYTES = 16  # the magic number, the format, the size and the checksum
-_MODEL_BYTES, _EXTENSION_BYTES = 312, 16  # sizeof(sign_model), sizeof(blob_extension)
+_MODEL_BYTES, _EXTENSION_BYTES = 312, 140  # sizeof(sign_model), sizeof(blob_extension)
 _NO_ROOT = 0xFFFFFFFF
 _SPARE_TOKENS = 10
 _LEAST_CACHE = 48  # tokens
@@ -30,8 +32,9 @@ def identity(model: Model) -> int:
     """Tells whether a board runs this model. Boards in use keep theirs, so it must never be defined anew."""
     channels = [channel_names(stream) for stream in model.pipeline.streams]
     checksum = zlib.crc32(json.dumps([channels, model.tokenizer.tokens]).encode())
-    for _, values in sorted(model.network.state_dict().items()):
-        checksum = zlib.crc32(array(values).tobytes(), checksum)
+    for member in filter(None, (model.network, model.discriminant)):
+        for _, values in sorted(member.state_dict().items()):
+            checksum = zlib.crc32(array(values).tobytes(), checksum)
     return checksum
 
 
@@ -43,7 +46,7 @@ def make_blob(model: Model, *, int8: bool, beam: int, automaton: Automaton) -> b
     scales = enumerate(zip(scaling.mean, scaling.deviation, scaling.step, strict=True))
     tokens = marked_tokens(model.tokenizer)
     events = model.events
-    decoder, extension = _decoder(writer, model)
+    decoder, transformer = _decoder(writer, model)
     parts = [
         pack("dII", model.pipeline.frame_rate, identity(model), int8),
         writer.listed([_stream(writer, model, stream) for stream in model.pipeline.streams]),
@@ -58,13 +61,21 @@ def make_blob(model: Model, *, int8: bool, beam: int, automaton: Automaton) -> b
         parts.append(pack("IffII", True, events.follow, events.threshold, events.shortest, events.delay))
     else:
         assert head and head.weights is not None
-        parts += [bytes(20), writer.matrix(head.weights, head.bias), _search(writer, model, beam, automaton)]
+        parts += [bytes(20), writer.matrix(head.weights, head.bias), _endpoints(model)]
+        parts.append(b"" if model.network.pooling else _search(writer, model, beam, automaton))
         parts.append(decoder)
     header = b"".join(parts).ljust(_MODEL_BYTES - _PREAMBLE_BYTES, b"\0")
+    extension = _extension(writer, model, transformer)
     operations = [operation for stream in model.pipeline.streams for operation in stream.operations]
     # The older format where that will do, so that firmware in use can load the blob.
-    version = 2 if extension or not all(map(in_format_1, operations)) else 1
+    version = 2 if any(extension) or not all(map(in_format_1, operations)) else 1
     return _sealed(writer.content, version, header + extension)
+
+
+def _extension(writer: BlobWriter, model: Model, transformer: bytes) -> bytes:
+    sensors = [sensor.packed() for sensor in calibrated_sensors(model.pipeline)]
+    listed = writer.listed(sensors) if sensors else bytes(8)
+    return transformer.ljust(16, b"\0") + write_classifier(writer, model) + listed
 
 
 def _sealed(content: bytearray, version: int, header: bytes) -> bytes:
@@ -104,16 +115,20 @@ def _layer(writer: BlobWriter, layer: Layer) -> bytes:
     return pack("6I", kind, layer.inputs, layer.taps, layer.dilation, layer.relu, values) + matrix
 
 
+def _endpoints(model: Model) -> bytes:
+    rules = model.endpoints
+    return pack(
+        "f4I", rules.stillness, rules.trailing_rest, rules.trailing_blank, rules.longest, rules.margin
+    )
+
+
 def _search(writer: BlobWriter, model: Model, beam: int, automaton: Automaton) -> bytes:
-    rules, settings = model.endpoints, model.recipe.decoding
+    settings = model.recipe.decoding
     tokens = _most_tokens(model)
     # Hypotheses share their beginnings, so an int8 build counts on far less than the most that they can take.
     nodes = min(0xFFFF, tokens + 16 * beam if writer.int8 else 3 * tokens * beam + 2 * beam)
     return b"".join(
         [
-            pack(
-                "f4I", rules.stillness, rules.trailing_rest, rules.trailing_blank, rules.longest, rules.margin
-            ),
             pack("II3f", beam, nodes, model.ctc_weight, settings.length_penalty, automaton.ceiling),
             pack("3f", *model.confidence.weights),
             writer.listed([pack("3I2f", *context) for context in automaton.contexts]),

@@ -65,3 +65,12 @@ class BlobWriter:
         return self.place(
             b"".join(pack("f", s) + row.tobytes() for s, row in zip(scales, values, strict=True))
         )
+
+    def table(self, values: np.ndarray, bits: int) -> bytes:
+        """Rows of floats, or of a scale and integers."""
+        if bits == 32:
+            return pack("4I", *values.shape, bits, self.floats(values))
+        scales = np.abs(values).max(axis=1, initial=1e-20) / (2 ** (bits - 1) - 1)
+        integers = _padded(np.rint(values / scales[:, None]).astype(f"<i{bits // 8}"), 1, 32 // bits)
+        rows = (pack("f", scale) + row.tobytes() for scale, row in zip(scales, integers, strict=True))
+        return pack("4I", *values.shape, bits, self.place(b"".join(rows)))

@@ -1,4 +1,4 @@
-"""The output folder: its files, how they replace those of an earlier export, and the build."""
+"""The output folder: how a new export is built apart, and then replaces the earlier one."""
 
 from __future__ import annotations
 
@@ -8,61 +8,128 @@ import re
 import shutil
 import subprocess
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from string import Template
 
-import numpy as np
-
-from translator.device.inputs import channel_names, trained_orders
-from translator.device.targets import TARGETS, Target
+from translator.device.targets import ARDUINO_EMULATOR, TARGETS, Target
 from translator.errors import InputError
-from translator.recognizer.model import Model
-from translator.storage import EXPORT_MARK, check_way_to, is_export_folder, write_bytes, write_text
+from translator.storage import EXPORT_MARK, check_way_to, is_export_folder
 
 _log = logging.getLogger(__name__)
-SOURCES = Path(__file__).parent
-_LISTED = re.compile(r"^([0-9a-f]{8}) ((?:runtime/)?\w[\w.]*)$", re.MULTILINE)
-_LINUX, _ZYNQ = (SOURCES / "programs" / name for name in ("linux", "zynq"))
+_STAGING = ".next-export"  # inside the folder, so that it is on the same disk and can be moved by renaming
+_LISTED = re.compile(r"^([0-9a-f]{8}) ((?:\w[\w-]*/)*\w[\w.-]*)$", re.MULTILINE)
 _VERIFICATION_FILES = ("verify.json", "example_input.txt")
-_PRODUCTS = ("example", "serve", "firmware.elf", "BOOT.BIN", "libsign.a")
+_PRODUCTS = ("libsign.a", "example", "serve", "firmware.elf", "BOOT.BIN")
+_BUILD_FOLDERS = ("build", f"{ARDUINO_EMULATOR}/build")
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    """What the last export wrote."""
+
+    target: str  # empty if there was none
+    checksums: Mapping[str, str]
+
+    @classmethod
+    def read(cls, folder: Path) -> _Earlier:
+        mark = (_content(folder / EXPORT_MARK) or b"").decode(errors="replace")
+        return cls(mark.partition("\n")[0], {name: checksum for checksum, name in _LISTED.findall(mark)})
 
 
 def check_folder(folder: Path) -> None:
     check_way_to(folder)
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not is_export_folder(folder)):
+    in_use = folder.is_dir() and any(path.name != _STAGING for path in folder.iterdir())
+    if folder.is_file() or (in_use and not is_export_folder(folder)):
         raise InputError.at(
             folder, "this is not an empty folder, nor an earlier export. Give --out a new one."
         )
 
 
-def write_folder(folder: Path, target: str, files: Mapping[str, bytes]) -> None:
-    """Nothing of the user's is lost, and nothing stays that was built from another model.
+def write_folder(
+    folder: Path, target: str, files: Mapping[str, bytes], build: Callable[[Path], None] | None = None
+) -> None:
+    """An earlier export stays as it is until the new one is written and built.
 
-    Files that are unchanged keep their times, so that `make` has little to do.
+    Then nothing of the user's is lost, and nothing stays that was built from another model.
     """
-    mark = (_content(folder / EXPORT_MARK) or b"").decode(errors="replace")
-    earlier_target, earlier = mark.partition("\n")[0], {name: crc for crc, name in _LISTED.findall(mark)}
-    changing = _outdated(folder, files, earlier)
-    for name, content in changing.items():
-        if content is not None and _checksum(content) != earlier.get(name):
-            _back_up(folder / name)
-    built = _PRODUCTS if changing and earlier_target in TARGETS else ()
-    for name in (*_VERIFICATION_FILES, *built, *changing):
-        (folder / name).unlink(missing_ok=True)
-    if built and earlier_target != target:
-        shutil.rmtree(folder / "build", ignore_errors=True)
+    earlier, staging = _Earlier.read(folder), folder / _STAGING
+    shutil.rmtree(staging, ignore_errors=True)  # left by an export that was killed
+    try:
+        _stage(folder, staging, target, files)
+        if build and earlier.target == target:
+            _reuse_build(folder, staging, earlier)
+        try:
+            if build:
+                build(staging)
+        except (InputError, OSError):
+            if not earlier.target:  # the sources can still be built by hand, or on another machine
+                _swap(folder, staging, earlier, files)
+            raise
+        _swap(folder, staging, earlier, files)
+    except OSError as error:
+        if error.errno and not error.filename:  # a full disk names no file
+            raise OSError(error.errno, error.strerror, str(folder)) from None
+        raise
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _stage(folder: Path, staging: Path, target: str, files: Mapping[str, bytes]) -> None:
+    """Files that are unchanged keep their times, so that `make` has little to do."""
     listing = "".join(f"{_checksum(content)} {name}\n" for name, content in files.items())
-    write_text(folder / EXPORT_MARK, f"{target}\n{listing}")
-    for name in changing.keys() & files.keys():
-        write_bytes(folder / name, files[name])
+    for name, content in {**files, EXPORT_MARK: f"{target}\n{listing}".encode()}.items():
+        (staging / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).write_bytes(content)
+        if _content(folder / name) == content:
+            shutil.copystat(folder / name, staging / name)
 
 
-def _outdated(folder: Path, files: Mapping[str, bytes], earlier: Iterable[str]) -> dict[str, bytes | None]:
-    """The present content of each file that is to be written or removed."""
-    present = {name: _content(folder / name) for name in sorted({*earlier, *files})}
-    return {name: content for name, content in present.items() if content != files.get(name)}
+def _reuse_build(folder: Path, staging: Path, earlier: _Earlier) -> None:
+    """Copies the compiled objects, and the user's additions to the runtime. Programs are linked anew."""
+    if (folder / "build").is_dir():
+        shutil.copytree(folder / "build", staging / "build")
+    for path in folder.glob("runtime/*.[ch]"):
+        name = f"runtime/{path.name}"
+        if name not in earlier.checksums and not (staging / name).exists():
+            shutil.copy2(path, staging / name)
+
+
+def _swap(folder: Path, staging: Path, earlier: _Earlier, files: Mapping[str, bytes]) -> None:
+    """It only renames and removes, which needs no free space."""
+    outdated = [
+        name for name in sorted({*earlier.checksums, *files}) if _content(folder / name) != files.get(name)
+    ]
+    for name in outdated:
+        content = _content(folder / name)
+        if content is not None and _checksum(content) != earlier.checksums.get(name):
+            _back_up(folder / name)
+    _remove_results(folder, programs_too=bool(outdated) and earlier.target in TARGETS)
+    if (staging / "build").is_dir():
+        shutil.rmtree(folder / "build", ignore_errors=True)
+    for name in (EXPORT_MARK, *outdated, "build", *_PRODUCTS):
+        if (staging / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(folder / name)
+        elif name in outdated:
+            _remove(folder, name)
+
+
+def _remove_results(folder: Path, programs_too: bool) -> None:
+    for name in _VERIFICATION_FILES + (_PRODUCTS if programs_too else ()):
+        (folder / name).unlink(missing_ok=True)
+    for name in _BUILD_FOLDERS if programs_too else ():
+        shutil.rmtree(folder / name, ignore_errors=True)
+
+
+def _remove(folder: Path, name: str) -> None:
+    """Also the subfolders that this leaves empty."""
+    (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        for parent in Path(name).parents[:-1]:
+            (folder / parent).rmdir()
 
 
 def _content(path: Path) -> bytes | None:
@@ -79,67 +146,6 @@ def _back_up(path: Path) -> None:
     _log.warning("%s was changed after the last export, so it is kept as %s.", path, kept.name)
 
 
-def c_files(model: Model, blob: bytes, target: Target, baud: int | None) -> dict[str, bytes]:
-    """No text of the user's goes into a source file: the blob is written as numbers."""
-    settings = {
-        "TARGET": target.name,
-        "CC": target.compiler,
-        "AR": f"{target.prefix}ar",
-        "MACHINE": target.machine,
-    }
-    if target.bare_metal:
-        settings |= {"BAUD": str(baud), "UART_CLOCK": "100000000", "EMULATOR": target.emulator}
-    elif target.emulator:
-        settings["LINKING"] = "-static"
-    copies = _source_files(_ZYNQ if target.bare_metal else _LINUX)
-    run = f"{target.emulator} " if target.emulator else ""
-    texts = {
-        "README.md": Template(copies["README.md"].decode()).substitute(
-            target=target.name, run=run, baud=baud
-        ),
-        "target.mk": "".join(f"{name} = {value}\n" for name, value in settings.items()),
-        "model.c": _as_array(blob),
-        "channels.txt": _channels(model),
-        "tokens.txt": tokens_text(model),
-    }
-    return {**copies, "model.bin": blob, **{name: text.encode() for name, text in texts.items()}}
-
-
-def tokens_text(model: Model) -> str:
-    return "".join(f"{token}\n" for token in model.tokenizer.tokens)
-
-
-def _source_files(target_sources: Path) -> dict[str, bytes]:
-    files = {f"runtime/{path.name}": path for path in (SOURCES / "runtime").glob("*.[ch]")}
-    files |= {
-        path.name: path
-        for folder in (target_sources.parent, target_sources)
-        for path in folder.iterdir()
-        if path.is_file()
-    }
-    return {name: path.read_bytes() for name, path in sorted(files.items())}
-
-
-def _as_array(blob: bytes) -> str:
-    words = [f"0x{word:016x}," for word in np.frombuffer(blob, "<u8").tolist()]
-    lines = "\n".join("    " + " ".join(words[first : first + 5]) for first in range(0, len(words), 5))
-    return (
-        '/* Written by `translate export`. */\n#include "model.h"\n\n'
-        "#ifdef __GNUC__\n__attribute__((aligned(32)))\n#endif\n"
-        f"const uint64_t sign_blob[] = {{\n{lines}\n}};\nconst size_t sign_blob_bytes = sizeof sign_blob;\n"
-    )
-
-
-def _channels(model: Model) -> str:
-    lines = ["stream\tname\trate\tchannel\torder"]
-    for number, stream in enumerate(model.pipeline.streams):
-        orders = trained_orders(stream)
-        for place, channel in enumerate(channel_names(stream)):
-            cells = [number, stream.name, f"{stream.rate:.10g}", channel, orders[place - place % 3 :][:3]]
-            lines.append("\t".join(" ".join(str(cell).split()) for cell in cells))
-    return "\n".join(lines) + "\n"
-
-
 def build(folder: Path, target: Target, *arguments: str) -> None:
     """`arguments` go to `make`."""
     target.require_compiler()
@@ -150,4 +156,4 @@ def build(folder: Path, target: Target, *arguments: str) -> None:
     if made.returncode:
         output = made.stderr.decode(errors="replace")[-2000:]
         hint = f"On Debian or Ubuntu, the compiler and its C library are: apt install {target.packages}"
-        raise OSError(f"{folder}: `make` failed.\n{output}{hint}")
+        raise OSError(f"Building for {target.name}: `make` failed.\n{output}{hint}")

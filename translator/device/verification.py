@@ -12,8 +12,9 @@ from typing import Any
 from translator.corpora.manifest.reader import Utterance, is_manifest, read_manifest
 from translator.device.board import Board
 from translator.device.inputs import Selection, trained_orders
+from translator.device.microcontrollers import static_sizes
 from translator.device.ports import Port, ProgramPort
-from translator.device.targets import INSTRUCTIONS_A_TICK, Target
+from translator.device.targets import Target
 from translator.device.tracing import count_instructions
 from translator.errors import InputError
 from translator.features.extraction import Extraction, extract
@@ -26,10 +27,10 @@ from translator.storage import write_text
 from translator.transcript import Segment
 
 _log = logging.getLogger(__name__)
-_PATIENCE = 300.0  # seconds: an emulator on a busy machine is slow, and a pipe loses nothing
-_TRACED = 10.0  # seconds of the first recording; a trace is a thousand times slower than the program
+_TIMEOUT = 300.0  # seconds: an emulator on a busy machine is slow, and a pipe loses nothing
+_TRACED_SECONDS = 10.0  # seconds of the first recording; a trace is a thousand times slower than the program
 _OPENING = 0.1  # seconds
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 
 Decode = Callable[[Recording], Sequence[Segment]]
 
@@ -46,7 +47,9 @@ def utterances_of(path: Path, recognizer: Recognizer) -> Sequence[Utterance]:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Comparison:
+    """The recordings on which an export is compared with Python."""
+
     model: Model
     recognizer: Recognizer
     utterances: Sequence[Utterance]
@@ -73,7 +76,7 @@ class Trial:
             if python != exported:
                 different.append({"id": recording.id, "python": python, "exported": exported})
             else:
-                same_times += all(map(_coincide, expected, found))
+                same_times += all(map(_same_times, expected, found))
             texts.append((" ".join(python), " ".join(exported)))
             seconds += self.seconds(recording)
         if not any(python for python, _ in texts):
@@ -87,7 +90,7 @@ class Trial:
             **counts,
             "seconds": round(seconds, 3),
             **self._error_rates(texts),
-            "different": different[:_MOST_LISTED],
+            "different": different[:_MAX_LISTED],
         }
 
     def _error_rates(self, texts: Sequence[tuple[str, str]]) -> dict[str, float | None]:
@@ -98,7 +101,7 @@ class Trial:
         return {"wer": score(references, exported).wer, "python_wer": score(references, python).wer}
 
 
-def _coincide(one: Segment, other: Segment) -> bool:
+def _same_times(one: Segment, other: Segment) -> bool:
     return math.isclose(one.start, other.start, abs_tol=1e-4) and math.isclose(
         one.end, other.end, abs_tol=1e-4
     )
@@ -112,18 +115,18 @@ def segments_on(board: Board, recording: Recording) -> tuple[list[Segment], int]
     return [event.segment for event in events if event.final], stream.state_bytes
 
 
-def verify_program(trial: Trial, target: Target, folder: Path) -> dict[str, Any]:
+def verify_program(comparison: Comparison, target: Target, folder: Path) -> dict[str, Any]:
     states = [0]
-    with Board(trial.model, ProgramPort(target.command(folder)), _PATIENCE) as board:
+    with Board(comparison.model, ProgramPort(target.command(folder)), _TIMEOUT) as board:
 
         def decode(recording: Recording) -> list[Segment]:
             segments, state_bytes = segments_on(board, recording)
             states.append(state_bytes)
             return segments
 
-        results, meter = trial.compare(decode), board.meter()
-    first = next(trial.recordings())
-    if lines := _example_input(trial.model, first):
+        results, meter = comparison.compare(decode), board.meter()
+    first = next(comparison.recordings())
+    if lines := _example_input(comparison.model, first):
         write_text(folder / "example_input.txt", lines)
     else:
         _log.info(
@@ -136,11 +139,16 @@ def verify_program(trial: Trial, target: Target, folder: Path) -> dict[str, Any]
         "stack_bytes": meter.stack_bytes,
     }
     if target.bare_metal:
-        figures["instructions_per_second"] = _rate(meter.ticks * INSTRUCTIONS_A_TICK, results["seconds"])
+        figures["instructions_per_second"] = _rate(
+            meter.ticks * target.instructions_per_tick, results["seconds"]
+        )
     elif target.emulator:
         figures["instructions_per_second"] = _traced_rate(
-            trial, target.command(folder), _opening(trial, first)
+            comparison, target.command(folder), _first_seconds(comparison, first)
         )
+    if target.microcontroller:
+        flash_bytes, static_ram = static_sizes(target, folder)
+        figures |= {"flash_bytes": flash_bytes, "ram_bytes": static_ram + max(states)}
     return {**figures, **results}
 
 
@@ -148,25 +156,25 @@ def _rate(instructions: int, seconds: float) -> int | None:
     return round(instructions / seconds) if instructions and seconds else None
 
 
-def _opening(trial: Trial, recording: Recording) -> Recording:
-    end = recording.streams[trial.recognizer.streams[0]].start + _TRACED
+def _first_seconds(comparison: Comparison, recording: Recording) -> Recording:
+    end = recording.streams[comparison.recognizer.streams[0]].start + _TRACED_SECONDS
     streams = {n: s[: max(1, round((end - s.start) * (s.rate or 0)))] for n, s in recording.streams.items()}
     return replace(recording, streams=streams)
 
 
-def _traced_rate(trial: Trial, command: Sequence[str], recording: Recording) -> int | None:
+def _traced_rate(comparison: Comparison, command: Sequence[str], recording: Recording) -> int | None:
     def work(port: Port) -> None:
-        with Board(trial.model, port, _PATIENCE) as board:
+        with Board(comparison.model, port, _TIMEOUT) as board:
             segments_on(board, recording)
 
-    rate = _rate(count_instructions(command, work), trial.seconds(recording))
+    rate = _rate(count_instructions(command, work), comparison.seconds(recording))
     if rate is None:
         _log.warning("This QEMU was built without a disassembler, so instructions cannot be counted.")
     return rate
 
 
 def _example_input(model: Model, recording: Recording, most_seconds: float = 60) -> str:
-    """For example.c, which takes all to be as in training. Empty if this recording is not."""
+    """For example.c, which assumes the rates, offsets and orders of training. Empty for any others."""
     roles, streams = Extraction(model.pipeline, recording.hand, ()).roles, model.pipeline.streams
     signals = {roles.get(name, name): signal for name, signal in recording.streams.items()}
     origin, lines = signals[streams[0].name].start - streams[0].offset, []
@@ -192,12 +200,12 @@ def _example_input(model: Model, recording: Recording, most_seconds: float = 60)
     return "".join(f"{number}{values}\n" for time, number, values in sorted(lines) if time <= end)
 
 
-def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
+def verify_onnx(comparison: Comparison, content: bytes) -> dict[str, Any]:
     """The graph takes the encoder's place between Python's features and Python's search."""
     from translator.device.onnx_step import OnnxEncoder, open_session
 
-    model, session = trial.model, open_session(content)
-    head = engine_of(trial.recognizer).head
+    model, session = comparison.model, open_session(content)
+    head = engine_of(comparison.recognizer).head
 
     def decode(recording: Recording) -> list[Segment]:
         segmenter = head.segmenter(OnnxEncoder(session, model.network.shape.lookahead))
@@ -210,4 +218,4 @@ def verify_onnx(trial: Trial, content: bytes) -> dict[str, Any]:
         return [decoded.segment for decoded in results if decoded]
 
     state_bytes = sum(values.nbytes for values in OnnxEncoder(session, 0).history.values())
-    return {"state_bytes": state_bytes, **trial.compare(decode)}
+    return {"state_bytes": state_bytes, **comparison.compare(decode)}

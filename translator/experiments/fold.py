@@ -14,6 +14,7 @@ from typing import Any
 
 from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
+from translator.device.exportability import announce_obstacles
 from translator.errors import located, some
 from translator.experiments import assessment
 from translator.experiments.adaptation import adaptation_curve
@@ -54,6 +55,7 @@ def run_fold(
         _log.info(
             "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
         )
+        announce_obstacles(dataset.plan, dataset.pipeline, len(dataset.tokenizer))
         if not rank():
             folder.begin(recipe, resume=resume)
         as_on_first(0)  # the others wait until no stale checkpoint is left

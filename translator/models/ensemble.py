@@ -10,7 +10,7 @@ from torch import Tensor
 from translator.models.discriminant import Discriminant
 from translator.models.network import Network
 
-_TEMPERATURE = 3  # the network, the LDA and the kernel see the same input, so their sum is overconfident
+TEMPERATURE = 3  # the network, the LDA and the kernel see the same input, so their sum is overconfident
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,5 +37,5 @@ class Ensemble:
 def combine_scores(log_probs: Tensor, log_likelihoods: Tensor) -> Tensor:
     """The network alone decides whether there is a sign. Both models decide which sign it is."""
     signs = log_probs[..., 1:]
-    which = ((signs + log_likelihoods) / _TEMPERATURE).log_softmax(dim=-1)
+    which = ((signs + log_likelihoods) / TEMPERATURE).log_softmax(dim=-1)
     return torch.cat([log_probs[..., :1], which + signs.logsumexp(dim=-1, keepdim=True)], dim=-1)

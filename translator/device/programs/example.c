@@ -43,7 +43,12 @@ int main(void) {
     status = sign_start(model, NULL, memory, bytes, &state);
     require(status == SIGN_OK, sign_status_text(status));
 
-    static float sample[1 << 17];
+    unsigned widest = 0;
+    for (unsigned stream = 0; stream < sign_stream_count(model); stream++)
+        if (sign_channel_count(model, stream) > widest) widest = sign_channel_count(model, stream);
+    float *sample = malloc(widest * sizeof *sample);
+    require(sample != NULL, "there is too little memory for a sample");
+
     for (unsigned stream; scanf("%u", &stream) == 1;) {
         require(stream < sign_stream_count(model), "there is no such stream");
         unsigned count = 0, channels = sign_channel_count(model, stream);
@@ -57,8 +62,13 @@ int main(void) {
         print_events(state);
     }
     require(feof(stdin), "a line does not begin with a stream's number");
-    for (unsigned stream = 0; stream < sign_stream_count(model); stream++) end_stream(state, stream);
+    for (unsigned stream = 0; stream < sign_stream_count(model); stream++) {
+        end_stream(state, stream);
+        if (sign_rejected_values(state, stream))
+            fprintf(stderr, "example: values of stream %u were too large, and were left out\n", stream);
+    }
     print_events(state);
+    free(sample);
     free(memory);
     return 0;
 }

@@ -4,7 +4,11 @@
 
 #include <stdint.h>
 
+#if defined(__riscv) && __riscv_xlen == 32 || __ARM_ARCH_PROFILE == 'M'
+#define GAUGE_WORDS 768 /* a microcontroller's linker script gives the stack 4 KB */
+#else
 #define GAUGE_WORDS 4096
+#endif
 #define GAUGE_PAINT 0xa5c3e187u
 
 /* Paints, or else gives the bytes used since. Call it from the same function both times. */

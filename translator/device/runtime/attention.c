@@ -5,7 +5,8 @@
 #include <math.h>
 #include <string.h>
 
-#define NEGLIGIBLE -18.0f /* a weight this far below the largest is lost in a float's rounding */
+/* A weight whose logarithm is this far below the largest is lost in the rounding of the memory. */
+#define NEGLIGIBLE(model) ((model)->int8 ? -9.0f : -18.0f)
 
 /* A key may have one more row than the memory and its progress: a score that all frames but the end get. */
 static uint32_t row_stride(const sign_model *model) { return PAD16(model->width + PROGRESS_WIDTH + 1); }
@@ -54,13 +55,12 @@ static void progress(float cosine, float *values) {
 static void accumulate(running_softmax *sum, float score, const float *memory, uint32_t width,
                        float *context) {
     float weight = 1;
-    if (score - sum->top < NEGLIGIBLE) return;
     if (score > sum->top) {
-        float factor = expf(sum->top - score);
+        float factor = sign_expf(sum->top - score);
         *sum = (running_softmax){score, sum->total * factor, sum->at_end * factor};
         sign_scale(context, factor, width);
     } else {
-        weight = expf(score - sum->top);
+        weight = sign_expf(score - sum->top);
     }
     sum->total += weight;
     sign_add_scaled(context, memory, weight, width);
@@ -83,6 +83,7 @@ static void sum_memory(attention *self, uint32_t heads, uint32_t value_width, ui
         for (uint32_t head = 0; head < heads; head++) {
             const float *query = self->queries + head * stride;
             float score = sign_dot(query, memory, key_width) + query[key_width] - penalties[head] * distance;
+            if (score - self->softmax[head].top < NEGLIGIBLE(model)) continue;
             accumulate(self->softmax + head, score, memory, value_width, self->contexts + head * stride);
         }
     }

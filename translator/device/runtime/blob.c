@@ -8,6 +8,7 @@
 #define HEADER_BYTES 16u
 #define MAX_WIDTH (1u << 15)
 #define MAX_FRAMES (1u << 15)
+#define MAX_SENSORS 1024u
 #define MAX_DEPTH 48u /* a decoder's layers, and its heads */
 
 /* A type's alignment divides its size, and is at most 8. */
@@ -124,9 +125,7 @@ static int network_valid(const sign_model *model) {
         if (!valid) return 0;
     }
     return width == model->width && width <= MAX_WIDTH && model->lookahead <= MAX_FRAMES &&
-           model->tokens <= MAX_WIDTH &&
-           (model->sliding ? model->tokens == width
-                           : matrix_valid(model, &model->head, model->tokens, width));
+           model->tokens <= MAX_WIDTH;
 }
 
 static int tokens_valid(const sign_model *model) {
@@ -204,14 +203,60 @@ static int decoder_valid(const sign_model *model) {
            (transformer->layers.count ? transformer_valid(model, transformer) : lstm_valid(model));
 }
 
+static int endpoints_valid(const blob_endpoints *rules) {
+    return between(rules->trailing_rest, 1, MAX_FRAMES) && between(rules->trailing_blank, 1, MAX_FRAMES) &&
+           between(rules->longest, 1, MAX_FRAMES) && between(rules->margin, 1, MAX_FRAMES);
+}
+
 static int search_valid(const sign_model *model) {
-    const blob_endpoints *rules = &model->endpoints;
-    if (!between(rules->trailing_rest, 1, MAX_FRAMES) || !between(rules->trailing_blank, 1, MAX_FRAMES) ||
-        !between(rules->longest, 1, MAX_FRAMES) || !between(rules->margin, 1, MAX_FRAMES) ||
-        !between(model->beam, 1, 1024))
-        return 0;
-    uint32_t least = 1 + max_frames(model) + model->beam; /* the root, one CTC path, and a step's new nodes */
-    return between(model->nodes, least, UINT16_MAX) && automaton_valid(model) && decoder_valid(model);
+    /* The root, one CTC path, and a step's new nodes. */
+    uint32_t least_nodes = 1 + max_frames(model) + model->beam;
+    return matrix_valid(model, &model->head, model->tokens, model->width) && between(model->beam, 1, 1024) &&
+           between(model->nodes, least_nodes, UINT16_MAX) && automaton_valid(model) && decoder_valid(model);
+}
+
+static int table_valid(const sign_model *model, const blob_table *table, uint32_t rows, uint32_t columns) {
+    return table->rows == rows && table->columns == columns && columns <= 2 * MAX_WIDTH &&
+           (table->bits == 8 || table->bits == 16 || table->bits == 32) &&
+           within(model, table->at, (uint64_t)rows * table_row_bytes(table), 4);
+}
+
+static int discriminant_valid(const sign_model *model, const blob_discriminant *spec) {
+    uint32_t values = spec->projection.rows, rank = spec->projection.columns, viewed = spec->view.columns;
+    uint32_t signs = model->tokens - 1, exemplars = spec->exemplars.rows;
+    return signs && viewed && table_valid(model, &spec->projection, values, rank) &&
+           table_valid(model, &spec->view, values, viewed) &&
+           table_valid(model, &spec->centres, signs, rank) &&
+           table_valid(model, &spec->exemplars, exemplars, viewed) &&
+           table_valid(model, &spec->votes, exemplars, signs) &&
+           WITHIN(model, float, spec->view_offset, viewed);
+}
+
+static int classifier_valid(const sign_model *model) {
+    const blob_classifier *spec = &extension_of(model)->classifier;
+    uint32_t pooled = model->width * (spec->pooling == POOLING_STATISTICS ? 3 : 1), hidden = spec->dense.rows;
+    return spec->pooling <= POOLING_LAST && (!hidden || matrix_valid(model, &spec->dense, hidden, pooled)) &&
+           matrix_valid(model, &model->head, model->tokens, hidden ? hidden : pooled) &&
+           (!spec->discriminant.projection.rows || discriminant_valid(model, &spec->discriminant));
+}
+
+static int head_valid(const sign_model *model) {
+    if (model->sliding) return model->tokens == model->width && !is_pooled(model);
+    return endpoints_valid(&model->endpoints) &&
+           (is_pooled(model) ? classifier_valid(model) : search_valid(model));
+}
+
+static int sensors_valid(const sign_model *model) {
+    blob_list list = extension_of(model)->sensors;
+    if (list.count > MAX_SENSORS || !LISTS(model, blob_sensor, list)) return 0;
+    for (uint32_t i = 0; i < list.count; i++) {
+        const blob_sensor *sensor = AT(model, blob_sensor, list.at) + i;
+        for (uint32_t j = 0; j < 4; j++)
+            if (sensor->kind > SENSOR_QUATERNION ||
+                sensor->channels[j] >= sign_channel_count(model, sensor->stream))
+                return 0;
+    }
+    return 1;
 }
 
 sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded) {
@@ -227,8 +272,8 @@ sign_status sign_load(const void *blob, size_t bytes, const sign_model **loaded)
         header[3] != sign_crc32((const uint8_t *)blob + HEADER_BYTES, header[2] - HEADER_BYTES))
         return SIGN_DAMAGED;
     const sign_model *model = blob;
-    if (!features_valid(model) || !network_valid(model) || !tokens_valid(model) ||
-        !(model->sliding || search_valid(model)))
+    if (!features_valid(model) || !network_valid(model) || !tokens_valid(model) || !head_valid(model) ||
+        !sensors_valid(model))
         return SIGN_DAMAGED;
     *loaded = model;
     return SIGN_OK;
@@ -240,6 +285,10 @@ unsigned sign_channel_count(const sign_model *model, unsigned stream) {
     if (stream >= model->streams.count) return 0;
     const blob_stream *found = AT(model, blob_stream, model->streams.at) + stream;
     return 3 * found->joints + found->columns;
+}
+
+double sign_sample_rate(const sign_model *model, unsigned stream) {
+    return stream < model->streams.count ? AT(model, blob_stream, model->streams.at)[stream].rate : 0;
 }
 
 const char *sign_status_text(sign_status status) {

@@ -109,6 +109,40 @@ typedef struct {
     uint32_t heads, capacity; /* tokens in a hypothesis's cache */
 } blob_transformer;
 
+/* A row is floats, or a float scale and integers of 16 or 8 bits, padded to 4 bytes. */
+typedef struct {
+    uint32_t rows, columns, bits;
+    blob_offset at;
+} blob_table;
+
+typedef struct {
+    blob_table projection,
+        view;           /* a row for each value of the summary; no rows where there is no discriminant */
+    blob_table centres; /* a row a sign */
+    blob_table exemplars, votes; /* a row an exemplar */
+    blob_offset view_offset;     /* floats, added to the view, since the exemplars are centred */
+    float temperature;
+} blob_discriminant;
+
+enum { POOLING_NONE, POOLING_STATISTICS, POOLING_MEAN, POOLING_LAST };
+
+/* A classifier of whole signs. After `events`, it needs only `head` and `endpoints` of sign_model. */
+typedef struct {
+    uint32_t pooling;
+    float reject;      /* the probability below which no label is given */
+    blob_matrix dense; /* between the pooling and the head, if it has rows */
+    blob_discriminant discriminant;
+} blob_classifier;
+
+enum { SENSOR_FLEX, SENSOR_YAW, SENSOR_QUATERNION };
+
+/* A sensor that the model takes calibrated. */
+typedef struct {
+    uint16_t kind, stream;
+    uint16_t channels[4]; /* of a sample: w, x, y and z, or the same one four times */
+    float half_turn;      /* in a heading's unit */
+} blob_sensor;
+
 /* The lexicon and the language model as one automaton. A token without an arc takes `fallback`. */
 typedef struct {
     uint32_t token, next;
@@ -165,12 +199,22 @@ struct sign_model {
 /* In format 2, this follows sign_model. A part that the model does not have is all zeros. */
 typedef struct {
     blob_transformer transformer;
+    blob_classifier classifier;
+    blob_list sensors;
 } blob_extension;
 
 extern const blob_extension sign_no_extension;
 
 static inline const blob_extension *extension_of(const sign_model *model) {
     return model->format > 1 ? AT(model, blob_extension, sizeof *model) : &sign_no_extension;
+}
+
+static inline int is_pooled(const sign_model *model) {
+    return extension_of(model)->classifier.pooling != POOLING_NONE;
+}
+
+static inline uint32_t table_row_bytes(const blob_table *table) {
+    return table->bits == 32 ? 4 * table->columns : 4 + (table->columns * table->bits + 31) / 32 * 4;
 }
 
 static inline uint32_t attention_heads(const sign_model *model) {

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "kernels.h"
-#include "rotations.h"
 
 #define HOLD 0.5                  /* seconds that a stream's first or last value stands in for it */
 #define MAX_SKEW 0.5              /* seconds that one stream may run ahead of another */
@@ -20,20 +19,6 @@
 
 static float *entry(const feature_stream *self, uint32_t place) {
     return self->queue + (size_t)ring_index(self->first + place, self->capacity) * self->spec->features.count;
-}
-
-static int open_orders(feature_stream *self, const sign_model *model, const char *given, arena *memory) {
-    uint32_t letters = self->spec->orders.count;
-    size_t length = given ? strlen(given) : letters;
-    const char *orders = given ? given : AT(model, char, self->spec->orders.at);
-    self->orders = TAKE(memory, char, letters);
-    if (length != 3 && length != letters) return 0;
-    for (uint32_t i = 0; i < letters; i += 3) {
-        const char *order = length == 3 ? orders : orders + i;
-        if (!memchr(order, 'X', 3) || !memchr(order, 'Y', 3) || !memchr(order, 'Z', 3)) return 0;
-        if (memory->base) memcpy(self->orders + i, order, 3);
-    }
-    return 1;
 }
 
 /* The number of frames that end at `position` or before it. */
@@ -64,10 +49,11 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
     if (given.absent && !(stream && spec->optional)) return SIGN_STREAM_NEEDED;
     if (!(rate * MAX_FRAMES_PER_SAMPLE >= model->frame_rate && rate <= MAX_RATE &&
           rate <= MAX_STEP * model->frame_rate && fabs(offset) <= MAX_OFFSET) ||
-        !open_orders(self, model, given.orders, memory))
+        !sign_rotations_open(&self->joints, model, spec, given.orders, memory))
         return SIGN_BAD_INPUT;
     open_clock(self, rate, model->frame_rate, offset);
 
+    self->parts = TAKE(memory, float, spec->joints ? 6 * spec->joints + 3 + spec->columns : 0);
     self->sample = TAKE(memory, float, PAD8(features));
     self->operations = TAKE(memory, operation, spec->operations.count);
     for (uint32_t i = 0; i < spec->operations.count; i++) {
@@ -88,22 +74,19 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
 static void bind_channels(feature_stream *self, const sign_model *model, const float *channels) {
     const blob_stream *spec = self->spec;
     const uint16_t *sources = AT(model, uint16_t, spec->features.at);
-    uint32_t plain = 6 * spec->joints, turned = plain; /* the first feature of the joint in `parts` */
-    float parts[6];
-    for (uint32_t i = 0; i < spec->features.count; i++) {
-        uint32_t source = sources[i];
-        if (source >= plain) {
-            self->sample[i] = channels[source - 3 * spec->joints];
-            continue;
-        }
-        if (source - turned >= 6) {
-            uint32_t joint = source / 6;
-            turned = 6 * joint;
-            (joint == spec->root ? sign_root_features : sign_joint_features)(channels + 3 * joint,
-                                                                             self->orders + 3 * joint, parts);
-        }
-        self->sample[i] = parts[source - turned];
+    const float *parts = channels;
+    if (spec->joints) {
+        sign_joint_features(&self->joints, channels, self->parts);
+        memcpy(self->parts + 6 * spec->joints, channels + 3 * spec->joints, 4 * spec->columns);
+        parts = self->parts;
     }
+    for (float *value = self->sample, *end = value + spec->features.count; value < end;)
+        *value++ = parts[*sources++];
+}
+
+static void count_rejected(feature_stream *self, const float *channels, uint32_t count) {
+    if (all_below(channels, count, MAX_SAMPLE)) return;
+    for (uint32_t i = 0; i < count; i++) self->rejected += fabsf(channels[i]) >= MAX_SAMPLE;
 }
 
 static void add_share(feature_stream *self, int64_t span) {
@@ -151,8 +134,7 @@ static void run_operations(feature_stream *self, uint32_t first) {
 int sign_stream_push(feature_stream *self, const sign_model *model, const float *channels) {
     if (self->count + self->burst > self->capacity) return 0;
     self->started = 1;
-    for (uint32_t i = 0; i < 3 * self->spec->joints + self->spec->columns; i++)
-        if (fabsf(channels[i]) >= MAX_SAMPLE) self->rejected++;
+    count_rejected(self, channels, 3 * self->spec->joints + self->spec->columns);
     bind_channels(self, model, channels);
     run_operations(self, 0);
     return 1;

@@ -3,10 +3,12 @@
 #define SIGN_FEATURE_STREAM_H
 
 #include "operations.h"
+#include "rotations.h"
 
 typedef struct {
     const blob_stream *spec;
-    char *orders;
+    joint_rotations joints;
+    float *parts; /* scratch: all features of the joints, then the plain columns */
     operation *operations;
     float *sample;
     int started, ended;

@@ -10,7 +10,7 @@ static void pad(float *x, uint32_t count, float value) {
     for (uint32_t i = count; i < PAD16(count); i++) x[i] = value;
 }
 
-#ifndef SIGN_ARMV7
+#if !defined(SIGN_ARMV7) && !defined(SIGN_ARMV7EM)
 float sign_quantize(const float *x, uint32_t tiles, int8_t *bytes) {
     vector top = v_all(MIN_MAGNITUDE);
     for (uint32_t i = 0; i < 16 * tiles; i += LANES) top = v_max(top, v_abs(v_load(x + i)));
@@ -42,6 +42,9 @@ void sign_affine(const matmul_context *matmul, const blob_matrix *matrix, float 
     pad(x, matrix->columns, 0);
     if (matrix->scales) {
         float scale = sign_quantize(x, tiles, matmul->bytes);
+#ifdef SIGN_ARMV7EM
+        sign_widen(matmul->bytes, tiles);
+#endif
         sign_product_int8(AT(model, int8_t, matrix->weights), AT(model, uint16_t, matrix->scales), bias,
                           matmul->bytes, scale, panels, tiles, y);
     } else {
@@ -170,13 +173,28 @@ static inline vector exponential(vector x) {
     return v_mul(v_add_product(v_all(1), r, sum), v_as_exponent(biased));
 }
 
+float sign_expf(float x) { return v_first(exponential(v_all(x))); }
+
+/* x = 2^n m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)) by its series. */
+float sign_logf(float x) {
+    uint32_t bits;
+    memcpy(&bits, &x, 4);
+    if (bits - 0x00800000u >= 0x7f000000u) return logf(x); /* not a positive, normal number */
+    bits += 0x3f800000u - 0x3f3504f3u;                     /* so that m begins at the root of a half */
+    float n = (float)((int32_t)(bits >> 23) - 127), m;
+    bits = (bits & 0x007fffffu) + 0x3f3504f3u;
+    memcpy(&m, &bits, 4);
+    float s = (m - 1) / (m + 1), square = s * s;
+    return n * 0.693147181f + s * (2 + square * (2.0f / 3 + square * (2.0f / 5 + square * (2.0f / 7))));
+}
+
 void sign_log_softmax(float *x, uint32_t count) {
     vector top = v_all(-1e30f), sums = v_all(0);
     pad(x, count, -1e30f);
     for (uint32_t i = 0; i < count; i += LANES) top = v_max(top, v_load(x + i));
     top = v_all(v_largest(top));
     for (uint32_t i = 0; i < count; i += LANES) sums = v_add(sums, exponential(v_sub(v_load(x + i), top)));
-    vector total = v_all(logf(v_total(sums)));
+    vector total = v_all(sign_logf(v_total(sums)));
     for (uint32_t i = 0; i < count; i += LANES) v_store(x + i, v_sub(v_sub(v_load(x + i), top), total));
 }
 

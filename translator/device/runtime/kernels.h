@@ -3,6 +3,8 @@
 #ifndef SIGN_KERNELS_H
 #define SIGN_KERNELS_H
 
+#include <math.h>
+
 #include "blob.h"
 
 #define PI_F 3.14159265f
@@ -15,12 +17,33 @@
 #define MAX_BATCH_FRAMES 1u
 #endif
 
-static inline uint32_t batch_capacity(const sign_model *model) { return model->int8 ? 1 : MAX_BATCH_FRAMES; }
+/* A Cortex-M with DSP instructions and a floating-point unit. Its int8 product takes the input in 16 bits. */
+#if !defined(SIGN_PORTABLE) && defined(__GNUC__) && defined(__ARM_FEATURE_DSP) && defined(__ARM_FP) &&       \
+    __ARM_ARCH_PROFILE == 'M'
+#define SIGN_ARMV7EM
+#define INPUT_VALUE_BYTES 2u
+void sign_widen(int8_t *bytes, uint32_t tiles);
+#else
+#define INPUT_VALUE_BYTES 1u
+#endif
+
+static inline uint32_t batch_capacity(const sign_model *model) {
+    return model->int8 || is_pooled(model) ? 1 : MAX_BATCH_FRAMES;
+}
+
+static inline float clipped(float value, float limit) {
+    return fabsf(value) > limit ? copysignf(limit, value) : value;
+}
+static inline float or_zero(float value) { return isnan(value) ? 0 : value; }
+/* A standardised feature's difference, as the network takes it. */
+static inline float scaled_change(float now, float before, float step, float limit) {
+    return or_zero(clipped((now - before) / step, limit));
+}
 
 /* What a matrix product needs beside its operands. */
 typedef struct {
     const sign_model *model;
-    int8_t *bytes; /* room for the longest input, as int8 */
+    int8_t *bytes; /* room for the longest input, with INPUT_VALUE_BYTES a value */
 } matmul_context;
 
 /* y = matrix x + bias. Both are padded. */
@@ -57,6 +80,19 @@ void sign_median5(const float *const rows[5], uint32_t count, float *middle);
 uint32_t sign_argmax(const float *x, uint32_t count);
 /* The value that would stand at `rank` if they were sorted. It reorders them. */
 float sign_select(float *values, int count, int rank);
+
+/* A quick test that no value is NaN or reaches the limit. For a long vector it may fail although none does.
+ */
+static inline int all_below(const float *x, uint32_t count, float limit) {
+    if (count >= 16) return sign_dot(x, x, count) < limit * limit / 2;
+    while (count && fabsf(x[count - 1]) < limit) count--;
+    return !count;
+}
+
+/* As expf and logf, to about a float's last bit, in far fewer instructions. The exponential stops at e^+-87.
+ */
+float sign_expf(float x);
+float sign_logf(float x);
 
 /* In place, on a padded vector. */
 void sign_relu(float *x, uint32_t count);

@@ -2,7 +2,7 @@
 #include "kernels.h"
 #include "simd.h"
 
-#if !defined(SIGN_NEON) && !defined(SIGN_AVX2)
+#if !defined(SIGN_NEON) && !defined(SIGN_AVX2) && !defined(SIGN_ARMV7EM)
 
 void sign_product(const float *weights, const float *bias, const float *x, uint32_t panels, uint32_t tiles,
                   float *y) {

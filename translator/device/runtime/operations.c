@@ -25,6 +25,10 @@ static int bridge_open(operation *self, double rate, arena *memory) {
 }
 
 static int bridge_push(operation *self, float *sample) {
+    if (self->features >= 16 && all_below(sample, self->features, MAX_SAMPLE)) {
+        memcpy(self->history, sample, 4 * self->features);
+        return 1;
+    }
     for (float *last = self->history, *end = last + self->features; last < end; last++, sample++) {
         if (fabsf(*sample) < MAX_SAMPLE) *last = *sample;
         else *sample = *last;
@@ -54,7 +58,7 @@ static int log_valid(const operation *self) { return self->spec->values.count ==
 
 static int log_push(operation *self, float *sample) {
     for (uint32_t i = 0; i < self->spec->columns.count; i++)
-        sample[self->columns[i]] = logf(sample[self->columns[i]] + self->values[i]);
+        sample[self->columns[i]] = sign_logf(sample[self->columns[i]] + self->values[i]);
     return 1;
 }
 

@@ -9,7 +9,7 @@
 #include "blob.h"
 
 /* No sensor measures this much. Such a value is a gap, as in translator/features/gaps.py. */
-#define MAX_SAMPLE 1e12f
+#define MAX_SAMPLE 1e15f
 
 typedef struct operation operation;
 

@@ -142,7 +142,7 @@ static void extend_prefixes(prefix_search *self, const float *probabilities, flo
 static void advance(prefix_search *self, const float *probabilities) {
     self->count = sign_hypotheses_make_room(self->found, &self->beam->text, sizeof(prefix), self->count);
     float scale = 1 / self->beam[0].total;
-    self->log_scale -= logf(scale);
+    self->log_scale -= sign_logf(scale);
     keep_prefixes(self, probabilities, scale);
     extend_prefixes(self, probabilities, scale);
 

@@ -29,7 +29,7 @@ void sign_rescoring_scratch(rescoring *self, const sign_model *model, arena *mem
 
 static float log_add(float a, float b) {
     float top = a > b ? a : b, gap = (a > b ? b : a) - top;
-    return gap > NEGLIGIBLE ? top + logf(1 + expf(gap)) : top;
+    return gap > NEGLIGIBLE ? top + sign_logf(1 + sign_expf(gap)) : top;
 }
 
 static void forward(float *paths, uint32_t length, const float *log_probs) {

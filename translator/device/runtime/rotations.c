@@ -4,54 +4,77 @@
 #include <string.h>
 
 #include "operations.h"
+#include "simd.h"
 
-/* Whole quarter turns come off exactly in degrees, which leaves a short series. */
-static inline void sine_and_cosine(float degrees, float *sine, float *cosine) {
-    if (!(fabsf(degrees) < 1e6f)) {
-        if (!(fabsf(degrees) < MAX_SAMPLE)) {
-            *sine = *cosine = NAN;
-            return;
-        }
-        degrees = fmodf(degrees, 360);
+#define LARGEST_DIRECT 1e6f /* degrees, up to which whole turns come off by one rounding */
+
+int sign_rotations_open(joint_rotations *self, const sign_model *model, const blob_stream *spec,
+                        const char *orders, arena *memory) {
+    uint32_t letters = spec->orders.count;
+    size_t length = orders ? strlen(orders) : letters;
+    if (!orders) orders = AT(model, char, spec->orders.at);
+    *self = (joint_rotations){.count = spec->joints, .root = spec->root};
+    self->axes = TAKE(memory, uint8_t, letters);
+    self->sines = TAKE(memory, float, PAD8(letters));
+    self->cosines = TAKE(memory, float, PAD8(letters));
+    if (length != 3 && length != letters) return 0;
+    for (uint32_t i = 0; i < letters; i += 3) {
+        const char *order = length == 3 ? orders : orders + i;
+        if (!memchr(order, 'X', 3) || !memchr(order, 'Y', 3) || !memchr(order, 'Z', 3)) return 0;
+        for (uint32_t j = 0; memory->base && j < 3; j++) self->axes[i + j] = (uint8_t)(order[j] - 'X');
     }
-    int quarters = (int)(degrees * (1.0f / 90) + 16384.5f) - 16384;
-    float x = (degrees - 90 * (float)quarters) * 0.0174532925f, square = x * x;
-    float s =
-        x +
-        x * square * (-1.0f / 6 + square * (1.0f / 120 + square * (-1.0f / 5040 + square * (1.0f / 362880))));
-    float c = 1 + square * (-0.5f + square * (1.0f / 24 + square * (-1.0f / 720 + square * (1.0f / 40320))));
-    unsigned quarter = (unsigned)quarters;
-    *sine = quarter & 1 ? c : s;
-    *cosine = quarter & 1 ? -s : c;
-    if (quarter & 2) *sine = -*sine, *cosine = -*cosine;
+    return 1;
 }
 
-static inline void rotate(float *vector, int axis, float sine, float cosine) {
-    int first = axis == 2 ? 0 : axis + 1, second = axis == 0 ? 2 : axis - 1;
-    float a = vector[first], b = vector[second];
-    vector[first] = cosine * a - sine * b;
-    vector[second] = sine * a + cosine * b;
-}
-
-void sign_joint_features(const float degrees[3], const char order[3], float features[6]) {
-    static const float axes[6] = {1, 0, 0, 0, 1, 0};
-    memcpy(features, axes, sizeof axes);
-    for (int i = 2; i >= 0; i--) {
-        int axis = order[i] - 'X';
-        float sine, cosine;
-        sine_and_cosine(degrees[axis], &sine, &cosine);
-        rotate(features, axis, sine, cosine);
-        rotate(features + 3, axis, sine, cosine);
+/* In place of the degrees in `sines`. Whole turns come off exactly, and series give the half angle's. */
+static void sines_and_cosines(float *sines, float *cosines, uint32_t count) {
+    for (uint32_t i = 0; i < count; i += LANES) {
+        vector degrees = v_load(sines + i);
+        vector turns = v_sub(v_add_product(v_all(ROUNDER), degrees, v_all(1.0f / 360)), v_all(ROUNDER));
+        vector x = v_mul(v_add_product(degrees, turns, v_all(-360)), v_all(PI_F / 360)), square = v_mul(x, x);
+        vector sine = v_add_product(v_all(1.0f / 362880), square, v_all(-1.0f / 39916800));
+        sine = v_add_product(v_all(-1.0f / 5040), square, sine);
+        sine = v_add_product(v_all(1.0f / 120), square, sine);
+        sine = v_add_product(v_all(-1.0f / 6), square, sine);
+        sine = v_add_product(x, v_mul(x, square), sine);
+        vector cosine = v_add_product(v_all(-1.0f / 3628800), square, v_all(1.0f / 479001600));
+        cosine = v_add_product(v_all(1.0f / 40320), square, cosine);
+        cosine = v_add_product(v_all(-1.0f / 720), square, cosine);
+        cosine = v_add_product(v_all(1.0f / 24), square, cosine);
+        cosine = v_add_product(v_all(-0.5f), square, cosine);
+        cosine = v_add_product(v_all(1), square, cosine);
+        vector twice = v_add(sine, sine);
+        v_store(sines + i, v_mul(twice, cosine));
+        v_store(cosines + i, v_sub(v_all(1), v_mul(twice, sine)));
     }
 }
 
-void sign_root_features(const float degrees[3], const char order[3], float features[6]) {
-    static const float up[6] = {0, 1, 0};
-    memcpy(features, up, sizeof up);
-    for (int i = 0; i < 3; i++) {
-        int axis = order[i] - 'X';
-        float sine, cosine;
-        sine_and_cosine(-degrees[axis], &sine, &cosine);
-        rotate(features, axis, sine, cosine);
+/* R = Ri Rj Rk, column after column. An order that is not a rotation of XYZ is its mirror image. */
+static inline void rotation_matrix(const uint8_t *axes, const float *sines, const float *cosines, int is_root,
+                                   float *matrix) {
+    uint32_t i = axes[0], j = axes[1], k = axes[2];
+    float sign = j == i + 1 || i == j + 2 ? 1.0f : -1.0f;
+    float si = sign * sines[i], sk = sign * sines[k];
+    float gap = 0 * (is_root ? si : sk); /* NaN if the angle that Python applies first is, which spoils all */
+    float sj = sign * sines[j] + gap, ci = cosines[i], cj = cosines[j] + gap, ck = cosines[k];
+    float *first = matrix + 3 * i, *second = matrix + 3 * j, *third = matrix + 3 * k;
+    first[i] = cj * ck, first[j] = ci * sk + si * sj * ck, first[k] = si * sk - ci * sj * ck;
+    second[i] = -cj * sk, second[j] = ci * ck - si * sj * sk, second[k] = si * ck + ci * sj * sk;
+    third[i] = sj, third[j] = -si * cj, third[k] = ci * cj;
+}
+
+void sign_joint_features(const joint_rotations *self, const float *degrees, float *features) {
+    uint32_t angles = 3 * self->count;
+    memcpy(self->sines, degrees, 4 * angles);
+    if (!all_below(degrees, angles, LARGEST_DIRECT))
+        for (uint32_t i = 0; i < angles; i++)
+            self->sines[i] = fabsf(degrees[i]) < MAX_SAMPLE ? fmodf(degrees[i], 360) : NAN;
+    sines_and_cosines(self->sines, self->cosines, angles);
+    /* A matrix's third column runs into the next joint's place, which is written after it. */
+    for (uint32_t joint = 0; joint < self->count; joint++, features += 6) {
+        rotation_matrix(self->axes + 3 * joint, self->sines + 3 * joint, self->cosines + 3 * joint,
+                        joint == self->root, features);
+        if (joint == self->root)
+            features[0] = features[1], features[1] = features[4], features[2] = features[7];
     }
 }

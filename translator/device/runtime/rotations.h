@@ -1,10 +1,22 @@
-/* Euler angles to features that depend on the rotation alone. `degrees` is X, Y, Z; `order` is as "YXZ". */
+/* Euler angles to features that depend on the rotation alone. */
 #ifndef SIGN_ROTATIONS_H
 #define SIGN_ROTATIONS_H
 
-/* Where the joint's own x and y axes point in its parent's frame. */
-void sign_joint_features(const float degrees[3], const char order[3], float features[6]);
-/* Where up is in the root's own frame, which no heading changes. It fills the first three. */
-void sign_root_features(const float degrees[3], const char order[3], float features[6]);
+#include "arena.h"
+#include "blob.h"
+
+typedef struct {
+    uint32_t count, root;
+    uint8_t *axes;          /* each joint's order, as 0 for X to 2 for Z */
+    float *sines, *cosines; /* scratch */
+} joint_rotations;
+
+/* `orders` is as in sign_input. 0 if it is no such text. */
+int sign_rotations_open(joint_rotations *self, const sign_model *model, const blob_stream *spec,
+                        const char *orders, arena *memory);
+/* From X, Y and Z of each joint, in degrees, to six features a joint: where its own x and y axes point in its
+ * parent's frame. The root has three: where up is in its own frame, which no heading changes.
+ * `features` has room for three more. */
+void sign_joint_features(const joint_rotations *self, const float *degrees, float *features);
 
 #endif

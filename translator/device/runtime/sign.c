@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "classifier.h"
 #include "feature_stream.h"
 #include "network.h"
 #include "recognition.h"
@@ -32,6 +33,7 @@ struct sign_state {
     spotter events;
     utterance utterance;
     recognizer recognition;
+    classifier labelling;
 
     uint8_t changed; /* the partial result may differ from the one shown */
     uint8_t showing;
@@ -39,10 +41,12 @@ struct sign_state {
     double shown_end;
 };
 
+/* Of any matrix. */
 static uint32_t longest_input(const sign_model *model) {
     const blob_layer *layers = AT(model, blob_layer, model->layers.at);
     uint32_t longest = model->width;
-    if (!model->sliding && model->decoder.width)
+    if (is_pooled(model)) longest = max_u32(3 * longest, model->head.columns);
+    else if (!model->sliding && model->decoder.width)
         longest =
             max_u32(longest + PROGRESS_WIDTH, (transformer_layers(model) ? 4 : 2) * model->decoder.width);
     for (uint32_t i = 0; i < model->layers.count; i++)
@@ -61,7 +65,8 @@ static sign_status lay_out(sign_state *state, const sign_model *model, const sig
         if (status != SIGN_OK) return status;
         if (memory->base) state->streams[i] = stream_features;
     }
-    state->matmul.bytes = TAKE(memory, int8_t, model->int8 ? PAD16(longest_input(model)) : 0);
+    state->matmul.bytes =
+        TAKE(memory, int8_t, model->int8 ? INPUT_VALUE_BYTES * PAD16(longest_input(model)) : 0);
     state->previous = TAKE(memory, float, model->scaling.count);
     state->activities = TAKE(memory, float, model->lookahead + 1 + batch_capacity(model));
     state->scores = TAKE(memory, float, PAD16(model->tokens));
@@ -71,8 +76,11 @@ static sign_status lay_out(sign_state *state, const sign_model *model, const sig
 
     uint64_t scratch = memory->used;
     sign_network_scratch(&state->encoder, model, memory);
-    if (batch_capacity(model) == 1) memory->used = scratch; /* or outputs wait there while one is read */
+    /* The search shares the network's scratch space, unless outputs wait there while one is decoded. */
+    if (batch_capacity(model) == 1 && !is_pooled(model)) memory->used = scratch;
     if (model->sliding) state->events.text = TAKE(memory, char, SIGN_TEXT_BYTES);
+    else if (is_pooled(model))
+        sign_classifier_open(&state->labelling, &state->matmul, &state->utterance, &state->encoder, memory);
     else sign_recognizer_open(&state->recognition, &state->matmul, &state->utterance, memory);
     return memory->peak <= SIZE_MAX / 2 ? SIGN_OK : SIGN_TOO_LITTLE_MEMORY;
 }
@@ -129,11 +137,6 @@ const float *sign_scores(const sign_state *state, unsigned *count) {
     return state->scores;
 }
 
-static float clipped(float value, float limit) {
-    return value > limit ? limit : value < -limit ? -limit : value;
-}
-static float or_zero(float value) { return isnan(value) ? 0 : value; }
-
 /* Makes the network's input of the streams' next frame. Gives its activity: the RMS of the motion's changes.
  */
 static float take_frame(sign_state *state, float *restrict input) {
@@ -153,7 +156,7 @@ static float take_frame(sign_state *state, float *restrict input) {
     if (state->recorded > 0 && (model->differences || !model->sliding)) {
         float *changes = previous; /* overwritten in place */
         for (size_t i = 0; i < features; i++)
-            changes[i] = or_zero(clipped((input[i] - previous[i]) / scaling[i].step, clip));
+            changes[i] = scaled_change(input[i], previous[i], scaling[i].step, clip);
         for (size_t i = 0; i < features; i++)
             if (scaling[i].motion) squares += changes[i] * changes[i], moving++;
     }
@@ -220,6 +223,8 @@ static int frame_ready(const sign_state *state) {
     return state->streams->count > 0;
 }
 
+static int input_ended(const sign_state *state) { return state->streams->ended && !state->streams->count; }
+
 /* Of the encoder's two buffers, one has a frame's output, and the other is spare for its logits. */
 static float *buffer_of(const sign_state *state, uint32_t frame, int spare) {
     const network *encoder = &state->encoder;
@@ -265,7 +270,7 @@ static int next_final(sign_state *state, sign_event *event) {
                 return 1;
         } else if (frame_ready(state)) {
             run_frames(state);
-        } else if (state->streams->ended && !state->streams->count) {
+        } else if (input_ended(state)) {
             state->stage = DRAINING;
             state->repeats = state->recorded > 0 ? margin + model->lookahead : 0;
         } else {
@@ -273,6 +278,23 @@ static int next_final(sign_state *state, sign_event *event) {
         }
     }
     return 0;
+}
+
+/* For a classifier of whole signs, which has no partial results. */
+static int next_label(sign_state *state, sign_event *event) {
+    utterance *open = &state->utterance;
+    while (frame_ready(state)) {
+        float activity = take_frame(state, state->encoder.input);
+        frame_summary summary = {activity, activity >= state->model->endpoints.stillness, 0};
+        endpoint found = sign_utterance_push(open, state->model, summary, state->previous);
+        int labelled = found.end && sign_classify(&state->labelling, found.end, state->scores, event);
+        sign_utterance_drop(open, found.resume);
+        state->recorded++;
+        if (labelled) return 1;
+    }
+    if (state->stage == FINISHED || !input_ended(state)) return 0;
+    state->stage = FINISHED;
+    return utterance_signing(open) && sign_classify(&state->labelling, open->count, state->scores, event);
 }
 
 static int next_partial(sign_state *state, sign_event *event) {
@@ -291,6 +313,7 @@ static int next_partial(sign_state *state, sign_event *event) {
 }
 
 int sign_next(sign_state *state, sign_event *event) {
+    if (is_pooled(state->model)) return next_label(state, event);
     if (!next_final(state, event)) return next_partial(state, event);
     state->showing = 0;
     return 1;

@@ -58,6 +58,8 @@ const char *sign_status_text(sign_status status);
 /* Stream 0 sets the clock. channels.txt lists the streams, and the channels of a sample, in order. */
 unsigned sign_stream_count(const sign_model *model);
 unsigned sign_channel_count(const sign_model *model, unsigned stream);
+/* Samples a second, in training. */
+double sign_sample_rate(const sign_model *model, unsigned stream);
 
 /* `inputs` has an entry for each stream, or is NULL for all as in training. 0 if sign_start would refuse it.
  */
@@ -75,11 +77,39 @@ size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_
 sign_status sign_end(sign_state *state, unsigned stream);
 /* Decodes what has been fed, up to the next event. 0 when there is none for now. */
 int sign_next(sign_state *state, sign_event *event);
-/* How many of the stream's values so far were infinite, or 1e12 or more in size. No sensor measures that, so
+/* How many of the stream's values so far were infinite, or 1e15 or more in size. No sensor measures that, so
  * they were taken as not measured. A count that grows shows a fault in the sensor or its line. */
 unsigned long sign_rejected_values(const sign_state *state, unsigned stream);
-/* The latest frame's log-probabilities, in the order of tokens.txt. */
+/* The log-probabilities of the latest frame, or of a classifier's latest whole sign, as in tokens.txt. */
 const float *sign_scores(const sign_state *state, unsigned *count);
+
+/* Calibration, for a model with channels named NAME_cal. sign_feed never calibrates: a program that does so
+ * by itself needs none of this. Otherwise, at each wearing:
+ *
+ *     sign_calibration_start(model, memory, sign_calibration_bytes(model), &calibration);
+ *     for each pose, in order, if sign_needs_pose(model, pose):
+ *         ask for it, wait 2.5 s, give sign_pose_feed the raw samples of 1.5 s, and call sign_pose_end;
+ *     then for each raw sample:  sign_calibrate(calibration, stream, sample);  sign_feed(...);
+ */
+typedef struct sign_calibration sign_calibration;
+
+typedef enum {
+    SIGN_POSE_REST = 0, /* hands at rest, facing the way of signing */
+    SIGN_POSE_OPEN = 1, /* flat hands */
+    SIGN_POSE_FIST = 2
+} sign_pose;
+
+int sign_needs_pose(const sign_model *model, sign_pose pose);
+size_t sign_calibration_bytes(const sign_model *model);
+/* `memory` is as for sign_start. A calibration serves any number of recordings. */
+sign_status sign_calibration_start(const sign_model *model, void *memory, size_t bytes,
+                                   sign_calibration **calibration);
+void sign_pose_feed(sign_calibration *calibration, unsigned stream, const float *sample);
+/* Measures the pose from the samples since the last. After the fist, it gives the number of flex sensors that
+ * did not change clearly from the open hand. Those get the usual range of the others. */
+unsigned sign_pose_end(sign_calibration *calibration, sign_pose pose);
+/* Turns one raw sample, in place, into what sign_feed takes. */
+void sign_calibrate(const sign_calibration *calibration, unsigned stream, float *sample);
 
 #ifdef __cplusplus
 }

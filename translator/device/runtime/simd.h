@@ -34,6 +34,7 @@ static inline vector v_add_product(vector sum, vector a, vector b) { return vmla
 static inline vector v_as_exponent(vector a) {
     return vreinterpretq_f32_u32(vshlq_n_u32(vreinterpretq_u32_f32(a), 23));
 }
+static inline float v_first(vector a) { return vgetq_lane_f32(a, 0); }
 static inline float v_total(vector a) {
     float32x2_t half = vadd_f32(vget_low_f32(a), vget_high_f32(a));
     return vget_lane_f32(vpadd_f32(half, half), 0);
@@ -72,6 +73,7 @@ static inline vector v_add_product(vector sum, vector a, vector b) { return _mm2
 static inline vector v_as_exponent(vector a) {
     return _mm256_castsi256_ps(_mm256_slli_epi32(_mm256_castps_si256(a), 23));
 }
+static inline float v_first(vector a) { return _mm256_cvtss_f32(a); }
 static inline float v_total(vector a) {
     __m128 half = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
     half = _mm_add_ps(half, _mm_movehl_ps(half, half));
@@ -112,6 +114,7 @@ static inline vector v_as_exponent(vector a) {
     memcpy(&a, &bits, 4);
     return a;
 }
+static inline float v_first(vector a) { return a; }
 static inline float v_total(vector a) { return a; }
 static inline float v_largest(vector a) { return a; }
 static inline void v_narrow8(int8_t *bytes, const float *x, vector factor) {

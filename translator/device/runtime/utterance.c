@@ -1,8 +1,9 @@
 #include "utterance.h"
 
 void sign_utterance_open(utterance *self, const sign_model *model, arena *memory) {
-    self->capacity = max_frames(model);
-    self->stride = (uint32_t)sizeof(frame_summary) + row_bytes(model, model->width);
+    uint32_t row = is_pooled(model) ? 4 * model->scaling.count : row_bytes(model, model->width);
+    self->capacity = max_frames(model) + (uint32_t)is_pooled(model); /* a classifier needs the frame before */
+    self->stride = (uint32_t)sizeof(frame_summary) + row;
     self->frames = TAKE(memory, uint8_t, (uint64_t)self->capacity * self->stride);
 }
 
@@ -34,11 +35,12 @@ static uint32_t widest_pause(const utterance *self) {
 static uint32_t saturating_subtract(uint32_t a, uint32_t b) { return a > b ? a - b : 0; }
 static uint32_t saturating_increment(uint32_t count) { return count + (count < UINT32_MAX); }
 
-endpoint sign_utterance_push(utterance *self, const sign_model *model, frame_summary summary, float *memory) {
+endpoint sign_utterance_push(utterance *self, const sign_model *model, frame_summary summary, float *row) {
     const blob_endpoints *rules = &model->endpoints;
     frame_summary *frame = utterance_frame(self, self->count++);
     *frame = summary;
-    sign_pack(model, memory, model->width, frame + 1);
+    if (is_pooled(model)) memcpy(frame + 1, row, 4 * model->scaling.count);
+    else sign_pack(model, row, model->width, frame + 1);
     self->blank = summary.token != BLANK ? 0 : saturating_increment(self->blank);
     self->rest =
         summary.token != BLANK || summary.activity >= rules->stillness ? 0 : saturating_increment(self->rest);

@@ -9,11 +9,12 @@
 
 typedef struct {
     float activity;
-    uint16_t token;       /* the likeliest */
+    uint16_t token;       /* the likeliest; for a classifier of whole signs, 1 if the frame moves */
     uint16_t probability; /* of that token, in 65535ths */
 } frame_summary;
 
-/* Only the encoder's output is kept, packed. The CTC head is cheap, so its scores are computed again. */
+/* Only the encoder's output is kept, packed. The CTC head is cheap, so its scores are computed again.
+ * A classifier of whole signs keeps the features instead, as floats. */
 typedef struct {
     uint8_t *frames; /* a ring; each is a summary and a row */
     uint32_t capacity, stride, oldest, count;
@@ -28,7 +29,7 @@ typedef struct {
 } endpoint;
 
 void sign_utterance_open(utterance *self, const sign_model *model, arena *memory);
-endpoint sign_utterance_push(utterance *self, const sign_model *model, frame_summary summary, float *memory);
+endpoint sign_utterance_push(utterance *self, const sign_model *model, frame_summary summary, float *row);
 void sign_utterance_drop(utterance *self, uint32_t count);
 
 static inline int utterance_signing(const utterance *self) { return self->blank < self->count; }
@@ -36,6 +37,10 @@ static inline int utterance_signing(const utterance *self) { return self->blank 
 static inline frame_summary *utterance_frame(const utterance *self, uint32_t frame) {
     return (frame_summary *)(void *)(self->frames +
                                      (size_t)ring_index(self->oldest + frame, self->capacity) * self->stride);
+}
+
+static inline const float *utterance_features(const utterance *self, uint32_t frame) {
+    return (const float *)(const void *)(utterance_frame(self, frame) + 1);
 }
 
 static inline void utterance_memory(const utterance *self, const sign_model *model, uint32_t frame,

@@ -1,4 +1,6 @@
-#include "uart.h"
+/* UART1 of a Zynq-7000, which the Zybo Z7 wires to its USB port, and the global timer. UART_CLOCK is the
+ * UART's reference clock in hertz, as the first-stage loader set it. */
+#include "board.h"
 
 #define UART(offset) (*(volatile uint32_t *)(0xe0001000u + (offset)))
 #define CONTROL UART(0x00)
@@ -20,6 +22,8 @@ enum { RECEIVE_TRIGGERED = 0x01, RECEIVE_EMPTY = 0x02, TRANSMIT_FULL = 0x10, ALL
 #define WORD(address) (*(volatile uint32_t *)(address))
 #define BYTE(address) (*(volatile uint8_t *)(address))
 #define UART_INTERRUPT 82u
+#define TIMER_COUNT WORD(0xf8f00200u)
+#define TIMER_CONTROL WORD(0xf8f00208u)
 
 /* The baud rate is clock / (CLOCK_DIVISOR * (BIT_DIVISOR + 1)). */
 static void set_baud(uint32_t clock, uint32_t baud) {
@@ -46,18 +50,19 @@ static void wake_on_receive(void) {
     WORD(GIC_CPU) = 1;
 }
 
-void uart_open(uint32_t clock, uint32_t baud) {
+void board_open(uint32_t baud) {
+    TIMER_CONTROL = 1;
     INTERRUPT_DISABLE = ALL_INTERRUPTS;
     CONTROL = DISABLE_BOTH | STOP_BREAK;
     MODE = NO_PARITY;
-    set_baud(clock, baud);
+    set_baud(UART_CLOCK, baud);
     CONTROL = DISABLE_BOTH | STOP_BREAK | RESET_BOTH;
     while (CONTROL & RESET_BOTH) continue;
     wake_on_receive();
     CONTROL = ENABLE_BOTH | STOP_BREAK;
 }
 
-uint8_t uart_get(void) {
+uint8_t board_get(void) {
     while (STATUS & RECEIVE_EMPTY) {
         INTERRUPT_STATUS = ALL_INTERRUPTS;
         if (STATUS & RECEIVE_EMPTY) __asm__ volatile("dsb\nwfi");
@@ -65,7 +70,9 @@ uint8_t uart_get(void) {
     return (uint8_t)FIFO;
 }
 
-void uart_put(uint8_t byte) {
+uint32_t board_ticks(void) { return TIMER_COUNT; }
+
+void board_put(uint8_t byte) {
     while (STATUS & TRANSMIT_FULL) continue;
     FIFO = byte;
 }

@@ -1,0 +1,58 @@
+// Reads a glove's flex sensors, and prints what is signed. No computer is needed: replace Serial.println with
+// your display or speaker. The sensors must be wired, and read, as they were when the training data was recorded.
+#include <SignTranslator.h>
+
+const int NO_PIN = -1;
+
+// The analog pin of each of the model's channels. Change them to match your wiring and your board.
+const int PINS[] = {
+$pins};
+const unsigned CHANNELS = sizeof PINS / sizeof PINS[0];
+
+SignTranslator translator;
+sign_input inputs[$streams];
+
+// Times are in microseconds. The period has 16 more bits, so that the samples do not drift.
+uint32_t due, dueFraction, period, periodFraction;
+
+void readSensors(float *sample) {
+    for (unsigned i = 0; i < CHANNELS; i++) sample[i] = PINS[i] == NO_PIN ? NAN : float(analogRead(PINS[i]));
+    // Fill in the channels without a pin here, such as those of an inertial unit: sample[5] = ...;
+}
+
+void setup() {
+    Serial.begin(115200);
+    for (unsigned stream = 1; stream < sizeof inputs / sizeof inputs[0]; stream++) inputs[stream].absent = 1;
+    while (!translator.begin(inputs)) {
+        Serial.println(translator.error());
+        delay(2000);
+    }
+    float sample[CHANNELS];
+    readSensors(sample);
+    for (unsigned i = 0; i < CHANNELS; i++) {
+        if (!isnan(sample[i])) continue;
+        Serial.print("Warning: readSensors() gives no value for channel ");
+        Serial.println(i);
+    }
+    uint64_t exact = uint64_t(65536e6 / translator.rate());
+    period = uint32_t(exact >> 16);
+    periodFraction = uint32_t(exact & 0xffff);
+    translator.calibrate();
+    Serial.println("Reading the glove.");
+    due = micros();
+}
+
+void loop() {
+    // The signed difference stays right when micros() wraps, after 71 minutes. Samples that fell due while a
+    // sentence was decoded are made up for at once, so that time is kept.
+    if (int32_t(micros() - due) < 0) return;
+    dueFraction += periodFraction;
+    due += period + (dueFraction >> 16);
+    dueFraction &= 0xffff;
+
+    if (const char *prompt = translator.prompt()) Serial.println(prompt);
+    float sample[CHANNELS];
+    readSensors(sample);
+    translator.feed(sample);
+    while (const char *text = translator.read()) Serial.println(text);
+}
