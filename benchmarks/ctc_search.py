@@ -13,7 +13,7 @@ missing is left out. Each decoder gets the penalty for an unknown word that make
 
 pyctcdecode takes a lexicon only with a KenLM model, so it gets one in which all words are equally likely. Its
 default thresholds leave most of a wide beam empty, so it also runs with thresholds as wide as ours.
-flashlight-text is held to the lexicon, and has torchaudio's default threshold.
+flashlight-text is held to the lexicon. It runs with our threshold, and with torchaudio's default.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jiwer
 import numpy as np
@@ -43,6 +44,12 @@ from translator.text.words import WORD_START, split_words
 
 Decode = Callable[[NDArray[np.float32]], str]
 PENALTIES = (5.0, 10.0, 20.0, 30.0)
+LOOSE_THRESHOLD = 50.0  # torchaudio's default for flashlight-text
+
+
+def our_threshold(beam: int) -> float:
+    """How far behind the best a prefix may be, as a natural logarithm."""
+    return -math.log(least_share(beam))
 
 
 def space_frame(tokenizer: Tokenizer) -> NDArray[np.float32]:
@@ -87,11 +94,11 @@ def pyctcdecode(
 
 
 def pyctcdecode_wide(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterator[tuple[str, Decode]]:
-    threshold = math.log(least_share(beam))
+    threshold = -our_threshold(beam)
     return pyctcdecode(tokenizer, words, beam, token_min_logp=threshold, beam_prune_logp=min(threshold, -10))
 
 
-def flashlight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterator[tuple[str, Decode]]:
+def flashlight_decoder(tokenizer: Tokenizer, words: Sequence[str], beam: int, threshold: float) -> Any:
     from flashlight.lib.text import decoder as peer
 
     size, space = len(tokenizer), tokenizer.tokens.index(WORD_START)
@@ -101,7 +108,7 @@ def flashlight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterato
     options = peer.LexiconDecoderOptions(
         beam_size=beam,
         beam_size_token=size,
-        beam_threshold=50.0,
+        beam_threshold=threshold,
         lm_weight=0.0,
         word_score=0.0,
         unk_score=-math.inf,
@@ -109,8 +116,13 @@ def flashlight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterato
         log_add=True,
         criterion_type=peer.CriterionType.CTC,
     )
-    decoder = peer.LexiconDecoder(options, trie, peer.ZeroLM(), space, 0, len(words), [], False)
-    closing = space_frame(tokenizer)
+    return peer.LexiconDecoder(options, trie, peer.ZeroLM(), space, 0, len(words), [], False)
+
+
+def flashlight(
+    tokenizer: Tokenizer, words: Sequence[str], beam: int, threshold: float = LOOSE_THRESHOLD
+) -> Iterator[tuple[str, Decode]]:
+    decoder, closing = flashlight_decoder(tokenizer, words, beam, threshold), space_frame(tokenizer)
 
     def decode(log_probs: NDArray[np.float32]) -> str:
         padded = np.vstack([log_probs, closing])
@@ -118,6 +130,10 @@ def flashlight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterato
         return " ".join(words[index] for index in best.words if index >= 0)
 
     yield "none", decode
+
+
+def flashlight_tight(tokenizer: Tokenizer, words: Sequence[str], beam: int) -> Iterator[tuple[str, Decode]]:
+    return flashlight(tokenizer, words, beam, our_threshold(beam))
 
 
 def measure(
@@ -156,7 +172,13 @@ def main() -> None:
         + "|"
     )
     both = ["pyctcdecode", "kenlm"]
-    needs = {ours: [], pyctcdecode: both, pyctcdecode_wide: both, flashlight: ["flashlight"]}
+    needs = {
+        ours: [],
+        pyctcdecode: both,
+        pyctcdecode_wide: both,
+        flashlight_tight: ["flashlight"],
+        flashlight: ["flashlight"],
+    }
     for beam in arguments.beam or [16, 64]:
         times = []
         for build in (build for build in needs if all(map(importlib.util.find_spec, needs[build]))):

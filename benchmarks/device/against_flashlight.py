@@ -1,10 +1,11 @@
-"""The C runtime's beam search beside flashlight-text: the same emissions, width and lexicon.
+"""The C runtime's beam search beside flashlight-text: the same emissions, width, threshold and lexicon.
 
     python benchmarks/fingerspelling.py runs/fingerspelling
     python benchmarks/device/against_flashlight.py runs/fingerspelling
 
-The first command writes the emissions and the lexicon. flashlight-text is set up as in ../ctc_search.py, and
-is run again with a threshold as tight as ours. Both are called from Python, an utterance at a time.
+The first command writes the emissions and the lexicon. Both searches are held to the lexicon, are built for
+any x86-64, and are timed on the search alone. Ours also skips frames that are surely blank, which
+flashlight-text cannot. So it runs again, on emissions from which those frames were removed beforehand.
 """
 
 from __future__ import annotations
@@ -15,74 +16,109 @@ import math
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
+import jiwer
 import numpy as np
 
-from translator.device.export import blob_of
-from translator.device.folder import SOURCES
-from translator.recognizer.engine import SearchOptions
-from translator.recognizer.language import Language
+from translator.device.automaton import compile_scorers
+from translator.device.blob import make_blob
+from translator.device.sources import SOURCES
 from translator.recognizer.model import Model
-from translator.search.prefix import ctc_beam_search, least_share
+from translator.search.prefix import ctc_beam_search
+from translator.search.scorers import SearchWeights, build_scorers
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
-from ctc_search import flashlight, measure  # noqa: E402
+from ctc_search import flashlight_decoder, our_threshold, space_frame  # noqa: E402
+
+HELD_TO_THE_LEXICON = SearchWeights(unknown_word_penalty=1000)  # which leaves other words no probability
+SKIP_FACTOR = 8  # as in runtime/prefix.c
+ROUNDS = 5
+Result = tuple[float, list[str]]  # processor seconds, and the texts
 
 
-def in_c(library: ctypes.CDLL, model: Model, search: SearchOptions):
-    blob, tokens = (
-        np.frombuffer(blob_of(model, search=search), np.uint64).copy(),
-        np.zeros(1 << 16, np.uint16),
-    )
-
-    def decode(log_probs: np.ndarray) -> str:
-        count = library.search(blob.ctypes, log_probs.ctypes, len(log_probs), tokens.ctypes)
-        return model.tokenizer.decode(tokens[:count].tolist())
-
-    return decode
+def least_time(search: Callable[..., object], calls: Sequence[tuple]) -> float:
+    rounds = []
+    for _ in range(ROUNDS):
+        start = time.process_time()
+        for arguments in calls:
+            search(*arguments)
+        rounds.append(time.process_time() - start)
+    return min(rounds)
 
 
-def in_peer(model: Model, words: list[str], beam: int, threshold: float):
-    from flashlight.lib.text import decoder as peer
+def in_c(library: ctypes.CDLL, model: Model, scorers: list, beam: int, emissions: list[np.ndarray]) -> Result:
+    automaton = compile_scorers(scorers, len(model.tokenizer), None)
+    blob = np.frombuffer(make_blob(model, int8=False, beam=beam, automaton=automaton), np.uint64).copy()
+    tokens = np.zeros(1 << 16, np.uint16)
+    calls = [
+        (
+            *map(ctypes.c_void_p, (blob.ctypes.data, each.ctypes.data)),
+            len(each),
+            ctypes.c_void_p(tokens.ctypes.data),
+        )
+        for each in emissions
+    ]
+    texts = [model.tokenizer.decode(tokens[: library.search(*arguments)].tolist()) for arguments in calls]
+    return least_time(library.search, calls), texts
 
-    usual = peer.LexiconDecoderOptions
-    with patch.object(peer, usual.__name__, lambda **given: usual(**given | {"beam_threshold": threshold})):
-        return next(flashlight(model.tokenizer, words, beam))[1]
+
+def in_peer(model: Model, words: list[str], beam: int, emissions: list[np.ndarray]) -> Result:
+    decoder = flashlight_decoder(model.tokenizer, words, beam, our_threshold(beam))
+    padded = [np.vstack([each, space_frame(model.tokenizer)]) for each in emissions]
+
+    def search(address: int, frames: int, size: int) -> None:
+        """Without turning its whole n-best list into Python objects, as `decode` does."""
+        decoder.decode_begin()
+        decoder.decode_step(address, frames, size)
+        decoder.decode_end()
+
+    calls = [(each.ctypes.data, *each.shape) for each in padded]
+    found = [decoder.decode(*arguments)[0].words for arguments in calls]
+    return least_time(search, calls), [" ".join(words[n] for n in numbers if n >= 0) for numbers in found]
+
+
+def without_sure_blanks(log_probs: np.ndarray, beam: int) -> np.ndarray:
+    """Of each run of frames that our search skips, the first stays, and is made a certain blank."""
+    sure = log_probs[:, 0] > math.log1p(-SKIP_FACTOR * math.exp(-our_threshold(beam)))
+    certain = np.where(np.arange(log_probs.shape[1]) == 0, 0, -1e4).astype(np.float32)
+    return np.where(sure[:, None], certain, log_probs)[~(sure & np.concatenate([[False], sure[:-1]]))]
 
 
 def main(run: Path, folder: Path) -> None:
-    model, lexicon = replace(Model.open(run / "model.safetensors"), language=Language()), run / "lexicon.txt"
+    model, words = Model.open(run / "model.safetensors"), (run / "lexicon.txt").read_text().split()
     with np.load(run / "emissions.npz") as stored:
         references = stored["references"].tolist()
         emissions = [
             np.ascontiguousarray(stored[f"log_probs_{n}"], np.float32) for n in range(len(references))
         ]
-    sources = [HERE / "search.c", SOURCES / "runtime/prefix.c", SOURCES / "runtime/hypotheses.c"]
-    flags = ["-std=c99", "-O3", "-shared", "-fPIC", f"-I{SOURCES}/runtime"]
+    model = replace(model, endpoints=replace(model.endpoints, longest=max(map(len, emissions))))
+    sources = [HERE / "search.c", *(SOURCES / "runtime").glob("*.c")]
+    flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-Wl,-Bsymbolic", f"-I{SOURCES}/runtime"]
     subprocess.run(["cc", *flags, *sources, "-lm", "-o", folder / "search.so"], check=True)
-    library, words = ctypes.CDLL(str(folder / "search.so")), lexicon.read_text().split()
-    frames, scorers = sum(map(len, emissions)), model.language.scorers(model.tokenizer, lexicon=lexicon)
+    library, frames = ctypes.CDLL(str(folder / "search.so")), sum(map(len, emissions))
+    scorers = build_scorers(model.tokenizer, HELD_TO_THE_LEXICON, lexicon=words)
 
     print(f"{len(emissions):,} utterances, {frames:,} frames, {len(words):,} words.\n")
     print("| Beam | Decoder | WER | µs a frame | Time, as a ratio to ours |\n" + "|---" * 5 + "|")
     for beam in (16, 64):
-        decoders = {"C": in_c(library, model, SearchOptions(beam, lexicon=lexicon))}
-        for threshold in (50, -math.log(least_share(beam))):
-            decoders[f"flashlight-text, threshold {threshold:.3g}"] = in_peer(model, words, beam, threshold)
-        times = []
-        for name, decode in decoders.items():
-            wer, _, seconds = min(measure(decode, emissions, references) for _ in range(3))
-            times.append(seconds)
-            print(
-                f"| {beam} | {name} | {wer:.2%} | {seconds / frames * 1e6:.2f} | {seconds / times[0]:.1f} |"
-            )
-        for each in emissions:
-            expected = model.tokenizer.decode(ctc_beam_search(each, scorers, beam=beam)[0].tokens)
-            assert decoders["C"](each) == expected, "C and Python disagree"
+        shortened = [without_sure_blanks(each, beam) for each in emissions]
+        results = {
+            "C": in_c(library, model, scorers, beam, emissions),
+            "flashlight-text": in_peer(model, words, beam, emissions),
+            "flashlight-text, sure blanks removed": in_peer(model, words, beam, shortened),
+        }
+        for name, (seconds, texts) in results.items():
+            cells = f"{jiwer.wer(references, texts):.2%} | {seconds / frames * 1e6:.2f}"
+            print(f"| {beam} | {name} | {cells} | {seconds / results['C'][0]:.1f} |")
+        in_python = [
+            model.tokenizer.decode(ctc_beam_search(e, scorers, beam=beam)[0].tokens) for e in emissions
+        ]
+        assert results["C"][1] == in_python, "C and Python disagree"
 
 
 if __name__ == "__main__":

@@ -2,9 +2,9 @@
 
     python benchmarks/device/against_onnxruntime.py runs/asl40/model.safetensors
 
-Both get random frames that are already features. onnxruntime runs the exported step, through buffers that are
-bound once, so Python adds a single call to each chunk. The C program also scales the frames and takes their
-differences. Neither searches: the head's bias is set so that every frame is a blank.
+Both get random frames that are already features. onnxruntime runs the exported step inside a Scan over the
+chunks, so the whole stream is one call, with no Python loop around it. The C program also scales the frames
+and takes their differences. Neither searches: the head's bias is set so that every frame is a blank.
 """
 
 from __future__ import annotations
@@ -17,7 +17,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
+from onnx import helper
 
 from translator.device.export import export
 from translator.device.onnx_step import make_onnx, open_session
@@ -37,26 +39,36 @@ def on_frames(model: Model) -> Model:
     return replace(model, pipeline=pipeline)
 
 
-def onnxruntime_seconds(content: bytes, inputs: np.ndarray, chunk: int) -> float:
-    from onnxruntime import OrtValue
+def scan_over_chunks(content: bytes, chunk: int) -> bytes:
+    """A graph that runs the exported step on each chunk in turn, and hands the history on."""
+    model = onnx.load_from_string(content)
+    features, _, *histories = model.graph.input
+    log_probs, _, *next_histories = model.graph.output
+    for value in (features, log_probs):
+        value.type.tensor_type.shape.dim[0].dim_value = chunk
+    constants = [*model.graph.initializer, onnx.numpy_helper.from_array(np.array(False), "first")]
+    step = helper.make_graph(
+        model.graph.node, "step", [*histories, features], [*next_histories, log_probs], constants
+    )
+    inputs, outputs = ([f"{side}_{number}" for number in range(len(histories) + 1)] for side in ("in", "out"))
+    scan = helper.make_node("Scan", inputs, outputs, body=step, num_scan_inputs=1)
+    given, result = (
+        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, None) for name in names]
+        for names in (inputs, outputs[-1:])
+    )
+    model.graph.CopyFrom(helper.make_graph([scan], "stream", given, result))
+    return model.SerializeToString()
 
-    session = open_session(content)
-    features, first = inputs[:chunk].copy(), np.array(False)
-    histories = session.get_inputs()[2:]
-    states = [[OrtValue.ortvalue_from_numpy(np.zeros(h.shape, np.float32)) for h in histories] for _ in "ab"]
-    scores = OrtValue.ortvalue_from_numpy(np.zeros((chunk, session.get_outputs()[0].shape[1]), np.float32))
-    bindings = [session.io_binding() for _ in states]
-    for binding, before, after in zip(bindings, states, states[::-1], strict=True):
-        binding.bind_cpu_input("features", features)
-        binding.bind_cpu_input("first", first)
-        binding.bind_ortvalue_output("log_probs", scores)
-        for history, old, new in zip(histories, before, after, strict=True):
-            binding.bind_ortvalue_input(history.name, old)
-            binding.bind_ortvalue_output(f"next_{history.name}", new)
+
+def onnxruntime_seconds(content: bytes, inputs: np.ndarray, chunk: int) -> float:
+    histories = [np.zeros(history.shape, np.float32) for history in open_session(content).get_inputs()[2:]]
+    session = open_session(scan_over_chunks(content, chunk))
+    feed = {
+        f"in_{number}": values
+        for number, values in enumerate([*histories, inputs.reshape(-1, chunk, inputs.shape[1])])
+    }
     start = time.process_time()
-    for number, frames in enumerate(inputs.reshape(-1, chunk, inputs.shape[1])):
-        features[:] = frames
-        session.run_with_iobinding(bindings[number % 2])
+    session.run(None, feed)
     return time.process_time() - start
 
 

@@ -1,9 +1,10 @@
-"""The published network on a Cortex-A9: our export beside Eigen on the whole window, in instructions a frame.
+"""The published network on a Cortex-A9: our export beside Eigen, in instructions a frame.
 
     python benchmarks/device/published_network.py
 
 The weights are seeded random ones, and the outputs are compared with PyTorch's. Our count runs from the raw
-sample to the event, with quantisation and buffer upkeep. Eigen's is the three layers alone.
+sample to the event, with quantisation and buffer upkeep. Eigen's is the three layers alone: on the whole
+window, as published, and on the newest column only, with the better of its two storage orders.
 It needs Debian's g++-arm-linux-gnueabihf, libeigen3-dev and qemu-user.
 """
 
@@ -73,6 +74,21 @@ def compiled(compiler: str, program: Path, *arguments: object) -> Path:
     return program
 
 
+def with_eigen(
+    folder: Path, model: Model, expected: np.ndarray, order: str, *flags: str
+) -> tuple[float, float]:
+    """Instructions a frame, and the largest error."""
+    parts = [part for layer in model.network.export_layers() for part in (layer.weights, layer.bias)]
+    np.concatenate([part.ravel("F" if order == "ColMajor" else "C") for part in parts]).tofile(
+        folder / "weights"
+    )
+    eigen = ["-DNDEBUG", "-Wno-psabi", "-DEIGEN_STACK_ALLOCATION_LIMIT=1000000", "-I/usr/include/eigen3"]
+    program = compiled("g++", folder / "window", *eigen, f"-DORDER={order}", *flags, HERE / "window.cpp")
+    count, logits = traced(program, folder / "weights", folder / "few")
+    error = np.abs(log_softmax(logits, axis=1) - expected[WINDOW - 1 :][: len(logits)]).max()
+    return count / len(logits), error
+
+
 def main(folder: Path) -> None:
     samples = np.random.default_rng(0).normal(size=(100, CHANNELS)).astype(np.float32)
     model = published_model(samples)
@@ -81,21 +97,17 @@ def main(folder: Path) -> None:
         memory = model.network(torch.tensor(samples)[None], torch.tensor([len(samples)])).memory
         expected = model.network.log_probs(memory)[0].numpy()
 
-    parts = [
-        part.T.ravel() for layer in model.network.export_layers() for part in (layer.weights, layer.bias)
-    ]
-    np.concatenate(parts).tofile(folder / "weights")
     samples.tofile(folder / "samples")
     samples[: WINDOW + 4].tofile(folder / "few")
-    eigen = ["-DNDEBUG", "-Wno-psabi", "-DEIGEN_STACK_ALLOCATION_LIMIT=1000000", "-I/usr/include/eigen3"]
-    program = compiled("g++", folder / "window", *eigen, HERE / "window.cpp")
-    count, logits = traced(program, folder / "weights", folder / "few")
-    error = np.abs(log_softmax(logits, axis=1) - expected[WINDOW - 1 :][: len(logits)]).max()
-    peer = count / len(logits)
     print(
         "| Way | Instructions a frame | Times fewer | Largest error of a log-probability |\n|---|---|---|---|"
     )
+    peer, error = with_eigen(folder, model, expected, "ColMajor")
     print(f"| Eigen, float32, whole window | {peer:,.0f} | 1 | {error:.1g} |")
+    count, error = min(
+        with_eigen(folder, model, expected, order, "-DNEWEST_COLUMN") for order in ("ColMajor", "RowMajor")
+    )
+    print(f"| Eigen, float32, newest column | {count:,.0f} | {peer / count:.1f} | {error:.1g} |")
 
     out = folder / "export"
     for int8 in (False, True):
