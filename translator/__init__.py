@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from translator.experiments.score import score
     from translator.experiments.train import train
     from translator.formats.reader import read
+    from translator.models.encoders import register_encoder
     from translator.recognizer.recognizer import Recognizer, load
     from translator.recognizer.stream import Stream
     from translator.scoring.rates import Score
@@ -36,6 +37,7 @@ __all__ = [
     "Word",
     "load",
     "read",
+    "register_encoder",
     "score",
     "train",
 ]
@@ -47,6 +49,7 @@ _HOMES = {
     "experiments.score": ("score",),
     "experiments.train": ("train",),
     "formats.reader": ("read",),
+    "models.encoders": ("register_encoder",),
     "recognizer.recognizer": ("Recognizer", "load"),
     "recognizer.stream": ("Stream",),
     "scoring.rates": ("Score",),

@@ -71,14 +71,16 @@ def write_model(path: Path, model: ModelFile) -> None:
 
 
 def read_model(path: str | os.PathLike[str]) -> ModelFile:
-    """Of a model file, or of the run folder that holds one."""
+    """Reads a model file, or the one in a run folder."""
     if Path(path).is_dir():
         path = model_in(Path(path))
     if not Path(path).is_file():
         cause = "a folder, not a model file." if Path(path).is_dir() else "no such model file."
         raise InputError.at(path, cause)
     if Path(path).stat().st_size > MAX_BYTES:
-        raise InputError.at(path, f"over {MAX_BYTES >> 30} GB, so this is no model of this toolkit.")
+        raise InputError.at(
+            path, f"over {MAX_BYTES >> 30} GB, which is larger than any model of this toolkit."
+        )
     try:
         with safetensors.safe_open(os.fspath(path), "np") as file:
             parts = json.loads((file.metadata() or {})[_KEY])
@@ -92,16 +94,21 @@ def read_model(path: str | os.PathLike[str]) -> ModelFile:
         cause = f"model format {version} is newer than this release reads ({FORMAT_VERSION}). Upgrade it."
         raise InputError.at(path, cause)
     model = ModelFile(weights, parts)
-    try:
-        whole = checksum == _checksum(weights) and all(part in parts for part in _PARTS) and model.summary()
-        fault = next(_out_of_range(parts), None) if whole else ""
-    except (LookupError, TypeError, AttributeError, RecursionError):
-        fault = ""
-    if fault is not None:
-        raise InputError.at(
-            path, f"the model file is damaged{fault}. Copy it again from where it was trained."
-        )
+    if (damage := _damage(model, checksum)) is not None:
+        cause = f"the model file is damaged{damage}. Copy it again from where it was trained."
+        raise InputError.at(path, cause)
     return model
+
+
+def _damage(model: ModelFile, checksum: int | None) -> str | None:
+    """None for an intact model. Otherwise a detail for the message, which may be empty."""
+    try:
+        if checksum != _checksum(model.weights) or not model.parts.keys() >= set(_PARTS):
+            return ""
+        model.summary()  # fails if a key is missing
+        return next(_out_of_range(model.parts), None)
+    except (LookupError, TypeError, AttributeError, RecursionError):
+        return ""
 
 
 def _out_of_range(parts: Mapping[str, Any]) -> Iterator[str]:

@@ -49,6 +49,8 @@ Baseline = Literal[
 ]
 TaskName = Literal["sequence", "isolated", "spotting"]
 WIDEST_BEAM = 1024
+SEARCH_WEIGHTS = ("lm_weight", "insertion_bonus", "unknown_word_penalty", "hotword_bonus")
+SearchWeight = Annotated[float, Field(ge=0, le=100)]
 # Where a classifier's defaults differ from those of a model of sentences.
 _FOR_LABELS: dict[str, dict[str, Any]] = {
     "model": {"width": 64},
@@ -60,6 +62,7 @@ _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one
 _WITH_LABELS: dict[str, tuple[Any, ...]] = {
     "model.decoder": ("ctc",),
     **dict.fromkeys(("decoding.lm", "decoding.lexicon", "decoding.ngram"), (None, 0)),
+    **{f"decoding.{name}": (None,) for name in SEARCH_WEIGHTS},
 }
 _WITHOUT_LABELS: dict[str, tuple[Any, ...]] = {
     "model.front_end": ("linear", "windows"),
@@ -239,7 +242,16 @@ class DecodingSettings(Settings):
     ngram: Annotated[int, Field(ge=0, le=8)] | None = None  # the order of a model of the training texts
     lm: Path | None = None
     lexicon: Path | None = None
+    lm_weight: SearchWeight | None = None
+    insertion_bonus: Annotated[float, Field(ge=-100, le=100)] | None = None
+    unknown_word_penalty: SearchWeight | None = None
+    hotword_bonus: SearchWeight | None = None
     reject: Share | None = None  # the probability below which a label is not given
+
+    @property
+    def stated_weights(self) -> dict[str, float]:
+        """The search weights that are not left to tuning."""
+        return {name: weight for name in SEARCH_WEIGHTS if (weight := getattr(self, name)) is not None}
 
     @model_validator(mode="after")
     def _one_language_model(self) -> Self:
@@ -331,7 +343,9 @@ class Recipe(Settings):
             return given
         defaults = _FOR_LABELS | (_FOR_WINDOWS if given.get("window") else {})
         sections = {name: given.get(name, {}) for name in defaults}
-        return given | {n: defaults[n] | own for n, own in sections.items() if isinstance(own, dict)}
+        return given | {
+            name: defaults[name] | section for name, section in sections.items() if isinstance(section, dict)
+        }
 
     @field_validator("labels", "window", "features", "model", "training", "decoding")
     @classmethod

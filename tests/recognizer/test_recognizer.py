@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -75,6 +76,12 @@ def test_an_nbest_list_is_distinct_and_best_first(toy_run):
     assert len({each.text for each in segment.alternatives}) == 3
     assert segment.alternatives[0].text == segment.text
     assert segment.alternatives[0].score > segment.alternatives[1].score >= segment.alternatives[2].score
+
+
+def test_the_best_path_through_the_log_probabilities_spells_the_text(lab_run, glove):
+    recognizer = translator.load(lab_run.model)
+    path = recognizer.log_probs(glove("three one two")).argmax(axis=1)
+    assert [recognizer.tokens[token] for token, _ in groupby(path) if token] == ["three", "one", "two"]
 
 
 FAULTS = {

@@ -49,6 +49,14 @@ def test_a_lexicon_that_lacks_the_words_is_weakened():
     assert decoded(emissions[:1], weights, lexicon=lexicon) == ["cot"]
 
 
+def test_a_fixed_weight_is_kept_and_the_others_are_tuned_around_it():
+    emissions, fixed = [signed(word, 0) for word in WORDS * 3], {"insertion_bonus": -0.3}
+    assert tune_weights(emissions, WORDS * 3, LETTERS, fixed=fixed) == SearchWeights(**fixed)
+    weights = tune_weights(emissions, WORDS * 3, LETTERS, language_model=MODEL, fixed=fixed)
+    assert weights.insertion_bonus == -0.3
+    assert decoded(emissions, weights, language_model=MODEL) == WORDS * 3
+
+
 def test_nothing_to_tune_on_gives_the_defaults():
     assert tune_weights([], [], LETTERS) == SearchWeights()
     assert tune_weights([np.zeros((0, len(LETTERS)))], [""], LETTERS) == SearchWeights()

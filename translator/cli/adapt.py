@@ -19,11 +19,16 @@ _log = logging.getLogger(__name__)
 def command(
     manifest: Annotated[Path, typer.Argument(help="One signer's recordings, with or without texts.")],
     out: Annotated[Path, typer.Option(help="The new model file.")],
-    model: Annotated[Path | None, typer.Option(help="The model to start from, which is kept.")] = None,
+    model: Annotated[Path | None, typer.Option(help="The model to adapt. Its file is not changed.")] = None,
     ignore_texts: Annotated[
-        bool, typer.Option("--ignore-texts", help="Use the manifest's texts for measuring only.")
+        bool,
+        typer.Option(
+            "--ignore-texts", help="Adapt by self-training, and use the texts only to measure the result."
+        ),
     ] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file --out.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the --out file if it exists.")
+    ] = False,
 ) -> None:
     """Fit a model to one signer."""
     chosen = choose_model(model, [manifest])

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from translator.cli.model_choice import choose_model
+from translator.cli.search_options import HotwordBonus, InsertionBonus, LmWeight, UnknownWordPenalty
 from translator.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +29,11 @@ _TIMED = ("srt", "vtt", "eaf")  # formats that hold one recording's timeline
 def command(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings or manifests.")],
     model: Annotated[
-        Path | None, typer.Option(help="The model file.", show_default="the one in sight")
+        Path | None,
+        typer.Option(
+            help="A model file or a run folder.",
+            show_default="$TRANSLATE_MODEL, else the model next to the input, else the only one under runs/",
+        ),
     ] = None,
     stream: Annotated[
         list[str] | None, typer.Option(metavar="NAME=FILE", help="Another stream's file, for one input.")
@@ -40,21 +45,29 @@ def command(
         list[str] | None, typer.Option(metavar="NAME=HZ", help="The rate of files that state none.")
     ] = None,
     hand: Annotated[Literal["left", "right"] | None, typer.Option(help="The signer's dominant hand.")] = None,
-    output: Annotated[Literal["txt", "tsv", "json", "srt", "vtt", "eaf"], typer.Option("--format")] = "txt",
-    beam: Annotated[int | None, typer.Option(min=1, help="The search's width; 1 is greedy.")] = None,
+    output: Annotated[
+        Literal["txt", "tsv", "json", "srt", "vtt", "eaf"],
+        typer.Option("--format", help="The output format."),
+    ] = "txt",
+    beam: Annotated[int | None, typer.Option(min=1, help="The beam width; 1 is greedy search.")] = None,
     nbest: Annotated[int, typer.Option(min=0, help="Alternatives to list for each segment, in JSON.")] = 0,
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
     lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
+    lm_weight: LmWeight = None,
+    insertion_bonus: InsertionBonus = None,
+    unknown_word_penalty: UnknownWordPenalty = None,
+    hotword_bonus: HotwordBonus = None,
 ) -> None:
     """Turn recordings, or the rows of a manifest, into text."""
-    from translator.corpora.elan.writer import as_eaf
     from translator.corpora.manifest.reader import is_manifest
-    from translator.transcript import WRITERS
 
     manifests = {path for path in inputs if is_manifest(path)}
-    if (stream or output in _TIMED) and (len(inputs) > 1 or manifests):
-        raise InputError(f"{'--stream' if stream else f'--format {output}'} is for one recording at a time.")
+    if len(inputs) > 1 or manifests:
+        if stream:
+            raise InputError("--stream is for one recording at a time.")
+        if output in _TIMED:
+            raise InputError(f"--format {output} is for one recording at a time.")
     if nbest and output != "json":
         raise InputError("--nbest needs --format json.")
     options = {
@@ -67,21 +80,23 @@ def command(
 
     from translator.recognizer.recognizer import load
 
-    recognizer = load(chosen, beam=beam, nbest=nbest, lexicon=lexicon, lm=lm, hotwords=hotwords)
+    recognizer = load(
+        chosen,
+        beam=beam,
+        nbest=nbest,
+        lexicon=lexicon,
+        lm=lm,
+        hotwords=hotwords,
+        lm_weight=lm_weight,
+        insertion_bonus=insertion_bonus,
+        unknown_word_penalty=unknown_word_penalty,
+        hotword_bonus=hotword_bonus,
+    )
     problems, ids = set(), _ids(set(inputs) - manifests)
     for path in inputs:
-        writers = WRITERS | {"eaf": partial(as_eaf, recording=path)}
-        write = writers["tsv" if path in manifests and output == "txt" else output]
         for result in _decoded(recognizer, path, path in manifests, options):
             if not isinstance(result, InputError):
-                print(write(replace(result, id=ids.get(path, result.id))), end="", flush=True)
-                if output in _TIMED and result.segments and result.segments[0].start < 0:
-                    cause = (
-                        f"signing begins at {result.segments[0].start:.3g} s, but this format starts at 0."
-                    )
-                    _log.warning("%s: %s Earlier times are written as 0; check --offset.", path, cause)
-                if not result.segments and path not in manifests:
-                    _log.info("%s: no signing was found.", path)
+                _print(replace(result, id=ids.get(path, result.id)), output, path, path in manifests)
             elif str(result) not in problems:
                 problems.add(str(result))
                 _log.error("%s", result)
@@ -89,16 +104,30 @@ def command(
         sys.exit(2)
 
 
+def _print(transcript: Transcript, output: str, path: Path, is_manifest: bool) -> None:
+    from translator.corpora.elan.writer import as_eaf
+    from translator.transcript import WRITERS
+
+    writers = WRITERS | {"eaf": partial(as_eaf, recording=path)}
+    print(writers["tsv" if is_manifest and output == "txt" else output](transcript), end="", flush=True)
+    if not transcript.segments:
+        if not is_manifest:
+            _log.info("%s: no signing was found.", path)
+    elif output in _TIMED and (start := transcript.segments[0].start) < 0:
+        cause = f"signing begins at {start:.3g} s, but this format starts at 0."
+        _log.warning("%s: %s Earlier times are written as 0; check --offset.", path, cause)
+
+
 def _ids(paths: set[Path]) -> dict[Path, str]:
-    """Each file's stem; with its folder, or also its extension, where less would not tell it apart."""
+    """Each file's shortest unique id: its stem, its stem with the folder, or its whole path."""
     from translator.formats.reader import stem
 
-    names = {path: (stem(path), (path.parent / stem(path)).as_posix(), path.as_posix()) for path in paths}
-    counts = Counter(pair for own in names.values() for pair in enumerate(own))
-    return {
-        path: next(name for length, name in enumerate(own) if counts[length, name] == 1)
-        for path, own in names.items()
-    }
+    ids = {path: path.as_posix() for path in paths}
+    with_folders = {path: (path.parent / stem(path)).as_posix() for path in paths}
+    for shorter in (with_folders, {path: stem(path) for path in paths}):
+        counts = Counter(shorter.values())
+        ids |= {path: name for path, name in shorter.items() if counts[name] == 1}
+    return ids
 
 
 def _decoded(

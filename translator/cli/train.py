@@ -15,7 +15,7 @@ Out = Annotated[Path | None, typer.Option(help="The run folder.", show_default="
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting of the recipe.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that the folder holds.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that is in the folder.")]
 
 
 def command(
@@ -23,9 +23,9 @@ def command(
     data: Data = None,
     out: Out = None,
     overrides: Overrides = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run that was stopped.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Resume a run that was stopped.")] = False,
     init: Annotated[
-        Path | None, typer.Option(metavar="MODEL", help="Start from this model's encoder.")
+        Path | None, typer.Option(metavar="MODEL", help="Start from this model's features and weights.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -35,15 +35,15 @@ def command(
 
     changes = parse_overrides(overrides or [])
     run = train(recipe, data=data, out=out, overrides=changes, init=init, resume=resume, overwrite=overwrite)
-    if os.environ.get("RANK", "0") == "0":  # under torchrun, the others are done before the test
+    if os.environ.get("RANK", "0") == "0":  # under torchrun, only the first process tests the model
         print(headline(run.results))
         print(run.model)
 
 
 def headline(results: Mapping[str, Any]) -> str:
-    name, figures = (
-        ("Test", results) if results["sentences"] else ("No test rows. Validation", results["validation"])
-    )
+    name, figures = "Test", results
+    if not results["sentences"]:
+        name, figures = "No test rows. Validation", results["validation"]
     simulated = " (simulated data)" if results["simulated"] else ""
     if figures.get("accuracy") is not None:
         return f"{name}{simulated}: {_classified(figures)}"

@@ -14,15 +14,15 @@ def command(
     recipe: RecipeArgument,
     data: Data = None,
     out: Annotated[
-        Path | None, typer.Option(help="The search's folder.", show_default="runs/<recipe name>-tuning")
+        Path | None, typer.Option(help="The output folder.", show_default="runs/<recipe name>-tuning")
     ] = None,
     overrides: Overrides = None,
     trials: Annotated[
-        int | None, typer.Option(min=1, help="Trials in all.", show_default="tuning.trials")
+        int | None, typer.Option(min=1, help="The total number of trials.", show_default="tuning.trials")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Start the search again.")] = False,
 ) -> None:
-    """Search the recipe's ranges on validation data, and write the best recipe. A stopped search goes on."""
+    """Search hyperparameters on validation data, and write the best recipe. A stopped search resumes."""
     from translator.experiments.recipes import parse_overrides
     from translator.experiments.tuning import described, tune
 

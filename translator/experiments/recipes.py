@@ -16,7 +16,7 @@ from translator.experiments.recipe_text import MAX_NESTING, coerce, parse_yaml
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
 from translator.models.encoders import encoder_entry
-from translator.recipe import Recipe, StreamSettings
+from translator.recipe import SEARCH_WEIGHTS, Recipe, StreamSettings
 from translator.storage import bundled, model_in
 
 Tree = dict[str, Any]
@@ -27,6 +27,7 @@ _FILLED_IN = (
     *("training.epochs", "training.patience", "decoding.ngram", "decoding.ctc_weight", "decoding.reject"),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
     *("window.hop", "window.smoothing", "window.shortest"),
+    *(f"decoding.{name}" for name in SEARCH_WEIGHTS),
 )
 # The keys of `model` that `--init` takes from the parent model, beside those of its encoder.
 _INHERITED = (
@@ -94,10 +95,7 @@ def _validated(tree: Tree, source: str | Path) -> Recipe:
         if len(problems) == 1:
             raise InputError.at(source, problems[0]) from None
         raise InputError.listing(source, problems) from None
-    try:
-        entry = encoder_entry(recipe.model.encoder)
-    except InputError as error:
-        raise InputError.at(source, f"model.encoder: {error}") from None
+    entry = encoder_entry(recipe.model.encoder, f"{source}: model.encoder")
     if entry.labels_only and recipe.units != "labels":
         raise InputError.at(source, f"model: `encoder: {recipe.model.encoder}` needs `units: labels`.")
     return recipe
@@ -113,7 +111,7 @@ def _inheriting(recipe: Recipe, path: Path) -> Recipe:
         name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
         for name, stream in parent.streams.items()
     }
-    keys = (*_INHERITED, *encoder_entry(parent.model.encoder).inherited)
+    keys = (*_INHERITED, *encoder_entry(parent.model.encoder, path).inherited)
     model = recipe.model.but(**{key: getattr(parent.model, key) for key in keys})
     return recipe.but(init=model_in(path), streams=streams, features=parent.features, model=model)
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, field, replace
 
+from translator.arguments import File
 from translator.search.scorer import Scorer
 from translator.search.scorers import (
     SearchWeights,
@@ -15,8 +15,6 @@ from translator.search.scorers import (
 )
 from translator.text.arpa import parse_arpa
 from translator.text.tokenizer import Tokenizer
-
-File = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -32,22 +30,25 @@ class Language:
         lexicon: File | None = None,
         lm: File | None = None,
         hotwords: File | None = None,
+        **stated_weights: float,
     ) -> list[Scorer]:
-        """A file takes the place of what is stored. Validation never saw it, so it is never weighted zero."""
-        weights, usual = self.weights, SearchWeights()
-        words, language_model = self.lexicon.splitlines() or None, None
+        """A file replaces what is stored. Validation never saw it, so a stored weight of zero is not kept."""
+        files = {"lm_weight": lm, "unknown_word_penalty": lexicon, "hotword_bonus": hotwords}
+        defaults = {
+            name: getattr(SearchWeights(), name)
+            for name, file in files.items()
+            if file is not None and not getattr(self.weights, name)
+        }
+        weights = replace(self.weights, **(defaults | stated_weights))
+        language_model = None
         if lm is not None:
             language_model = read_language_model(lm)
-            weights = replace(weights, lm_weight=weights.lm_weight or usual.lm_weight)
         elif self.arpa and weights.lm_weight:
             language_model = parse_arpa(self.arpa.splitlines(), "the model's language model")
-        if lexicon is not None:
-            penalty = weights.unknown_word_penalty or usual.unknown_word_penalty
-            weights = replace(weights, unknown_word_penalty=penalty)
         return build_scorers(
             tokenizer,
             weights,
-            lexicon=words if lexicon is None else read_lexicon(lexicon),
+            lexicon=(self.lexicon.splitlines() or None) if lexicon is None else read_lexicon(lexicon),
             language_model=language_model,
             hotwords=None if hotwords is None else read_hotwords(hotwords),
         )

@@ -19,6 +19,7 @@ from translator.features.operations import tuples
 from translator.features.specification import Pipeline, Scaling
 from translator.modelfile import ModelFile, read_model, write_model
 from translator.models.discriminant import Discriminant
+from translator.models.encoders import ENCODERS, encoder_entry
 from translator.models.ensemble import Ensemble
 from translator.models.network import Network
 from translator.models.shape import Shape
@@ -89,9 +90,15 @@ class Model:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Model:
         file = read_model(path)
+        encoder = str(file.summary()["encoder"]).lower()
+        encoder_entry(encoder, path)
         try:
             return cls._from_file(file)
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
+            if encoder not in ENCODERS:
+                cause = f"the encoder that is registered as '{encoder}' does not fit this model's weights."
+                advice = "Register the one that the model was trained with."
+                raise InputError.at(path, f"{cause} {advice}\n{error}") from error
             cause = f"the model is damaged, or needs a newer release ({str(error).splitlines()[0]})."
             raise InputError.at(path, cause) from None
 

@@ -7,7 +7,7 @@ of weights can rank them with no further search. One last search checks the winn
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -43,25 +43,27 @@ def tune_weights(
     lexicon: Iterable[str] | None = None,
     language_model: NgramModel | None = None,
     beam: int = BEAM,
+    fixed: Mapping[str, float] | None = None,
 ) -> SearchWeights:
     """The weights with the lowest sum of WER and CER, if they beat the neutral ones by more than chance.
 
     The neutral weights are the defaults with the language model off. A weight whose scorer is not given
-    keeps its default, for a file that a user brings later.
+    keeps its default, for a file that a user brings later. The `fixed` weights keep their values throughout.
     """
-    neutral = SearchWeights() if language_model is None else SearchWeights(lm_weight=0.0)
+    fixed = fixed or {}
+    neutral = replace(SearchWeights() if language_model is None else SearchWeights(lm_weight=0.0), **fixed)
     units = named_scorers(tokenizer, SearchWeights(1, 1, 1, 1), lexicon, language_model, None)
 
     def scorers(weights: SearchWeights) -> list[Scorer]:
         return [_Weighted(units[name], weight) for name in units if (weight := getattr(weights, name))]
 
     validation = _Validation(emissions, references, tokenizer, beam)
-    if not len(validation):
+    if not len(validation) or units.keys() <= fixed.keys():
         return neutral
     baseline = validation.search(scorers(neutral))
     for weights in (_OFF, SearchWeights(0.75, 1.0, 20.0)):
-        validation.search(scorers(weights))
-    grid = _grid(neutral, list(units))
+        validation.search(scorers(replace(weights, **fixed)))
+    grid = _grid(neutral, [name for name in units if name not in fixed])
     table = np.array([[getattr(weights, name) for name in units] for weights in grid])
     chosen = grid[int(validation.rerank(list(units.values()), table).round(9).argmin())]
     if chosen == neutral:

@@ -68,6 +68,11 @@ class Head(ABC):
     def emissions(self, standardized: Frames) -> Emissions:
         """The network's output for a whole recording, without cutting it into segments."""
 
+    @property
+    def emission_rate(self) -> float | None:
+        """The rows of `emissions` for each second. None where a whole recording has one row."""
+        return self.model.pipeline.frame_rate / self.model.network.hop
+
     def decode_partial(self, encoded: EncodedSegment, origin: float) -> DecodedSegment | None:
         return self.decode(encoded, origin)
 

@@ -22,6 +22,10 @@ class IsolatedHead(Head):
     def emissions(self, standardized: Frames) -> Emissions:
         return encode_utterance(self.model.ensemble, self.model.scaling.inputs(standardized))
 
+    @property
+    def emission_rate(self) -> None:
+        return None
+
     def decode(self, encoded: EncodedSegment, origin: float) -> DecodedSegment | None:
         return decode_label(self, encoded, origin, self.model.recipe.decoding.reject or 0)
 

@@ -23,6 +23,10 @@ class SpottingHead(Head):
             [encoder.push(self.model.scaling.inputs(standardized)), encoder.finish()]
         )
 
+    @property
+    def emission_rate(self) -> float:
+        return self.model.pipeline.frame_rate
+
     def decode(self, encoded: EncodedSegment, origin: float) -> DecodedSegment | None:
         return decode_label(self, encoded, origin, threshold=0)  # the spotter has applied the threshold
 

@@ -18,6 +18,7 @@ from translator.recognizer.model import Model
 from translator.scoring.alignment import align
 from translator.search.endpointing import EndpointRules
 from translator.search.scorers import (
+    SearchWeights,
     build_scorers,
     estimate_language_model,
     read_language_model,
@@ -78,12 +79,14 @@ def gather_language(dataset: Dataset) -> Language:
         # Each text once: how often a prompt was repeated says nothing about the language.
         texts = sorted({example.text for example in dataset.train if example.text})
         ngrams = estimate_language_model(texts, tokenizer, order=settings.ngram)
-    build_scorers(tokenizer, Language().weights, lexicon=lexicon, language_model=ngrams)
-    return Language(lexicon="\n".join(lexicon or ()), arpa=format_arpa(ngrams) if ngrams else "")
+    build_scorers(tokenizer, SearchWeights(), lexicon=lexicon, language_model=ngrams)
+    weights = SearchWeights(**settings.stated_weights)
+    return Language(weights, "\n".join(lexicon or ()), format_arpa(ngrams) if ngrams else "")
 
 
 def with_search_weights(model: Model, examples: Sequence[Example]) -> Model:
-    language = model.language
+    """Tunes the weights that the recipe leaves open, and fills them in."""
+    language, settings = model.language, model.recipe.decoding
     if not (language.arpa or language.lexicon):
         return model
     examples, log_probs = zip(*emissions(model.ensemble, model.scaling, examples), strict=True)
@@ -93,12 +96,19 @@ def with_search_weights(model: Model, examples: Sequence[Example]) -> Model:
         model.tokenizer,
         lexicon=language.lexicon.splitlines() or None,
         language_model=parse_arpa(language.arpa.splitlines(), "") if language.arpa else None,
-        beam=model.recipe.decoding.beam,
+        beam=settings.beam,
+        fixed=settings.stated_weights,
     )
     _log.info(
         "Search weights from validation: %s.", ", ".join(f"{k} {v:g}" for k, v in weights.to_json().items())
     )
-    return replace(model, language=replace(language, weights=weights))
+    tuned = {"insertion_bonus": weights.insertion_bonus}
+    if language.arpa:
+        tuned["lm_weight"] = weights.lm_weight
+    if language.lexicon:
+        tuned["unknown_word_penalty"] = weights.unknown_word_penalty
+    recipe = model.recipe.but(decoding=settings.but(**tuned))
+    return replace(model, recipe=recipe, language=replace(language, weights=weights))
 
 
 def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
