@@ -56,6 +56,17 @@ def test_a_model_that_was_set_aside_is_not_replaced_by_the_next(lab, tmp_path):
     assert sorted(path.read_text() for path in tmp_path.glob("previous*")) == ["first", "second"]
 
 
+def test_an_overwrite_that_stopped_at_once_lets_no_other_settings_replace_the_run(lab, tmp_path):
+    folder, old, new = RunFolder(tmp_path), read_recipe(lab), read_recipe(lab, {"seed": 1})
+    folder.begin(old, resume=False)
+    write_run(tmp_path, "old", "model.safetensors")
+    with folder.writing(new, resume=False, overwrite=True) as staging:
+        staging.begin(new, resume=False)
+    for recipe, expected in ((old, folder), (new, staging)):
+        with folder.writing(recipe, resume=True, overwrite=False) as target:
+            assert target == expected
+
+
 @pytest.mark.parametrize("moves", range(3))
 def test_an_interrupted_swap_mixes_nothing_and_the_next_command_completes_it(
     lab, tmp_path, monkeypatch, moves

@@ -116,13 +116,21 @@ class RunFolder:
                 swap_in(staging.path, self.path)
             if overwrite:
                 shutil.rmtree(staging.path.parent, ignore_errors=True)
-            staged = bool(self._existing_outputs(recipe)) if overwrite else resume and staging.recipe.exists()
+            staged = bool(self._existing_outputs(recipe)) if overwrite else resume and staging._began(recipe)
             target = staging if staged else self
             if not overwrite:
                 target._check(recipe, resume, pooled)
             yield target
             if staged and staging.finished:
                 swap_in(staging.path, self.path)
+
+    def _began(self, recipe: Recipe) -> bool:
+        """Whether work was done here, or a run of these very settings stopped before it had any."""
+        if not self.recipe.exists():
+            return False
+        return bool(self._existing_outputs(recipe)) or not disagreements(
+            recipe, read_recipe(self.recipe), False
+        )
 
     def _check(self, recipe: Recipe, resume: bool, pooled: bool) -> None:
         """Refuses a run that would destroy or mix with what is here."""
