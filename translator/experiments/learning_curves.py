@@ -6,6 +6,7 @@ test rows stay the same, so the gap between the two is what the variety of signe
 
 from __future__ import annotations
 
+import math
 import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -121,13 +122,15 @@ def _point(experiment: Experiment, results: Mapping[str, Any], measures: Sequenc
 
 
 def _chart(curves: Mapping[str, Sequence[Mapping[str, Any]]], measure: str, simulated: bool) -> str:
-    lines = [
-        Line(f"adding {kind}", [(p["rows"], 100 * p[measure]) for p in points if p[measure] is not None])
-        for kind, points in curves.items()
-    ]
-    return line_chart(
-        chart_title(f"{MEASURES[measure]} (%)", simulated), "Training rows", lines, from_zero=True
-    )
+    """Plots errors, since accuracies near 100% would all look alike."""
+
+    def error(point: Mapping[str, Any]) -> float:
+        rate = math.nan if point[measure] is None else point[measure]
+        return 100 * (rate if measure == "wer" else 1 - rate)
+
+    lines = [Line(f"adding {kind}", [(p["rows"], error(p)) for p in curves[kind]]) for kind in curves]
+    title = chart_title("WER (%)" if measure == "wer" else "Error (%)", simulated)
+    return line_chart(title, "Training rows", lines, from_zero=True)
 
 
 def _conclusion(

@@ -56,7 +56,7 @@ def with_seeds(first: Pooled, main: Experiment, repeats: Sequence[Experiment]) -
     report = replace(
         first.report,
         highlights=[
-            (f"Mean {MEASURES[key]} of {over}", percent(results[key]), _deviation(results, key))
+            (f"{MEASURES[key]}, mean of {over}", percent(results[key]), _deviation(results, key))
             for key in measures
         ],
         lead=[f"The figures below are those of seed {main.recipe.seed}, except under Seeds."],
