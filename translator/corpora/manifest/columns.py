@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from translator.corpora.manifest.cells import parse_path
 from translator.corpora.manifest.table import Table, column_key
 from translator.errors import some, suggestion
+from translator.formats.encoding import is_text
 from translator.formats.reader import is_recording, stem
 
 COLUMNS = (
@@ -36,18 +38,29 @@ _OTHER_NAMES = {
 
 
 def stream_columns(table: Table, folder: Path) -> tuple[str, ...]:
+    """The columns that name recordings: by their extensions or, if there are none, as existing text files."""
+
     def names_recording(cell: str) -> bool:
         name = cell.replace("\\", "/")
-        if "\0" in name or not is_recording(name):
-            return False
         # Any word could be a name without an extension, so such a file has to exist.
-        return stem(name) != Path(name).name or os.path.isfile(parse_path(cell, folder))  # noqa: PTH113
+        return is_recording(name) and (stem(name) != Path(name).name or exists(cell))
 
-    def holds_recordings(key: str) -> bool:
-        filled = [row.cells[key] for row in table.rows if row.cells.get(key)][:50]
-        return 2 * sum(map(names_recording, filled)) >= len(filled) > 0
+    def names_text(cell: str) -> bool:
+        return "." in cell and exists(cell) and is_text(parse_path(cell, folder))
 
-    return tuple(key for key in table.columns if key not in COLUMNS and holds_recordings(key))
+    def exists(cell: str) -> bool:
+        return os.path.isfile(parse_path(cell, folder))  # noqa: PTH113 (Path.is_file fails on long names)
+
+    def columns_where(test: Callable[[str], bool]) -> tuple[str, ...]:
+        return tuple(key for key, cells in samples.items() if 2 * sum(map(test, cells)) >= len(cells) > 0)
+
+    samples = {key: _first_cells(table, key) for key in table.columns if key not in COLUMNS}
+    return columns_where(names_recording) or columns_where(names_text)
+
+
+def _first_cells(table: Table, key: str) -> list[str]:
+    filled = (cell for row in table.rows if (cell := row.cells.get(key)) and "\0" not in cell)
+    return list(islice(filled, 50))
 
 
 def missing_columns(

@@ -38,6 +38,7 @@ from translator.utterance import Utterance
 _log = logging.getLogger(__name__)
 
 _HEAD = 1 << 13  # characters that are enough to tell what a file is
+_JSON_NUMBERS = re.compile(r"\[\s*(\[\s*)?-?\d")  # the start of an array
 _SPREADSHEET_ERRORS = ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!")
 
 
@@ -129,20 +130,23 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
     if stream_columns(table, path.parent):
         # A recording may name a file too, in its preamble or in a column.
         return not {"id", "text"}.isdisjoint(table.columns) or not (_has_numbers(table) or table.problems)
-    return is_json(head) or _is_transcript(table)
+    if is_json(head) and len(table.rows) < 2:  # one document, which may be a recording
+        return '"text"' in head and not _JSON_NUMBERS.search(head)
+    return _is_transcript(table)
 
 
 def _has_numbers(table: Table) -> bool:
     """Whether a column that is not a manifest's holds what may be a sensor's values."""
     others = (cell for row in table.rows for key, cell in row.cells.items() if key not in COLUMNS)
-    return any(re.fullmatch(r"[-+.,\deE]+", cell) for cell in others)
+    return any(re.fullmatch(r"[-+.,\deE ]+", cell) for cell in others)
 
 
 def _is_transcript(table: Table) -> bool:
     """Whether the table lists texts by id. In a recording, ids would repeat or be numbers."""
     ids = [row.cells.get("id", "") for row in table.rows]
-    ids_are_names = len(set(ids)) == len(ids) and not any(map(is_value, ids))
-    return {"id", "text"} <= set(table.columns) and (ids_are_names or not _has_numbers(table))
+    ids_are_names = len(set(ids)) == len(ids) and any(ids) and not any(map(is_value, ids))
+    has_ids = "id" in table.columns or not table.delimiter  # JSON Lines may do without
+    return has_ids and "text" in table.columns and (ids_are_names or not _has_numbers(table))
 
 
 def has_manifest_header(text: str) -> bool:
