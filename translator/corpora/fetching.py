@@ -52,6 +52,11 @@ _SETTINGS = (
 )
 
 
+def not_found(corpus: str, folder: Path, example: str) -> InputError:
+    cause = f"the corpus {corpus} is not here (expected {example} and the like)."
+    return InputError.at(folder, f"{cause} It is at {ORIGINS[corpus].address}.")
+
+
 def cache_folder() -> Path:
     if chosen := os.environ.get("TRANSLATE_CACHE"):
         return Path(chosen).expanduser().absolute()

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 
-from translator.corpora.fetching import ORIGINS
-from translator.corpora.manifest.reader import Utterance
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
 from translator.errors import InputError
 from translator.formats.encoding import read_text
+from translator.utterance import Utterance
 
 _RATE = 100
 _ROWS_A_TAKE = 150
 _HEAD = "timestamp,user_id,flex_1,"
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     tables = [path for path in sorted(folder.glob("**/[0-9][0-9][0-9]/[!.]*.csv")) if _is_ours(path)]
     if not tables:
-        cause = "the ASL Sensor Dataglove Dataset is not here (001/a.csv and the like)."
-        raise InputError.at(folder, f"{cause} It is at {ORIGINS['dataglove'].address}.")
+        raise not_found("dataglove", folder, "001/a.csv")
     utterances = []
     for path in tables:
         signer, sign = path.parent.name, path.stem

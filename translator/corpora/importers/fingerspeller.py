@@ -6,12 +6,14 @@ import gzip
 import re
 import tarfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from translator.corpora.manifest.reader import Utterance
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
 from translator.errors import InputError, some
+from translator.utterance import Utterance
 
 RATE = 200
 CHANNELS = tuple(
@@ -20,7 +22,7 @@ CHANNELS = tuple(
 _MEMBER = re.compile(r"(?:.*/)?(p\d+)/(data|label)/(\d+)(?:\.lab)?")
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     files: dict[tuple[str, int], Path] = {}
     texts: dict[tuple[str, int], str] = {}
     for source, match, content in _members(folder):
@@ -31,9 +33,7 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
             letters = content.decode("utf-8", "replace").lower().split()
             texts[key] = "".join(letter for letter in letters if letter != "sil")
     if not files:
-        expected = "p1.tar.gz, or data/p1/data/ and data/p1/label/"
-        source = "github.com/ZikangLeng/FingerSpeller"
-        raise InputError.at(folder, f"FingerSpeller is not here ({expected}). It is at {source}.")
+        raise not_found("fingerspeller", folder, "p1.tar.gz or data/p1/data/")
     if unpaired := sorted(files.keys() ^ texts.keys()):
         names = some(f"{signer}/{number}" for signer, number in unpaired)
         raise InputError.at(

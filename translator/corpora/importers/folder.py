@@ -3,171 +3,139 @@
 from __future__ import annotations
 
 import logging
-import os
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from translator.corpora.importers.names import compile_pattern, guess_fields, has_split_folders
-from translator.corpora.manifest.cells import parse_hand, parse_split
-from translator.corpora.manifest.columns import COLUMNS
-from translator.corpora.manifest.reader import Utterance, is_manifest
+from translator.corpora.importers.files import (
+    default_stream,
+    find_files,
+    is_stream_name,
+    name_in,
+    streams_in_json,
+    warn_of_unread,
+)
+from translator.corpora.importers.names import (
+    Fields,
+    compile_pattern,
+    guess_fields,
+    show_understanding,
+    utterance_of,
+)
+from translator.corpora.importers.options import Options
+from translator.corpora.importers.pairing import Member, group_takes, pair_by_suffix, pair_by_word
 from translator.errors import InputError, located, some
 from translator.formats.encoding import read_text
-from translator.formats.reader import is_recording, read_chunks, stem
-from translator.storage import is_export_folder, is_run_folder
 from translator.text.words import normalize
+from translator.utterance import Utterance
 
 _log = logging.getLogger(__name__)
+Takes = dict[str, dict[str, Path]]  # each take's files by stream
 
 _EXTENSION = re.compile(r"(\.([A-Za-z]+|\*))+$")
-_EXPORTED = (".xlsx", ".npy", ".mat", ".lvm", ".tdms")  # a CSV of the same name is taken in their place
-_UNDECODED = re.compile("[\udc80-\udcff]")  # as an archive from another system may leave in a name
-_STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
-def import_folder(folder: Path, pattern: str | None, stream: str | None) -> list[Utterance]:
-    """`stream` names the main files' stream; `x.emg.csv` beside a main file is its stream `emg`."""
-    if stream is not None and not _is_stream_name(stream):
-        raise InputError(f"--stream '{stream}' cannot name a column. Use one word, such as glove or motion.")
-    bare = None if pattern is None else _EXTENSION.sub("", pattern)
-    expression = None if pattern is None else compile_pattern(pattern)
-    recordings, transcripts = _find_files(folder)
-    dots_are_streams = bare is None or "." not in bare.removeprefix("./")
-    utterances, unmatched = [], []
-    groups = _group(folder, recordings, stream, dots_are_streams)
-    splits = has_split_folders(groups)
-    for name, files in groups.items():
-        if expression is None:
-            fields = guess_fields(name, splits)
-        else:
-            spellings = (
-                [name] if bare == pattern else [f.relative_to(folder).as_posix() for f in files.values()]
-            )
-            if not (match := next(filter(None, map(expression.fullmatch, spellings)), None)):
-                unmatched.append(name)
-                continue
-            fields = match.groupdict()
-        utterances.append(_utterance(name, files, fields, transcripts.get(name)))
-    if not utterances:
-        raise InputError.at(folder, f"--pattern '{pattern}' matches none of {some(unmatched)}.")
-    transcribed = set(map(normalize, transcripts))
-    if transcribed and (lacking := [row.id for row in utterances if row.id not in transcribed]):
+def import_folder(folder: Path, options: Options) -> list[Utterance]:
+    recordings, others = find_files(folder)
+    names = {file: name_in(folder, file) for file in recordings}
+    layouts = {}
+    if options.pattern is None:
+        takes = _takes(folder, _pair(folder, names), options.stream)
+        guesses = guess_fields(takes)
+        fields = {name: guesses[name].fields for name in takes}
+        layouts = {name: guesses[name].layout for name in takes}
+    else:
+        takes, fields = _by_pattern(folder, names, options.pattern, options.stream)
+    transcripts = _transcripts(folder, others, {*takes, *names.values()})
+    rows = {name: _row(name, takes[name], fields[name], transcripts.get(name), options) for name in fields}
+    if transcripts and (lacking := [name for name in rows if name not in transcripts]):
         cause = f"no transcript lies beside {some(lacking)}, so the text was taken from the name."
         _log.warning("%s", located(folder, cause))
+    if layouts:
+        transcribed = dict.fromkeys(layouts.keys() & transcripts, "the text from a .txt file")
+        show_understanding(layouts | transcribed, rows)
+    return list(rows.values())
+
+
+def _pair(folder: Path, names: Mapping[Path, str]) -> dict[Path, Member]:
+    members = pair_by_suffix(names, always=True)
+    if any(member.stream for member in members.values()) or not (paired := pair_by_word(names)):
+        return members
+    if strays := [name for file, name in names.items() if file not in paired]:
+        _log.warning("%s", located(folder, f"left out, as they belong to no stream: {some(strays)}."))
+    return paired
+
+
+def _takes(folder: Path, members: Mapping[Path, Member], main_stream: str | None) -> Takes:
+    """The main file comes first, and then the streams in alphabetical order."""
+    named = {
+        file: Member(member.take, member.stream or main_stream or default_stream(file))
+        for file, member in sorted(members.items(), key=lambda item: item[1].stream)
+    }
+    takes = group_takes(folder, named)
+    for file, member in named.items():
+        if keys := streams_in_json(file):
+            del takes[member.take][member.stream]
+            takes[member.take] |= dict.fromkeys(keys, file)
+    streams = {member.stream for member in members.values()} - {""}
+    for stream in sorted(streams):
+        if lacking := [name for name, files in takes.items() if stream not in files]:
+            _log.warning("%s", located(folder, f"no {stream} file was found for {some(lacking)}."))
+    if streams:
+        name, files = max(takes.items(), key=lambda item: len(item[1]))
+        listed = (f"{stream} from {file.relative_to(folder).as_posix()}" for stream, file in files.items())
+        _log.info("The streams of a take are paired by name. %s has %s.", name, some(listed))
+    return takes
+
+
+def _by_pattern(
+    folder: Path, names: Mapping[Path, str], pattern: str, main_stream: str | None
+) -> tuple[Takes, dict[str, Fields]]:
+    """The takes that match, and their fields. The pattern may end in an extension."""
+    expression, bare = compile_pattern(pattern), _EXTENSION.sub("", pattern)
+    has_stream = "stream" in expression.groupindex
+    members = pair_by_suffix(names, always="." not in bare.removeprefix("./"))
+    fields: dict[str, Fields] = {}
+    for file, member in members.items():
+        name = names[file] if has_stream else member.take
+        match = expression.fullmatch(name if bare == pattern else file.relative_to(folder).as_posix())
+        if match and has_stream:
+            members[file] = _without_stream(name, match)
+        if match:
+            fields.setdefault(members[file].take, match.groupdict())
+    unmatched = some(dict.fromkeys(member.take for member in members.values() if member.take not in fields))
+    if not fields:
+        raise InputError.at(folder, f"--pattern '{pattern}' matches none of {unmatched}.")
     if unmatched:
-        _log.warning("%s", located(folder, f"left out, as the pattern does not match: {some(unmatched)}."))
-    return utterances
+        _log.warning("%s", located(folder, f"left out, as the pattern does not match: {unmatched}."))
+    matched = {file: member for file, member in members.items() if member.take in fields}
+    return _takes(folder, matched, main_stream), dict(sorted(fields.items()))
 
 
-def _is_stream_name(name: str) -> bool:
-    return bool(_STREAM_NAME.fullmatch(name)) and name.lower() not in COLUMNS
+def _without_stream(name: str, match: re.Match[str]) -> Member:
+    if not is_stream_name(stream := match["stream"].lower()):
+        raise InputError(f"{name}: by --pattern its stream is '{stream}', which cannot name a column.")
+    before, after = name[: match.start("stream")], name[match.end("stream") :]
+    separators = " _.-/"
+    return Member(before + after.lstrip(separators) if after else before.rstrip(separators), stream)
 
 
-def _walk(folder: Path) -> Iterator[Path]:
-    """Visible files, through links too, each folder once, but not what `train` or `export` wrote below it."""
-    seen: set[Path] = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        real = Path(parent).resolve()
-        if real in seen or (seen and (is_run_folder(real) or is_export_folder(real))):
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
+def _transcripts(folder: Path, others: Sequence[Path], names: set[str]) -> dict[str, Path]:
+    """`x.txt` beside `x.bvh`, by name."""
+    found = {name_in(folder, file): file for file in others if file.suffix.lower() == ".txt"}
+    transcripts = {name: file for name, file in found.items() if name in names}
+    warn_of_unread(folder, sorted(set(others) - set(transcripts.values())))
+    return transcripts
 
 
-def _name(folder: Path, file: Path) -> str:
-    return (file.parent.relative_to(folder) / stem(file)).as_posix()
-
-
-def _find_files(folder: Path) -> tuple[list[Path], dict[str, Path]]:
-    """The recordings, and by their names the transcripts: `x.txt` beside `x.bvh`."""
-    files = [file for file in _walk(folder) if not (is_recording(file) and is_manifest(file))]
-    tables = {_name(folder, file) for file in files if file.suffix.lower() == ".csv"}
-    originals = [f for f in files if f.suffix.lower() in _EXPORTED and _name(folder, f) in tables]
-    recordings = [file for file in files if file not in originals and _holds_frames(file)]
-    if garbled := [str(file) for file in recordings if _UNDECODED.search(str(file))]:
-        cause = f"these names are not UTF-8, so no manifest can hold them: {some(garbled)}. Rename them."
-        raise InputError.at(folder, cause)
-    names = {_name(folder, file) for file in recordings}
-    names |= {name.rpartition(".")[0] for name in names}
-    others = sorted(set(files) - {*recordings, *originals})
-    transcripts = {
-        _name(folder, f): f for f in others if f.suffix.lower() == ".txt" and _name(folder, f) in names
-    }
-    skipped = [f.relative_to(folder).as_posix() for f in others if transcripts.get(_name(folder, f)) != f]
-    if not recordings:
-        held = f" It holds {some(skipped)}." if skipped else ""
-        raise InputError.at(
-            folder, f"no recordings (BVH files or tables) are in this folder or below it.{held}"
-        )
-    if skipped:
-        _log.warning(
-            "%s", located(folder, f"left out, as they cannot be read as recordings: {some(skipped)}.")
-        )
-    return recordings, transcripts
-
-
-def _holds_frames(file: Path) -> bool:
-    """Only a name that may as well be a note's or a transcript's is worth opening the file for."""
-    if not is_recording(file) or not file.is_file():
-        return False
-    if file.suffix.lower() not in (".txt", ".xlsx", ".npy", ".mat") and stem(file) != file.name:
-        return True
-    try:
-        return len(next(read_chunks(file))) > 1
-    except InputError:
-        return False
-
-
-def _group(
-    folder: Path, recordings: list[Path], stream: str | None, dots_are_streams: bool
-) -> dict[str, dict[str, Path]]:
-    """Each utterance's files by stream, the main one first."""
-    names = {file: _name(folder, file) for file in recordings}
-    dotted = {file: name.rpartition(".") for file, name in names.items()}
-    dotted = {file: parts for file, parts in dotted.items() if parts[0] and _is_stream_name(parts[2])}
-    mains = {name for file, name in names.items() if file not in dotted}
-    # `x.emg.csv` is a stream if some such file lies beside a main one, or if all files are named that way.
-    streams = {
-        end.lower() for base, _, end in dotted.values() if base in mains or (dots_are_streams and not mains)
-    }
-    groups: dict[str, dict[str, Path]] = defaultdict(dict)
-    problems = []
-    for file in sorted(recordings, key=lambda file: file in dotted):
-        if file in dotted and dotted[file][2].lower() in streams:
-            name, column = dotted[file][0], dotted[file][2].lower()
-        else:
-            name, column = names[file], stream or ("motion" if ".bvh" in file.name.lower() else "sensors")
-        if groups[name].setdefault(column, file) != file:
-            problems.append(f"{groups[name][column]} and {file} are both the stream '{column}'. Rename one.")
-    if problems:
-        raise InputError.listing(folder, problems)
-    return dict(sorted(groups.items()))
-
-
-def _utterance(
-    name: str, files: dict[str, Path], fields: dict[str, str], transcript: Path | None
+def _row(
+    name: str, files: dict[str, Path], fields: Fields, transcript: Path | None, options: Options
 ) -> Utterance:
-    text = read_text(transcript) if transcript else fields.get("text", "").replace("_", " ")
-    if not transcript and "text" not in fields:
+    row = utterance_of(name, fields)
+    text = normalize(read_text(transcript)) if transcript else row.text
+    if text is None:
         raise InputError(f"{name} has no text. Put {{text}} in --pattern, or the text in {name}.txt.")
-    parsed = {}
-    for key, parser in (("hand", parse_hand), ("split", parse_split)):
-        try:
-            parsed[key] = parser(fields.get(key, ""))
-        except ValueError as error:
-            raise InputError(f"{name}: by --pattern its {key} is '{fields[key]}', which {error}") from None
-    return Utterance(
-        normalize(name),
-        files,
-        normalize(text),
-        signer=normalize(fields.get("signer", "")),
-        gloss=fields.get("gloss", "").replace("_", " "),
-        expression=fields.get("expression", ""),
-        hand=parsed["hand"],
-        session=fields.get("session", ""),
-        split=parsed["split"],
+    return replace(
+        row, files=files, text="" if text in options.rest else text, signer=options.signer or row.signer
     )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from translator.corpora.manifest.reader import Utterance
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
 from translator.errors import InputError
+from translator.utterance import Utterance
 
 GESTURES = ("neutral", "radial_deviation", "flexion", "ulnar_deviation", "extension", "close", "open")
 _CHANNELS = 8
@@ -18,7 +19,7 @@ _SETS = {"EvaluationDataset": "", "PreTrainingDataset": "pretraining-"}  # they 
 _COPIES = ("pretraining-Female7", "pretraining-Female8", "pretraining-Female9")
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     utterances = []
     for path in sorted(folder.resolve().glob("**/classe_*.dat")):
         part, person, session = ("", "", "", *path.parts)[-4:-1]
@@ -38,9 +39,7 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
             )
         )
     if not utterances:
-        expected = "EvaluationDataset/Female0/training0/classe_0.dat and the like"
-        source = "github.com/UlysseCoteAllard/MyoArmbandDataset"
-        raise InputError.at(folder, f"the corpus is not here ({expected}). Give a clone of {source}.")
+        raise not_found("myo_armband", folder, "EvaluationDataset/Female0/training0/classe_0.dat")
     return utterances
 
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 
-from translator.corpora.manifest.reader import Utterance
-from translator.errors import InputError
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
+from translator.utterance import Utterance
 
 # The people whose three sessions the corpus's author lists as curated.
 _PEOPLE = ("12345", "21547", "45612", "54321", "78945")
 _TESTED = "3"
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     """The files are read where they are. Their labels are in them, so the rows have no text."""
     utterances = []
     for path in sorted(folder.resolve().glob("**/*-[1-3]/[0-7].txt")):
@@ -23,7 +23,5 @@ def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utt
             name = f"{path.parent.name}-{path.stem}"
             utterances.append(Utterance(name, {"emg": path}, None, signer, session=session, split=split))
     if not utterances:
-        expected = "_readings_right_hand/12345-1/0.txt and the like"
-        source = "github.com/aljazfrancic/myo-readings-dataset"
-        raise InputError.at(folder, f"the corpus is not here ({expected}). Give a clone of {source}.")
+        raise not_found("myo_readings", folder, "_readings_right_hand/12345-1/0.txt")
     return utterances

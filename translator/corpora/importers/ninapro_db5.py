@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from translator.corpora.fetching import ORIGINS
-from translator.corpora.manifest.reader import Utterance
-from translator.errors import InputError
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
 from translator.formats.reader import read_labelled, read_labels
+from translator.utterance import Utterance
 
 _NAME = re.compile(r"(S\d+)_E([1-3])_A1", re.IGNORECASE)
 _RATE = 200
 _TESTED = ("2", "5")  # repetitions
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     """A row for each repetition of a movement and for each rest, as spans of the authors' files."""
     named = [(path, _NAME.fullmatch(path.stem)) for path in sorted(folder.resolve().glob("**/*.mat"))]
     utterances = [row for path, name in named if name for row in _rows(path, name[1].upper(), name[2])]
     if not utterances:
-        cause = "Ninapro DB5 is not here (s1/S1_E1_A1.mat and the like)."
-        raise InputError.at(folder, f"{cause} It is at {ORIGINS['ninapro_db5'].address}.")
+        raise not_found("ninapro_db5", folder, "s1/S1_E1_A1.mat")
     return utterances
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from translator.corpora.manifest.reader import Utterance
+from translator.corpora.fetching import not_found
+from translator.corpora.importers.staging import Store
 from translator.errors import InputError
 from translator.formats.encoding import read_text
+from translator.utterance import Utterance
 
 CHANNELS = (
     *(f"{sensor}_{axis}" for sensor in ("acc", "linear_acc", "gyro", "gravity") for axis in "xyz"),
@@ -17,7 +19,7 @@ CHANNELS = (
 _PARTS = ("dataset1-3", "dataset4-8")
 
 
-def import_corpus(folder: Path, store: Callable[[str, bytes], Path]) -> list[Utterance]:
+def import_corpus(folder: Path, store: Store) -> list[Utterance]:
     utterances = []
     for path in _sentence_files(folder):
         signer = path.parent.name
@@ -33,11 +35,7 @@ def _sentence_files(folder: Path) -> list[Path]:
     parts = [folder / part for part in _PARTS if (folder / part).is_dir()] or [folder]
     files = [file for part in parts for file in part.glob("Subject*/[!.]*.txt")]
     if not files:
-        expected = "dataset1-3/Subject1/Abi.txt and the like"
-        source = "github.com/Persian-Sign-Language/PenSLR-dataset"
-        raise InputError.at(
-            folder, f"PenSLR is not here ({expected}). Give the folder of a clone of {source}."
-        )
+        raise not_found("penslr", folder, "dataset1-3/Subject1/Abi.txt")
     return sorted(files, key=Path.as_posix)
 
 
