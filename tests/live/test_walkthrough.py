@@ -46,8 +46,11 @@ def test_from_a_new_glove_to_captions_and_the_board(
     probe, record, inspect, train, captions, adapt, export, on_board = commands
 
     monkeypatch.setattr("translator.live.sources.probe._LISTENING", 0)
-    threading.Thread(target=wearer(1).calibrate, daemon=True).start()
-    assert "channels" in translate(*probe).out
+    rows = b"time_ms,thumb,index\n" + b"".join(b"%d,%d,7\n" % (20 * n, 500 + n % 9) for n in range(60))
+    glove = threading.Thread(target=lambda: port.await_reader() or port.send(rows))
+    glove.start()
+    assert "2: thumb, index" in translate(*probe).out
+    glove.join()
     wearer(1).follow([*own_process, *record])
     assert len(read_manifest("lab/manifest.csv").utterances) > 50
     assert translate(*inspect).code == 0
