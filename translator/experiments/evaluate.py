@@ -95,7 +95,7 @@ def run_evaluation(
         everything = [job for variant in variants.values() for job in variant.jobs]
         mine = _chosen(everything, fold)[rank::machines]
         top.begin(settings, resume=True)
-        run_jobs([job for job in mine if not job.done()], jobs or (1 if machines > 1 else None))
+        run_jobs(mine, jobs or (1 if machines > 1 else None))
         finished = _publish_if_finished(settings, variants, top)
     final = folder if finished else top  # a finished run has been moved out of staging
     folds = {job.name: Run(final.path / job.folder.path.relative_to(top.path)) for job in mine}
