@@ -108,6 +108,12 @@ def test_regular_pauses_in_the_clock_end_takes_but_a_rare_one_is_a_gap(prepared)
     assert "20 lost frames" in prepared.messages
 
 
+def test_a_mistyped_label_is_pointed_out_but_another_unicode_form_is_the_same(prepared):
+    name = table("x,y,label", "{v},café", "501,502,cafe\u0301", "{v},café", "{v},b", "{v},b", "503,504,B")
+    assert prepared(name) == [("café", 11), ("b", 10), ("B", 1)]
+    assert "the takes t-0003 are far shorter" in prepared.messages
+
+
 def test_labels_may_mix_numbers_and_words(prepared):
     name = table("x,y,label", *["{v},1"] * 8, "{v},hello", "{v},02")
     assert prepared(name) == [("1", 40), ("hello", 5), ("02", 5)]
@@ -147,6 +153,7 @@ def test_an_edited_recipe_is_kept(prepared):
         ("x,y,a,b", [], "only one take was found"),
         ("x,y,label,class", [], "could be in the column label or class"),
         ("x,y,label,b", ["--label", "lable"], "lable"),
+        ("x,y,label,b", ["--rest=1", "--rest=2"], "every label is empty or rest"),
         ("x,y,label,b", ["--frames", "4"], "not a whole number of takes of 4"),
         ("x,y,label,b", ["--tier", "text"], "--tier is for your own files with `prepare elan`"),
         ("x,y,label,b", ["--out", "t.csv", "--force"], "one of the recordings"),

@@ -28,6 +28,7 @@ from translator.utterance import Utterance
 _log = logging.getLogger(__name__)
 
 _WARNINGS_SHOWN = 5
+_FRAGMENT = 5  # times shorter than the median take
 _ASSUMED_RATE = 50.0
 _REST_WORDS = ("rest", "idle", "null", "none")
 _FEW_TAKES = 3  # of a label: with fewer, takes must be cut into windows to give training, validation and test
@@ -45,6 +46,9 @@ def prepare_tables(paths: Sequence[Path], out: Path, options: Options, force: bo
         advice = "Name its label column with --label, or its column of take numbers with --take."
         raise InputError.at(paths[0], f"only one take was found. {advice}")
     rows = _rows(tables, options)
+    if not any(row.text for row in rows):
+        raise InputError.at(paths[0], "every label is empty or rest. Are --label and --rest right?")
+    _warn_of_fragments(rows, takes)
     stream = options.stream or "sensors"
     given_rate = options.rates.get(stream, options.rates.get(""))
 
@@ -92,6 +96,14 @@ def _rows(tables: dict[str, list[Take]], options: Options) -> list[Utterance]:
             rows[name].append(row)
     rest = options.rest or _rest_labels([[row.text or "" for row in table] for table in rows.values()])
     return [replace(row, text="") if row.text in rest else row for table in rows.values() for row in table]
+
+
+def _warn_of_fragments(rows: Sequence[Utterance], takes: Sequence[Take]) -> None:
+    lengths = {row.id: len(take.signal) for row, take in zip(rows, takes, strict=True) if row.text}
+    usual = median(lengths.values())
+    if short := [name for name, length in lengths.items() if _FRAGMENT * length < usual]:
+        cause = f"the takes {some(short)} are far shorter than the usual {usual:.0f} rows."
+        _log.warning("%s Did a mistyped label or an empty line cut a take apart?", cause)
 
 
 def _fields_of_names(names: Sequence[str], pattern: str | None) -> dict[str, Fields]:

@@ -54,7 +54,7 @@ def cut_table(path: Path, options: Options) -> CutTable:
     table, columns = _read(path, options)
     signal = table.signal
     measured = np.flatnonzero(~np.isnan(signal.values).all(axis=1))  # the others were lost, or lie in a pause
-    cells = {role: np.array(labels)[measured] for role, labels in zip(columns, table.labels, strict=True)}
+    cells = {role: _normalized(labels)[measured] for role, labels in zip(columns, table.labels, strict=True)}
     if "take" in cells and not options.take and len(_changes(cells["take"])) > len(measured) / 2:
         del cells["take"], columns["take"]  # it counts the rows
     sources = {"text": "the file's name"} | {role: f"the column '{name}'" for role, name in columns.items()}
@@ -78,7 +78,7 @@ def cut_table(path: Path, options: Options) -> CutTable:
 
 
 def _fields_at(cells: dict[str, Cells], frame: int) -> Fields:
-    return {role: normalize(str(column[frame])) for role, column in cells.items()}
+    return {role: str(column[frame]) for role, column in cells.items()}
 
 
 def _warnings(signal: Signal, takes: Sequence[Take]) -> list[str]:
@@ -126,6 +126,11 @@ def _position(column: str) -> str | int:
     return int(column) if column.removeprefix("-").isdecimal() else column
 
 
+def _normalized(labels: Sequence[str]) -> Cells:
+    spellings = {label: normalize(label) for label in set(labels)}
+    return np.array([spellings[label] for label in labels])
+
+
 def _changes(cells: Cells) -> NDArray[np.intp]:
     return np.flatnonzero(cells[1:] != cells[:-1]) + 1
 
@@ -153,7 +158,7 @@ def _comment_labels(boundaries: Sequence[Boundary], measured: NDArray[np.intp]) 
     comments = [each for each in boundaries if each.kind == "comment" and each.label.strip()]
     if not any(0 < each.frame <= measured[-1] for each in comments):
         return None
-    labels = np.array(["", *(_LABEL_PREFIX.sub("", each.label.strip()) for each in comments)])
+    labels = _normalized(["", *(_LABEL_PREFIX.sub("", each.label.strip()) for each in comments)])
     return labels[np.searchsorted([each.frame for each in comments], measured, side="right")]
 
 
