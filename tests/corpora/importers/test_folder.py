@@ -70,6 +70,7 @@ def test_a_pattern_says_where_the_fields_are(imported, name, pattern):
         (["ana/5", "ana/hello", "ana/yes"], ["5", "hello", "yes"]),
         (["ana/ana_1", "ana/hello_1", "ana/yes_1"], ["ana", "hello", "yes"]),
         (["ana/5_20250304", "ana/5_20250305", "ana/6_20250304"], ["5", "5", "6"]),
+        (["up/01_20250304", "up/01_20250305"], ["up", "up"]),
         (["3_days_1", "hello_1"], ["3 days", "hello"]),
         (["hello/check", "hello/take_0", "hello/take_1"], ["check", "hello", "hello"]),
     ],

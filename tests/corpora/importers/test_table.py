@@ -114,6 +114,11 @@ def test_a_mistyped_label_is_pointed_out_but_another_unicode_form_is_the_same(pr
     assert "the takes t-0003 are far shorter" in prepared.messages
 
 
+def test_a_split_column_is_kept(prepared):
+    prepared(table("x,y,label,split", "{v},a,train", "{v},a,Test"))
+    assert [row.split for row in prepared.rows] == ["train", "test"]
+
+
 def test_labels_may_mix_numbers_and_words(prepared):
     name = table("x,y,label", *["{v},1"] * 8, "{v},hello", "{v},02")
     assert prepared(name) == [("1", 40), ("hello", 5), ("02", 5)]

@@ -183,8 +183,8 @@ def _offsets(
     path: Path, document: Document, files: dict[str, Path], given: dict[str, float]
 ) -> dict[str, float]:
     """When each stream's first frame was taken, on ELAN's clock."""
-    for stream in given.keys() - {"", *files}:
-        raise InputError.at(path, f"--offset names the stream '{stream}', but its streams are {some(files)}.")
+    if unknown := given.keys() - {"", *files}:
+        raise InputError.at(path, f"--offset names {some(unknown)}, but the streams are {some(files)}.")
     offsets = {}
     for stream, file in files.items():
         offset = given.get(stream, given.get("", -document.origins.get(file.name, 0)))

@@ -27,17 +27,8 @@ _RECORDINGS = (".bvh", ".csv", ".tsv", ".dat", ".lvm", ".tdms", ".xlsm", ".xdf")
 _NEVER_RECORDINGS = re.compile(
     r"\.(ya?ml|toml|ini|md|rst|html?|xml|eaf|pfsx|srt|vtt|i?py(nb)?|ino|[chmr]|cpp|js|sh)", re.I
 )
-_REPLACED_BY_CSV = (
-    ".xlsx",
-    ".npy",
-    ".mat",
-    ".lvm",
-    ".tdms",
-    ".xdf",
-    ".json",
-    ".jsonl",
-    ".log",
-)  # of the same name
+# A CSV file of the same name is used in place of these.
+_REPLACED_BY_CSV = (".xlsx", ".npy", ".mat", ".lvm", ".tdms", ".xdf", ".json", ".jsonl", ".log")
 _UNDECODED = re.compile("[\udc80-\udcff]")  # as an archive from another system may leave in a name
 _STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 

@@ -61,7 +61,7 @@ def utterance_of(name: str, fields: Fields) -> Utterance:
         try:
             parsed[key] = parser(fields.get(key, ""))
         except ValueError as error:
-            raise InputError(f"{name}: by --pattern its {key} is '{fields[key]}', which {error}") from None
+            raise InputError(f"{name}: its {key} is '{fields[key]}', which {error}") from None
     return Utterance(
         normalize(name),
         {},
@@ -127,16 +127,16 @@ def _signs_in(folder: str, files: Collection[_FileName]) -> set[tuple[str, str]]
     """The texts in a folder that its other files show to be signs, even if they look like a take's number."""
     label = folder.rpartition("/")[2].lower()
     named = [file for file in files if not file.is_only_a_take and file.text.lower() != label]
-    numbers = [file.text for file in files if file.text.isdecimal()]
-    if 2 * len(named) > len(files) or len(set(numbers)) < len(numbers):  # a take's number does not repeat
+    if 2 * len(named) > len(files) or _numbers_repeat(files):
         return {(folder, file.text.lower()) for file in files}
-    if any(file.after for file in named):
-        return {
-            (folder, file.text.lower())
-            for file in files
-            if re.fullmatch(_TAKE_WORD, file.text, re.IGNORECASE)
-        }
-    return set()
+    take_words = {file.text.lower() for file in files if re.fullmatch(_TAKE_WORD, file.text, re.IGNORECASE)}
+    return {(folder, word) for word in take_words} if any(file.after for file in named) else set()
+
+
+def _numbers_repeat(files: Collection[_FileName]) -> bool:
+    """In `5_20250304` and `5_20250305`, 5 is a sign. A take's number is unique, or padded as in 05."""
+    numbers = [file.text for file in files if file.is_only_a_take and file.text.isdecimal()]
+    return len(set(numbers)) < len(numbers) and not any(re.match(r"0\d", number) for number in numbers)
 
 
 def _guess(folder: str, file: _FileName, has_splits: bool, signs: set[tuple[str, str]]) -> Guess:
@@ -149,7 +149,7 @@ def _guess(folder: str, file: _FileName, has_splits: bool, signs: set[tuple[str,
     text_is_folder = others > 0 and not is_sign and (file.is_only_a_take or repeats_folder)
     if text_is_folder:
         others -= 1
-    roles += ["signer", *["session"] * others][:others]
+    roles += ["session" if depth else "signer" for depth in range(others)]
     if text_is_folder:
         roles.append("text")
     fields = {"text": file.text}

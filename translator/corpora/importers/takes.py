@@ -30,6 +30,7 @@ _COLUMNS = {
     "take": rf"(take|trial|rep|repetition|recording|segment){_NUMBER}|(action|sample|seq(uence)?|)_?id",
     "signer": rf"(signer|subject|user|participant|person){_NUMBER}",
     "session": rf"session{_NUMBER}",
+    "split": "split",
 }
 _LABEL_PREFIX = re.compile(r"(label|class|gesture|sign)\s*[:=]\s*", re.IGNORECASE)
 _MOST_TAKES = 100_000
@@ -39,7 +40,7 @@ _PAUSE = 0.25  # seconds
 @dataclass(frozen=True)
 class Take:
     signal: Signal
-    fields: Fields  # what the table says about it: its text, signer and session
+    fields: Fields  # what the table says about it: its text, signer, session and split
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,8 @@ def cut_table(path: Path, options: Options) -> CutTable:
     elif (comments := _comment_labels(table.boundaries, measured)) is not None:
         cells["text"], sources["text"] = comments, "the # lines"
     starts = set(np.concatenate([[0], marks, *map(_changes, cells.values())]).tolist())
-    if not any((len(marks), "take" in cells, options.frames)) and (
-        pauses := _pauses(signal, measured, starts)
-    ):
+    has_separators = any((len(marks), "take" in cells, options.frames))
+    if not has_separators and (pauses := _pauses(signal, measured, starts)):
         starts, sources["take"] = starts | pauses, "pauses in the time column"
     cells.pop("take", None)
     takes = [
