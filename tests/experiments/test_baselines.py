@@ -44,3 +44,13 @@ def test_baselines_get_the_window_and_whatever_else_the_network_sees(tmp_path):
         row, np.array([5])
     )  # the window ends at 0.6 s
     assert vector - 0.5 == pytest.approx([40, 59, 20, 39, 60, 79])
+
+
+def test_many_features_and_a_forest_grown_in_parts_still_find_the_classes(monkeypatch):
+    monkeypatch.setattr("translator.experiments.baselines.MOST_FEATURES", 2)
+    monkeypatch.setattr("translator.experiments.baselines._FOREST_BYTES", 50_000)
+    rng, classes = np.random.default_rng(0), 5 + np.arange(60) % 3
+    vectors = rng.normal(size=(60, 200))
+    vectors[:, [70, 150]] = classes[:, None] + rng.normal(0, 0.05, (60, 2))
+    found = predict(BaselineSettings(models=["svm", "forest"]), vectors[:45], classes[:45], vectors[45:], 0)
+    assert [each.tolist() for each in found.classes.values()] == [classes[45:].tolist()] * 2

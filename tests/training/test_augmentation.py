@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from translator.corpora.splits import make_folds
 from translator.experiments.recipes import read_recipe
@@ -9,6 +10,7 @@ from translator.experiments.sources import gather
 from translator.features.specification import Pipeline, StreamFeatures
 from translator.models.shape import Shape
 from translator.recipe import AugmentationSettings
+from translator.training.batches import Batch
 from translator.training.examples import Example
 from translator.training.loop import schedule
 from translator.training.preparation import build_dataset
@@ -135,3 +137,11 @@ def test_a_pooled_windows_plain_examples_lie_within_their_recordings(dataset):
         [4, 5, 6, 7, 8],
         [0, 0, 0, 1, 2],
     ]
+
+
+def test_a_batch_holds_each_utterance_as_decoding_scales_it(dataset):
+    examples = dataset.train[:5]
+    batch = Batch.of(examples, dataset.scaling, torch.device("cpu"))
+    for inputs, example in zip(batch.inputs.numpy(), examples, strict=True):
+        assert np.array_equal(inputs[: len(example.frames)], dataset.scaling.inputs(example.frames))
+        assert not inputs[len(example.frames) :].any()

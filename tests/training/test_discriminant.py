@@ -124,3 +124,13 @@ def test_a_summary_does_not_depend_on_the_padding(length):
     frames, lengths = torch.tensor(np.random.default_rng(0).normal(size=(1, 24, 3))), torch.tensor([length])
     summary = Discriminant(3, 2, 0, rhythm=True).summary
     torch.testing.assert_close(summary(frames, lengths), summary(frames[:, :length], lengths))
+
+
+def test_of_too_many_values_the_relevant_ones_are_fitted(monkeypatch):
+    monkeypatch.setattr("translator.training.tasks.classification.discriminant._MOST_VALUES", 20)
+    rng, classes = np.random.default_rng(0), np.arange(120) % 2
+    recordings = rng.normal(size=(120, 12, 30))
+    recordings[:, :, 25] += 3 * classes[:, None]
+    discriminant = fitted(recordings[:80], classes[:80], [0] * 80)
+    assert discriminant.projection.any(dim=1).sum() == 20
+    assert accuracy(discriminant, recordings[80:], classes[80:]) == 1

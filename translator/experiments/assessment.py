@@ -22,6 +22,7 @@ from translator.scoring.labels import Decision, EventScore
 from translator.scoring.quality import Quality, outline, qualities
 from translator.storage import write_text
 from translator.training.examples import UNSCORED, Dataset, Example
+from translator.training.progress import track
 from translator.training.tasks import task_of
 from translator.transcript import Segment
 
@@ -63,7 +64,7 @@ def _with_baselines(decisions: Sequence[Decision], dataset: Dataset, fold: Fold)
 
     def described(rows: Sequence[Utterance], examples: Sequence[Example], share: float) -> list[np.ndarray]:
         vectors, classes = [], []
-        for row, example in zip(rows, examples, strict=True):
+        for row, example in zip(track(rows, "Features for the baselines"), examples, strict=True):
             assert example.labels is not None
             windows = windows_of(example)
             frames = np.zeros(1, np.intp) if windows is None else windows

@@ -11,12 +11,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from translator.recipe import BaselineSettings
+from translator.training.progress import track
 
 _log = logging.getLogger(__name__)
 VOTERS = ("naive_bayes", "tree", "svm")  # the last settles a three-way disagreement
 MOST_EXAMPLES = 10_000  # to train on: the SVM's time grows with their square
+MOST_FEATURES = 1000  # LDA's time and memory grow with their square, for each class
+_TREES, _FOREST_BYTES = 100, 128 << 20
 
 Vectors = NDArray[np.floating]  # (examples, features)
 Classes = NDArray[np.intp]
@@ -44,17 +48,20 @@ def predict(
     train, test = (
         np.nan_to_num((part - mean) / np.where(deviation > 0, deviation, np.inf)) for part in (train, test)
     )
+    if train.shape[1] > MOST_FEATURES:
+        _log.info("The baselines get the most relevant %d of %d features.", MOST_FEATURES, train.shape[1])
+        columns = np.sort(np.argsort(-_relevance(train, classes))[:MOST_FEATURES]).tolist()
+        train, test = train[:, columns], test[:, columns]
     if settings.select:
         columns = selected(train, classes, settings.select)
         train, test = train[:, columns], test[:, columns]
     found: dict[str, Classes] = {}
-    for name in dict.fromkeys([*settings.models, *(VOTERS if "vote" in settings.models else ())]):
-        if name != "vote":
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    found[name] = _model(name, len(train), seed).fit(train, classes).predict(test)
-            except ValueError as error:
-                _log.warning("The baseline %s cannot learn from so few examples: %s", name, error)
+    wanted = dict.fromkeys([*settings.models, *(VOTERS if "vote" in settings.models else ())])
+    for name in track([name for name in wanted if name != "vote"], "Training the baselines"):
+        try:
+            found[name] = _fit_and_predict(name, train, classes, test, seed)
+        except ValueError as error:
+            _log.warning("The baseline %s cannot learn from so few examples: %s", name, error)
     disputed = np.zeros(len(test), bool)
     if "vote" in settings.models and set(VOTERS) <= set(found):
         found["vote"], disputed = vote([found[name] for name in VOTERS])
@@ -69,8 +76,7 @@ def vote(ballots: Sequence[Classes]) -> tuple[Classes, NDArray[np.bool_]]:
 
 def selected(vectors: Vectors, classes: Classes, count: int) -> list[int]:
     """Greedy correlation-based selection: standardised features that tell of the class, not of each other."""
-    members = [vectors[classes == own] for own in np.unique(classes)]
-    relevance = np.sqrt(sum(len(own) * own.mean(axis=0) ** 2 for own in members) / len(vectors))
+    relevance = _relevance(vectors, classes)
     chosen: list[int] = []
     with_chosen, among_chosen = np.zeros(vectors.shape[1]), 0.0
     for size in range(1, min(count, vectors.shape[1]) + 1):
@@ -80,6 +86,28 @@ def selected(vectors: Vectors, classes: Classes, count: int) -> list[int]:
         among_chosen += with_chosen[chosen[-1]]
         with_chosen += np.abs(vectors[:, chosen[-1]] @ vectors) / len(vectors)
     return chosen
+
+
+def _relevance(vectors: Vectors, classes: Classes) -> NDArray[np.floating]:
+    """The correlation ratio of each standardised feature with the class."""
+    members = (vectors[classes == label] for label in np.unique(classes))
+    return np.sqrt(sum(len(rows) * rows.mean(axis=0) ** 2 for rows in members) / len(vectors))
+
+
+def _fit_and_predict(name: str, train: Vectors, classes: Classes, test: Vectors, seed: int) -> Classes:
+    model = _model(name, len(train), seed)
+    # Boosting's threads spin while they wait, so beside a busy program they are far slower than one.
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1, "openmp"):
+        if name not in ("forest", "extra_trees"):
+            return model.fit(train, classes).predict(test)
+        # Every node of a tree holds a number for each class, so a forest is grown a few trees at a time.
+        tree_bytes = 2 * len(train) * len(set(classes)) * 8
+        parts = min(_TREES, 1 + _TREES * tree_bytes // _FOREST_BYTES)
+        votes = np.zeros((len(test), len(set(classes))))
+        for part, trees in enumerate(map(len, np.array_split(range(_TREES), parts))):
+            model.set_params(n_estimators=trees, random_state=seed ^ part << 16)
+            votes += trees * model.fit(train, classes).predict_proba(test)
+        return model.classes_[votes.argmax(axis=1)]
 
 
 def _model(name: str, examples: int, seed: int) -> Any:

@@ -36,6 +36,7 @@ from translator.training.leakage import seen_in_training, with_training_rows
 from translator.training.learning import Trained, learn
 from translator.training.preparation import build_dataset
 from translator.training.progress import progress
+from translator.training.reading import load_row
 from translator.training.tasks import task_of
 from translator.transcript import Segment, text_of
 
@@ -104,7 +105,7 @@ def _finish(
     with_training_rows(model, [*fold.train, *fold.valid]).save(folder.model)
 
     model = Model.open(folder.model)
-    read = _test(Recognizer(model), fold.test)
+    read = _test(model, fold.test)
     rows = [
         Row(r.id, r.text or "", text, r.signer, r.expression)
         for r, text in zip(fold.test, map(text_of, read), strict=True)
@@ -155,7 +156,8 @@ def validation(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]
     return with_label_figures(figures, Assessment(*decided)) if decided else figures
 
 
-def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:
+def _test(model: Model, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:
+    recognizer = Recognizer(model)
     # Faults in the files were reported when they were first read.
     stream_log = logging.getLogger("translator.recognizer.stream")
     level = stream_log.level
@@ -164,7 +166,7 @@ def _test(recognizer: Recognizer, rows: Sequence[Utterance]) -> list[Sequence[Se
     try:
         with progress("Testing") as report:
             for row in rows:
-                read.append(recognizer.transcribe(row).segments)
+                read.append(recognizer.transcribe(load_row(model.recipe, row)).segments)
                 report(len(read), len(rows))
     finally:
         stream_log.setLevel(level)

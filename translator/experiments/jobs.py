@@ -98,7 +98,6 @@ def _start_worker(threads: int, level: int) -> None:
 
     threading.Thread(target=follow_parent, daemon=True).start()
     logging.getLogger("translator").setLevel(level)
-    logging.getLogger("translator.training.progress").setLevel(logging.WARNING)
 
     import torch
 

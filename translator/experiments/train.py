@@ -12,6 +12,7 @@ from typing import Any
 from translator.corpora.folds import folds_for, pretraining_fold
 from translator.corpora.manifest.reader import Manifest
 from translator.corpora.splits import Fold
+from translator.experiments.preflight import check_request
 from translator.experiments.recipes import find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
@@ -51,6 +52,7 @@ def request(
 ) -> tuple[Recipe, RunFolder]:
     path = find_recipe(recipe)
     settings = read_recipe(path, with_data(overrides, data))
+    check_request(settings)
     return settings, RunFolder(Path(out) if out else Path("runs", path.stem))
 
 
@@ -87,8 +89,10 @@ def run_one(recipe: Recipe, manifest: Manifest, fold: Fold, folder: RunFolder, r
 def _train_together(recipe: Recipe, folder: RunFolder, resume: bool, overwrite: bool) -> None:
     """Under `torchrun`. The first process alone writes, into a folder that all of them see."""
     from translator.training.distributed import as_on_first, process_group, rank
+    from translator.training.hardware import choose_device
 
     with process_group(), ExitStack() as stack:
+        choose_device(recipe.training.device)  # to refuse a shared GPU before the data is read
         manifest, target, finished = None, folder, False
         if not rank():
             target = stack.enter_context(folder.writing(recipe, resume=resume, overwrite=overwrite))

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import scipy.fft
-import scipy.signal
+import scipy  # its submodules are imported on first use
 from numpy.typing import NDArray
 
 from translator.errors import InputError

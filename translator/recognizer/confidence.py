@@ -8,7 +8,6 @@ from difflib import SequenceMatcher
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit, softmax
 
 _SURE = 1e-4
 _PRIOR_STRENGTH = 2.0
@@ -27,7 +26,7 @@ class Confidence:
     weights: tuple[float, ...] = (0.3, 0.5, 0.0)
 
     def __call__(self, evidence: Sequence[Evidence]) -> list[float]:
-        return expit(_design(evidence) @ self.weights).tolist()
+        return np.exp(-np.logaddexp(0, -_design(evidence) @ self.weights)).tolist()  # the logistic function
 
     @classmethod
     def fit(cls, evidence: Sequence[Evidence], right: Sequence[bool]) -> Confidence:
@@ -46,7 +45,8 @@ class Confidence:
 def agreements(sentences: Sequence[Sequence[str]], scores: Sequence[float]) -> list[float]:
     """For each word of the first sentence, the share of all sentences' probability that has it too."""
     shares = np.zeros(len(sentences[0]))
-    for sentence, probability in zip(sentences, softmax(scores), strict=True):
+    probabilities = np.exp(np.array(scores) - np.logaddexp.reduce(scores))
+    for sentence, probability in zip(sentences, probabilities, strict=True):
         for first, _, size in SequenceMatcher(None, sentences[0], sentence, False).get_matching_blocks():
             shares[first : first + size] += probability
     return shares.tolist()
@@ -54,4 +54,5 @@ def agreements(sentences: Sequence[Sequence[str]], scores: Sequence[float]) -> l
 
 def _design(evidence: Sequence[Evidence]) -> NDArray[np.float64]:
     probabilities = np.array([(word.token, word.agreement) for word in evidence]).reshape(-1, 2)
-    return np.column_stack([logit(np.clip(probabilities, _SURE, 1 - _SURE)), np.ones(len(evidence))])
+    clipped = np.clip(probabilities, _SURE, 1 - _SURE)
+    return np.column_stack([np.log(clipped / (1 - clipped)), np.ones(len(evidence))])

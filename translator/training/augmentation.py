@@ -10,6 +10,8 @@ from translator.features.specification import Frames
 from translator.training.examples import Dataset
 from translator.training.sensors import sensors, vectors
 
+_ROTATIONS = 4096  # are made once and drawn from, since making one costs more than applying it
+
 
 class SensorAugmenter:
     def __init__(self, dataset: Dataset) -> None:
@@ -24,6 +26,10 @@ class SensorAugmenter:
         self.optional = [pipeline.spans[stream.name] for stream in pipeline.streams if stream.optional]
         self.mean = np.array(dataset.scaling.mean, np.float32)
         self.deviation = np.array(dataset.scaling.deviation, np.float32)
+        self.columns = np.array([vector for unit in self.vectors for vector in unit], np.intp)  # (vectors, 3)
+        self.units = np.array([number for number, unit in enumerate(self.vectors) for _ in unit], np.intp)
+        axes = np.random.default_rng(dataset.plan.seed).normal(0, self.settings.rotation, (_ROTATIONS, 3))
+        self.rotations = Rotation.from_rotvec(axes, degrees=True).as_matrix().astype(np.float32)
 
     def drop_streams(self, frames: Frames, rng: np.random.Generator) -> Frames:
         """Apart from `perturb`, because two views of an utterance must not differ in what can be known."""
@@ -54,12 +60,9 @@ class SensorAugmenter:
         return frames
 
     def _rotate(self, frames: Frames, rng: np.random.Generator) -> Frames:
-        axes = rng.normal(0, self.settings.rotation, (len(self.vectors), 3))
-        raw = frames * self.deviation + self.mean
+        columns, mean, deviation = self.columns, self.mean[self.columns], self.deviation[self.columns]
+        matrices = self.rotations[rng.integers(_ROTATIONS, size=len(self.vectors))[self.units]]
+        raw = (frames[:, columns] * deviation + mean).swapaxes(0, 1)  # (vectors, time, 3)
         rotated = frames.copy()
-        for unit, matrix in zip(
-            self.vectors, Rotation.from_rotvec(axes, degrees=True).as_matrix(), strict=True
-        ):
-            columns = np.array(unit)
-            rotated[:, columns] = (raw[:, columns] @ matrix - self.mean[columns]) / self.deviation[columns]
+        rotated[:, columns] = ((raw @ matrices).swapaxes(0, 1) - mean) / deviation
         return rotated

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from translator.features.specification import Scaling
+from translator.features.specification import Frames, Scaling
 from translator.models.ensemble import Ensemble
 from translator.training.examples import UNSCORED, Example
 
@@ -43,11 +43,7 @@ class Batch:
     @classmethod
     def of(cls, examples: Sequence[Example], scaling: Scaling, device: torch.device) -> Batch:
         lengths = [len(example.frames) for example in examples]
-        inputs = np.zeros(
-            (len(examples), -(-max(lengths) // _TIME_STEP) * _TIME_STEP, scaling.width), np.float32
-        )
-        for row, example in zip(inputs, examples, strict=True):
-            row[: len(example.frames)] = scaling.inputs(example.frames)
+        inputs = _padded_inputs([example.frames for example in examples], scaling)
         labels = None if examples[0].labels is None else np.full(inputs.shape[:2], UNSCORED)
         for number, example in enumerate(examples):
             if labels is not None and example.labels is not None:
@@ -60,6 +56,17 @@ class Batch:
             None if labels is None else torch.from_numpy(labels).to(device),
             torch.tensor([example.domain for example in examples], device=device),
         )
+
+
+def _padded_inputs(utterances: Sequence[Frames], scaling: Scaling) -> NDArray[np.float32]:
+    """Scales all utterances at once. Each one's first frame is doubled, so that no difference spans two."""
+    joined = scaling.inputs(np.concatenate([part for frames in utterances for part in (frames[:1], frames)]))
+    time = -(-max(map(len, utterances)) // _TIME_STEP) * _TIME_STEP
+    inputs, end = np.zeros((len(utterances), time, scaling.width), np.float32), 0
+    for row, frames in zip(inputs, utterances, strict=True):
+        end += len(frames[:1]) + len(frames)
+        row[: len(frames)] = joined[end - len(frames) : end]
+    return inputs
 
 
 def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:

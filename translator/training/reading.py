@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import logging
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from math import isclose
 from typing import TypeVar
@@ -21,12 +19,14 @@ from translator.formats.reader import read_chunks
 from translator.recipe import Recipe
 from translator.signal import Recording
 from translator.training.progress import progress
+from translator.training.recording_cache import RecordingCache
 
 _log = logging.getLogger(__name__)
 _SURVEYED = 120  # recordings
 _MOST_WARNINGS = 8
 LONGEST_UTTERANCE = 20_000  # frames
 T = TypeVar("T")
+_recordings = RecordingCache()
 
 
 def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, Recording]]:
@@ -92,9 +92,11 @@ def with_stated_rates(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utteran
 
 
 def load_row(recipe: Recipe, row: Utterance) -> Recording:
+    """Short recordings are kept: the survey, the baselines, the test and other folds all read them again."""
     offsets = {name: stream.offset for name, stream in recipe.streams.items() if stream.offset}
     rates = {name: stream.rate for name, stream in recipe.streams.items()}
-    return load_recording(replace(row, offsets={**offsets, **row.offsets}), rates)
+    row = replace(row, offsets={**offsets, **row.offsets})
+    return _recordings.get(row, rates, lambda: load_recording(row, rates))
 
 
 def _problem(row: Utterance, error: InputError) -> str:
@@ -107,15 +109,9 @@ def _evenly(rows: Sequence[Utterance], count: int) -> list[Utterance]:
     return [ordered[index] for index in np.random.default_rng(0).permutation(len(rows))[:count]]
 
 
-def _each(work: Callable[[Utterance], T], rows: Iterable[Utterance]) -> Iterable[T | InputError]:
-    def attempt(row: Utterance) -> T | InputError:
+def _each(work: Callable[[Utterance], T], rows: Iterable[Utterance]) -> Iterator[T | InputError]:
+    for row in rows:
         try:
-            return work(row)
+            yield work(row)
         except InputError as error:
-            return error
-
-    pool = ThreadPoolExecutor(min(2, os.cpu_count() or 1))  # unzipping is all that runs beside Python
-    try:
-        yield from pool.map(attempt, rows)
-    finally:
-        pool.shutdown(cancel_futures=True)
+            yield error

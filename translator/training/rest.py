@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,13 +53,20 @@ def activity_of(dataset: Dataset, frames: Frames) -> NDArray[np.floating]:
 
 def stretched(frames: Frames, count: int, warp: NDArray[np.floating] | None = None) -> Frames:
     """`count` frames from first to last. `warp` gives the relative speeds of equal parts of them."""
-    places = np.linspace(0, 1, count)
+    places = _even_places(count)
     if warp is not None:
-        places = np.interp(places, np.linspace(0, 1, len(warp) + 1), np.cumsum([0, *warp]) / warp.sum())
+        ends = np.array([0, *accumulate(warp.tolist())])
+        places = np.interp(places, _even_places(len(ends)), ends / ends[-1])
     places = places * (len(frames) - 1)
     before = places.astype(np.intp)
     share = (places - before).astype(np.float32)[:, None]
-    return frames[before] * (1 - share) + frames[np.minimum(before + 1, len(frames) - 1)] * share
+    earlier = frames.take(before, axis=0)
+    return earlier + (frames.take(before + 1, axis=0, mode="clip") - earlier) * share
+
+
+@lru_cache(maxsize=1024)
+def _even_places(count: int) -> NDArray[np.floating]:
+    return np.linspace(0, 1, count)
 
 
 def _holds_are_signs(signed: list[Example], motion: list[int]) -> bool:

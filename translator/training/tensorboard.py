@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from translator.errors import InputError
 from translator.training.checkpoint import Epoch
 
 
@@ -16,12 +15,7 @@ def curves(folder: Path | None, done: int) -> Iterator[Callable[[Epoch], None]]:
     if folder is None:
         yield lambda epoch: None
         return
-    try:
-        from torch.utils.tensorboard import SummaryWriter
-    except ImportError:
-        raise InputError(
-            "training.tensorboard needs an extra: pip install 'sign-translator[tensorboard]'"
-        ) from None
+    from torch.utils.tensorboard import SummaryWriter
 
     with SummaryWriter(str(folder), purge_step=done + 1, flush_secs=5) as writer:
 

@@ -15,6 +15,7 @@ from translator.features.specification import Scaling
 from translator.models.discriminant import Discriminant
 from translator.training.batches import Batch, by_length
 from translator.training.examples import Example
+from translator.training.progress import track
 
 Matrix = NDArray[np.floating]
 Groups = NDArray[np.intp]  # a number for each vector, from zero
@@ -26,6 +27,7 @@ _LIKELIHOOD_SCALE = 0.6  # the likelihoods take their model for true, and are to
 _KERNEL_TARGET = 30.0  # the evidence for its own class where an exemplar lies
 _KERNEL_WIDTH = 2.0  # of an exemplar, in deviations of all takes
 _KERNEL_RIDGE = 0.01  # lets the votes pass over a take that its neighbours contradict
+_MOST_VALUES = 2500  # of a summary: the covariance takes memory by their square, and time by their cube
 _PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
 
 
@@ -58,11 +60,14 @@ def summaries(
     discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]
 ) -> tuple[Matrix, Groups, list[str]]:
     """Of the examples that are signs: their vectors, their classes without the null one, their signers."""
-    parts = by_length([e for e in examples if e.labels is not None and e.labels[0] > 0], 256)
-    batches = [Batch.of(part, scaling, torch.device("cpu")) for part in parts]
-    vectors = torch.cat([discriminant.summary(batch.inputs, batch.lengths) for batch in batches])
-    classes = torch.cat([batch.labels[:, 0] - 1 for batch in batches if batch.labels is not None])
-    return vectors.double().numpy(), classes.numpy(), [example.signer for part in parts for example in part]
+    parts = by_length([e for e in examples if e.labels is not None and e.labels[0] > 0], 64)
+    vectors, classes = [], []
+    for batch in (Batch.of(part, scaling, torch.device("cpu")) for part in track(parts, "Summarising takes")):
+        assert batch.labels is not None
+        vectors.append(discriminant.summary(batch.inputs, batch.lengths).numpy())
+        classes.append(batch.labels[:, 0].numpy() - 1)
+    signers = [example.signer for part in parts for example in part]
+    return np.concatenate(vectors, dtype=np.float64), np.concatenate(classes), signers
 
 
 def fit_discriminant(
@@ -79,18 +84,20 @@ def fit_discriminant(
     _, clusters = np.unique([f"{c} {s}" for c, s in zip(classes, signers, strict=True)], return_inverse=True)
     kept = np.lexsort((clusters, classes))[:: 1 + len(vectors) // max(1, exemplars)][:exemplars]
     fitted = Discriminant(unfitted.features, len(unfitted.centres), len(kept), unfitted.rhythm)
+    columns = _most_relevant(vectors, classes, clusters)
+    vectors = vectors[:, columns]
     scales, whitening, noise = _metrics(vectors, classes, clusters, settings)
     projection = _principal_directions(
         vectors, whitening * np.sqrt(_LIKELIHOOD_SCALE), fitted.projection.shape[1]
     )
-    fitted.projection.copy_(torch.tensor(projection))
-    centres, _ = class_means(vectors @ projection, classes, len(fitted.centres))
+    _fill(fitted.projection, columns, projection)
+    centres, _ = class_means(vectors @ fitted.projection.numpy()[columns], classes, len(fitted.centres))
     fitted.centres.copy_(torch.tensor(_shrink_centres(centres, _LIKELIHOOD_SCALE * noise)))
     view = _principal_directions(vectors, np.diag(scales), fitted.view.shape[1])
     view /= _KERNEL_WIDTH * np.sqrt((vectors @ view).var(axis=0).sum()) or 1.0
-    fitted.view.copy_(torch.tensor(view))
+    _fill(fitted.view, columns, view)
     fitted.classes.copy_(torch.tensor(classes[kept]))
-    _fit_kernel(fitted, vectors[kept] @ view)
+    _fit_kernel(fitted, vectors[kept] @ fitted.view.numpy()[columns])
     return fitted
 
 
@@ -143,6 +150,24 @@ def _principal_directions(vectors: Matrix, metric: Matrix, count: int) -> Matrix
     return metric @ np.linalg.eigh(measured.T @ measured)[1][:, ::-1][:, :count]
 
 
+def _relevance(vectors: Matrix, classes: Groups, clusters: Groups) -> Matrix:
+    """The share of each value's variance that is not the difference between repeated takes."""
+    variance = vectors.var(axis=0, ddof=1)
+    repeats = _residuals(vectors, clusters if len(vectors) >= 1.5 * (clusters.max() + 1) else classes)
+    return np.maximum((variance - (repeats**2).sum(axis=0)) / (variance + _LEAST_DEVIATION**2), 1e-3)
+
+
+def _most_relevant(vectors: Matrix, classes: Groups, clusters: Groups) -> Groups:
+    """The columns to fit. The others get no weight."""
+    parts = np.array_split(vectors, -(-vectors.shape[1] // _MOST_VALUES), axis=1)
+    relevance = np.concatenate([_relevance(part, classes, clusters) for part in parts])
+    return np.sort(np.argsort(-relevance)[:_MOST_VALUES])
+
+
+def _fill(weights: torch.Tensor, rows: Groups, matrix: Matrix) -> None:
+    weights[torch.from_numpy(rows), : matrix.shape[1]] = torch.tensor(matrix, dtype=weights.dtype)
+
+
 def _metrics(
     vectors: Matrix, classes: Groups, clusters: Groups, settings: LdaSettings
 ) -> tuple[Matrix, Matrix, float]:
@@ -153,8 +178,7 @@ def _metrics(
     """
     takes, count = np.bincount(clusters), len(set(classes))
     variance = vectors.var(axis=0, ddof=1)
-    repeats = _residuals(vectors, clusters if len(vectors) >= 1.5 * len(takes) else classes)
-    relevance = np.maximum((variance - (repeats**2).sum(axis=0)) / (variance + _LEAST_DEVIATION**2), 1e-3)
+    relevance = _relevance(vectors, classes, clusters)
     # A cluster's takes are nearly copies, so together they count for little more than one.
     independent = np.sqrt(takes).sum() - count
     power = settings.selectivity * min(1, _ENOUGH_TAKES * len(variance) / independent)

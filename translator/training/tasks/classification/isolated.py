@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from translator.errors import InputError
 from translator.features.fitting import fit_stream
 from translator.features.specification import Frames, StreamFeatures
 from translator.models.shape import Shape
@@ -54,11 +53,6 @@ class IsolatedTask(ClassificationTask):
 
     def count_examples(self, plan: Plan, lengths: Sequence[int]) -> int:
         return len(lengths)
-
-    def shape(self, dataset: Dataset) -> Shape:
-        if dataset.plan.model.pooling == "flatten" and not dataset.plan.features.length:
-            raise InputError("`model.pooling: flatten` needs input of one length: set features.length.")
-        return super().shape(dataset)
 
     def sampler(self, dataset: Dataset, shape: Shape) -> Sampler:
         return RecordingSampler(dataset)

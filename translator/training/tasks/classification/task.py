@@ -28,6 +28,7 @@ from translator.search.endpointing import EndpointRules
 from translator.text.tokenizer import Tokenizer
 from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.objective import Objective
+from translator.training.progress import track
 from translator.training.rest import Rest
 from translator.training.sampling import Sampler
 from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Splits, Task
@@ -152,7 +153,7 @@ class ClassificationTask(Task):
             )
             model = replace(model, discriminant=fitted)
         head = head_of(model)
-        return model, [head.segments(example.frames) for example in dataset.valid]
+        return model, [head.segments(example.frames) for example in track(dataset.valid, "Validating")]
 
     def adaptation_targets(
         self, model: Model, standardized: Sequence[Frames], rows: Sequence[Utterance] | None

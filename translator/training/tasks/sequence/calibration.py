@@ -29,6 +29,7 @@ from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.tokenizer import BLANK
 from translator.training.batches import emissions
 from translator.training.examples import Dataset, Example
+from translator.training.progress import track
 from translator.training.rest import Rest, activity_of
 from translator.transcript import Segment, text_of
 
@@ -43,7 +44,8 @@ def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRu
     """Each rule waits a little longer than the corpus's words utterances ever pause."""
     rests, blanks = [0], [0]
     signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
-    for example, log_probs in emissions(Ensemble(network), dataset.scaling, signed_examples):
+    scored = emissions(Ensemble(network), dataset.scaling, signed_examples)
+    for _, (example, log_probs) in zip(track(signed_examples, "Measuring pauses"), scored, strict=True):
         moving = activity_of(dataset, example.frames) >= rest.stillness
         signed = log_probs.argmax(axis=1) != BLANK if network.streams else moving
         if signed.any():
@@ -124,7 +126,7 @@ def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
 
     def errors(weight: float) -> NDArray[np.floating]:
         head = head_of(weighted(weight), scorers)
-        texts = (text_of(head.segments(example.frames)) for example in examples)
+        texts = (text_of(head.segments(example.frames)) for example in track(examples, "Trying a CTC weight"))
         return np.array([align(e.text, text).errors for e, text in zip(examples, texts, strict=True)], float)
 
     chosen, even = model.ctc_weight, errors(model.ctc_weight)
@@ -142,7 +144,7 @@ def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, l
     segments: list[list[Segment]] = []
     evidence: list[Evidence] = []
     right: list[bool] = []
-    for example in examples:
+    for example in track(examples, "Validating"):
         results = head.decode_recording(example.frames)
         segments.append([decoded.segment for decoded in results])
         words = [word for decoded in results for word in decoded.evidence]

@@ -1,0 +1,17 @@
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (["training.device=cuda:99"], "no such GPU"),
+        (["decoding.lexicon=missing.txt"], "missing.txt: no such file"),
+        (["decoding.lm=missing.arpa"], "missing.arpa: no such file"),
+        (["units=labels", "model.decoder=ctc", "model.pooling=flatten"], "set features.length"),
+    ],
+)
+@pytest.mark.parametrize("command", ["train", "evaluate"])
+def test_a_request_is_refused_before_the_corpus_is_simulated(translate, tmp_path, command, settings, cause):
+    outcome = translate(command, "toy", "--out", tmp_path / "run", *(f"--set={each}" for each in settings))
+    assert (outcome.code, cause in outcome.err) == (2, True), outcome.err
+    assert not (tmp_path / "run").exists()
