@@ -44,6 +44,9 @@ Statistic = Literal[
     "stft",
     "wavelet",
 ]
+SensorKind = Literal[
+    "acceleration", "rotation_rate", "magnetic_field", "quaternion", "euler", "position", "ring", "envelope"
+]
 Baseline = Literal[
     "lda", "logistic", "svm", "naive_bayes", "tree", "forest", "extra_trees", "boosting", "vote"
 ]
@@ -90,6 +93,23 @@ class OrientationSettings(Settings):
     reset: Span | None = 1.0  # of stillness, after which the heading is zero again
 
 
+class SensorSettings(Settings):
+    kind: SensorKind
+    channels: Names  # x, y, z; or w, x, y, z; or roll, pitch, yaw; or electrodes in the ring's order
+    unit: str = ""  # the sensors of one rigid unit turn together
+
+    @model_validator(mode="after")
+    def _has_its_channels(self) -> Self:
+        counts = {"quaternion": [4], "position": [2, 3], "ring": range(3, 1025), "envelope": range(1, 1025)}
+        if len(set(self.channels)) != len(self.channels) or len(self.channels) not in counts.get(
+            self.kind, [3]
+        ):
+            raise ValueError(
+                f"a sensor of the kind {self.kind} does not have the channels {list(self.channels)}"
+            )
+        return self
+
+
 class StreamSettings(Settings):
     rate: Hertz | None = None  # used only where the files carry none
     channels: Names = ("*",)  # joints or columns, by name or pattern
@@ -107,6 +127,8 @@ class StreamSettings(Settings):
     span: Annotated[float, Field(gt=0, le=10)] = 0.025  # seconds that they are taken over
     angles: tuple[tuple[str, str], ...] = ()  # pairs of joints, or of columns
     orientation: tuple[OrientationSettings, ...] = ()  # one for each inertial unit
+    sensors: tuple[SensorSettings, ...] | None = None  # by default, found from the names and the values
+    invariance: bool = True  # take out what differs between the training signers' wearings
 
     @field_validator("band")
     @classmethod

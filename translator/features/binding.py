@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -46,14 +46,16 @@ class Binding:
         angles = [column for group in self.groups.values() for axes in group.values() for column in axes]
         self.used = [*angles, *self.columns]  # of the signal's columns
 
-        made = [
-            name
-            for group in self.groups.values()
-            for names_of_part in zip(*map(stream.features_of, group), strict=True)
-            for name in names_of_part
-        ]
-        position = {name: column for column, name in enumerate([*made, *stream.columns, *stream.derived])}
-        self.order = [position[name] for name in stream.features]
+        self.order = self._feature_order()
+
+    def _feature_order(self) -> list[int]:
+        """Where each of the stream's features lies among the rows that `__call__` computes."""
+        stream, computed = self.stream, list[str]()
+        for group in self.groups.values():
+            for names_of_part in zip(*map(stream.features_of, group), strict=True):
+                computed += names_of_part
+        position = {name: row for row, name in enumerate([*computed, *stream.columns, *stream.derived])}
+        return [position[name] for name in stream.features]
 
     def __call__(self, values: Samples) -> Samples:
         parts: list[Samples] = []
@@ -86,28 +88,33 @@ def _names(stream: StreamFeatures, signal: Signal) -> Sequence[str]:
     return stream.layout
 
 
-def _located(
-    wanted: Sequence[str], present: Sequence[str], left_handed: bool, signal: Signal, kind: str
-) -> list[str]:
-    def plain(name: str) -> str:
+def _finder(wanted: Sequence[str], present: Sequence[str]) -> Callable[[str], str | None]:
+    """Another case or rig prefix is the same channel, unless that would make two of the wanted ones equal."""
+
+    def simplified(name: str) -> str:
         return re.sub(r"[\s_]+", "", name.rpartition(":")[2].casefold())
 
-    exact = set(present)
-    alike = defaultdict(list)
-    for name in present:
-        alike[plain(name)].append(name)
-    own = {plain(name) for name in wanted}
+    exact, alike = set(present), defaultdict(list)
+    if len(set(map(simplified, wanted))) == len(wanted):
+        for name in present:
+            alike[simplified(name)].append(name)
 
     def find(name: str) -> str | None:
         if name in exact:
             return name
-        # Another case or rig prefix is the same channel, unless that would make two of ours one.
-        candidates = alike[plain(name)] if len(own) == len(wanted) else []
+        candidates = alike[simplified(name)]
         return candidates[0] if len(candidates) == 1 else None
 
+    return find
+
+
+def _located(
+    wanted: Sequence[str], present: Sequence[str], left_handed: bool, signal: Signal, kind: str
+) -> list[str]:
+    find = _finder(wanted, present)
     found = [(find(other_side(name)) if left_handed else None) or find(name) for name in wanted]
     if missing := [name for name, match in zip(wanted, found, strict=True) if match is None]:
-        hint = suggestion(missing[0], exact - set(found)) or f" It has {some(present) or 'none'}."
+        hint = suggestion(missing[0], set(present) - set(found)) or f" It has {some(present) or 'none'}."
         plural = "s" if len(missing) > 1 else ""
         raise InputError.at(signal.source, f"lacks the {kind}{plural} {some(missing)}.{hint}")
     return [name for name in found if name]

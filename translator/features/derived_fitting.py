@@ -33,15 +33,9 @@ def with_derived(
         features.extend(names)
         return tuple(range(len(features) - len(names), len(features)))
 
-    usual = settings.statistics is None and texture and bool(emg)
-    if names := _TEXTURE if usual else tuple(dict.fromkeys(settings.statistics or ())):
-        if not (described := emg if usual else stream.columns):
-            raise InputError(
-                f"streams.{stream.name}.statistics are for plain columns, and it has only joints."
-            )
-        sizes = {name: len(STATISTICS[name](np.zeros(8))) for name in names}
-        parts = [f"{name}{n + 1}" if size > 1 else name for name, size in sizes.items() for n in range(size)]
-        outputs = added([f"{column}.{part}" for column in described for part in parts])
+    names, described = _statistics_wanted(stream, settings, emg if texture else ())
+    if names:
+        outputs = added([f"{column}.{part}" for column in described for part in _statistic_parts(names)])
         operations.append(
             Statistics(_columns(stream, described, "statistics"), outputs, names, settings.span)
         )
@@ -49,18 +43,7 @@ def with_derived(
         columns = _columns(stream, [name for pair in neighbours.values() for name in pair], "correlations")
         operations.append(Correlations(columns, added(list(neighbours)), settings.span))
     for pair in dict.fromkeys(settings.angles):
-        joints = [name for name in pair if name in stream.joints and name != stream.root]
-        parts = list(JOINT_FEATURES) if len(joints) == 2 else ["difference"]
-        if len(joints) == 2:
-            columns = tuple(features.index(name) for joint in pair for name in stream.features_of(joint))
-        elif joints:
-            (other,) = set(pair) - set(joints)
-            cause = (
-                f"'{other}' is none of the stream's joints below the root.{suggestion(other, stream.joints)}"
-            )
-            raise InputError(f"streams.{stream.name}.angles: {cause}")
-        else:
-            columns = _columns(stream, pair, "angles")
+        columns, parts = _angle_inputs(stream, pair)
         operations.append(Angles(columns, added([f"{'~'.join(pair)}.{part}" for part in parts])))
     for number, unit in enumerate(settings.orientation, 1):
         columns = _columns(stream, [*unit.acceleration, *unit.rotation_rate], "orientation")
@@ -69,6 +52,36 @@ def with_derived(
     return replace(
         stream, features=tuple(features), derived=tuple(features[len(stream.features) :])
     ), operations
+
+
+def _statistics_wanted(
+    stream: StreamFeatures, settings: StreamSettings, emg: Sequence[str]
+) -> tuple[tuple[str, ...], Sequence[str]]:
+    """The names of the statistics, and the columns that they describe."""
+    if settings.statistics is None:
+        return _TEXTURE if emg else (), emg
+    if settings.statistics and not stream.columns:
+        raise InputError(f"streams.{stream.name}.statistics are for plain columns, and it has only joints.")
+    return tuple(dict.fromkeys(settings.statistics)), stream.columns
+
+
+def _statistic_parts(names: Sequence[str]) -> list[str]:
+    sizes = {name: len(STATISTICS[name](np.zeros(8))) for name in names}
+    return [f"{name}{n + 1}" if size > 1 else name for name, size in sizes.items() for n in range(size)]
+
+
+def _angle_inputs(stream: StreamFeatures, pair: tuple[str, str]) -> tuple[tuple[int, ...], Sequence[str]]:
+    """The columns of two joints or of two plain channels, and the names of what is made of them."""
+    joints = [name for name in pair if name in stream.joints and name != stream.root]
+    if not joints:
+        return _columns(stream, pair, "angles"), ["difference"]
+    if len(joints) == 1:
+        (other,) = set(pair) - set(joints)
+        cause = f"'{other}' is none of the stream's joints below the root.{suggestion(other, stream.joints)}"
+        raise InputError(f"streams.{stream.name}.angles: {cause}")
+    return tuple(
+        stream.features.index(name) for joint in pair for name in stream.features_of(joint)
+    ), JOINT_FEATURES
 
 
 def _neighbours(electrodes: Sequence[str]) -> dict[str, tuple[str, str]]:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from string import digits
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -16,6 +17,7 @@ from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding
 from translator.features.derived import Derivation
 from translator.features.derived_fitting import with_derived
+from translator.features.invariants import Invariant
 from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms
 from translator.features.running import Samples
 from translator.features.specification import Frames, Pipeline, Scaling, StreamFeatures
@@ -38,43 +40,29 @@ def fit_stream(
 ) -> StreamFeatures:
     """With every feature that the recipe selects; `narrowed` takes the useless ones out later.
 
-    The `unused` channels hold the answer, or may give it away. With `by_noise`, EMG is also told in short or
-    slow takes. With `texture`, it gets running statistics beside its envelope.
+    The `unused` channels hold the answer, or may give it away. With `by_noise`, EMG is also detected in
+    short or slow takes. With `texture`, it gets running statistics beside its envelope.
     """
     signals = _with_usual_channels(name, signals)
-    layout = Counter(signal.channels for signal in signals).most_common(1)[0][0]
-    first = next(signal for signal in signals if signal.channels == layout)
+    first = _with_usual_order(signals)
     if not (rate := usual_rate(signals)):
         cause = f"the file has no time column. State its rate in the recipe: `{name}: {{rate: 100}}`."
         raise InputError.at(first.source, cause)
-    # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
-    plain = [channel for channel in first.channels if channel.rpartition(".")[0] not in first.rotation_orders]
-    names = [*first.rotation_orders, *plain]
-    excluded = set(matching(settings.exclude, names, f"streams.{name}.exclude")) | {*unused}
-    chosen = [n for n in matching(settings.channels, names, f"streams.{name}.channels") if n not in excluded]
-    if labels := [n for n in chosen if is_bookkeeping(n) and n not in settings.channels]:
-        _log.warning(
-            "Leaving out %s: named like a label. To use it, list it in streams.%s.channels.",
-            some(labels),
-            name,
-        )
-        chosen = [n for n in chosen if n not in labels]
-    if not chosen:
-        raise InputError(f"streams.{name}.exclude leaves none of the stream's channels.")
+    joints, columns, plain = _select_channels(name, settings, first, unused)
     stream = StreamFeatures(
         name=name,
         rate=rate,
-        layout=layout,
-        joints=tuple(n for n in chosen if n not in plain),
+        layout=first.channels,
+        joints=joints,
         root=_root(first),
-        columns=tuple(n for n in chosen if n in plain),
+        columns=columns,
         features=(),
         operations=(),
         mirror=tuple(matching(settings.mirror or (), plain, f"streams.{name}.mirror")),
         align=settings.align,
         offset=settings.offset,
     )
-    features = (*(f for joint in stream.joints for f in stream.features_of(joint)), *stream.columns)
+    features = (*(feature for joint in joints for feature in stream.features_of(joint)), *columns)
     stream = replace(stream, features=features)
     samples = [Binding(stream, signal, False)(signal.values[:20_000]) for signal in signals if len(signal)]
     fill = np.ma.masked_invalid(_thinned(samples)).mean(axis=0, dtype=np.float64).filled(0).tolist()
@@ -88,6 +76,31 @@ def fit_stream(
     return replace(stream, operations=(bridge, *_operations(stream, settings, samples, derivations, emg)))
 
 
+def _select_channels(
+    stream: str, settings: StreamSettings, signal: Signal, unused: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...], list[str]]:
+    """The joints and the columns that the recipe selects, and all of the signal's plain columns."""
+    # A joint's position follows from the rotations above it and from the signer's build, so it is left out.
+    plain = [name for name in signal.channels if name.rpartition(".")[0] not in signal.rotation_orders]
+    names = [*signal.rotation_orders, *plain]
+    excluded = {*matching(settings.exclude, names, f"streams.{stream}.exclude"), *unused}
+    chosen = [
+        n for n in matching(settings.channels, names, f"streams.{stream}.channels") if n not in excluded
+    ]
+    chosen = _without_labels(stream, settings, chosen)
+    if not chosen:
+        raise InputError(f"streams.{stream}.exclude leaves none of the stream's channels.")
+    return tuple(n for n in chosen if n not in plain), tuple(n for n in chosen if n in plain), plain
+
+
+def _without_labels(stream: str, settings: StreamSettings, names: Sequence[str]) -> list[str]:
+    labels = [name for name in names if is_bookkeeping(name) and name not in settings.channels]
+    if labels:
+        message = "Leaving out %s: named like a label. To use it, list it in streams.%s.channels."
+        _log.warning(message, some(labels), stream)
+    return [name for name in names if name not in labels]
+
+
 def usual_rate(signals: Sequence[Signal]) -> float | None:
     rates = sorted(signal.rate for signal in signals if signal.rate)
     return rates[len(rates) // 2] if rates else None
@@ -96,16 +109,26 @@ def usual_rate(signals: Sequence[Signal]) -> float | None:
 def _with_usual_channels(stream: str, signals: Sequence[Signal]) -> list[Signal]:
     usual = Counter(frozenset(signal.channels) for signal in signals).most_common(1)[0][0]
     kept = [signal for signal in signals if frozenset(signal.channels) == usual]
+    _check_column_order(signals)
+    by_name = [signal for signal in signals if signal.named and kept[0].named]  # the others go by position
+    if rare := dict.fromkeys(name for signal in by_name for name in signal.channels if name not in usual):
+        _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), stream)
+    return kept
+
+
+def _with_usual_order(signals: Sequence[Signal]) -> Signal:
+    layout = Counter(signal.channels for signal in signals).most_common(1)[0][0]
+    return next(signal for signal in signals if signal.channels == layout)
+
+
+def _check_column_order(signals: Sequence[Signal]) -> None:
+    """A file without a header is read by position, so the files that have one must agree on the order."""
     if bare := next((signal for signal in signals if not signal.named), None):
         firsts: dict[frozenset[str], Signal] = {}
         for signal in signals:
             if (other := firsts.setdefault(frozenset(signal.channels), signal)).channels != signal.channels:
                 cause = f"it has no header, and {other.source} and {signal.source} differ in column order."
                 raise InputError.at(bare.source, f"{cause} Give every file a header, or all the same order.")
-    by_name = [signal for signal in signals if signal.named and kept[0].named]  # the others go by position
-    if rare := dict.fromkeys(name for signal in by_name for name in signal.channels if name not in usual):
-        _log.warning("Leaving out %s, which only some files of the stream '%s' have.", some(rare), stream)
-    return kept
 
 
 def matching(patterns: Sequence[str], names: Sequence[str], key: str) -> list[str]:
@@ -166,7 +189,7 @@ def _amplitudes(stream: StreamFeatures, emg: Sequence[int]) -> list[int]:
 
 
 def _emg_columns(stream: StreamFeatures, settings: StreamSettings, samples: list[Samples]) -> tuple[int, ...]:
-    """Unless the recipe says, raw EMG is told by its power above 20 Hz, where no limb moves."""
+    """Unless the recipe says, raw EMG is detected by its power above 20 Hz, where no limb moves."""
     if isinstance(settings.emg, tuple):
         return tuple(
             map(stream.features.index, matching(settings.emg, stream.columns, f"streams.{stream.name}.emg"))
@@ -222,32 +245,40 @@ def informative(pipeline: Pipeline, utterances: Sequence[Frames]) -> list[int]:
             raise InputError(
                 f"No channel of the stream '{stream.name}' ever changes. Leave it out of the recipe."
             )
-        needed = {
-            span.start + column for step in stream.derivations for column in (*step.columns, *step.outputs)
-        }
-        kept += sorted(needed.union(*own.values()))
+        kept += sorted({span.start + column for column in _coupled_columns(stream)}.union(*own.values()))
     return kept
+
+
+def _coupled_columns(stream: StreamFeatures) -> set[int]:
+    """The columns of the operations that cannot do without any one of them."""
+    columns = {column for step in stream.derivations for column in (*step.columns, *step.outputs)}
+    return columns.union(*(step.columns for step in stream.operations if isinstance(step, Invariant)))
 
 
 def narrowed(pipeline: Pipeline, kept: Collection[int]) -> Pipeline:
     """The pipeline that computes these columns of `pipeline`'s frames, and needs no other channel."""
-    streams = []
-    for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
-        own = [column - span.start for column in sorted(kept) if span.start <= column < span.stop]
-        features = tuple(stream.features[column] for column in own)
-        channels = set(map(stream.channel_of, features))
-        operations = (_narrowed_operation(operation, own) for operation in stream.operations)
-        streams.append(
-            replace(
-                stream,
-                joints=tuple(joint for joint in stream.joints if joint in channels),
-                columns=tuple(column for column in stream.columns if column in channels),
-                features=features,
-                derived=tuple(name for name in stream.derived if name in features),
-                operations=tuple(operation for operation in operations if operation),
-            )
+    streams = [
+        _narrowed_stream(
+            stream, [column - span.start for column in sorted(kept) if span.start <= column < span.stop]
         )
+        for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True)
+    ]
     return replace(pipeline, streams=tuple(streams))
+
+
+def _narrowed_stream(stream: StreamFeatures, kept: list[int]) -> StreamFeatures:
+    features = tuple(stream.features[column] for column in kept)
+    channels = set(map(stream.channel_of, features))
+    operations = (_narrowed_operation(operation, kept) for operation in stream.operations)
+    return replace(
+        stream,
+        joints=tuple(joint for joint in stream.joints if joint in channels),
+        columns=tuple(column for column in stream.columns if column in channels),
+        features=features,
+        derived=tuple(name for name in stream.derived if name in features),
+        sensors=tuple(sensor for sensor in stream.sensors if channels.issuperset(sensor.channels)),
+        operations=tuple(filter(None, operations)),
+    )
 
 
 def _narrowed_operation(operation: Operation, kept: list[int]) -> Operation | None:
@@ -255,16 +286,19 @@ def _narrowed_operation(operation: Operation, kept: list[int]) -> Operation | No
         return Bridge(tuple(operation.fill[column] for column in kept))
     if isinstance(operation, Median):
         return operation
-    if isinstance(operation, Derivation):
-        if not {*operation.columns, *operation.outputs} <= set(kept):
+    if isinstance(operation, Derivation | Invariant):  # it needs all of its columns
+        keys = ("columns", "outputs") if isinstance(operation, Derivation) else ("columns",)
+        try:
+            moved: dict[str, Any] = {key: tuple(map(kept.index, getattr(operation, key))) for key in keys}
+        except ValueError:
             return None
-        moved = (tuple(map(kept.index, own)) for own in (operation.columns, operation.outputs))
-        return replace(operation, columns=next(moved), outputs=next(moved))
+        return replace(operation, **moved)
     places = [place for place, column in enumerate(operation.columns) if column in kept]
-    columns = tuple(kept.index(operation.columns[place]) for place in places)
-    if isinstance(operation, Log) and columns:
+    if not (columns := tuple(kept.index(operation.columns[place]) for place in places)):
+        return None
+    if isinstance(operation, Log):
         return Log(columns, tuple(operation.floors[place] for place in places))
-    return replace(operation, columns=columns) if columns else None
+    return replace(operation, columns=columns)
 
 
 def fit_scaling(pipeline: Pipeline, utterances: Sequence[Frames], differences: bool) -> Scaling:

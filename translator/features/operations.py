@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from translator.features.derived import Angles, Correlations, Derivation, Orientation, Statistics
+from translator.features.invariants import Affine, Invariant, Tilt, Unroll
 from translator.features.running import Running, Samples
 
 _NOTCH_QUALITY = 10  # wide enough to settle within a tenth of a second
@@ -66,7 +67,7 @@ class Rms:
 
 @dataclass(frozen=True)
 class Log:
-    """`log(x + floor)` on some columns, which turns an electrode's gain into an offset."""
+    """`log(max(x, 0) + floor)` on some columns, which turns an electrode's gain into an offset."""
 
     columns: tuple[int, ...]
     floors: tuple[float, ...]
@@ -85,7 +86,7 @@ class Median:
         return _Smoothing(max(0, round((self.seconds * rate - 1) / 2)))
 
 
-Operation = Bridge | Filter | Rms | Log | Median | Derivation
+Operation = Bridge | Filter | Rms | Log | Median | Derivation | Invariant
 OPERATIONS: dict[str, type[Operation]] = {
     "bridge": Bridge,
     "filter": Filter,
@@ -96,6 +97,9 @@ OPERATIONS: dict[str, type[Operation]] = {
     "correlations": Correlations,
     "angles": Angles,
     "orientation": Orientation,
+    "tilt": Tilt,
+    "unroll": Unroll,
+    "affine": Affine,
 }
 
 
@@ -166,7 +170,7 @@ class _Logging(Running):
         self.columns, self.floors = columns, floors
 
     def push(self, samples: Samples) -> Samples:
-        samples[:, self.columns] = np.log(samples[:, self.columns] + self.floors)
+        samples[:, self.columns] = np.log(np.maximum(samples[:, self.columns], 0) + self.floors)
         return samples
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from translator.features.derived import Derivation
 from translator.features.operations import Filter, Operation, operation_from_json, operation_to_json, tuples
 from translator.features.rotations import JOINT_FEATURES, ROOT_FEATURES
+from translator.features.sensors import Sensor
 
 Frames = NDArray[np.float32]  # (frames, features), on the shared clock
 
@@ -32,6 +33,7 @@ class StreamFeatures:
     label: str = ""  # the channel of `layout` that held the labels, which new input need not have
     derived: tuple[str, ...] = ()  # the last of `features`, which operations make of the others
     takes: str = ""  # as `label`, the channel that numbered the takes
+    sensors: tuple[Sensor, ...] = ()  # among `columns`, as the device sends them
 
     def features_of(self, joint: str) -> list[str]:
         return [f"{joint}.{part}" for part in (ROOT_FEATURES if joint == self.root else JOINT_FEATURES)]
@@ -130,7 +132,11 @@ class Pipeline:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Pipeline:
         streams = [
-            {**stream, "operations": [operation_from_json(step) for step in stream["operations"]]}
+            {
+                **stream,
+                "operations": [operation_from_json(step) for step in stream["operations"]],
+                "sensors": [Sensor(**tuples(sensor)) for sensor in stream.get("sensors", ())],
+            }
             for stream in fields["streams"]
         ]
         return cls(tuple(StreamFeatures(**tuples(stream)) for stream in streams), fields["frame_rate"])

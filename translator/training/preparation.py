@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from translator.corpora.splits import Fold
 from translator.errors import InputError, some
 from translator.features.fitting import fit_scaling, informative, narrowed, usual_rate
 from translator.features.specification import Pipeline, StreamFeatures
+from translator.features.wearing import Take, with_sensors
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 from translator.signal import Recording, Signal
@@ -25,6 +26,7 @@ from translator.training.leakage import warn_of_leaks
 from translator.training.reading import read_frames, survey, with_stated_rates
 from translator.training.tasks import task_of
 from translator.training.tasks.base import Task
+from translator.training.wearings import wearings_of
 from translator.utterance import Utterance
 
 _log = logging.getLogger(__name__)
@@ -38,8 +40,8 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
     if parent:
         task.check_parent(recipe, parent)
     tokenizer = train_tokenizer(recipe.units, task.training_texts(recipe, fold.train), recipe.subwords)
-    sample = survey(recipe, fold.train)
-    streams = _fit_streams(task, recipe, sample, parent)
+    sample, wearings = survey(recipe, fold.train), wearings_of(fold.train)
+    streams = _fit_streams(task, recipe, sample, wearings, parent)
     durations = task.durations(recipe, tokenizer, _timed_texts(recipe, streams[0], sample))
     pipeline = Pipeline(
         streams, recipe.features.frame_rate or task.frame_rate(recipe, durations, streams[0].rate)
@@ -74,7 +76,7 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
 
 
 def _fit_streams(
-    task: Task, recipe: Recipe, sample: Sample, parent: Model | None
+    task: Task, recipe: Recipe, sample: Sample, wearings: Mapping[str, str], parent: Model | None
 ) -> tuple[StreamFeatures, ...]:
     label, takes = ("", "") if parent else answer_channels(recipe, sample[0][0])
     label_keys = {
@@ -86,17 +88,26 @@ def _fit_streams(
         if parent:
             stream = parent.pipeline.streams[number]
             stream = replace(stream, rate=usual_rate(signals) or stream.rate)
-        elif number == 0:
-            stream = task.fit_stream(recipe, name, signals, _channels_among(label_keys, signals))
-            stream = replace(stream, label=label, takes=takes)
-        else:  # another device's logger may write the labels too, but not at the same position
-            with_header = [signal for signal in signals if signal.named]
-            stream = task.fit_stream(recipe, name, signals, _channels_among(label_keys, with_header))
+        else:
+            # Another device's logger may write the labels too, but not at the same position.
+            comparable = [signal for signal in signals if signal.named or number == 0]
+            stream = task.fit_stream(recipe, name, signals, _channels_among(label_keys, comparable))
+            stream = with_sensors(stream, settings, _takes(sample, name, wearings))
         optional = number > 0 and recipe.augmentation.stream_dropout > 0
         streams.append(replace(stream, optional=optional, offset=settings.offset))
         if stream.emg:
             _log.info("Taking as raw EMG: %s.", some(stream.emg))
+    if not parent:
+        streams[0] = replace(streams[0], label=label, takes=takes)
     return tuple(streams)
+
+
+def _takes(sample: Sample, stream: str, wearings: Mapping[str, str]) -> list[Take]:
+    return [
+        Take(recording.streams[stream], wearings.get(row.id, ""), row.hand == "left")
+        for row, recording in sample
+        if stream in recording.streams
+    ]
 
 
 def _channels_among(keys: Collection[str], signals: Sequence[Signal]) -> set[str]:
