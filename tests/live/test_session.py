@@ -108,13 +108,19 @@ def test_a_needed_file_that_ends_early_gives_what_decode_gives(
 
 
 def test_a_second_source_that_does_not_fit_is_an_error_and_a_missing_one_a_warning(
-    translate, live, toy_run, session, peer, tmp_path
+    translate, live, toy_run, session, peer, patient, tmp_path
 ):
     (other := tmp_path / "other.csv").write_text("x,y,z\n" + "1,2,3\n3,5,4\n" * 500)
     refused = translate("live", session, f"emg={other}", "--model", toy_run.model, "--speed", 0, "--port", 0)
     assert refused.code == 2 and "other.csv: lacks the channels" in refused.err
-    with live(f"axis://{peer().address}", "--model", toy_run.model) as running:
-        assert "add emg=SOURCE" in running.client().await_state(lambda s: s["warnings"])["warnings"][0]
+    axis = peer()
+    with live(f"axis://{axis.address}?rate=60", "--model", toy_run.model) as running:
+        client = running.client()
+        axis.send(axis_frames(translator.read(session)))
+        client.next("final")
+        client.ask("resume")
+        assert "add emg=SOURCE" in client.state["warnings"][0]
+        assert not any("beside a file" in warning for warning in client.state["warnings"])
 
 
 def test_a_stream_that_comes_back_is_used_again_and_nothing_piles_up(toy_run, session, decoded):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from translator.cli.live import Hand, ModelPath, Sources, Speed, feed_for
+from translator.cli.live import Hand, ModelPath, Sources, Speed, feed_for, warn_of_missing_streams
 from translator.cli.model_choice import choose_model
 from translator.cli.record import Countdown, Duration, Pause
 from translator.errors import InputError
@@ -58,20 +58,23 @@ def command(
     from translator.live.enrolment.session import Enrolment
     from translator.live.recorder.prompts import read_prompts
     from translator.live.recorder.recorder import Timing
+    from translator.live.warning_log import collect_warnings
 
     check_target(chosen, out, overwrite)
     manifest = takes or out.parent / f"{out.stem}_takes" / "manifest.csv"
     enrolment = Enrolment(chosen, manifest, signer, hand, read_prompts(prompts) if prompts else ())
     with closing(feed_for(given, enrolment.model, speed)) as feed:
         plan = enrolment.plan(repeats, test_takes, again or ())
+        warn_of_missing_streams(enrolment.model, feed)
         finished = not plan or enrolment.record(feed, plan, Timing(countdown, duration, pause))
     if not finished:
         _log.info("Stopped. The takes are kept in %s, and the same command continues.", manifest)
         return
     if not (enrolment.fitted_takes() and enrolment.test_takes()):
         raise InputError.at(manifest, "too many prompts were skipped. Run the same command again.")
-    adapt(chosen, manifest, out, use_texts=True, overwrite=overwrite)
-    _report(enrolment, chosen, out)
+    with collect_warnings(lambda _: None, devices=True):  # each only once, and none about missing files
+        adapt(chosen, manifest, out, use_texts=True, overwrite=overwrite)
+        _report(enrolment, chosen, out)
 
 
 def _report(enrolment: Enrolment, original: Path, adapted: Path) -> None:

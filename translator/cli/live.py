@@ -105,8 +105,8 @@ def command(
         session = Session(feed, loaded, catalog, outputs, hand, ranges)
         devices = not all(source.file for source in given)
         stack.enter_context(collect_warnings(session.warnings.append, devices))
-        for name in sorted(loaded.layouts.keys() - feed.devices.keys()) if devices else ():
-            _log.warning("Continuing without the model's stream '%s'. To use it, add %s=SOURCE.", name, name)
+        if devices:
+            warn_of_missing_streams(loaded, feed)
         stack.enter_context(on_interrupt(session.stop))
         stack.enter_context(_low_latency())
         server.start(session.handle_command)
@@ -150,6 +150,11 @@ def feed_for(given: list[Source], model: ActiveModel, speed: float) -> Feed:
         for source in for_streams(given, list(streams))
     ]
     return Feed(sources, {name: stream.rate for name, stream in streams.items()}, speed)
+
+
+def warn_of_missing_streams(model: ActiveModel, feed: Feed) -> None:
+    for name in sorted(model.layouts.keys() - feed.devices.keys()):
+        _log.warning("Continuing without the model's stream '%s'. To use it, add %s=SOURCE.", name, name)
 
 
 def _print_links(server: Server) -> None:

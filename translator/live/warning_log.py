@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # What a Stream says of files that do not match. A device that is absent is reported as such.
-_ABOUT_FILES = ("Are its rate and offset right?", "A file's is looked for")
+_ABOUT_FILES = ("Are its rate and offset right?", "It is looked for beside a file")
 
 
 class _WarningCollector(logging.Handler):
