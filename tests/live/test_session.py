@@ -272,7 +272,7 @@ def test_a_glove_with_other_columns_than_were_named_is_a_fault_until_the_right_o
         client.next("final")
         running.device.hang_up()
         running.device.send(b"1,2\n3,5\n" * 20)
-        client.await_state(lambda state: "channels= has 6 names" in state["devices"][0]["detail"])
+        client.await_state(lambda state: "6 names, but a line has 2" in state["devices"][0]["detail"])
         running.device.hang_up()
         running.device.send(lines(signing("two"), header=False))
         client.next("final")
