@@ -7,7 +7,16 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from translator.errors import InputError, some, suggestion
 
@@ -61,9 +70,15 @@ class FormatSettings(BaseModel):
     rows: Annotated[str, Field(min_length=1)] | None = None  # only those with this tag; `*` for all
     pattern: Pattern | None = None  # its groups are the values
     max_gap: Annotated[float, Field(ge=0, le=3600)] | None = None  # seconds; a longer jump is left out
+    # Set when a model of release 0.1 is opened: the channels that it saw in its training files.
+    trained_on: tuple[str, ...] | None = None
+
+    @model_serializer(mode="wrap")
+    def _only_given(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in handler(self).items() if value is not None}
 
 
-FORMAT_KEYS = tuple(FormatSettings.model_fields)
+FORMAT_KEYS = tuple(key for key in FormatSettings.model_fields if key != "trained_on")
 
 
 class ReadSettings(FormatSettings):
@@ -72,7 +87,6 @@ class ReadSettings(FormatSettings):
     stream: str = ""
     channels: tuple[str, ...] = ("*",)
     exclude: tuple[str, ...] = ()
-    trained_on: tuple[str, ...] = ()  # the channels that a model of release 0.1 saw in its training files
     legacy: bool = False  # keep counters, and leave prefixes and framing unread, as release 0.1 did
 
     @classmethod
@@ -86,6 +100,17 @@ class ReadSettings(FormatSettings):
             return any(p == channel or fnmatchcase(channel.casefold(), p.casefold()) for p in patterns)
 
         return matches(self.channels) and not matches(self.exclude)
+
+
+def format_value(key: str, text: str) -> Any:
+    """A value on the command line. It is not YAML, in which `,` and `[0-9]` would mean something else."""
+    if key == "columns" and text:
+        return [_unquoted(name.strip()) for name in re.sub(r"^\[(.*)\]$", r"\1", text).split(",")]
+    return None if text in ("", "null") else _unquoted(text)
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 2 and text[0] == text[-1] in "'\"" else text
 
 
 def parse_format(given: Mapping[str, Any], source: str) -> FormatSettings:

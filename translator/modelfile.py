@@ -47,6 +47,13 @@ class ModelFile:
     weights: Mapping[str, NDArray[Any]]
     parts: Mapping[str, Any]  # JSON, by the name of the part that it rebuilds
 
+    def recipe(self) -> dict[str, Any]:
+        """Release 0.1 stored no `format`. Its streams get one with which files give the channels of then."""
+        recipe, streams = self.parts["recipe"], dict(self.parts["recipe"]["streams"])
+        for stream in self.parts["features"]["streams"]:
+            streams[stream["name"]] = {"format": {"trained_on": stream["layout"]}, **streams[stream["name"]]}
+        return {**recipe, "streams": streams}
+
     def summary(self) -> dict[str, Any]:
         recipe, features = self.parts["recipe"], self.parts["features"]
         return {

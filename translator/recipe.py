@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from translator.format_settings import Encoding, FormatSettings, ReadSettings
+
 Share = Annotated[float, Field(ge=0, le=1)]
 Seconds = Annotated[float, Field(ge=0, le=600)]
 Hertz = Annotated[float, Field(gt=0, le=1e6)]
@@ -112,6 +114,7 @@ class SensorSettings(Settings):
 
 class StreamSettings(Settings):
     rate: Hertz | None = None  # used only where the files carry none
+    format: FormatSettings = FormatSettings()
     channels: Names = ("*",)  # joints or columns, by name or pattern
     exclude: Names = ()
     emg: bool | Names | None = None  # which channels are raw EMG
@@ -325,6 +328,7 @@ class TuningSettings(Settings):
 
 class Recipe(Settings):
     manifest: Path | None = None
+    encoding: Encoding | None = None  # of the manifest
     corpus: str | None = None
     data: Path | None = None
     simulation: SimulationSettings = SimulationSettings()
@@ -350,6 +354,16 @@ class Recipe(Settings):
     ablations: dict[str, Annotated[dict[Choice, dict[str, Any] | None], Field(min_length=1)]] = Field(
         default={}
     )
+
+    @property
+    def formats(self) -> dict[str, ReadSettings]:
+        """By stream, what a reader of its files needs to know."""
+        return {
+            name: ReadSettings.of(
+                stream.format, stream=name, channels=stream.channels, exclude=stream.exclude
+            )
+            for name, stream in self.streams.items()
+        }
 
     @property
     def task(self) -> TaskName:

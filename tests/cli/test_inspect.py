@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from translator.corpora.checks import plots
 from translator.corpora.checks.plots import _outline
 from translator.corpora.importers import prepare
 from translator.corpora.manifest.reader import write_manifest
@@ -152,3 +153,27 @@ def test_csv_replaces_no_other_stream_and_no_manifest(translate, tmp_path, name,
     (tmp_path / name).write_text(text)
     outcome = translate("inspect", tmp_path / "s.csv", "--csv", tmp_path / name)
     assert (outcome.code, (tmp_path / name).read_text()) == (2, text)
+
+
+def test_spans_of_a_file_without_a_rate_are_cut_by_the_given_one(translate, tmp_path, monkeypatch):
+    titles = []
+    monkeypatch.setattr(plots, "write_plot", lambda _, panels: titles.append([each.title for each in panels]))
+    np.savetxt(tmp_path / "a.csv", np.random.default_rng(0).normal(size=(200, 2)), delimiter=",")
+    (tmp_path / "m.csv").write_text("id,text,glove,start,end\nx,yes,a.csv,0,1\ny,no,a.csv,1,3\n")
+    arguments = ("inspect", tmp_path / "m.csv", "--json", "--plot", tmp_path / "a.png")
+    assert "give --rate" in translate(*arguments).err
+    facts = json.loads(translate(*arguments, "--rate", "50").out)
+    assert (facts["shortest"], facts["longest"], facts["streams"]["glove"]["frames"]) == (1, 2, 150)
+    assert [[title[:12] for title in plot] for plot in titles] == [
+        ["All of a.csv"],
+        ["x, glove: ye", "y, glove: no"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [("format.skp=2", "Did you mean 'skip'"), ("rat=5", "'rate'"), ("rate=0", "not '0'")],
+)
+def test_a_wrong_setting_is_named(translate, take, setting, message):
+    outcome = translate("inspect", take, "--set", setting)
+    assert outcome.code == 2 and message in outcome.err

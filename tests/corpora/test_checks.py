@@ -69,7 +69,8 @@ def test_spans_of_one_file_are_not_copies(corpus, rated):
         (corpus / "0.csv").write_text("a,b\n1,2\n4,1\n2,3\n")
     (corpus / "manifest.csv").write_text("id,text,glove,start,end\nx,yes,0.csv,0,0.4\ny,no,0.csv,0.5,1\n")
     check = check_corpus(read_manifest(corpus / "manifest.csv"))
-    assert (check.findings, check.durations) == ((), {"x": 0.4, "y": 0.5} if rated else {})
+    expected = ([], {"x": 0.4, "y": 0.5}) if rated else (["uncut"], {})
+    assert ([finding.kind for finding in check.findings], check.durations) == expected
 
 
 def lab_findings(folder, change=lambda take, values: values, emg=lambda take: 200, text=lambda take: "yes"):

@@ -32,7 +32,8 @@ def test_the_serial_monitors_timestamps_are_a_clock(table, separator):
 
 
 @pytest.mark.parametrize(
-    ("row", "header"), [("{a};{b}|{b};{c}", ""), ('{a},"[{b}, {c}]"', "x,acc"), ("{a},0x{b:X}", "x,y")]
+    ("row", "header"),
+    [("{a};{b}|{b};{c}", ""), ('{a},"[{b}, {c}]"', "x,acc"), ("{a},0x{b:X}", "x,y"), ("{a},({b})", "x,y")],
 )
 def test_numbers_are_not_dropped_as_text(table, row, header):
     with pytest.raises(InputError, match=r"looks like several values or a coded one.*format\.pattern"):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from translator.corpora.manifest.reader import read_manifest
 from translator.errors import InputError
 from translator.format_settings import ReadSettings
 from translator.formats.reader import layout_of, read, read_table
@@ -127,3 +128,10 @@ def test_a_model_of_release_01_finds_its_channels(captures, name, channels, firs
     signal = read(captures / name, ReadSettings(trained_on=channels))
     assert (list(signal.channels), "release 0.1" in " ".join(signal.warnings)) == (channels, True)
     np.testing.assert_array_equal(signal.values[0], first)
+
+
+def test_a_manifest_in_another_code_page_is_not_garbled_silently(captures, caplog):
+    manifest = read_manifest(captures / "manifest_cp1256.csv", encoding="cp1256")
+    assert (manifest.utterances[0].text, caplog.text) == ("سلام دوست من", "")
+    read_manifest(captures / "manifest_cp1256.csv")
+    assert "(cp1252) was assumed" in caplog.text and "`encoding`" in caplog.text

@@ -29,6 +29,7 @@ CLOCKS = {
     "t": ("t", STEPS / 1000, 1000),
     "rounded seconds": ("Time (s)", np.round(STEPS / 60, 3), 60),
     "coarsely rounded seconds": ("time", np.round(STEPS / 120, 2), 120),
+    "rounded nearly to a step": ("time", np.floor(np.arange(400) / 0.9) / 100, 90),
     "three rows": ("time", [0, 0.017, 0.033], 60),
     "an odd rate": ("time", STEPS / 148.148, 148.148),
     "stated milliseconds": ("time_ms", STEPS, 1000),

@@ -48,6 +48,7 @@ def test_arrays_of_two_rates_must_be_chosen(document):
     with pytest.raises(InputError, match=r"differ in length.*format\.rows"):
         document(value)
     assert (document(value, {"rows": "emg"}).rate, len(document(value, {"rows": "acc"}))) == (50, 20)
+    assert document(value, ReadSettings(stream="emg")).channels == ("data1", "data2", "data3")
     assert document(value, ReadSettings(channels=["acc*"])).values.tolist() == ROWS[:20]
 
 

@@ -22,7 +22,7 @@ def files(tmp_path):
 @pytest.fixture
 def opened(monkeypatch):
     paths, read_chunks = [], loading.read_chunks
-    monkeypatch.setattr(loading, "read_chunks", lambda path: paths.append(path) or read_chunks(path))
+    monkeypatch.setattr(loading, "read_chunks", lambda path, _: paths.append(path) or read_chunks(path))
     return paths
 
 

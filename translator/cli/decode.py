@@ -135,13 +135,14 @@ def _decoded(
 ) -> Iterator[Transcript | InputError]:
     """A bad file or row does not keep the others from being decoded."""
     from translator.corpora.manifest.reader import read_manifest
+    from translator.recognizer.recognizer import engine_of
 
     sources: Sequence[Any] = [path]
     try:
         if is_manifest:
-            names = recognizer.streams
+            names, encoding = recognizer.streams, engine_of(recognizer).model.recipe.encoding
             sources = read_manifest(
-                path, names, optional=names[1:], need_text=False, check_files=False
+                path, names, optional=names[1:], need_text=False, check_files=False, fallback=encoding
             ).utterances
     except InputError as error:
         yield error

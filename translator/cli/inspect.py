@@ -7,7 +7,7 @@ import json
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,10 +17,13 @@ import typer
 from translator.errors import InputError, located, some
 
 if TYPE_CHECKING:
+    from translator.cli.inspect_settings import Settings
     from translator.corpora.checks.corpus import CorpusCheck
     from translator.corpora.checks.findings import Finding
     from translator.corpora.checks.plots import Panel
+    from translator.corpora.checks.survey import Survey
     from translator.signal import Signal
+    from translator.utterance import Utterance
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +43,10 @@ _UNITS = {
 
 def command(
     given: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A recording, a manifest, a model, or a device's URL.")
+        str,
+        typer.Argument(
+            metavar="INPUT", help="A recording, a manifest, a recipe, a model, or a device's URL."
+        ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     table: Annotated[
@@ -50,28 +56,53 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the signals, as .png, .svg or .pdf.")
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Read with a stream's setting, as in format.skip=2."),
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The frames a second of files that state no rate.")
+    ] = None,
 ) -> None:
     """What a recording, a manifest or a model holds, and what is wrong with it."""
-    from translator.corpora.manifest.reader import is_manifest
-    from translator.live.sources.probe import is_device
+    from translator.cli.inspect_settings import is_recipe, parse_settings, recipe_settings
 
-    path = Path(given)
-    is_model = path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file()
-    kind = "model" if is_model else "manifest" if is_manifest(path) else "recording"
-    kind = "device" if is_device(given) else kind
+    path, kind = Path(given), _kind(given)
+    assignments = [*(assignments or ()), *([] if rate is None else [f"rate={rate}"])]
     _check_outputs(path, kind, table, plot)
+    if assignments and kind in ("device", "model"):
+        raise InputError.at(
+            given, "--set and --rate are for files. A URL takes the keys itself, as in ?skip=2."
+        )
     if kind == "device":
         facts = _device(given, table, plot)
     elif kind == "model":
         from translator.modelfile import read_model
 
         facts = read_model(path).summary()
+    elif kind == "manifest":
+        settings = recipe_settings(path, assignments) if is_recipe(path) else parse_settings(assignments)
+        facts = _manifest(settings.manifest or path, settings, plot)
     else:
-        facts = _manifest(path, plot) if kind == "manifest" else _recording(path, table, plot)
+        facts = _file(path, parse_settings(assignments), table, plot)
     facts = {"kind": kind, **facts}
     print(json.dumps(facts, ensure_ascii=False) if as_json else "\n".join(_lines(facts)))
     if facts.get("unreadable"):
         raise typer.Exit(2)
+
+
+def _kind(given: str) -> str:
+    """A recipe stands for its manifest."""
+    from translator.cli.inspect_settings import is_recipe
+    from translator.corpora.manifest.reader import is_manifest
+    from translator.live.sources.probe import is_device
+
+    path = Path(given)
+    if is_device(given):
+        return "device"
+    if path.suffix.lower() == ".safetensors" or (path / "model.safetensors").is_file():
+        return "model"
+    return "manifest" if is_recipe(path) or is_manifest(path) else "recording"
 
 
 def _check_outputs(path: Path, kind: str, table: Path | None, plot: Path | None) -> None:
@@ -97,20 +128,33 @@ def _device(url: str, table: Path | None, plot: Path | None) -> dict[str, Any]:
     from translator.live.sources.probe import listen
 
     signal, facts = listen(url)
-    return {**_recording(signal, table, plot), **facts}
+    return {**_recording(signal.source, partial(iter, [signal]), table, plot), **facts}
 
 
-def _recording(source: Path | Signal, table: Path | None, plot: Path | None) -> dict[str, Any]:
+def _file(path: Path, settings: Settings, table: Path | None, plot: Path | None) -> dict[str, Any]:
+    from translator.formats.loading import open_streams
+    from translator.formats.reader import layout_of
+    from translator.utterance import Utterance
+
+    if table and table.exists() and path.exists() and table.samefile(path):
+        raise InputError.at(table, "--csv needs the name of a file other than the recording.")
+    stream = next(filter(None, settings.streams), "")
+    rates, formats = {stream: settings.rate(stream)}, {stream: settings.format(stream)}
+    row = Utterance("", {stream: path})
+    facts = _recording(path.name, lambda: open_streams(row, rates, formats)[stream], table, plot)
+    return {**facts, "format": layout_of(path, formats[stream])}
+
+
+def _recording(
+    name: str, chunks: Callable[[], Iterator[Signal]], table: Path | None, plot: Path | None
+) -> dict[str, Any]:
     from translator.corpora.checks.plots import Panel, write_plot
     from translator.corpora.checks.survey import Survey
-    from translator.formats.reader import read_chunks
     from translator.storage import replacing
 
-    path, name = (source, source.name) if isinstance(source, Path) else (Path(source.source), source.source)
-    chunks = partial(read_chunks, source) if isinstance(source, Path) else partial(iter, [source])
     if table is None:
         survey = Survey(chunks())
-    elif table.exists() and (not table.is_file() or (path.exists() and table.samefile(path))):
+    elif table.exists() and not table.is_file():
         raise InputError.at(table, "--csv needs the name of a file other than the recording.")
     else:
         with replacing(table) as temporary:
@@ -149,20 +193,26 @@ def _written(chunks: Iterable[Signal], path: Path) -> Iterator[Signal]:
             yield chunk
 
 
-def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
-    from dataclasses import asdict
-
+def _manifest(path: Path, settings: Settings, plot: Path | None) -> dict[str, Any]:
     from translator.corpora.checks.corpus import check_corpus
     from translator.corpora.checks.plots import write_plot
     from translator.corpora.manifest.reader import read_manifest
-    from translator.text.words import split_words
 
-    manifest = read_manifest(path, need_text=False, check_files=False)
-    check = check_corpus(manifest)
+    streams = list(settings.streams) if settings.manifest else None
+    manifest = read_manifest(path, streams, need_text=False, check_files=False, encoding=settings.encoding)
+    for name in settings.streams.keys() - {"", *manifest.streams}:
+        raise InputError.at(path, f"it has no stream '{name}', only {some(manifest.streams)}.")
+    rates = {name: settings.rate(name) for name in manifest.streams}
+    check = check_corpus(manifest, rates, {name: settings.format(name) for name in manifest.streams})
     _log_findings(check.findings)
     if plot and (panels := _panels(check)):
         write_plot(plot, panels)
-    rows, durations = manifest.utterances, list(check.durations.values())
+    return {**_row_counts(manifest.utterances), **_checked(check)}
+
+
+def _row_counts(rows: Sequence[Utterance]) -> dict[str, Any]:
+    from translator.text.words import split_words
+
     words = Counter(word for row in rows for word in split_words(row.text or ""))
     return {
         "utterances": len(rows),
@@ -172,10 +222,24 @@ def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
         "texts": len({row.text for row in rows if row.text}),
         "words": words.total(),
         "vocabulary": dict(words.most_common()),
+    }
+
+
+def _checked(check: CorpusCheck) -> dict[str, Any]:
+    """A stream's `format` is that of its first readable file."""
+    from dataclasses import asdict
+
+    from translator.formats.reader import layout_of
+
+    durations, streams = list(check.durations.values()), {}
+    for name, summary in check.streams.items():
+        first = check.surveyed[name][0][0].files[name]
+        streams[name] = {**asdict(summary), "format": layout_of(first, check.reading.formats[name])}
+    return {
         "duration": sum(durations) if durations else None,
         "shortest": min(durations, default=None),
         "longest": max(durations, default=None),
-        "streams": {name: asdict(summary) for name, summary in check.streams.items()},
+        "streams": streams,
         "unreadable": list(dict.fromkeys(i for f in check.findings if f.kind == "unreadable" for i in f.ids)),
         "warnings": list(dict.fromkeys(finding.message for finding in check.findings)),
     }
@@ -183,21 +247,24 @@ def _manifest(path: Path, plot: Path | None) -> dict[str, Any]:
 
 def _panels(check: CorpusCheck) -> list[Panel]:
     """The first row of each kind of finding, then rows from all over the manifest, with all their streams."""
-    from translator.corpora.checks.corpus import chunks_of
-    from translator.corpora.checks.findings import is_cut
-    from translator.corpora.checks.plots import Panel
-
     ids = list(dict.fromkeys(row.id for surveyed in check.surveyed.values() for row, _ in surveyed))
     first = {f.kind: f.ids[0] for f in reversed(check.findings) if f.ids and f.kind != "unreadable"}
     chosen = dict.fromkeys([*reversed(first.values()), *ids[:: max(1, len(ids) // _MOST_DRAWN)]])
     order = {name: place for place, name in enumerate(list(chosen)[:_MOST_DRAWN])}
     drawn = [(r, name, s) for name, surveyed in check.surveyed.items() for r, s in surveyed if r.id in order]
-    panels = []
-    for row, stream, survey in sorted(drawn, key=lambda each: order[each[0].id]):
-        kinds = dict.fromkeys(finding.kind for finding in check.findings if row.id in finding.ids)
-        title = f"{row.id}, {stream}" + (f" [{', '.join(kinds)}]" if kinds else "") + f": {row.text or ''}"
-        panels.append(Panel(title, partial(chunks_of, row, stream, is_cut(row, survey)), survey))
-    return panels
+    panels = (_panel(check, *each) for each in sorted(drawn, key=lambda each: order[each[0].id]))
+    return list({panel.title: panel for panel in panels}.values())
+
+
+def _panel(check: CorpusCheck, row: Utterance, stream: str, survey: Survey) -> Panel:
+    from translator.corpora.checks.findings import is_cut
+    from translator.corpora.checks.plots import Panel
+
+    kinds = dict.fromkeys(finding.kind for finding in check.findings if row.id in finding.ids)
+    title = f"{row.id}, {stream}" + (f" [{', '.join(kinds)}]" if kinds else "") + f": {row.text or ''}"
+    if not (cut := is_cut(row, survey)):
+        title = f"All of {row.files[stream].name}, {stream}: without a rate, it cannot be cut into its rows"
+    return Panel(title, partial(check.reading.chunks, row, stream, cut), survey)
 
 
 def _log_findings(findings: Iterable[Finding]) -> None:
@@ -219,7 +286,8 @@ def _log_findings(findings: Iterable[Finding]) -> None:
 def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
     width = max(map(len, facts))
     for key, value in facts.items():
-        if key == "warnings" or (isinstance(value, (list, tuple, dict)) and not value):
+        value = _in_use(value or {}) if key == "format" else value
+        if key == "warnings" or value in ([], (), {}):
             continue
         if isinstance(value, list) and all(isinstance(each, dict) for each in value):
             value = {str(number): each for number, each in enumerate(value, 1)}
@@ -230,6 +298,16 @@ def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
             yield from _lines(value, indent + "  ")
         else:
             yield f"{indent}{key.replace('_', ' '):{width}}  {_shown(value, _UNITS.get(key, ''))}"
+
+
+def _in_use(layout: Mapping[str, Any]) -> dict[str, Any]:
+    """Marks and patterns are quoted, as they would be in a recipe."""
+    quoted = ("separator", "decimal", "pattern")
+    return {
+        key: f"'{value}'".replace("\t", "tab") if key in quoted else value
+        for key, value in layout.items()
+        if value
+    }
 
 
 def _shown(value: Any, unit: str = "") -> str:

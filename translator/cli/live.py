@@ -138,7 +138,7 @@ def _low_latency() -> Iterator[None]:
 
 
 def feed_for(given: list[Source], model: ActiveModel, speed: float) -> Feed:
-    """Files start where the model's recipe says, as they do in `decode`."""
+    """Sources are read with the model's `format`, and files start where its recipe says, as in `decode`."""
     from translator.live.sources.feed import Feed
     from translator.live.sources.urls import for_streams
 
@@ -149,6 +149,7 @@ def feed_for(given: list[Source], model: ActiveModel, speed: float) -> Feed:
         else source
         for source in for_streams(given, list(streams))
     ]
+    sources = [source.with_format(model.model.recipe.formats[source.stream]) for source in sources]
     return Feed(sources, {name: stream.rate for name, stream in streams.items()}, speed)
 
 

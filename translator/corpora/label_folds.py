@@ -18,7 +18,6 @@ from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.corpora.splits import Fold, Rows, make_folds
 from translator.errors import InputError, located, some
 from translator.formats.reader import sign_ends
-from translator.formats.table.gloves import SIGN
 from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
@@ -31,14 +30,13 @@ Piece = tuple[Utterance, Utterance]  # with the row that it was cut from
 
 def isolated_pieces(manifest: Manifest, recipe: Recipe) -> list[Piece]:
     """Rows of one label each: cut where the label changes, or at the boundary marks of a file."""
-    by_sign = recipe.but(labels=recipe.labels.but(takes=SIGN.name))
+    stream, by_column = next(iter(recipe.streams)), recipe.labels.column or recipe.labels.takes
     pieces: list[Piece] = []
     for row in _with_label_names(manifest, recipe):
-        path = row.files.get(next(iter(recipe.streams)))
-        if recipe.labels.column or recipe.labels.takes:
-            pieces += [(_piece(row, run), row) for run in runs_of(recipe, row)]
-        elif path and sign_ends(path):
-            pieces += [(_piece(row, run), row) for run in runs_of(by_sign, row)]
+        path = row.files.get(stream)
+        if by_column or (path and sign_ends(path, recipe.formats[stream])):
+            runs = runs_of(recipe, row, by_sign=not by_column)
+            pieces += [(_piece(row, replace(run, end=run.end - run.pause)), row) for run in runs]
         else:
             pieces.append((row, row))
     return pieces

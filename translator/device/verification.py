@@ -41,9 +41,8 @@ def utterances_of(path: Path, recognizer: Recognizer) -> Sequence[Utterance]:
         raise InputError.at(path, "this is a folder. Give --verify a recording or a manifest.")
     if not is_manifest(path):
         return [engine_of(recognizer).utterance_of(path, {})]
-    return read_manifest(
-        path, recognizer.streams, optional=recognizer.streams[1:], need_text=False
-    ).utterances
+    names, encoding = recognizer.streams, engine_of(recognizer).model.recipe.encoding
+    return read_manifest(path, names, optional=names[1:], need_text=False, fallback=encoding).utterances
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,8 @@ class Comparison:
     def recordings(self) -> Iterator[Recording]:
         streams, stated = self.model.pipeline.streams, engine_of(self.recognizer).offsets
         for row in self.utterances:
-            yield load_recording(
-                replace(row, offsets={**stated, **row.offsets}), {s.name: s.rate for s in streams}
-            )
+            placed = replace(row, offsets={**stated, **row.offsets})
+            yield load_recording(placed, {s.name: s.rate for s in streams}, self.model.recipe.formats)
 
     def seconds(self, recording: Recording) -> float:
         return recording.streams[self.recognizer.streams[0]].duration or 0.0

@@ -28,7 +28,9 @@ def read_rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
     """The model with the settings that read these files, and the rows. The files may lack a label column."""
     streams = [stream.name for stream in model.pipeline.streams]
     optional = [stream.name for stream in model.pipeline.streams if stream.optional]
-    read = read_manifest(manifest, streams, optional=optional, need_text=False)
+    read = read_manifest(
+        manifest, streams, optional=optional, need_text=False, fallback=model.recipe.encoding
+    )
     read = with_target(read, model.recipe.target)
     rated = {s.name: model.recipe.streams[s.name].but(rate=s.rate) for s in model.pipeline.streams}
     model = replace(model, recipe=model.recipe.but(streams=rated))  # as `decode` reads files without times
@@ -87,9 +89,11 @@ def _files_have_column(model: Model, manifest: Path, files: Sequence[Path], key:
 
 def _column_fault(column: str, model: Model, file: Path) -> str:
     """Empty if the file has it. One that is given by position may be a sensor's there, or the time."""
-    stream, signal = model.pipeline.streams[0], next(read_chunks(file))
+    stream = model.pipeline.streams[0]
+    format = model.recipe.formats[stream.name]
+    signal = next(read_chunks(file, format))
     try:
-        taken, labels = label_channel(file, column), read_labels(file, column)
+        taken, labels = label_channel(file, column, format), read_labels(file, column, format)
     except InputError as error:
         return str(error)
     if taken in stream.columns or (taken and not signal.named and len(signal.channels) < len(stream.layout)):

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from translator.errors import InputError, some, suggestion
 from translator.experiments.recipe_text import MAX_NESTING, coerce, parse_yaml
+from translator.format_settings import FORMAT_KEYS, format_value
 from translator.formats.encoding import read_text
 from translator.modelfile import read_model
 from translator.models.encoders import encoder_entry
@@ -103,14 +104,15 @@ def _validated(tree: Tree, source: str | Path) -> Recipe:
 
 def _inheriting(recipe: Recipe, path: Path) -> Recipe:
     """The features and the encoder are the model's, whatever the recipe says; the heads are the recipe's."""
-    parent = Recipe.model_validate(read_model(path).parts["recipe"])
+    parent = Recipe.model_validate(read_model(path).recipe())
     if set(recipe.streams) != set(parent.streams):
         cause = f"it takes the streams {some(parent.streams)}, but the recipe has {some(recipe.streams)}."
         raise InputError.at(path, cause)
-    streams = {
-        name: stream.but(rate=recipe.streams[name].rate or stream.rate, offset=recipe.streams[name].offset)
-        for name, stream in parent.streams.items()
-    }
+    streams = {}
+    for name, stream in parent.streams.items():
+        own = recipe.streams[name]
+        format = own.format if own.format.model_dump() else stream.format
+        streams[name] = stream.but(rate=own.rate or stream.rate, offset=own.offset, format=format)
     keys = (*_INHERITED, *encoder_entry(parent.model.encoder, path).inherited)
     model = recipe.model.but(**{key: getattr(parent.model, key) for key in keys})
     return recipe.but(init=model_in(path), streams=streams, features=parent.features, model=model)
@@ -124,7 +126,10 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: expected KEY=VALUE, as in training.epochs=10.")
         is_path = tuple(key.strip().split(".")) in _PATH_KEYS and value not in ("", "null")
-        overrides[key.strip()] = value if is_path else parse_yaml(value, f"--set {key}", key.strip())
+        if format_key := key.strip().partition(".format.")[2]:
+            overrides[key.strip()] = format_value(format_key, value)
+        else:
+            overrides[key.strip()] = value if is_path else parse_yaml(value, f"--set {key}", key.strip())
     return overrides
 
 
@@ -239,7 +244,7 @@ def _is_other_union_member(detail: Mapping[str, Any]) -> bool:
 def _problem(detail: Mapping[str, Any]) -> str:
     place = [str(part) for part in detail["loc"]]
     if place[:1] == ["streams"]:
-        place = place[:3]  # what follows names the members of a union
+        place = place[: 4 if place[2:3] == ["format"] else 3]  # what follows names the members of a union
     if place[:2] == ["tuning", "ranges"]:
         place = place[:3] + place[4:]  # likewise the fourth
     key = ".".join(place)
@@ -256,7 +261,7 @@ def _problem(detail: Mapping[str, Any]) -> str:
 
 def _nearest_key(place: Sequence[str]) -> str:
     if place[0] == "streams":
-        return suggestion(place[-1], StreamSettings.model_fields)
+        return suggestion(place[-1], FORMAT_KEYS if place[2:-1] else StreamSettings.model_fields)
     sections = {
         name: list(field.annotation.model_fields)
         for name, field in Recipe.model_fields.items()

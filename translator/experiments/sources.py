@@ -22,7 +22,7 @@ SIMULATED = "simulated"
 _TARGETS = ("text", "gloss", "expression", "signer", "session")  # and any column of the user's own
 
 
-def _stated_manifest(recipe: Recipe) -> Path | None:
+def stated_manifest(recipe: Recipe) -> Path | None:
     """None where the corpus has to be imported or simulated first."""
     if recipe.data and not recipe.data.exists():
         raise InputError.at(recipe.data, "no such folder (--data).")
@@ -41,7 +41,7 @@ def _stated_manifest(recipe: Recipe) -> Path | None:
 
 def gather(recipe: Recipe, folder: Path, overwrite: bool = False, resume: bool = True) -> Manifest:
     """What has to be imported or simulated goes into `folder`. Each row's text is the recipe's target."""
-    path = _stated_manifest(recipe)
+    path = stated_manifest(recipe)
     if path is None and recipe.corpus in CORPORA:
         data = recipe.data or fetch(recipe.corpus, "with --data")
         path = prepare(recipe.corpus, data, folder / "manifest.csv", force=overwrite).path
@@ -59,16 +59,19 @@ def gather(recipe: Recipe, folder: Path, overwrite: bool = False, resume: bool =
 def _read(path: Path, recipe: Recipe, need_text: bool) -> Manifest:
     """Where files are missing, the others are read at once, so that one message has all the problems."""
     try:
-        return read_manifest(path, recipe.streams, need_text=need_text)
+        return read_manifest(path, recipe.streams, need_text=need_text, encoding=recipe.encoding)
     except InputError as error:
         try:
-            manifest = read_manifest(path, recipe.streams, need_text=need_text, check_files=False)
+            manifest = read_manifest(
+                path, recipe.streams, need_text=need_text, check_files=False, encoding=recipe.encoding
+            )
         except InputError:
             raise error from None
         rows = [
             row for row in manifest.utterances if row.files and all(map(os.path.isfile, row.files.values()))
         ]
-        findings = check_corpus(replace(manifest, utterances=tuple(rows))).findings if rows else ()
+        present = replace(manifest, utterances=tuple(rows))
+        findings = check_corpus(present, formats=recipe.formats).findings if rows else ()
         more = [finding.message for finding in findings if finding.kind in ("unreadable", "channels")]
         raise InputError.listing(path, [*error.problems, *more]) if error.problems else error from None
 

@@ -17,6 +17,7 @@ from translator.formats.table.parse import Parser
 from translator.signal import Signal
 
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
+_RECORDED_ROW = re.compile(r"\d+\.\d{6}(?:,(?:nan|-?\d+(?:\.\d*[1-9])?(?:e[+-]\d+)?))+")
 _CELL_LINES = 20
 
 
@@ -33,6 +34,11 @@ def open_text(
         head = Batch(1, head.lines + more.lines, more.unended)
     if any(line.strip() == "HIERARCHY" for line in head.lines[:1]):
         raise InputError.at(path, "this is a BVH file. Give it a name that ends in .bvh.")
+    if settings.stream and _is_recorded_take(head.lines):
+        unnamed = head.lines[0].startswith("time_s,column1")
+        settings = ReadSettings.of(
+            None, trained_on=settings.trained_on, columns=settings.columns if unnamed else None
+        )
     if not is_lvm(head):
         parser = Parser(path, head, settings, labels)
         return parser.framer, _frames(parser, rest, [])
@@ -40,6 +46,13 @@ def open_text(
     head = segments.values_of(head)
     parser = Parser(path, head, settings, labels, layout=segments.dialect(head, settings))
     return parser.framer, _frames(parser, map(segments.values_of, rest), segments.warnings)
+
+
+def _is_recorded_take(lines: Sequence[str]) -> bool:
+    """`record` writes plain CSV, whatever the device sent, so a stream's `format` does not describe it."""
+    if len(lines) < 3 or not (lines[0].startswith("time_s,") and lines[1].startswith("0.000000,")):
+        return False
+    return all(map(_RECORDED_ROW.fullmatch, lines[1:20]))
 
 
 def _frames(parser: Parser, batches: Iterable[Batch], warnings: Sequence[str]) -> Iterator[Signal | Boundary]:

@@ -24,6 +24,7 @@ _BLOCK_BYTES = 1 << 18
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _ASCII_AND_ZERO = b"\0\t\r\n" + bytes(range(32, 127))
+_WESTERN = ("àâçéèêëîïôùûüœ", "äöüßé", "áéíóúñü¿¡", "áàâãçéêíóôõú", "àèéìòù", "åäöæøé")
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive, or a workbook not named .xlsx",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
@@ -102,9 +103,20 @@ def read_batches(
 
 def detected_encoding(path: Path, blocks: int | None = None) -> str:
     """The encoding in which a file is read without a setting, judged by its first `blocks` or by all."""
-    if any(map(_UNDECODED.search, islice(_blocks(path, MAX_STREAMED, None, zeros=True), blocks))):
+    if any(
+        map(
+            _UNDECODED.search,
+            islice(_blocks(path, MAX_STREAMED if blocks else MAX_TEXT, None, zeros=True), blocks),
+        )
+    ):
         return "cp1252"
     return _detect_encoding(path, next(_bytes(path, MAX_STREAMED), b"")[:2048])
+
+
+def looks_western(text: str) -> bool:
+    """Whether text that was read as Windows-1252 has the letters of one language that it is meant for."""
+    others = set(re.sub("[\0-\x7f‘’‚“”„«»–—…€°µ\xa0]", "", text).lower())
+    return any(others <= set(letters) for letters in _WESTERN) and not re.search("[À-ÿ]{3}", text)
 
 
 def is_text(path: Path) -> bool:

@@ -31,9 +31,7 @@ def open_json(
     """Each frame becomes a line of JSON for the table parser. JSON Lines go to it as they are."""
     try:
         members = dict(_members(json.loads(read_text(path, MAX_JSON, settings.encoding)), ""))
-        arrays = {key: value for key, value in members.items() if isinstance(value, list) and value}
-        if settings.rows and (inside := _inside(arrays, settings.rows)):
-            arrays, settings = inside, ReadSettings.of(settings, rows=None)
+        arrays, settings = _chosen_arrays(members, settings)
         series, notes = _series(path, arrays, settings)
         lines = [json.dumps(frame, ensure_ascii=False) for frame in _frames(path, series)]
     except json.JSONDecodeError as error:
@@ -43,7 +41,9 @@ def open_json(
     except (RecursionError, ValueError) as error:
         raise error if isinstance(error, InputError) else InputError.at(path, _FORM) from None
     lines[:0] = [
-        f"# sample rate: {members[key]}" for key in filter(_RATE_KEY.fullmatch, members) if key not in arrays
+        f"# sample rate: {members[key]}"
+        for key in filter(_RATE_KEY.fullmatch, members)
+        if not isinstance(members[key], list)
     ]
     batches = [Batch(at + 1, lines[at : at + BATCH_LINES]) for at in range(0, len(lines), BATCH_LINES)]
     framer, items = open_text(path, settings, labels, batches)
@@ -59,8 +59,27 @@ def _members(value: Any, name: str) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
+def _chosen_arrays(
+    members: dict[str, Any], settings: ReadSettings
+) -> tuple[dict[str, list[Any]], ReadSettings]:
+    """Those under the key in `rows`; else, where lengths differ, under the stream's name; else all."""
+    arrays = {key: value for key, value in members.items() if isinstance(value, list) and value}
+    if settings.rows and (inside := _inside(arrays, settings.rows)):
+        return _with_times(inside, arrays), ReadSettings.of(settings, rows=None)
+    if settings.stream and len(set(map(len, arrays.values()))) > 1:
+        return _with_times(_inside(arrays, settings.stream), arrays) or arrays, settings
+    return arrays, settings
+
+
 def _inside(arrays: dict[str, list[Any]], key: str) -> dict[str, list[Any]]:
     return {name.removeprefix(f"{key}_"): a for name, a in arrays.items() if f"{name}_".startswith(f"{key}_")}
+
+
+def _with_times(chosen: dict[str, list[Any]], arrays: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    lengths = set() if any(map(is_time_name, chosen)) else set(map(len, chosen.values()))
+    return {
+        key: array for key, array in arrays.items() if is_time_name(key) and len(array) in lengths
+    } | chosen
 
 
 def _series(

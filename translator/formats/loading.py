@@ -13,10 +13,13 @@ from pathlib import Path
 from cachetools import LRUCache, cached
 
 from translator.errors import InputError, located
+from translator.format_settings import FormatSettings
 from translator.formats.reader import joined, read, read_chunks, sign_ends
 from translator.signal import Recording, Signal
 from translator.utterance import Utterance
 
+Formats = Mapping[str, FormatSettings]  # by stream
+_GUESSED: Formats = {}
 # Many rows can be spans of one long file, which is then not read again for each of them.
 _chunks: LRUCache[tuple[_ChunkedFile, int], Signal] = LRUCache(
     256 << 20, lambda chunk: chunk.values.nbytes + 1024
@@ -29,28 +32,34 @@ class EmptySpan(InputError):
     """A stream has no frames between a row's start and end."""
 
 
-def load_recording(utterance: Utterance, rates: Mapping[str, float | None]) -> Recording:
+def load_recording(
+    utterance: Utterance, rates: Mapping[str, float | None], formats: Formats = _GUESSED
+) -> Recording:
     """All of the row's streams. `rates` gives the rate of a stream whose file states none."""
     streams = {}
     for stream, path in utterance.files.items():
         if _is_span(utterance):
-            streams[stream] = joined(_span(utterance, stream, rates.get(stream)))
+            streams[stream] = joined(_span(utterance, stream, rates.get(stream), formats.get(stream)))
         else:
-            signal = read(path)
+            signal = read(path, formats.get(stream))
             start = utterance.offsets.get(stream, 0.0)
             streams[stream] = replace(signal, rate=signal.rate or rates.get(stream), start=start)
     return Recording(streams, id=utterance.id, hand=utterance.hand)
 
 
-def open_streams(utterance: Utterance, rates: Mapping[str, float | None]) -> dict[str, Iterator[Signal]]:
+def open_streams(
+    utterance: Utterance, rates: Mapping[str, float | None], formats: Formats = _GUESSED
+) -> dict[str, Iterator[Signal]]:
     """The frames of `load_recording` in chunks, in memory that does not grow with the files' length."""
     chunks = _span if _is_span(utterance) else _whole
-    return {stream: chunks(utterance, stream, rates.get(stream)) for stream in utterance.files}
+    return {name: chunks(utterance, name, rates.get(name), formats.get(name)) for name in utterance.files}
 
 
-def split_at_sign_ends(utterance: Utterance, stream: str, rate: float) -> list[Utterance]:
-    """A row for each sign, where `END|` lines part several in this stream's file, which has no clock."""
-    ends = sign_ends(Path(utterance.files[stream])) if stream in utterance.files else ()
+def split_at_sign_ends(
+    utterance: Utterance, stream: str, rate: float, formats: Formats = _GUESSED
+) -> list[Utterance]:
+    """A row for each sign, where boundary marks separate several in this stream's file."""
+    ends = sign_ends(Path(utterance.files[stream]), formats.get(stream)) if stream in utterance.files else ()
     times = (utterance.offsets.get(stream, 0.0) + frame / rate for frame in ends)
     (first, last), half = utterance.span, 0.5 / rate
     edges = [utterance.start, *(time for time in times if first + half < time < last - half), utterance.end]
@@ -62,9 +71,11 @@ def _is_span(utterance: Utterance) -> bool:
     return bool(utterance.start) or utterance.end is not None or begins_early
 
 
-def _whole(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
+def _whole(
+    utterance: Utterance, stream: str, rate: float | None, format: FormatSettings | None
+) -> Iterator[Signal]:
     frames = 0
-    for chunk in read_chunks(utterance.files[stream]):
+    for chunk in read_chunks(utterance.files[stream], format):
         rate = chunk.rate or rate
         yield replace(
             chunk, rate=rate, start=utterance.offsets.get(stream, 0.0) + (frames / rate if rate else 0)
@@ -72,12 +83,14 @@ def _whole(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Si
         frames += len(chunk)
 
 
-def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Signal]:
+def _span(
+    utterance: Utterance, stream: str, rate: float | None, format: FormatSettings | None
+) -> Iterator[Signal]:
     """The frames nearest to the span's start and end bound it."""
     path = Path(utterance.files[stream])
     if not path.is_file():
         raise InputError.at(path, "no such file.")
-    file = _chunked_file(path)
+    file = _chunked_file(path, format)
     rate = file.rate() or rate
     if not rate:
         cause = f"no rate is stated, so '{utterance.id}' cannot be cut by start and end."
@@ -107,9 +120,9 @@ def _span(utterance: Utterance, stream: str, rate: float | None) -> Iterator[Sig
 class _ChunkedFile:
     """A file that is read only as far as needed, and read again only for chunks that have left the cache."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, format: FormatSettings | None) -> None:
         self.length: int | None = None  # frames, once the end has been seen
-        self._path = path
+        self._path, self._format = path, format
         self._rate: float | None = None
         self._ends: list[int] = []  # for each chunk seen so far, the frames up to its end
         self._reader: Iterator[tuple[int, Signal]] | None = None
@@ -138,7 +151,7 @@ class _ChunkedFile:
             # Taken while in use, so that a reader that fails is not mistaken later for one that has ended.
             reader, self._reader = self._reader, None
             if reader is None or index < self._next:
-                reader = enumerate(read_chunks(self._path))
+                reader = enumerate(read_chunks(self._path, self._format))
             for position, chunk in reader:
                 self._keep(position, chunk)
                 if position == index:
@@ -155,12 +168,12 @@ class _ChunkedFile:
             _chunks[self, index] = chunk
 
 
-def _file_identity(path: Path) -> tuple[object, ...]:
+def _file_identity(path: Path, format: FormatSettings | None) -> tuple[object, ...]:
     """Includes the process, because a forked process must not share its parent's open files."""
     status = path.stat()
-    return os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size
+    return os.getpid(), path.absolute(), status.st_ino, status.st_mtime_ns, status.st_size, format
 
 
 @cached(LRUCache(64), key=_file_identity, lock=_lock)
-def _chunked_file(path: Path) -> _ChunkedFile:
-    return _ChunkedFile(path)
+def _chunked_file(path: Path, format: FormatSettings | None) -> _ChunkedFile:
+    return _ChunkedFile(path, format)

@@ -17,14 +17,13 @@ from translator.formats import workbook
 from translator.formats.arrays import Sheet
 from translator.formats.bvh import read_bvh
 from translator.formats.delimited import open_text
-from translator.formats.encoding import detected_encoding, read_batches
-from translator.formats.jsonfile import open_json
+from translator.formats.encoding import detected_encoding, read_batches, read_text
+from translator.formats.jsonfile import MAX_JSON, open_json
 from translator.formats.matlab import open_matlab
 from translator.formats.npy import open_npy
 from translator.formats.screening import screened
 from translator.formats.table.dialect import Boundary, Dialect
 from translator.formats.table.frames import Framer
-from translator.formats.table.gloves import SIGN
 from translator.formats.tdms import open_tdms
 from translator.formats.xdf import open_xdf
 from translator.signal import Signal, concatenate
@@ -107,11 +106,6 @@ def read_labelled(
     path: str | os.PathLike[str], column: str | int, format: FormatSettings | None = None
 ) -> tuple[Signal, list[str]]:
     """The frames of `read` without a label column, and that column's label for each of them."""
-    if column == SIGN.name and _has_signs(Path(path), format):  # the signs' numbers
-        signs = read_signs(Path(path), format)
-        return concatenate(signs), [
-            str(number) for number, sign in enumerate(signs, 1) for _ in range(len(sign))
-        ]
     table = read_table(path, [column], format)
     return table.signal, table.labels[0]
 
@@ -212,12 +206,18 @@ def companion(path: str | os.PathLike[str], stream: str) -> Path | None:
     native = [extension for extension in FORMATS if extension not in ("", *_PLAIN, *_LOGS)]
     searches = (_beside(folder, base, stream, extensions) for extensions in (_PLAIN, native, _LOGS))
     found = next(filter(None, searches), [])
-    if not found and _parts(path)[1] == ".xdf":  # it holds all streams
+    if not found and _holds_stream(Path(path), stream):
         return Path(path)
     if len(found) > 1:
         names = some(candidate.name for candidate in found)
         raise InputError.at(path, f"several files could be its {stream} stream: {names}. Keep one of them.")
     return found[0] if found else None
+
+
+def _holds_stream(path: Path, stream: str) -> bool:
+    """An XDF file holds all of its streams, and a JSON document those that it has keys for."""
+    extension = _parts(path)[1]
+    return extension == ".xdf" or (extension == ".json" and f'"{stream}"' in read_text(path, MAX_JSON))
 
 
 def _beside(folder: Path, base: str, stream: str, extensions: Sequence[str]) -> list[Path]:

@@ -163,10 +163,11 @@ class Engine:
 
     def _read(self, row: Utterance, given: Mapping[str, float]) -> Iterator[Chunks]:
         rates = {name: given.get(name, stream.rate) for name, stream in self.streams.items()}
-        first = next(iter(self.streams))
-        signs = split_at_sign_ends(row, first, rates[first]) if self.head.splits_at_boundaries else [row]
+        first, formats, signs = next(iter(self.streams)), self.model.recipe.formats, [row]
+        if self.head.splits_at_boundaries:
+            signs = split_at_sign_ends(row, first, rates[first], formats)
         for sign in signs:
-            chunks = open_streams(sign, rates)
+            chunks = open_streams(sign, rates, formats)
             if len(signs) > 1:
                 chunks = _on_recording_clock(chunks, (sign.start or 0) - (row.start or 0))
             for name in given.keys() & chunks.keys():

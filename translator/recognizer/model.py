@@ -116,7 +116,7 @@ class Model:
         def load(module: torch.nn.Module, prefix: str) -> None:
             module.load_state_dict({name: torch.tensor(value) for name, value in tensors(prefix).items()})
 
-        recipe, sizes = Recipe.model_validate(parts["recipe"]), tuples(parts["network"])
+        recipe, sizes = Recipe.model_validate(file.recipe()), tuples(parts["network"])
         summarised, exemplars, rhythm = (sizes.pop(key, 0) for key in ("summarised", "exemplars", "rhythm"))
         shape, discriminant = Shape(**sizes), None
         # Loading leaves a caller's random numbers as they were.

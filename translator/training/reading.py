@@ -85,7 +85,7 @@ def with_stated_rates(recipe: Recipe, pipeline: Pipeline, rows: Sequence[Utteran
         stated = recipe.streams[stream.name].rate
         if stated and not isclose(stated, stream.rate):
             files = dict.fromkeys(row.files[stream.name] for row in rows if stream.name in row.files)
-            if not all(next(read_chunks(file)).rate for file in files):
+            if not all(next(read_chunks(file, recipe.formats[stream.name])).rate for file in files):
                 stream = replace(stream, rate=stated)
         streams.append(stream)
     return replace(pipeline, streams=tuple(streams))
@@ -96,7 +96,8 @@ def load_row(recipe: Recipe, row: Utterance) -> Recording:
     offsets = {name: stream.offset for name, stream in recipe.streams.items() if stream.offset}
     rates = {name: stream.rate for name, stream in recipe.streams.items()}
     row = replace(row, offsets={**offsets, **row.offsets})
-    return _recordings.get(row, rates, lambda: load_recording(row, rates))
+    formats = recipe.formats
+    return _recordings.get(row, (rates, formats), lambda: load_recording(row, rates, formats))
 
 
 def _problem(row: Utterance, error: InputError) -> str:

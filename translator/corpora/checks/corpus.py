@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -16,8 +16,7 @@ from translator.corpora.checks.sensors import check_sensors
 from translator.corpora.checks.survey import Survey
 from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.errors import InputError, located, some
-from translator.formats.loading import open_streams
-from translator.formats.reader import read_chunks
+from translator.formats.loading import Formats, open_streams
 from translator.signal import Signal, is_bookkeeping
 
 _RATE_TOLERANCE = 0.02  # clocks of one kind of device differ by less
@@ -33,14 +32,30 @@ class StreamSummary:
 
 
 @dataclass(frozen=True)
+class Reading:
+    rates: Mapping[str, float | None]
+    formats: Formats
+
+    def chunks(self, utterance: Utterance, stream: str, cut: bool = True) -> Iterator[Signal]:
+        row = replace(utterance, files={stream: utterance.files[stream]})
+        row = row if cut else replace(row, start=None, end=None)
+        return open_streams(row, self.rates, self.formats)[stream]
+
+
+@dataclass(frozen=True)
 class CorpusCheck:
     streams: dict[str, StreamSummary]
     durations: dict[str, float]  # seconds by utterance, where a file gives its rate
     findings: tuple[Finding, ...]
     surveyed: dict[str, Surveyed]
+    reading: Reading
 
 
-def check_corpus(manifest: Manifest) -> CorpusCheck:
+def check_corpus(
+    manifest: Manifest, rates: Mapping[str, float | None] | None = None, formats: Formats | None = None
+) -> CorpusCheck:
+    """`rates` and `formats` are by stream, as a recipe states them."""
+    reading = Reading(rates or {}, formats or {})
     findings = list(_without_files(manifest))
     streams: dict[str, StreamSummary] = {}
     durations: dict[str, float] = {}
@@ -50,7 +65,7 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
         uncut: dict[Path, Survey] = {}
         for utterance in (row for row in manifest.utterances if stream in row.files):
             try:
-                surveyed.append((utterance, _survey(utterance, stream, uncut)))
+                surveyed.append((utterance, _survey(reading, utterance, stream, uncut)))
             except InputError as error:
                 findings.append(Finding("unreadable", (utterance.id,), str(error)))
         if not surveyed:
@@ -59,6 +74,7 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
         findings += [*_file_faults(surveyed), *_channel_mismatches(surveyed, summary.channels)]
         findings += [*_rate_mismatches(surveyed, summary.rate), *_spikes(surveyed)]
         findings += [*_bookkeeping(manifest, stream, summary), *_identical(manifest, stream, surveyed)]
+        findings += _uncut_spans(manifest, stream, surveyed)
         findings += check_sensors(manifest.path, stream, surveyed)
         if not by_stream:  # the first stream
             findings += check_lengths(manifest.path, surveyed)
@@ -67,12 +83,13 @@ def check_corpus(manifest: Manifest) -> CorpusCheck:
             if survey.duration is not None:
                 durations[utterance.id] = max(survey.duration, durations.get(utterance.id, 0.0))
     findings += check_durations(by_stream)
-    return CorpusCheck(streams, durations, tuple(findings), by_stream)
+    return CorpusCheck(streams, durations, tuple(findings), by_stream, reading)
 
 
-def chunks_of(utterance: Utterance, stream: str, cut: bool = True) -> Iterator[Signal]:
-    path = utterance.files[stream]
-    return open_streams(replace(utterance, files={stream: path}), {})[stream] if cut else read_chunks(path)
+def _uncut_spans(manifest: Manifest, stream: str, surveyed: Surveyed) -> Iterator[Finding]:
+    if not all(is_cut(row, survey) for row, survey in surveyed):
+        cause = f"the {stream} files state no rate, so they were checked whole, not from `start` to `end`."
+        yield Finding("uncut", (), located(manifest.path, f"{cause} Inspect the recipe, or give --rate."))
 
 
 def _without_files(manifest: Manifest) -> Iterator[Finding]:
@@ -91,17 +108,17 @@ def _without_files(manifest: Manifest) -> Iterator[Finding]:
             yield Finding("absent", ids, located(manifest.path, cause))
 
 
-def _survey(utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:
-    """A file that states no rate cannot be cut to a span without a recipe: all of it is checked, once."""
+def _survey(reading: Reading, utterance: Utterance, stream: str, uncut: dict[Path, Survey]) -> Survey:
+    """A file that states no rate cannot be cut to a span: all of it is checked, once."""
     path = utterance.files[stream]
     if path in uncut:
         return uncut[path]
     try:
-        return Survey(chunks_of(utterance, stream))
+        return Survey(reading.chunks(utterance, stream))
     except InputError:
-        if next(read_chunks(path)).rate:
+        if next(reading.chunks(utterance, stream, cut=False)).rate:
             raise
-    return uncut.setdefault(path, Survey(read_chunks(path)))
+    return uncut.setdefault(path, Survey(reading.chunks(utterance, stream, cut=False)))
 
 
 def _summary(surveyed: Surveyed) -> StreamSummary:

@@ -28,7 +28,7 @@ from translator.corpora.manifest.table import (
     parse_table,
 )
 from translator.errors import InputError, located, some
-from translator.formats.encoding import read_batches, read_text
+from translator.formats.encoding import detected_encoding, looks_western, read_batches, read_text
 from translator.formats.reader import stem
 from translator.formats.table.cells import is_value
 from translator.spreadsheet import as_spreadsheet_text
@@ -57,15 +57,22 @@ def read_manifest(
     optional: Collection[str] = (),
     need_text: bool = True,
     check_files: bool = True,
+    encoding: str | None = None,
+    fallback: str | None = None,
 ) -> Manifest:
     """Reads and checks a manifest. One InputError lists all of its problems.
 
     `streams` names the columns to take files from; by default, each column that holds recordings' names.
     Those of them in `optional` may have no column. Without `check_files`, files need not exist
-    and rows need not name any.
+    and rows need not name any. `encoding` overrules the detected one; `fallback` only one that is assumed.
     """
+    is_assumed = not encoding and Path(path).is_file() and detected_encoding(Path(path)) == "cp1252"
+    text = read_text(path, encoding=fallback if is_assumed else encoding)
+    if is_assumed and not fallback and not looks_western(text):
+        cause = "it is not UTF-8, so Windows-1252 (cp1252) was assumed. If its letters are wrong,"
+        _log.warning("%s", located(path, f"{cause} set the recipe's `encoding`, or save it as UTF-8."))
     return parse_manifest(
-        Path(path), read_text(path), streams, optional=optional, need_text=need_text, check_files=check_files
+        Path(path), text, streams, optional=optional, need_text=need_text, check_files=check_files
     )
 
 

@@ -151,7 +151,7 @@ def _loses_rows(steps: NDArray[np.float64], usual: float, shared: bool) -> bool:
     is_tick = (
         min(abs(usual / 10 ** math.floor(math.log10(usual) + 0.01) - tick) for tick in (1, 1.5625)) < 0.07
     )
-    regular = (whole == 2).mean() > 0.12 and np.ptp(np.cumsum(whole - whole.mean())) < 2
+    regular = (whole == 2).sum() > 2 and np.ptp(np.cumsum(whole - whole.mean())) < 2
     return not (regular and (shared or is_tick or np.abs(steps - whole).max() > 0.01))
 
 

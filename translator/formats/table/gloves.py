@@ -5,11 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from types import SimpleNamespace
 
 from translator.formats.table import cells
 
-SIGN = SimpleNamespace(name="END")  # as a label column, it numbers the signs
 END = re.compile(r"END[ |,]*\s*$")
 _SENSORS = (*(f"{s}_{axis}" for s in ("acc", "gyro") for axis in "xyz"), *(f"flex{n}" for n in range(1, 6)))
 _ZERO = re.compile(r"[+-]?0*\.?0+")

@@ -29,7 +29,7 @@ _STATED_RATES = (
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq[a-z]*)|frame[ _]?rate|\bfs|\bsrate)(?:\W{0,3}_?hz)?[^\w\n]{1,6}"
     r"(\d{1,7}(?:\.\d+|,\d{1,2})?)(?![.,]?\d)(?: ?(k?)hz|(?! ?[a-z]))",
     rf"(?:^\W{{0,3}}(?:frequency|rate)|(?:output|data|update)[ _]?rate|\bodr|sampled at)\W{{1,6}}{_HERTZ}",
-    r"^(?:Devices|Trajectories|Model Outputs)\W*\n(\d{1,6})()\W*$",  # Vicon Nexus
+    r'^"?(?:Devices|Trajectories|Model Outputs)[^\w\n]*\n"?(\d{1,6})()\W*$',  # Vicon Nexus
 )
 
 
@@ -54,7 +54,8 @@ class HeaderSearch:
         plain = [line for line in above if not line.comment]
         if fitted:
             return self._with_names(fitted, above, first_row)
-        if plain and not names_given and self._grammar.separator != SPACES and not has_value(plain[-1].cells):
+        needs_names = not (names_given or self._grammar.keys or self._grammar.separator == SPACES)
+        if plain and needs_names and not has_value(plain[-1].cells):
             # Names that do not match the values must not pass for a title: the columns may have shifted.
             count = sum(map(bool, plain[-1].cells))
             if count > 1 and not BANNER.search(lines[plain[-1].number - 1]):

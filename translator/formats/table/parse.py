@@ -137,7 +137,7 @@ class _RowParser:
             values = np.loadtxt(
                 lines, float, None, separator.strip(" ") or None, special, ndmin=2, quotechar='"'
             )
-        except ValueError:
+        except (TypeError, ValueError):
             return None
         return values if values.shape == (len(lines), width) else None
 

@@ -32,7 +32,7 @@ _COUNTER_NAME = re.compile(
     r"|(?:row|frame|sample|packet|seq|sequence)s?[ _.]?(?:#|no\.?|nr|num|number|id|index|idx|count|counter)?",
     re.IGNORECASE,
 )
-_SUB_FRAME = re.compile(r"sub[ _]?frame", re.IGNORECASE)
+_SUB_FRAME = re.compile(r"sub[\W_]?frame", re.IGNORECASE)
 _SHORT_NAME = re.compile(r"[A-Za-z]{1,2}|T\W*°.*")  # T may be a thumb or a temperature, and MS a muscle
 _FINGERS = set("TIMR")  # as initials, where T is the thumb
 _EVIDENCE = 20  # rows before a column that keeps rising is taken for a clock
@@ -250,10 +250,9 @@ def _is_counter(name: str, counts: Values, position: int) -> bool:
 
 
 def _is_wrapping_counter(columns: Sequence[Column], counts: Values, index: int) -> bool:
-    """It rises by one and returns to zero. A `Sub Frame` does that within each `Frame` to its left."""
+    """It rises by one and returns to zero. A `Sub Frame` does that within each `Frame`."""
     name = columns[index].name
-    following = columns[index + 1].name if name.lower() == "frame" and columns[index + 1 :] else ""
-    if _SUB_FRAME.fullmatch(following or name):
+    if any(_SUB_FRAME.fullmatch(c.name) for c in (columns if name.lower() == "frame" else [columns[index]])):
         return True
     if len(counts) <= _EVIDENCE or 1 not in counts[1:4] - counts[:3]:
         return False

@@ -32,7 +32,9 @@ from translator.signal import is_bookkeeping
 _LABEL_RUN = 5  # rows
 _NOTES = re.compile(r"(?:comment|note|remark|label|marker|event|annotation)s?", re.IGNORECASE)
 _AFFIXED = re.compile(rf"(\D*?)({NUMBER})(\D*)")
-_HOLDS_NUMBERS = re.compile(rf"0x[0-9a-fA-F]+|[\[(]?{NUMBER}(?:[,;|\s]+{NUMBER})+[\])]?|{NUMBER}\*\w\w")
+_HOLDS_NUMBERS = re.compile(
+    rf"0x[0-9a-fA-F]+|[\[(]?{NUMBER}(?:[,;|\s]+{NUMBER})+[\])]?|{NUMBER}(?:\*\w\w|-)|\({NUMBER}\)"
+)
 _WHOLE_ROW = re.compile(r"[+-]?\d{1,3}(?:,\d{3}){2,}")
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
 # Empatica's files begin with a row of start times and a row of rates.
@@ -50,7 +52,7 @@ def sniff(path: Path, head: Sequence[str], settings: ReadSettings) -> Dialect:
     columns = tuple(_column(texts, settings) for texts in zip(*rows, strict=True))
     check_count(path, sum(column.kind is not Kind.EMPTY for column in columns) - 2)  # besides index and time
     search = HeaderSearch(path, Dialect(columns, replace(grammar, tag=tagged.tag)), rows, settings.legacy)
-    dialect = search.find(lines, names_given=bool(settings.columns))
+    dialect = search.find(lines, names_given=bool(settings.columns or settings.pattern))
     check_count(path, sum(bool(column.name) for column in dialect.columns) - 2, dialect.header_line)
     body = lines[dialect.first_row - 1 :]
     dialect = replace(dialect, columns=tuple(_final_columns(path, dialect, body, settings)))
@@ -136,7 +138,8 @@ def _column(texts: Sequence[str], settings: ReadSettings) -> Column:
         varies = steps.count(0) < len(steps) / 2 and min(steps) < 0 < max(steps)
         is_punctuation = re.fullmatch(r"(?:\w+ ?[:=] ?|b'|\\[rn]|[^\w/-])+", "".join(affixes))
         is_unit = not affixes[0] and re.fullmatch(r" ?(?:m?V|g|deg|dps|°[CF]?|uT|k?ohms?)", affixes[1])
-        if 2 * count > len(texts) and (varies or is_punctuation or is_unit):
+        may_be_sign = affixes in (("(", ")"), ("", "-"))  # as in accounting
+        if 2 * count > len(texts) and not may_be_sign and (varies or is_punctuation or is_unit):
             return Column("", Kind.NUMBERS, affixes=affixes)
     return Column("", Kind.TEXT)
 

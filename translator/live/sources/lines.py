@@ -85,7 +85,11 @@ class LineDecoder:
         return _merged(found + (self._passed_on(self._parser.framer.release()) if self._parser else []))
 
     def _lines(self, received: bytes) -> list[str]:
-        if text := self._text.decode(received):
+        try:
+            text = self._text.decode(received)
+        except UnicodeError as error:
+            raise InputError.at(self._path, f"the bytes do not fit `encoding`: {error}.") from None
+        if text:
             text, self._after_return = text.removeprefix("\n" * self._after_return), text.endswith("\r")
         *lines, self._open = _LINE_END.split(self._open + text)
         if len(self._open) > _LONGEST or (not self._parser and _NOISE.search(self._open[80:])):

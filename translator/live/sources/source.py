@@ -5,12 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from translator.errors import InputError
+from translator.format_settings import FormatSettings
 from translator.live.sources.lines import SignEnd
 from translator.live.sources.transports import Bytes, Interruption, Skipped
 from translator.signal import Signal
@@ -49,6 +50,13 @@ class Source:
     ends: bool = False  # else it is connected again whenever it stops
     file: Path | None = None
     clocked: bool = False  # `rate=` is a request, and the frames state the rate that the hardware chose
+    connector: Callable[[FormatSettings], Callable[[SourceStats], Readings]] | None = field(
+        default=None, repr=False
+    )
+
+    def with_format(self, format: FormatSettings) -> Source:
+        """The source as a model's stream reads it."""
+        return replace(self, connect=self.connector(format)) if self.connector else self
 
     def rate_of(self, signal: Signal) -> float | None:
         return signal.rate if self.clocked else self.rate or signal.rate

@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from translator.errors import InputError, some, suggestion
+from translator.format_settings import FORMAT_KEYS, FormatSettings, ReadSettings, parse_format
 from translator.formats.axis import SKELETONS, AxisDecoder
 from translator.formats.reader import companion, read_marked
 from translator.live.extras import require
@@ -68,7 +69,7 @@ class _Options:
 
     def check(self) -> None:
         for key in self._given.keys() - self._known:
-            cause = f"no option '{key}', only {some(self._known, 20)}."
+            cause = f"no option '{key}', only {some(self._known, 30)}."
             raise InputError.at(self._label, cause + suggestion(key, self._known))
 
 
@@ -137,23 +138,43 @@ def _check_distinct(sources: Sequence[Source]) -> None:
             raise InputError(f"The {kind} '{doubled[0]}' is given twice. Name each source, as in emg=SOURCE.")
 
 
-def _file(label: str, path: Path) -> Source:
+def _file(label: str, path: Path, options: _Options | None = None) -> Source:
     if not path.is_file():
         hint = f" A serial port is written serial://{path}." if path.is_char_device() else ""
         raise InputError.at(path, f"this is not a file.{hint}" if path.exists() else "no such file.")
 
-    def connect(_: SourceStats) -> Readings:
-        yield from read_marked(path)
+    def connector(format: FormatSettings) -> Callable[[SourceStats], Readings]:
+        return lambda _: (reading for reading in read_marked(path, format))
 
     usual = "motion" if ".bvh" in path.name.lower() else "sensors"
-    return Source("", label, connect, usual, ends=True, file=path)
+    return replace(_with_format(label, options, connector), default_stream=usual, ends=True, file=path)
 
 
 def _lines(
     label: str, transport: Callable[[], transports.Bytes], options: _Options, midstream: bool = False
 ) -> Source:
-    decoder = partial(LineDecoder, label, options.names("channels"), midstream, [])
-    return Source("", label, partial(decoded, transport, decoder))
+    names = options.names("channels")
+
+    def connector(format: FormatSettings) -> Callable[[SourceStats], Readings]:
+        return partial(decoded, transport, partial(LineDecoder, label, names, midstream, [], format))
+
+    return _with_format(label, options, connector)
+
+
+def _with_format(
+    label: str,
+    options: _Options | None,
+    connector: Callable[[FormatSettings], Callable[[SourceStats], Readings]],
+) -> Source:
+    """A URL's keys replace those of a model's `format`. A key without a value leaves it to the guess."""
+    texts = {key: options.text(key) for key in FORMAT_KEYS} if options else {}
+    given = {key: text or None for key, text in texts.items() if text is not None}
+    own = parse_format(given, label)
+
+    def under(format: FormatSettings) -> Callable[[SourceStats], Readings]:
+        return connector(ReadSettings.of(format, **{key: getattr(own, key) for key in given}))
+
+    return Source("", label, connector(own), connector=under)
 
 
 def _serial(label: str, place: str, options: _Options) -> Source:
@@ -180,7 +201,8 @@ def _messages(
             options.choice("framing", [*dict.fromkeys([default_framing, *framing.LINE_FRAMERS])])
         ]
     midstream = not packed and framer is not framing.MessageLines
-    return _lines(label, partial(framing.framed, connect, framer), options, midstream)
+    source = _lines(label, partial(framing.framed, connect, framer), options, midstream)
+    return replace(source, connector=None) if packed else source  # a model's `format` describes text
 
 
 def _udp(label: str, place: str, options: _Options) -> Source:
@@ -268,5 +290,5 @@ _SCHEMES: dict[str, Callable[[str, str, _Options], Source]] = {
     "ble": _ble,
     "lsl": _lsl,
     "daq": _daq,
-    "file": lambda _, place, __: _file(place, Path(place)),
+    "file": lambda _, place, options: _file(place, Path(place), options),
 }
