@@ -142,16 +142,12 @@ def _numbers_repeat(files: Collection[_FileName]) -> bool:
 def _guess(folder: str, file: _FileName, has_splits: bool, signs: set[tuple[str, str]]) -> Guess:
     folders = folder.split("/") if folder else []
     roles = ["split"] if folders and has_splits else []
-    others = len(folders) - len(roles)
     text = file.text.lower()
-    repeats_folder = others > 0 and text == folders[-1].lower()
-    is_sign = (folder, text) in signs
-    text_is_folder = others > 0 and not is_sign and (file.is_only_a_take or repeats_folder)
-    if text_is_folder:
-        others -= 1
-    roles += ["session" if depth else "signer" for depth in range(others)]
-    if text_is_folder:
-        roles.append("text")
+    has_own_text = (folder, text) in signs or len(folders) == len(roles)
+    text_is_folder = not has_own_text and (file.is_only_a_take or text == folders[-1].lower())
+    last = ["text"] if text_is_folder else []
+    between = len(folders) - len(roles) - len(last)
+    roles += ["session" if depth else "signer" for depth in range(between)] + last
     fields = {"text": file.text}
     for role in set(roles):
         fields[role] = "/".join(name for name, each in zip(folders, roles, strict=True) if each == role)
