@@ -13,14 +13,22 @@ from translator.cli.app import app
 
 TESTS = Path(__file__).parent
 
+WEIGHTS = "lm_weight insertion_bonus unknown_word_penalty hotword_bonus"
+WEIGHT_OPTIONS = "--lm-weight --insertion-bonus --unknown-word-penalty --hotword-bonus"
 OPTIONS = {
     "train": "--data --out --set --resume --init --overwrite",
-    "decode": "--model --stream --offset --rate --hand --format --beam --nbest --lexicon --lm --hotwords",
+    "decode": (
+        "--model --stream --offset --rate --hand --format --beam --nbest --lexicon --lm --hotwords "
+        f"{WEIGHT_OPTIONS}"
+    ),
     "score": "--json --report --against --ignore-punctuation --ignore-case --subset",
-    "evaluate": "--data --out --set --fold --jobs --overwrite",
+    "evaluate": "--data --out --set --fold --jobs --overwrite --seeds --learning-curves",
+    "compare": "--json --report",
     "adapt": "--out --model --ignore-texts --overwrite",
     "tune": "--data --out --set --trials --overwrite",
-    "export": "--target --out --model --int8 --verify --beam --lexicon --lm --hotwords --baud",
+    "export": (
+        f"--target --out --model --int8 --verify --beam --lexicon --lm --hotwords --baud {WEIGHT_OPTIONS}"
+    ),
     "live": (
         "--model --port --host --tcp-port --board --speak --language --corrections --signer --hand "
         "--calibration --speed --wait --beam --lexicon --lm --hotwords"
@@ -38,11 +46,13 @@ OPTIONS = {
     "simulate": "--out --task --recordings --signers --seed",
 }
 MEMBERS = {
+    "AdaptationResult": "model results __fspath__",
     "Event": "final segment",
+    "ExportResult": "folder results __fspath__",
     "InputError": "problems at listing",
-    "Recognizer": "streams stream transcribe",
+    "Recognizer": "streams stream transcribe log_probs embeddings tokens frame_rate",
     "Recording": "streams id hand",
-    "Run": "folder model results",
+    "Run": "folder model results __fspath__",
     "Score": (
         "wer ser cer words sentences substitutions deletions insertions wer_interval signers alignments "
         "to_json"
@@ -55,10 +65,16 @@ MEMBERS = {
 }
 # The parameters that may be given by position, in their order, and those given by name only.
 PARAMETERS = {
-    "load": ("path", "beam nbest lexicon lm hotwords"),
+    "load": ("path", f"beam nbest lexicon lm hotwords {WEIGHTS}"),
     "read": ("path", ""),
     "score": ("references hypotheses signers", "ignore_punctuation ignore_case"),
-    "train": ("recipe", "data out overrides init resume overwrite"),
+    "train": ("recipe", "data out overrides init resume overwrite takes"),
+    "evaluate": ("recipe", "takes data out overrides fold jobs seeds learning_curves overwrite"),
+    "adapt": ("takes", "model out ignore_texts overwrite"),
+    "export": ("model", f"target out int8 verify baud beam lexicon lm hotwords {WEIGHTS}"),
+    "register_encoder": ("name build", ""),
+    "Recognizer.log_probs": ("source", "streams offsets rates hand"),
+    "Recognizer.embeddings": ("source", "streams offsets rates hand"),
     "Recognizer.transcribe": ("source", "streams offsets rates hand"),
     "Recognizer.stream": ("", "hand without"),
     "Stream.feed": ("chunks", ""),

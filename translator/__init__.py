@@ -9,10 +9,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from translator.api import AdaptationResult, ExportResult, adapt, evaluate, export, train
     from translator.errors import InputError
     from translator.experiments.run_folder import Run
     from translator.experiments.score import score
-    from translator.experiments.train import train
     from translator.formats.reader import read
     from translator.models.encoders import register_encoder
     from translator.recognizer.recognizer import Recognizer, load
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptationResult",
     "Event",
+    "ExportResult",
     "InputError",
     "Recognizer",
     "Recording",
@@ -35,6 +37,9 @@ __all__ = [
     "Stream",
     "Transcript",
     "Word",
+    "adapt",
+    "evaluate",
+    "export",
     "load",
     "read",
     "register_encoder",
@@ -44,10 +49,10 @@ __all__ = [
 
 # Imported on first use, so that what needs no torch never waits for it.
 _HOMES = {
+    "api": ("AdaptationResult", "ExportResult", "adapt", "evaluate", "export", "train"),
     "errors": ("InputError",),
     "experiments.run_folder": ("Run",),
     "experiments.score": ("score",),
-    "experiments.train": ("train",),
     "formats.reader": ("read",),
     "models.encoders": ("register_encoder",),
     "recognizer.recognizer": ("Recognizer", "load"),

@@ -14,7 +14,7 @@ File = str | os.PathLike[str]
 def wrong_type(name: str, expected: str, given: object) -> InputTypeError:
     """`beam must be a whole number, not the float 2.5.`"""
     kind = type(given).__name__
-    found = f"{'an' if kind[0].lower() in 'aeio' else 'a'} {kind}"
+    found = f"{'an' if kind.lower().startswith((*'aeio', 'nd')) else 'a'} {kind}"
     if given is None:
         found = "None"
     elif isinstance(given, str | int | float) and len(repr(given)) <= 60:
@@ -33,4 +33,4 @@ def as_path(name: str, given: File) -> Path:
 
 
 def as_optional_path(name: str, given: File | None) -> Path | None:
-    return None if given is None or (isinstance(given, str) and not given) else as_path(name, given)
+    return None if isinstance(given, str | bool | None) and not given else as_path(name, given)

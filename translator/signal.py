@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
+from translator.arguments import check_type, wrong_type
 from translator.errors import InputError
 
 CALIBRATED = "_cal"  # ends the name of a channel that was calibrated at its wearing
@@ -39,6 +40,8 @@ class Signal:
     warnings: tuple[str, ...] = ()  # each a whole message that names its file
 
     def __post_init__(self) -> None:
+        if not isinstance(self.channels, Iterable):
+            raise wrong_type("A Signal's `channels`", "a list of names", self.channels)
         object.__setattr__(self, "channels", tuple(self.channels))
         if not all(isinstance(name, str) for name in self.channels):
             raise InputError.at(self.source, f"a channel's name must be a text: {self.channels[:5]}.")
@@ -63,6 +66,7 @@ class Signal:
 
     def __getitem__(self, frames: slice) -> Signal:
         """A run of frames, as `signal[100:200]`, with its own start time."""
+        check_type("The index of a Signal", frames, slice, "a slice of frames, as in signal[10:20]")
         first, _, step = frames.indices(len(self))
         if step != 1:
             raise ValueError("A Signal is sliced without a step.")

@@ -114,8 +114,8 @@ def test_no_input_gives_no_events_and_wrong_input_a_message(lab_run, glove):
     assert recognizer.stream().finish() == []
     with pytest.raises(InputError, match="Did you mean 'glove'"):
         recognizer.stream().feed({"gloves": glove("one")})
-    with pytest.raises(InputError, match="takes a Signal"):
-        recognizer.stream().feed({"glove": np.zeros((3, 6))})
+    with pytest.raises(InputError, match="a pandas DataFrame or a Signal, not a list"):
+        recognizer.stream().feed({"glove": [[0] * 6] * 3})
     stream = recognizer.stream()
     stream.feed(glove("one"))
     with pytest.raises(InputError, match="changed in mid-stream"):

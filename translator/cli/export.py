@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from translator.cli.model_choice import choose_model
+from translator.cli.search_options import HotwordBonus, InsertionBonus, LmWeight, UnknownWordPenalty
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +37,10 @@ def command(
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
     lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
+    lm_weight: LmWeight = None,
+    insertion_bonus: InsertionBonus = None,
+    unknown_word_penalty: UnknownWordPenalty = None,
+    hotword_bonus: HotwordBonus = None,
     baud: Annotated[
         int | None,
         typer.Option(
@@ -49,7 +54,16 @@ def command(
     from translator.device.export import export
     from translator.recognizer.engine import SearchOptions
 
-    search = SearchOptions(beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
+    search = SearchOptions(
+        beam,
+        lexicon=lexicon,
+        lm=lm,
+        hotwords=hotwords,
+        lm_weight=lm_weight,
+        insertion_bonus=insertion_bonus,
+        unknown_word_penalty=unknown_word_penalty,
+        hotword_bonus=hotword_bonus,
+    )
     results = export(chosen, target, out, int8=int8, search=search, baud=baud, verify=verify)
     if results is None:
         return

@@ -31,10 +31,12 @@ def command(
 ) -> None:
     """Train one model, test it, and write a run folder."""
     from translator.experiments.recipes import parse_overrides
-    from translator.experiments.train import train
+    from translator.experiments.train import run_training
 
     changes = parse_overrides(overrides or [])
-    run = train(recipe, data=data, out=out, overrides=changes, init=init, resume=resume, overwrite=overwrite)
+    if init:
+        changes["init"] = str(init)
+    run = run_training(recipe, data=data, out=out, overrides=changes, resume=resume, overwrite=overwrite)
     if os.environ.get("RANK", "0") == "0":  # under torchrun, only the first process tests the model
         print(headline(run.results))
         print(run.model)

@@ -11,7 +11,7 @@ from translator.device.automaton import compile_scorers
 from translator.device.blob import make_blob
 from translator.device.board_stream import baud_for
 from translator.device.calibration import calibrated_sensors
-from translator.device.exportability import check_exportable
+from translator.device.exportability import check_built_in_encoder, check_exportable
 from translator.device.folder import build, check_folder, write_folder
 from translator.device.protocol import BAUDS, checked_baud
 from translator.device.sources import SOURCES, c_files, tokens_text
@@ -41,13 +41,14 @@ def export(
     verify: Path | None = None,
 ) -> dict[str, Any] | None:
     """With `verify`, what verify.json holds."""
+    check_built_in_encoder(path)
     model, search = Model.open(path), search or SearchOptions()
     check_exportable(model, str(path), to_c=target != "onnx")
     if baud is not None and target not in _WITH_UART:
         raise InputError("--baud is for --target zynq and cortex-m4.")
     if target == "onnx" and search != SearchOptions():
         raise InputError(
-            "The ONNX graph holds no search, so it takes no --beam, --lexicon, --lm or --hotwords."
+            "The ONNX graph holds no search, so it takes no --beam, --lexicon, --lm, --hotwords or weights."
         )
     check_folder(folder)
     recognizer = Recognizer(model, **vars(search))

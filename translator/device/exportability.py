@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from translator.device.blob_classifier import C_POOLINGS
@@ -11,7 +12,8 @@ from translator.device.operations import C_OPERATIONS, C_STATISTICS
 from translator.errors import InputError, some
 from translator.features.operations import operation_to_json
 from translator.features.specification import Pipeline, StreamFeatures
-from translator.models.encoders import encoder_entry
+from translator.modelfile import read_model
+from translator.models.encoders import ENCODERS, encoder_entry
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 
@@ -25,6 +27,15 @@ _ENDPOINT_RULES = ("trailing_rest", "trailing_blank", "longest")
 class Obstacle(NamedTuple):
     cause: str
     fix: str
+
+
+def check_built_in_encoder(path: Path) -> None:
+    """Before the model is opened, so that nobody registers an encoder only to be refused."""
+    if (name := str(read_model(path).summary()["encoder"])) not in ENCODERS:
+        cause = (
+            f"this model cannot be exported: the encoder `{name}` is not built in, so it runs in Python only."
+        )
+        raise InputError.at(path, f"{cause} Train with `model.encoder: conv`.")
 
 
 def check_exportable(model: Model, source: str, to_c: bool) -> None:

@@ -16,7 +16,7 @@ from translator.errors import InputError, some, suggestion
 from translator.experiments.jobs import Experiment, Job, pretraining_jobs, run_jobs
 from translator.experiments.learning_curves import Subset, plan_subsets, with_learning_curves
 from translator.experiments.pooling import pool, publish_ablations
-from translator.experiments.recipes import find_recipe, read_recipe
+from translator.experiments.recipes import RecipeSource, find_source, read_recipe
 from translator.experiments.reporting import publish
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.seeds import plan_seeds, with_seeds
@@ -62,7 +62,7 @@ class _Variant:
 
 
 def run_evaluation(
-    recipe: str,
+    recipe: RecipeSource,
     *,
     data: Path | None = None,
     out: Path | None = None,
@@ -84,7 +84,7 @@ def run_evaluation(
         raise InputError(
             "--overwrite would discard the folds of other jobs. Delete the folder, or choose another --out."
         )
-    recipes = _ablated_recipes(find_recipe(recipe), with_data(overrides, data), settings)
+    recipes = _ablated_recipes(find_source(recipe), with_data(overrides, data), settings)
     with folder.writing(
         settings, resume=not overwrite, overwrite=overwrite, pooled=True, shared=shared
     ) as top:
@@ -116,8 +116,9 @@ def _publish_if_finished(
 
 
 def _ablated_recipes(
-    path: Path, overrides: Mapping[str, Any], settings: Recipe
+    source: Path | Mapping[str, Any], overrides: Mapping[str, Any], settings: Recipe
 ) -> dict[tuple[str, ...], Recipe]:
+    path = source if isinstance(source, Path) else "recipe"
     groups = list(settings.ablations.values())
     combinations = list(itertools.islice(itertools.product(*groups), MOST_COMBINATIONS + 1))
     if len(combinations) > MOST_COMBINATIONS:
@@ -125,7 +126,7 @@ def _ablated_recipes(
     variants: dict[tuple[str, ...], Recipe] = {}
     for choices in combinations:
         changes = [group[choice] for group, choice in zip(groups, choices, strict=True)]
-        recipe = read_recipe(path, overrides, changes).but(ablations={})
+        recipe = read_recipe(source, overrides, changes).but(ablations={})
         if same := [names for names, other in variants.items() if other == recipe]:
             why = " With `init`, the features and the encoder are that model's." if recipe.init else ""
             raise InputError.at(

@@ -21,6 +21,7 @@ from translator.recipe import SEARCH_WEIGHTS, Recipe, StreamSettings
 from translator.storage import bundled, model_in
 
 Tree = dict[str, Any]
+RecipeSource = str | os.PathLike[str] | Mapping[str, Any]  # a path, a built-in name, or the settings
 LARGEST_RECIPE = 1 << 20  # bytes
 # The settings that training derives from the data where the recipe leaves them open.
 _FILLED_IN = (
@@ -55,6 +56,11 @@ def find_recipe(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     raise InputError.at(folder / given, f"no such recipe.{hint} The built-in ones are {', '.join(known)}.")
 
 
+def find_source(recipe: RecipeSource) -> Path | Mapping[str, Any]:
+    """What `read_recipe` takes."""
+    return recipe if isinstance(recipe, Mapping) else find_recipe(recipe)
+
+
 def _user_path(typed: str | os.PathLike[str]) -> Path:
     """Accepts either kind of slash, and expands `~`."""
     if "\0" in (text := os.fspath(typed)):
@@ -81,7 +87,8 @@ def read_recipe(
         tree = _overridden(tree, ablation or {}, folder)
     settings = _validated(tree, source)
     if not (settings.manifest or settings.corpus or settings.data):
-        raise InputError.at(source, "no data is named. Add `manifest: manifest.csv`, or a `corpus`.")
+        takes = ", or give `takes=`" if isinstance(recipe, Mapping) else ""
+        raise InputError.at(source, f"no data is named. Add `manifest: manifest.csv`, or a `corpus`{takes}.")
     return _inheriting(settings, settings.init) if settings.init else settings
 
 
@@ -185,7 +192,11 @@ def _copied(value: Any) -> Any:
     """A deep copy of a caller's settings, in the containers that YAML gives."""
     if isinstance(value, Mapping):
         return {str(key): _copied(item) for key, item in value.items()}
-    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [_copied(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value  # NumPy's numbers and arrays
 
 
 def _overridden(tree: Tree, changes: Mapping[str, Any], folder: Path) -> Tree:

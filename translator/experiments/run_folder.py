@@ -24,9 +24,12 @@ _REPLACING = ".replacing"  # while this file is there, the results are those of 
 
 @dataclass(frozen=True)
 class Run:
-    """What `translator.train` gives back."""
+    """What `translator.train` and `evaluate` return. It stands for its folder wherever a path is expected."""
 
     folder: Path
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     @property
     def model(self) -> Path:

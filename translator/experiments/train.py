@@ -9,34 +9,32 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from translator.arguments import File
 from translator.corpora.folds import folds_for, pretraining_fold
 from translator.corpora.manifest.reader import Manifest
 from translator.corpora.splits import Fold
 from translator.experiments.preflight import check_request
-from translator.experiments.recipes import find_recipe, read_recipe
+from translator.experiments.recipes import RecipeSource, find_source, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
 from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
-File = str | os.PathLike[str]
 
 
-def train(
-    recipe: File,
+def run_training(
+    recipe: RecipeSource,
     *,
     data: File | None = None,
     out: File | None = None,
     overrides: Mapping[str, Any] | None = None,
-    init: File | None = None,
     resume: bool = False,
     overwrite: bool = False,
 ) -> Run:
-    """Trains one model, tests it and writes a run folder. The arguments are those of `translate train`."""
-    changes = {**(overrides or {}), **({"init": os.fspath(init)} if init else {})}
-    settings, folder = request(recipe, data, out, changes)
+    """Trains one model, tests it and writes a run folder."""
+    settings, folder = request(recipe, data, out, overrides)
     if resume and (former := folder.former_defaults(settings)):
-        settings, _ = request(recipe, data, out, changes | former)
+        settings, _ = request(recipe, data, out, {**(overrides or {}), **former})
     if int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _train_together(settings, folder, resume, overwrite)
         return Run(folder.path)
@@ -48,12 +46,13 @@ def train(
 
 
 def request(
-    recipe: File, data: File | None, out: File | None, overrides: Mapping[str, Any] | None
+    recipe: RecipeSource, data: File | None, out: File | None, overrides: Mapping[str, Any] | None
 ) -> tuple[Recipe, RunFolder]:
-    path = find_recipe(recipe)
-    settings = read_recipe(path, with_data(overrides, data))
+    source = find_source(recipe)
+    settings = read_recipe(source, with_data(overrides, data))
     check_request(settings)
-    return settings, RunFolder(Path(out) if out else Path("runs", path.stem))
+    name = source.stem if isinstance(source, Path) else "recipe"
+    return settings, RunFolder(Path(out) if out else Path("runs", name))
 
 
 def with_data(overrides: Mapping[str, Any] | None, data: File | None) -> dict[str, Any]:
@@ -76,7 +75,7 @@ def _run(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) ->
 
 
 def run_one(recipe: Recipe, manifest: Manifest, fold: Fold, folder: RunFolder, resume: bool) -> None:
-    """A fold, after the pretraining that its protocol may ask for."""
+    """Runs one fold, after the pretraining that its protocol may ask for."""
     from translator.experiments.fold import run_fold  # torch, which a mistake in the recipe need not wait for
 
     first, before = pretraining_fold(manifest, recipe, [fold]), folder.pretraining

@@ -42,8 +42,11 @@ def open_npy(path: Path) -> Sheet:
 def _memory_map(path: Path) -> NDArray[Any]:
     with opened_on_disk(path) as file, warnings.catch_warnings(action="ignore"):
         try:
-            read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+            version = npy.read_magic(file)
+            read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
             shape, by_column, dtype = read(file, max_header_size=_LONGEST_HEADER)
+            if version == (3, 0) and dtype.names:  # UTF-8, for which numpy has no public header reader
+                dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)
         except Exception:  # numpy has no one error for a damaged header
             cause = "not a NumPy array, or a damaged one. Write it with numpy.save."
             raise InputError.at(path, cause) from None

@@ -11,9 +11,10 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
+from translator.arguments import as_path, check_type
 from translator.errors import InputError, some
 from translator.format_settings import FormatSettings, ReadSettings, parse_format
-from translator.formats import workbook
+from translator.formats import npsignal, workbook
 from translator.formats.arrays import Sheet
 from translator.formats.bvh import read_bvh
 from translator.formats.delimited import open_text
@@ -32,6 +33,7 @@ MAX_VALUES = 100_000_000  # frames times channels, of a recording that is read w
 _PLAIN = (".bvh", ".csv", ".tsv", ".txt", ".dat")
 _BINARY: dict[str, Callable[[Path, ReadSettings], Sheet]] = {
     ".npy": lambda path, _: open_npy(path),
+    npsignal.EXTENSION: lambda path, _: npsignal.open_npsignal(path),
     ".mat": lambda path, _: open_matlab(path),
     ".tdms": lambda path, _: open_tdms(path),
     ".xdf": open_xdf,
@@ -57,9 +59,9 @@ class Table:
 
 def read(path: str | os.PathLike[str], format: FormatSettings | dict[str, Any] | None = None) -> Signal:
     """A recording in any of the formats, plain or gzipped. `format` overrules the guess at its layout."""
-    return joined(
-        read_chunks(path, parse_format(format, os.fspath(path)) if isinstance(format, dict) else format)
-    )
+    path = as_path("`path`", path)
+    check_type("`format`", format, dict | FormatSettings | None, "a dict, as {'separator': ';'}")
+    return joined(read_chunks(path, parse_format(format, str(path)) if isinstance(format, dict) else format))
 
 
 def joined(chunks: Iterable[Signal]) -> Signal:
@@ -78,8 +80,20 @@ def joined(chunks: Iterable[Signal]) -> Signal:
 def read_chunks(path: str | os.PathLike[str], format: FormatSettings | None = None) -> Iterator[Signal]:
     """`read` a few thousand frames at a time. The last chunk has the warnings about the whole file."""
     path, settings = Path(path), ReadSettings.of(format)
-    items = read_bvh(path, settings.encoding) if _parts(path)[1] == ".bvh" else _open(path, settings)[1]
+    items: Iterable[Signal | Boundary]
+    if (extension := _parts(path)[1]) == ".bvh":
+        items = read_bvh(path, settings.encoding)
+    elif extension == npsignal.EXTENSION:
+        items = [npsignal.read_npsignal(path)]
+    else:
+        items = _open(path, settings)[1]
     yield from _finished(path, (item for item in items if isinstance(item, Signal)))
+
+
+def read_sheet(name: Path, sheet: Sheet, format: FormatSettings | None = None) -> Signal:
+    """Columns that are in memory, read as those of a file would be."""
+    items = sheet.open(name, ReadSettings.of(format), ())[1]
+    return joined(_finished(name, (item for item in items if isinstance(item, Signal))))
 
 
 def read_table(

@@ -16,13 +16,15 @@ from numpy.typing import NDArray
 from translator.arguments import File, as_path, check_type
 from translator.errors import InputError, InputTypeError
 from translator.recognizer.engine import Engine, SearchOptions
+from translator.recognizer.inputs import SignalLike, as_signal
 from translator.recognizer.model import Model
 from translator.recognizer.stream import Stream
-from translator.signal import Recording, Signal
+from translator.signal import Recording
 from translator.transcript import Transcript
 from translator.utterance import Utterance
 
-Source = File | Signal | Recording | Mapping[str, Signal] | Utterance
+Source = File | SignalLike | Mapping[str, SignalLike] | Recording | Utterance
+_SOURCES = "a path, an array (frames, channels), a pandas DataFrame, a Signal, or a dict of the last three"
 
 
 class Recognizer:
@@ -63,8 +65,9 @@ class Recognizer:
         rates: Mapping[str, float] | None = None,
         hand: str | None = None,
     ) -> Transcript:
-        """Decodes a whole recording. A file's other streams are found beside it, or named in `streams`.
+        """Decodes a whole recording: a file, an array (frames, channels), a DataFrame or a Signal.
 
+        Several streams go in a dict. A file's other streams are found beside it, or named in `streams`.
         `offsets` are the seconds at which streams start, and `rates` are for input that states none.
         """
         return self._engine.decode(*self._resolve(source, streams, offsets, rates, hand))
@@ -126,13 +129,18 @@ class Recognizer:
         return given or {}
 
     def _recording(self, source: Any, offsets: Mapping[str, float], rates: Mapping[str, float]) -> Recording:
-        if not isinstance(source, Recording):
-            source = Recording(source if isinstance(source, Mapping) else {self.streams[0]: source})
+        if isinstance(source, Mapping):
+            source = Recording(source)
+        elif not isinstance(source, Recording):
+            source = Recording(
+                {self.streams[0]: as_signal(self._engine.streams[self.streams[0]], source, _SOURCES)}
+            )
+        check_type("A Recording's `streams`", source.streams, Mapping, "a dict of Signals by stream name")
         self._engine.check_names(source.streams)
         signals = {}
-        for name, signal in source.streams.items():
-            check_type(f"The stream '{name}'", signal, Signal, "a file or a Signal")
+        for name, samples in source.streams.items():
             stream = self._engine.streams[name]
+            signal = as_signal(stream, samples)
             start = offsets.get(name, signal.start or stream.offset)
             signals[name] = replace(signal, rate=signal.rate or rates.get(name, stream.rate), start=start)
         return replace(source, streams=signals)

@@ -6,11 +6,13 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from translator.errors import InputError
+from translator.arguments import check_type
+from translator.errors import InputError, some, suggestion
 from translator.features.extraction import Extraction
 from translator.features.specification import Frames
 from translator.recognizer.heads.base import EncodedSegment, Head
 from translator.recognizer.input_drift import DriftMonitor
+from translator.recognizer.inputs import ChunkConverter, SignalLike
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
@@ -34,7 +36,7 @@ class Stream:
     ) -> None:
         self._offsets = offsets or {}  # for chunks that state no start; only each stream's first one counts
         self._head, self._extraction, self._partials = head, extraction, partials
-        self._segmenter = head.segmenter()
+        self._converter, self._segmenter = ChunkConverter(extraction.streams), head.segmenter()
         self._monitor = DriftMonitor(head.model.input_statistics, head.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
@@ -46,18 +48,18 @@ class Stream:
         """What was wrong with the input so far. Each is also logged."""
         return tuple(warning for warning in self._extraction.warnings if warning not in self._reported)
 
-    def feed(self, chunks: Mapping[str, Signal] | Signal) -> list[Event]:
-        """The next frames of any of the streams, by name. A bare Signal is of the first stream."""
+    def feed(self, chunks: Mapping[str, SignalLike] | SignalLike) -> list[Event]:
+        """The next frames of any of the streams, by name, or of the first stream alone.
+
+        A chunk is a Signal, an array (frames, channels) or a pandas DataFrame.
+        """
         if self._finished:
             raise InputError("This stream is finished. Get a new one from `Recognizer.stream`.")
         if not isinstance(chunks, Mapping):
             chunks = {self._extraction.expected[0]: chunks}
-        moved = {
-            name: replace(chunk, start=self._offsets[name])
-            for name, chunk in chunks.items()
-            if name in self._offsets and isinstance(chunk, Signal) and not chunk.start
-        }
-        frames = self._extraction.push({**chunks, **moved})
+        for name in chunks:
+            self._check_name(name)
+        frames = self._extract(self._converter.push(chunks))
         events = self._finals(self._advance(frames))
         self._log_warnings()
         return events + self._partial() if len(frames) else events
@@ -67,11 +69,28 @@ class Stream:
         if self._finished:
             return []
         self._finished = True
-        segments = self._advance(self._extraction.finish())
+        segments = self._advance(self._extract(self._converter.finish()))
+        segments += self._advance(self._extraction.finish())
         events = self._finals([*segments, *self._segmenter.finish()])
         self._extraction.warnings += self._drift_warnings()
         self._log_warnings()
         return events + self._partial()
+
+    def _check_name(self, name: str) -> None:
+        check_type("The name of a stream", name, str, "a string")
+        if name not in self._extraction.streams:
+            expected = self._extraction.expected
+            raise InputError(
+                f"no stream '{name}' is expected, only {some(expected)}.{suggestion(name, expected)}"
+            )
+
+    def _extract(self, signals: Mapping[str, Signal]) -> Frames:
+        moved = {
+            name: replace(signal, start=self._offsets[name])
+            for name, signal in signals.items()
+            if name in self._offsets and not signal.start
+        }
+        return self._extraction.push({**signals, **moved})
 
     def _drift_warnings(self) -> list[str]:
         """How the input so far is unlike the training data."""

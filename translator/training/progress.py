@@ -39,6 +39,24 @@ def track(items: Collection[T], description: str) -> Iterator[T]:
             yield item
 
 
+@contextmanager
+def shown_in_notebook() -> Iterator[None]:
+    """Shows the log in a Jupyter kernel, unless its user has set the level of the `translator` logger."""
+    log = logging.getLogger("translator")
+    in_notebook = "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+    if not in_notebook or log.level != logging.NOTSET or log.isEnabledFor(logging.INFO):
+        yield
+        return
+    handler = logging.NullHandler() if log.hasHandlers() else logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.setLevel(logging.NOTSET)
+        log.removeHandler(handler)
+
+
 class _LogLines:
     def __init__(self, description: str) -> None:
         self.description, self.began = description, monotonic()
