@@ -151,7 +151,7 @@ def parse_options() -> argparse.Namespace:
     option("--data", type=path, default="runs/bench-data", help="where they are unpacked, once")
     option("--out", type=path, default="runs/bench", help="where the run folders and logs go")
     option("--resume", action="store_true", help="keep the runs that --out holds with the same settings")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     if unknown := set(options.corpora) - set(CORPORA):
         parser.error(f"no corpus is named {', '.join(unknown)}. Choose from {', '.join(CORPORA)}.")
     if options.against and not (options.against / "translator").is_dir():
