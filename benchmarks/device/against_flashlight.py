@@ -52,7 +52,7 @@ def least_time(search: Callable[..., object], calls: Sequence[tuple]) -> float:
 
 
 def in_c(library: ctypes.CDLL, model: Model, scorers: list, beam: int, emissions: list[np.ndarray]) -> Result:
-    automaton = compile_scorers(scorers, len(model.tokenizer), None)
+    automaton = compile_scorers(scorers, model.tokenizer, None)
     blob = np.frombuffer(make_blob(model, int8=False, beam=beam, automaton=automaton), np.uint64).copy()
     tokens = np.zeros(1 << 16, np.uint16)
     calls = [

@@ -18,7 +18,15 @@ from translator.device.export import blob_of
 from translator.device.inputs import Selection
 from translator.device.sources import SOURCES
 from translator.features.extraction import extract
+from translator.features.fitting import fit_scaling
+from translator.features.invariants import Affine, Tilt, Unroll
+from translator.features.operations import Log
+from translator.recognizer.language import Language
 from translator.recognizer.recognizer import Recognizer
+from translator.search.scorer import bonus
+from translator.search.scorers import SearchWeights, estimate_language_model
+from translator.signal import Recording
+from translator.text.arpa import format_arpa
 from translator.text.tokenizer import Tokenizer
 
 OK, NOT_A_MODEL, NEWER_FORMAT, CUT_SHORT, DAMAGED, MISALIGNED, TOO_LITTLE_MEMORY, BAD_INPUT, NEEDED = range(9)
@@ -57,13 +65,16 @@ def drain(library, state):
 def test_scores_equal_pytorchs(name, rate, int8, tolerance, library, made_up):
     model = made_up.model(units="labels", window=1, streams={name: made_up.STREAMS[name]})
     take = made_up.recording(3 if rate < 10_000 else 1, rate=min(rate, 150), emg_rate=rate)
-    signal = take.streams[name]
-    frames, _ = extract(model.pipeline, replace(take, streams={name: signal}))
+    assert_same_scores(library, model, take.streams[name], int8, tolerance)
+
+
+def assert_same_scores(library, model, signal, int8, tolerance):
+    frames, _ = extract(model.pipeline, Recording({model.pipeline.streams[0].name: signal}))
     inputs = torch.tensor(model.scaling.inputs(model.scaling.standardized(frames)))
     with torch.inference_mode():
         expected = model.network.log_probs(model.network(inputs[None], torch.tensor([len(inputs)])).memory)[0]
 
-    _, state, _kept = start(library, blob_of(model, int8), (Input * 1)(Input(rate)))
+    _, state, _kept = start(library, blob_of(model, int8), (Input * 1)(Input(signal.rate)))
     library.sign_scores.restype, count, rows = POINTER(c_float), c_uint(), []
     for sample in Selection(model.pipeline.streams[0], signal, False)(signal.values):
         assert library.sign_feed(state, 0, sample.ctypes, c_size_t(1)) == 1
@@ -93,6 +104,53 @@ def test_any_tokens_are_spaced_as_in_python(library, speller, pieces, random):
     tokens = np.array([random.randint(1, 8) for _ in range(40)], np.uint16)
     library.sign_detokenize(model.ctypes, tokens.ctypes, len(tokens), text)
     assert text.value.decode() == tokenizer.decode(tokens.tolist())
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_language_model_of_words_stays_small_and_scores_as_in_python(order, library, made_up):
+    rng = np.random.default_rng(0)
+    words = ["Yes", "yes", ",", *(f"w{number}" for number in range(150))]
+    texts = [
+        " ".join(rng.choice(words, 6, p=(odds := 1 / np.arange(1, 154)) / odds.sum())) for _ in range(200)
+    ]
+    plain = made_up.model([*texts, "unseen !"])
+    arpa = format_arpa(estimate_language_model(texts, plain.tokenizer, order=order))
+    model = replace(plain, language=Language(SearchWeights(0.7, 0.5), "yes\nw1\nw2", arpa))
+    blob = blob_of(model)
+    assert len(blob) - len(blob_of(plain)) < 3 * len(arpa) + 2000  # an arc for every word would take 4 MB
+
+    (status, loaded), scorers = load(library, blob), model.language.scorers(model.tokenizer)
+    library.sign_scorer_step.restype = library.sign_scorer_finish.restype = c_float
+    assert status == OK
+    for text in texts[:60]:
+        tokens, context = list(model.tokenizer.encode(text)), c_uint()
+        tokens.insert(rng.integers(7), int(rng.integers(1, len(model.tokenizer))))
+        tokens += model.tokenizer.encode(rng.choice(["unseen yes", "! w0", "w1"]))
+        score = sum(library.sign_scorer_step(loaded.ctypes, byref(context), token) for token in tokens)
+        score += library.sign_scorer_finish(loaded.ctypes, context)
+        assert score == pytest.approx(bonus(scorers, tokens), abs=1e-3)
+
+
+WEARINGS = {
+    "tilt": [Tilt((0, 1, 2, 3), 2, False), Tilt((7, 4, 5, 6), 0, True)],
+    "unroll": [Unroll((0, 2, 5, 3), 0.5, 0.05)],
+    "affine, log": [Affine((4, 0), (0.5, -2.0, 1.5, 0.25), (0.1, -0.2)), Log((0, 4), (0.1, 0.2))],
+}
+
+
+@pytest.mark.parametrize("name", WEARINGS)
+def test_corrections_of_a_wearing_equal_pythons(name, library, made_up):
+    take = made_up.glove("abcdefgh", 4)
+    take.streams["glove"].values[::7, :4] *= -1  # a quaternion may change its sign
+    model = made_up.model(units="labels", window=1, streams={"glove": {}}, take=take)
+    (glove,) = model.pipeline.streams
+    pipeline = replace(
+        model.pipeline, streams=(replace(glove, operations=(*glove.operations, *WEARINGS[name])),)
+    )
+    scaling = fit_scaling(pipeline, [extract(pipeline, take)[0]], False)
+    assert_same_scores(
+        library, replace(model, pipeline=pipeline, scaling=scaling), take.streams["glove"], False, 1e-3
+    )
 
 
 def test_a_blob_is_refused_with_its_fault(library, made_up):
@@ -132,6 +190,12 @@ def test_values_that_are_no_measurement_are_counted(library, made_up):
 def test_a_model_that_format_1_can_hold_is_written_in_it(made_up):
     models = made_up.model(model={"decoder": "lstm"}), made_up.model(units="labels")
     assert [blob_of(model)[4] for model in models] == [1, 2]
+
+
+def test_a_released_blob_needs_no_more_memory_than_in_its_release(library):
+    """A program may have a static buffer of the size that release 0.1 asked for, with plain C on 64 bits."""
+    _, model = load(library, (Path(__file__).with_name("stored") / "suit.format1.bin").read_bytes())
+    assert 0 < library.sign_state_bytes(model.ctypes, None) <= 28_848
 
 
 def test_too_little_memory_is_refused(library, made_up):

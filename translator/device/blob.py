@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from translator.device.automaton import Automaton
+from translator.device.automaton import Automaton, Context
 from translator.device.blob_classifier import write_classifier
 from translator.device.blob_decoders import write_lstm, write_transformer
 from translator.device.blob_writer import NO_MATRIX, BlobWriter, pack
@@ -25,6 +25,7 @@ _PREAMBLE_BYTES = 16  # the magic number, the format, the size and the checksum
 _MODEL_BYTES, _EXTENSION_BYTES = 312, 140  # sizeof(sign_model), sizeof(blob_extension)
 _NO_ROOT = 0xFFFFFFFF
 _SPARE_TOKENS = 10
+_BACKS_OFF = 1 << 31
 _LEAST_CACHE = 48  # tokens
 
 
@@ -68,7 +69,8 @@ def make_blob(model: Model, *, int8: bool, beam: int, automaton: Automaton) -> b
     extension = _extension(writer, model, transformer)
     operations = [operation for stream in model.pipeline.streams for operation in stream.operations]
     # The older format where that will do, so that firmware in use can load the blob.
-    version = 2 if any(extension) or not all(map(in_format_1, operations)) else 1
+    backs_off = any(context.backs_off for context in automaton.contexts)
+    version = 2 if any(extension) or backs_off or not all(map(in_format_1, operations)) else 1
     return _sealed(writer.content, version, header + extension)
 
 
@@ -131,9 +133,16 @@ def _search(writer: BlobWriter, model: Model, beam: int, automaton: Automaton) -
         [
             pack("II3f", beam, nodes, model.ctc_weight, settings.length_penalty, automaton.ceiling),
             pack("3f", *model.confidence.weights),
-            writer.listed([pack("3I2f", *context) for context in automaton.contexts]),
+            writer.listed([_context(context) for context in automaton.contexts]),
             writer.listed([pack("IIf", *arc) for arc in automaton.arcs]),
         ]
+    )
+
+
+def _context(context: Context) -> bytes:
+    fallback = context.fallback | _BACKS_OFF * context.backs_off
+    return pack(
+        "3I2f", context.first_arc, context.arcs, fallback, context.fallback_score, context.ending_score
     )
 
 

@@ -29,17 +29,17 @@ def write_classifier(writer: BlobWriter, model: Model) -> bytes:
 
 
 def _discriminant(writer: BlobWriter, discriminant: Discriminant) -> bytes:
-    """In an int8 build the projections keep 16 bits, since whitening magnifies their rounding errors."""
-    projection_bits, exemplar_bits = (16, 8) if writer.int8 else (32, 32)
+    """In an int8 build the votes keep 16 bits: they are large numbers that mostly cancel."""
+    bits, vote_bits = (8, 16) if writer.int8 else (32, 32)
     exemplars = array(discriminant.exemplars)
     middle = exemplars.mean(axis=0) if len(exemplars) else np.zeros(exemplars.shape[1], np.float32)
     return b"".join(
         [
-            writer.table(array(discriminant.projection), projection_bits),
-            writer.table(array(discriminant.view), projection_bits),
+            writer.table(array(discriminant.projection), bits),
+            writer.table(array(discriminant.view), bits),
             writer.table(array(discriminant.centres), 32),
-            writer.table(exemplars - middle, exemplar_bits),
-            writer.table(array(discriminant.votes), exemplar_bits),
+            writer.table(exemplars - middle, bits),
+            writer.table(array(discriminant.votes), vote_bits),
             pack("If", writer.floats(-middle), TEMPERATURE),
         ]
     )

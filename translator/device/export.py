@@ -71,7 +71,7 @@ def _blob(engine: Engine, int8: bool) -> bytes:
     """With the very beam and scorers that Python decodes with."""
     model, arpa, lm = engine.model, engine.model.language.arpa, engine.options.lm
     ngrams = read_language_model(lm) if lm else parse_arpa(arpa) if arpa else None
-    automaton = compile_scorers(engine.head.scorers, len(model.tokenizer), ngrams)
+    automaton = compile_scorers(engine.head.scorers, model.tokenizer, ngrams)
     return make_blob(model, int8=int8, beam=engine.head.beam, automaton=automaton)
 
 

@@ -36,6 +36,9 @@ C_OPERATIONS = {
     "statistics": _Stored(_statistic_codes),
     "correlations": _Stored(),
     "angles": _Stored(),
+    "tilt": _Stored(lambda fields: (fields["vertical"], fields["inverse"])),
+    "unroll": _Stored(lambda fields: (fields["floor"],)),
+    "affine": _Stored(lambda fields: (*fields["matrix"], *fields["bias"])),
 }
 
 

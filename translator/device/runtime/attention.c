@@ -8,20 +8,21 @@
 /* A weight whose logarithm is this far below the largest is lost in the rounding of the memory. */
 #define NEGLIGIBLE(model) ((model)->int8 ? -9.0f : -18.0f)
 
-/* A key may have one more row than the memory and its progress: a score that all frames but the end get. */
-static uint32_t row_stride(const sign_model *model) { return PAD16(model->width + PROGRESS_WIDTH + 1); }
-
-void sign_attention_open(attention *self, const sign_model *model, arena *memory) {
-    uint32_t frames = attention_heads(model) ? max_frames(model) + 1 : 0;
-    self->places = TAKE(memory, float, frames);
-    self->cosines = TAKE(memory, float, frames);
+/* A transformer's key has one more row than the memory and its progress: a score that the end does not get.
+ */
+static uint32_t row_stride(const sign_model *model) {
+    return PAD16(model->width + PROGRESS_WIDTH + (extension_of(model)->transformer.layers.count > 0));
 }
 
-void sign_attention_scratch(attention *self, const sign_model *model, arena *memory) {
+void sign_attention_open(attention *self, const sign_model *model, arena *memory) {
+    self->places = TAKE(memory, float, attention_heads(model) ? max_frames(model) + 1 : 0);
+}
+
+void sign_attention_scratch(attention *self, const sign_model *model, uint32_t shared_floats, arena *memory) {
     uint32_t heads = attention_heads(model);
     self->part = TAKE(memory, float, heads ? PAD16(model->decoder.width / heads) : 0);
     self->queries = TAKE(memory, float, heads *row_stride(model));
-    self->contexts = TAKE(memory, float, heads *row_stride(model));
+    self->contexts = TAKE(memory, float, max_u32(shared_floats, heads * row_stride(model)));
     self->softmax = TAKE(memory, running_softmax, heads);
 }
 
@@ -36,13 +37,15 @@ void sign_attention_begin(attention *self, const segment *source) {
         float token_share = 1 / (1 + expf(-logit));
         sum += token_share;
         self->places[frame] = sum - token_share / 2;
-        self->cosines[frame] = cosf(PI_F * ((float)frame + 0.5f) / (float)source->frames);
     }
     self->places[source->frames] = sum + 0.5f;
 }
 
-/* cos(k angle) for k from 1, by the recurrence that needs only the first. */
-static void progress(float cosine, float *values) {
+/* cos(k pi share) for k from 1, by the recurrence that needs only the first. That is a sine, by its series.
+ */
+static void progress(float share, float *values) {
+    float x = PI_F * (0.5f - share), square = x * x, cosine = 1.0f / 362880 - square * (1.0f / 39916800);
+    cosine = x + x * square * (-1.0f / 6 + square * (1.0f / 120 + square * (-1.0f / 5040 + square * cosine)));
     float before = 1, now = cosine;
     for (uint32_t k = 0; k < PROGRESS_WIDTH; k++) {
         float next = 2 * cosine * now - before;
@@ -79,10 +82,11 @@ static void sum_memory(attention *self, uint32_t heads, uint32_t value_width, ui
 
     for (uint32_t frame = 0; frame < source->frames; frame++) {
         float *memory = segment_memory(source, frame), distance = fabsf(place - self->places[frame]);
-        progress(self->cosines[frame], memory + model->width);
+        progress(((float)frame + 0.5f) / (float)source->frames, memory + model->width);
         for (uint32_t head = 0; head < heads; head++) {
             const float *query = self->queries + head * stride;
-            float score = sign_dot(query, memory, key_width) + query[key_width] - penalties[head] * distance;
+            float score = sign_dot(query, memory, key_width) - penalties[head] * distance;
+            if (value_width == key_width) score += query[key_width]; /* a transformer */
             if (score - self->softmax[head].top < NEGLIGIBLE(model)) continue;
             accumulate(self->softmax + head, score, memory, value_width, self->contexts + head * stride);
         }
@@ -99,7 +103,6 @@ void sign_attend(attention *self, blob_list key_list, blob_list value_list, cons
     for (uint32_t head = 0; head < heads; head++) {
         memcpy(self->part, query + head * head_width, 4 * head_width);
         sign_affine(matmul, keys + head, self->part, self->queries + head * stride);
-        if (keys->rows < stride) self->queries[head * stride + keys->rows] = 0;
     }
     sum_memory(self, heads, values->columns, position);
     for (uint32_t head = 0; head < heads; head++) {

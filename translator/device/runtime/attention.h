@@ -11,18 +11,18 @@ typedef struct {
 
 typedef struct {
     const segment *source;
-    float *places;  /* of each frame in tokens, then the end's */
-    float *cosines; /* of how far through the segment each frame is */
+    float *places; /* of each frame in tokens, then the end's */
     float *part;
     float *queries, *contexts; /* a row a head, in the memory's own space */
     running_softmax *softmax;  /* for each head */
 } attention;
 
 void sign_attention_open(attention *self, const sign_model *model, arena *memory);
-/* The buffers that hold nothing from one step to the next. */
-void sign_attention_scratch(attention *self, const sign_model *model, arena *memory);
+/* The buffers that hold nothing from one step to the next. `contexts` gets at least `shared_floats`, and may
+ * serve the decoder between calls of sign_attend, also for the query. */
+void sign_attention_scratch(attention *self, const sign_model *model, uint32_t shared_floats, arena *memory);
 void sign_attention_begin(attention *self, const segment *source);
-/* For the token after `position` others. `keys` and `values` have a matrix a head. `context` may be `query`.
+/* For the token after `position` others. `keys` and `values` have a matrix a head.
  */
 void sign_attend(attention *self, blob_list keys, blob_list values, const float *query, uint32_t position,
                  float *context);

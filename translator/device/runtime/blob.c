@@ -143,7 +143,7 @@ static int automaton_valid(const sign_model *model) {
     for (uint32_t i = 0; i < model->contexts.count; i++) {
         const blob_context *context = AT(model, blob_context, model->contexts.at) + i;
         if ((uint64_t)context->first + context->count > model->arcs.count ||
-            context->fallback >= model->contexts.count)
+            (context->fallback & ~BACKS_OFF) >= model->contexts.count)
             return 0;
     }
     for (uint32_t i = 0; i < model->arcs.count; i++)

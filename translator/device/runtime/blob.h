@@ -7,7 +7,7 @@
 #include "sign.h"
 
 #define BLOB_MAGIC 0x4e474953u /* "SIGN" */
-#define BLOB_FORMAT 2u         /* the newest; it adds blob_extension and further operations */
+#define BLOB_FORMAT 2u         /* the newest; it adds blob_extension, BACKS_OFF and further operations */
 #define NO_ROOT 0xffffffffu
 #define SPARE_TOKENS 10u   /* a sentence may have one token a frame and this many more */
 #define PROGRESS_WIDTH 16u /* the cosines that tell attention how far through its utterance a frame is */
@@ -38,7 +38,10 @@ enum {
     OPERATION_MEDIAN,
     OPERATION_STATISTICS,
     OPERATION_CORRELATIONS,
-    OPERATION_ANGLES
+    OPERATION_ANGLES,
+    OPERATION_TILT,
+    OPERATION_UNROLL,
+    OPERATION_AFFINE
 };
 
 enum {
@@ -143,7 +146,11 @@ typedef struct {
     float half_turn;      /* in a heading's unit */
 } blob_sensor;
 
-/* The lexicon and the language model as one automaton. A token without an arc takes `fallback`. */
+/* The lexicon and the language model as one automaton. A token without an arc takes `fallback`.
+ * If that has the bit BACKS_OFF, the token is looked up again there, as in an ARPA file. */
+#define BACKS_OFF 0x80000000u
+#define MAX_BACKOFFS 16u
+
 typedef struct {
     uint32_t token, next;
     float score;

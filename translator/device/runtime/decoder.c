@@ -2,15 +2,15 @@
 
 void sign_decoder_open(sentence_decoder *self, const sign_model *model, arena *memory) {
     sign_attention_open(&self->cross, model, memory);
-    self->initial = TAKE(memory, float, decoder_state_floats(model, 0) + 16);
+    self->initial = TAKE(memory, float, PAD16(decoder_state_floats(model, 0)));
 }
 
 void sign_decoder_scratch(sentence_decoder *self, const sign_model *model, arena *memory) {
     uint32_t width = model->decoder.width;
-    sign_attention_scratch(&self->cross, model, memory);
-    self->input = TAKE(memory, float, PAD16(2 * width));
+    sign_attention_scratch(&self->cross, model, PAD16(max_u32(4 * width, model->width)), memory);
+    self->expanded = self->cross.contexts;
+    self->input = TAKE(memory, float, max_u32(PAD16(2 * width), width + PAD16(width)));
     self->part = TAKE(memory, float, PAD16(width));
-    self->expanded = TAKE(memory, float, PAD16(max_u32(4 * width, model->width)));
     if (transformer_layers(model))
         self->weights = TAKE(memory, float, attention_heads(model) * PAD16(decoder_capacity(model)));
 }

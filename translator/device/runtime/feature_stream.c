@@ -53,7 +53,6 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
         return SIGN_BAD_INPUT;
     open_clock(self, rate, model->frame_rate, offset);
 
-    self->parts = TAKE(memory, float, spec->joints ? 6 * spec->joints + 3 + spec->columns : 0);
     self->sample = TAKE(memory, float, PAD8(features));
     self->operations = TAKE(memory, operation, spec->operations.count);
     for (uint32_t i = 0; i < spec->operations.count; i++) {
@@ -74,14 +73,20 @@ sign_status sign_stream_open(feature_stream *self, const sign_model *model, uint
 static void bind_channels(feature_stream *self, const sign_model *model, const float *channels) {
     const blob_stream *spec = self->spec;
     const uint16_t *sources = AT(model, uint16_t, spec->features.at);
-    const float *parts = channels;
-    if (spec->joints) {
-        sign_joint_features(&self->joints, channels, self->parts);
-        memcpy(self->parts + 6 * spec->joints, channels + 3 * spec->joints, 4 * spec->columns);
-        parts = self->parts;
+    float parts[6 * JOINTS_AT_ONCE + 3];
+    uint32_t first = 0, ready = 0; /* the features of joints that are in `parts` */
+    for (float *value = self->sample, *end = value + spec->features.count; value < end; value++) {
+        uint32_t source = *sources++;
+        if (source - first < ready) {
+            *value = parts[source - first];
+        } else if (source >= 6 * spec->joints) {
+            *value = channels[source - 3 * spec->joints];
+        } else {
+            first = source / 6 * 6;
+            ready = 6 * sign_joint_features(&self->joints, channels, source / 6, parts);
+            *value = parts[source - first];
+        }
     }
-    for (float *value = self->sample, *end = value + spec->features.count; value < end;)
-        *value++ = parts[*sources++];
 }
 
 static void count_rejected(feature_stream *self, const float *channels, uint32_t count) {

@@ -8,7 +8,6 @@
 typedef struct {
     const blob_stream *spec;
     joint_rotations joints;
-    float *parts; /* scratch: all features of the joints, then the plain columns */
     operation *operations;
     float *sample;
     int started, ended;

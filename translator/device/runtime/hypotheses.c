@@ -74,21 +74,27 @@ void sign_nbest_insert(nbest *list, uint32_t beam, hypothesis entry) {
     list->count = min_u32(list->count + 1, beam);
 }
 
-float sign_scorer_step(const sign_model *model, uint32_t *context, uint32_t token) {
-    if (!model->contexts.count) return 0;
-    const blob_context *from = AT(model, blob_context, model->contexts.at) + *context;
+static const blob_arc *find_arc(const sign_model *model, const blob_context *from, uint32_t token) {
     const blob_arc *arcs = AT(model, blob_arc, model->arcs.at) + from->first;
     for (uint32_t low = 0, high = from->count; low < high;) {
         uint32_t middle = (low + high) / 2;
-        if (arcs[middle].token == token) {
-            *context = arcs[middle].next;
-            return arcs[middle].score;
-        }
+        if (arcs[middle].token == token) return arcs + middle;
         if (arcs[middle].token < token) low = middle + 1;
         else high = middle;
     }
-    *context = from->fallback;
-    return from->fallback_score;
+    return NULL;
+}
+
+float sign_scorer_step(const sign_model *model, uint32_t *context, uint32_t token) {
+    float score = 0;
+    for (uint32_t backoffs = 0; model->contexts.count && backoffs <= MAX_BACKOFFS; backoffs++) {
+        const blob_context *from = AT(model, blob_context, model->contexts.at) + *context;
+        const blob_arc *arc = find_arc(model, from, token);
+        *context = arc ? arc->next : from->fallback & ~BACKS_OFF;
+        score += arc ? arc->score : from->fallback_score;
+        if (arc || !(from->fallback & BACKS_OFF)) break;
+    }
+    return score;
 }
 
 float sign_scorer_finish(const sign_model *model, uint32_t context) {

@@ -57,8 +57,10 @@ static int rms_push(operation *self, float *sample) {
 static int log_valid(const operation *self) { return self->spec->values.count == self->spec->columns.count; }
 
 static int log_push(operation *self, float *sample) {
-    for (uint32_t i = 0; i < self->spec->columns.count; i++)
-        sample[self->columns[i]] = sign_logf(sample[self->columns[i]] + self->values[i]);
+    for (uint32_t i = 0; i < self->spec->columns.count; i++) {
+        float *value = sample + self->columns[i];
+        *value = sign_logf((*value < 0 ? 0 : *value) + self->values[i]);
+    }
     return 1;
 }
 
@@ -109,6 +111,9 @@ static operation_type type_of(uint32_t kind) {
     case OPERATION_STATISTICS: return sign_statistics_type();
     case OPERATION_CORRELATIONS: return sign_correlations_type();
     case OPERATION_ANGLES: return sign_angles_type();
+    case OPERATION_TILT: return sign_tilt_type();
+    case OPERATION_UNROLL: return sign_unroll_type();
+    case OPERATION_AFFINE: return sign_affine_type();
     default: return (operation_type){NULL, NULL, NULL};
     }
 }

@@ -52,5 +52,8 @@ operation_type sign_filter_type(void);
 operation_type sign_statistics_type(void);
 operation_type sign_correlations_type(void);
 operation_type sign_angles_type(void);
+operation_type sign_tilt_type(void);
+operation_type sign_unroll_type(void);
+operation_type sign_affine_type(void);
 
 #endif

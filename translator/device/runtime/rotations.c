@@ -15,8 +15,6 @@ int sign_rotations_open(joint_rotations *self, const sign_model *model, const bl
     if (!orders) orders = AT(model, char, spec->orders.at);
     *self = (joint_rotations){.count = spec->joints, .root = spec->root};
     self->axes = TAKE(memory, uint8_t, letters);
-    self->sines = TAKE(memory, float, PAD8(letters));
-    self->cosines = TAKE(memory, float, PAD8(letters));
     if (length != 3 && length != letters) return 0;
     for (uint32_t i = 0; i < letters; i += 3) {
         const char *order = length == 3 ? orders : orders + i;
@@ -63,18 +61,20 @@ static inline void rotation_matrix(const uint8_t *axes, const float *sines, cons
     third[i] = sj, third[j] = -si * cj, third[k] = ci * cj;
 }
 
-void sign_joint_features(const joint_rotations *self, const float *degrees, float *features) {
-    uint32_t angles = 3 * self->count;
-    memcpy(self->sines, degrees, 4 * angles);
-    if (!all_below(degrees, angles, LARGEST_DIRECT))
+uint32_t sign_joint_features(const joint_rotations *self, const float *degrees, uint32_t first,
+                             float *features) {
+    float sines[3 * JOINTS_AT_ONCE] = {0}, cosines[3 * JOINTS_AT_ONCE];
+    uint32_t joints = min_u32(JOINTS_AT_ONCE, self->count - first), angles = 3 * joints;
+    memcpy(sines, degrees + 3 * first, 4 * angles);
+    if (!all_below(sines, 3 * JOINTS_AT_ONCE, LARGEST_DIRECT))
         for (uint32_t i = 0; i < angles; i++)
-            self->sines[i] = fabsf(degrees[i]) < MAX_SAMPLE ? fmodf(degrees[i], 360) : NAN;
-    sines_and_cosines(self->sines, self->cosines, angles);
+            sines[i] = fabsf(sines[i]) < MAX_SAMPLE ? fmodf(sines[i], 360) : NAN;
+    sines_and_cosines(sines, cosines, angles);
     /* A matrix's third column runs into the next joint's place, which is written after it. */
-    for (uint32_t joint = 0; joint < self->count; joint++, features += 6) {
-        rotation_matrix(self->axes + 3 * joint, self->sines + 3 * joint, self->cosines + 3 * joint,
-                        joint == self->root, features);
+    for (uint32_t joint = first, at = 0; at < angles; joint++, at += 3, features += 6) {
+        rotation_matrix(self->axes + 3 * joint, sines + at, cosines + at, joint == self->root, features);
         if (joint == self->root)
             features[0] = features[1], features[1] = features[4], features[2] = features[7];
     }
+    return joints;
 }

@@ -30,10 +30,12 @@ struct sign_state {
     uint8_t batch_frames, batch_decoded;
     uint8_t flipped; /* their outputs are in the encoder's `other`, not in its `input` */
 
-    spotter events;
     utterance utterance;
-    recognizer recognition;
-    classifier labelling;
+    union { /* the one that the model needs */
+        spotter events;
+        recognizer recognition;
+        classifier labelling;
+    } head;
 
     uint8_t changed; /* the partial result may differ from the one shown */
     uint8_t showing;
@@ -71,17 +73,18 @@ static sign_status lay_out(sign_state *state, const sign_model *model, const sig
     state->activities = TAKE(memory, float, model->lookahead + 1 + batch_capacity(model));
     state->scores = TAKE(memory, float, PAD16(model->tokens));
     sign_network_open(&state->encoder, model, memory);
-    if (model->sliding) sign_spotter_open(&state->events, model, memory);
+    if (model->sliding) sign_spotter_open(&state->head.events, model, memory);
     else sign_utterance_open(&state->utterance, model, memory);
 
     uint64_t scratch = memory->used;
     sign_network_scratch(&state->encoder, model, memory);
     /* The search shares the network's scratch space, unless outputs wait there while one is decoded. */
     if (batch_capacity(model) == 1 && !is_pooled(model)) memory->used = scratch;
-    if (model->sliding) state->events.text = TAKE(memory, char, SIGN_TEXT_BYTES);
+    if (model->sliding) state->head.events.text = TAKE(memory, char, SIGN_TEXT_BYTES);
     else if (is_pooled(model))
-        sign_classifier_open(&state->labelling, &state->matmul, &state->utterance, &state->encoder, memory);
-    else sign_recognizer_open(&state->recognition, &state->matmul, &state->utterance, memory);
+        sign_classifier_open(&state->head.labelling, &state->matmul, &state->utterance, &state->encoder,
+                             memory);
+    else sign_recognizer_open(&state->head.recognition, &state->matmul, &state->utterance, memory);
     return memory->peak <= SIZE_MAX / 2 ? SIGN_OK : SIGN_TOO_LITTLE_MEMORY;
 }
 
@@ -181,7 +184,8 @@ static int push_to_utterance(sign_state *state, float *memory, const float *logi
     uint32_t token = sign_argmax(state->scores, model->tokens);
     frame_summary summary = {activity, (uint16_t)token, probability_to_u16(expf(state->scores[token]))};
     endpoint found = sign_utterance_push(&state->utterance, model, summary, memory);
-    int recognized = found.end && sign_recognize(&state->recognition, found.end, 1, state->recorded, event);
+    int recognized =
+        found.end && sign_recognize(&state->head.recognition, found.end, 1, state->recorded, event);
     sign_utterance_drop(&state->utterance, found.resume);
     state->changed |= token != BLANK || found.resume;
     return recognized;
@@ -189,12 +193,12 @@ static int push_to_utterance(sign_state *state, float *memory, const float *logi
 
 static int push_to_spotter(sign_state *state, float *logits, sign_event *event) {
     const sign_model *model = state->model;
-    uint32_t before = spotter_kept(&state->events, model) ? state->events.label : 0;
+    uint32_t before = spotter_kept(&state->head.events, model) ? state->head.events.label : 0;
     sign_log_softmax(logits, model->tokens);
     memcpy(state->scores, logits, 4 * model->tokens);
     sign_exp(logits, model->tokens);
-    int closed = sign_spotter_push(&state->events, model, logits, event);
-    state->changed |= before != (spotter_kept(&state->events, model) ? state->events.label : 0);
+    int closed = sign_spotter_push(&state->head.events, model, logits, event);
+    state->changed |= before != (spotter_kept(&state->head.events, model) ? state->head.events.label : 0);
     return closed;
 }
 
@@ -212,9 +216,10 @@ static int push_output(sign_state *state, float *output, const float *logits, fl
 }
 
 static int open_result(sign_state *state, int final, sign_event *event) {
-    if (state->model->sliding) return sign_spotter_open_event(&state->events, state->model, final, event);
+    if (state->model->sliding)
+        return sign_spotter_open_event(&state->head.events, state->model, final, event);
     return utterance_signing(&state->utterance) &&
-           sign_recognize(&state->recognition, state->utterance.count, final, state->recorded, event);
+           sign_recognize(&state->head.recognition, state->utterance.count, final, state->recorded, event);
 }
 
 static int frame_ready(const sign_state *state) {
@@ -287,14 +292,15 @@ static int next_label(sign_state *state, sign_event *event) {
         float activity = take_frame(state, state->encoder.input);
         frame_summary summary = {activity, activity >= state->model->endpoints.stillness, 0};
         endpoint found = sign_utterance_push(open, state->model, summary, state->previous);
-        int labelled = found.end && sign_classify(&state->labelling, found.end, state->scores, event);
+        int labelled = found.end && sign_classify(&state->head.labelling, found.end, state->scores, event);
         sign_utterance_drop(open, found.resume);
         state->recorded++;
         if (labelled) return 1;
     }
     if (state->stage == FINISHED || !input_ended(state)) return 0;
     state->stage = FINISHED;
-    return utterance_signing(open) && sign_classify(&state->labelling, open->count, state->scores, event);
+    return utterance_signing(open) &&
+           sign_classify(&state->head.labelling, open->count, state->scores, event);
 }
 
 static int next_partial(sign_state *state, sign_event *event) {

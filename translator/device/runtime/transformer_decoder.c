@@ -23,9 +23,9 @@ static void project_normalized(sentence_decoder *self, const blob_matrix *matrix
     sign_affine(self->cross.source->matmul, matrix, self->part, self->expanded);
 }
 
-/* input += matrix expanded */
-static void add_residual(sentence_decoder *self, const blob_matrix *matrix) {
-    sign_affine(self->cross.source->matmul, matrix, self->expanded, self->part);
+/* input += matrix x */
+static void add_residual(sentence_decoder *self, const blob_matrix *matrix, float *x) {
+    sign_affine(self->cross.source->matmul, matrix, x, self->part);
     sign_add_scaled(self->input, self->part, 1, matrix->rows);
 }
 
@@ -67,15 +67,15 @@ void sign_transformer_step(sentence_decoder *self, float *state, uint32_t positi
     for (uint32_t i = 0; i < transformer_layers(model); i++, layer++) {
         project_normalized(self, &layer->query_key_value);
         self_attend(self, model, (uint8_t *)state + 2 * i * row_bytes(model, width), position);
-        add_residual(self, &layer->token_output);
+        add_residual(self, &layer->token_output, self->expanded);
 
         project_normalized(self, &layer->memory_query);
-        sign_attend(&self->cross, layer->keys, layer->values, self->expanded, position, self->expanded);
-        add_residual(self, &layer->memory_output);
+        sign_attend(&self->cross, layer->keys, layer->values, self->expanded, position, self->input + width);
+        add_residual(self, &layer->memory_output, self->input + width);
 
         project_normalized(self, &layer->expand);
         sign_relu(self->expanded, 4 * width);
-        add_residual(self, &layer->contract);
+        add_residual(self, &layer->contract, self->expanded);
     }
     sign_normalize(self->input, width);
 }
