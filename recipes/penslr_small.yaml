@@ -1,0 +1,4 @@
+# `penslr` for a small microcontroller: with --int8, under 100 KB of weights and 24 KB of state.
+# Needs --data; see data_manifests/penslr.md.
+extends: penslr
+model: {width: 64}
