@@ -301,13 +301,13 @@ def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
 
 
 def _in_use(layout: Mapping[str, Any]) -> dict[str, Any]:
-    """Marks and patterns are quoted, as they would be in a recipe."""
-    quoted = ("separator", "decimal", "pattern")
-    return {
-        key: f"'{value}'".replace("\t", "tab") if key in quoted else value
-        for key, value in layout.items()
-        if value
-    }
+    """Marks and patterns are quoted. Only --json spells out the long expression for a time stamp."""
+    from translator.formats.table.grammar import STAMP
+
+    shown = {key: value for key, value in layout.items() if value}
+    for key in shown.keys() & {"separator", "decimal", "pattern"}:
+        shown[key] = "tab" if shown[key] == "\t" else f"'{shown[key]}'".replace(STAMP, "<stamp>")
+    return shown
 
 
 def _shown(value: Any, unit: str = "") -> str:

@@ -55,9 +55,8 @@ class LineDecoder:
         given = ReadSettings.of(format)
         self._settings = ReadSettings.of(given, columns=tuple(names) or given.columns, skip=None)
         self._path, self._midstream, self._skip = Path(label), midstream, given.skip or 0
-        self._text = codecs.getincrementaldecoder(given.encoding or "utf-8")(
-            "replace" if given.encoding else "surrogateescape"
-        )
+        errors = "replace" if given.encoding else "surrogateescape"  # as in a file, cp1252 is tried then
+        self._text = codecs.getincrementaldecoder(given.encoding or "utf-8")(errors)
         self._open, self._after_return = "", False  # the line that has not ended
         self._restarts, self._last_header = _Restarts(), [] if last_header is None else last_header
         self._parser: Parser | None = None
@@ -92,10 +91,12 @@ class LineDecoder:
         if text:
             text, self._after_return = text.removeprefix("\n" * self._after_return), text.endswith("\r")
         *lines, self._open = _LINE_END.split(self._open + text)
-        if len(self._open) > _LONGEST or (not self._parser and _NOISE.search(self._open[80:])):
-            self._open, self.trouble = self._open if len(self._open) <= _LONGEST else "\1", _ADVICE
+        if len(self._open) > _LONGEST:
+            self._open, self.trouble = "\1", _ADVICE  # the rest of the line is then noise
+        elif not self._parser and _NOISE.search(self._open[80:]):
+            self.trouble = _ADVICE
         lines, self._skip = list(map(repaired, lines[self._skip :])), max(0, self._skip - len(lines))
-        if self._midstream and (lines := lines if any(lines) else []):
+        if self._midstream and any(lines):
             self._midstream, first = False, next(filter(None, lines))
             # `12,498` may be all that is left of `512,498`. A header does not begin like that.
             if VALUE.search(first) and not re.match(r"[^\W\d]\w+|[#%]", first):
@@ -160,11 +161,10 @@ class LineDecoder:
     def _new_parser(self) -> Parser:
         parser = Parser(self._path, Batch(1, self._head), self._settings, tolerant=True)
         names = [column.name for column in parser.dialect.columns]
+        has_names = self._settings.columns or parser.dialect.grammar.keys
         if parser.dialect.header_line:
             self._last_header[:] = names
-        elif len(names) == len(self._last_header) and not (
-            self._settings.columns or parser.dialect.grammar.keys
-        ):
+        elif len(names) == len(self._last_header) and not has_names:
             settings = ReadSettings.of(self._settings, columns=tuple(self._last_header))
             return Parser(self._path, Batch(1, self._head), settings, tolerant=True)
         return parser
@@ -194,9 +194,8 @@ class _Restarts:
             return False
         names, before = _BETWEEN.split(line), self._header
         stems = Counter(name.rpartition(" ")[0] for name in names if name.rpartition(" ")[2].isdecimal())
-        if 1 in stems.values() or all(
-            map(cells.is_gap, names)
-        ):  # `Flex 1, Flex 2` are names; `Battery 80` is not
+        # `Flex 1, Flex 2` are names, but `Battery 80, Temp 31` and `NaN, NaN` are not.
+        if 1 in stems.values() or all(map(cells.is_gap, names)):
             return False
         if before:
             is_new = names != before and 2 * len({*names} & {*before}) >= len(before)
