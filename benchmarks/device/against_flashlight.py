@@ -35,7 +35,7 @@ HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
 from ctc_search import flashlight_decoder, our_threshold, space_frame  # noqa: E402
 
-HELD_TO_THE_LEXICON = SearchWeights(unknown_word_penalty=1000)  # which leaves other words no probability
+HELD_TO_THE_LEXICON = SearchWeights(unknown_word_penalty=100)  # e^-100 is 0 in single precision
 SKIP_FACTOR = 8  # as in runtime/prefix.c
 ROUNDS = 5
 Result = tuple[float, list[str]]  # processor seconds, and the texts

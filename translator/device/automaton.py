@@ -123,7 +123,8 @@ def _successors(tokenizer: Tokenizer, ngrams: NgramModel) -> dict[Ngram, set[int
     for token, text in enumerate(Spelling(tokenizer).written[1:], 1):
         tokens_of[text.strip()].add(token)
     known = set(map(fold, ngrams.unigrams))
-    successors = defaultdict(set, {(): {t for word in tokens_of.keys() - known for t in tokens_of[word]}})
+    successors: dict[Ngram, set[int]] = defaultdict(set)
+    successors[()] = {token for word in tokens_of.keys() - known for token in tokens_of[word]}
     for ngram in (*ngrams.probabilities, *_histories(ngrams)):
         if len(ngram) > 1:
             successors[ngram[:-1]] |= tokens_of[fold(ngram[-1])]

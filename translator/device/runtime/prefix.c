@@ -7,6 +7,7 @@
 
 /* Probabilities are multiplied, and rescaled at each frame. These bounds keep them within a float's range. */
 #define MIN_PROBABILITY 1e-30f
+#define MIN_SCORE -87.0f
 #define MAX_SCORE 60.0f
 #define SKIP_FACTOR 8
 
@@ -21,7 +22,7 @@ void sign_prefix_open(prefix_search *self, const sign_model *model, arena *memor
 
 static float gain_of(float score) {
     if (score == 0) return 1;
-    return score < -100 ? 0 : expf(score < MAX_SCORE ? score : MAX_SCORE);
+    return score < MIN_SCORE ? 0 : expf(score < MAX_SCORE ? score : MAX_SCORE);
 }
 
 void sign_prefix_begin(prefix_search *self, hypotheses *found) {
