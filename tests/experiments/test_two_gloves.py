@@ -58,7 +58,7 @@ def test_only_the_files_that_have_ends_are_parted_at_them(run, tmp_path):
 def test_a_fault_of_the_file_is_told_once(translate, run, tmp_path):
     path = write_signs(tmp_path / "signs.txt", ["one", "two", "one"], np.random.default_rng(1))
     path.write_text(path.read_text() + "500.1,4")
-    assert translate("decode", path, "--model", run.model).err.count("after the last whole frame") == 1
+    assert translate("decode", path, "--model", run.model).err.count("cut short at the end") == 1
 
 
 def test_a_model_of_sentences_reads_the_file_whole_as_it_was_trained(translate, lab_run, glove, tmp_path):

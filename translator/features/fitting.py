@@ -11,7 +11,7 @@ from string import digits
 from typing import Any
 
 import numpy as np
-import scipy.signal
+import scipy  # its submodules are imported on first use
 
 from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding

@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from translator.features.derived import Angles, Correlations, Derivation, Orientation, Statistics
+from translator.features.iir import band_pass, notch, run_sections
 from translator.features.invariants import Affine, Invariant, Tilt, Unroll
 from translator.features.running import Running, Samples
 
@@ -42,13 +42,8 @@ class Filter:
 
     def sections(self, rate: float) -> NDArray[np.float64]:
         high = min(self.band[1], _HIGHEST * rate)
-        band = scipy.signal.butter(2, (min(self.band[0], high / 2), high), "bandpass", fs=rate, output="sos")
-        notches = [
-            np.concatenate(scipy.signal.iirnotch(frequency, _NOTCH_QUALITY, fs=rate))
-            for frequency in self.notches
-            if frequency < _HIGHEST * rate
-        ]
-        return np.vstack([band, *notches])
+        notches = [notch(hertz, _NOTCH_QUALITY, rate) for hertz in self.notches if hertz < _HIGHEST * rate]
+        return np.array([*band_pass(min(self.band[0], high / 2), high, rate), *notches])
 
     def open(self, rate: float) -> Running:
         return _Filtering(list(self.columns), self.sections(rate))
@@ -142,7 +137,7 @@ class _Filtering(Running):
         raw = samples[:, self.columns]
         if self.level is None:
             self.level = raw[0].copy()  # or an amplifier's offset would ring like a burst
-        filtered, self.state = scipy.signal.sosfilt(self.sections, raw - self.level, axis=0, zi=self.state)
+        filtered, self.state = run_sections(self.sections, raw - self.level, self.state)
         samples[:, self.columns] = filtered
         return samples
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class StreamFeatures:
     def derivations(self) -> list[Derivation]:
         return [operation for operation in self.operations if isinstance(operation, Derivation)]
 
-    @property
+    @cached_property
     def emg(self) -> tuple[str, ...]:
         filters = [operation for operation in self.operations if isinstance(operation, Filter)]
         return tuple(self.features[column] for operation in filters for column in operation.columns)
@@ -100,7 +101,7 @@ class Pipeline:
         ends = np.cumsum([len(stream.features) for stream in self.streams]).tolist()
         return {s.name: slice(end - len(s.features), end) for s, end in zip(self.streams, ends, strict=True)}
 
-    @property
+    @cached_property
     def channels(self) -> list[str]:
         """For each feature of a frame, the joint or column behind it."""
         return [stream.channel_of(feature) for stream in self.streams for feature in stream.features]
@@ -114,13 +115,13 @@ class Pipeline:
             keys += [(stream.name, kinds.get(column)) for column in range(len(stream.features))]
         return tuple(map(list(dict.fromkeys(keys)).index, keys))
 
-    @property
+    @cached_property
     def motion(self) -> list[int]:
         """The features that tell whether the signer moves: all but EMG, unless there is nothing else."""
         is_emg = [
             stream.channel_of(feature) in stream.emg for stream in self.streams for feature in stream.features
         ]
-        return [column for column, emg in enumerate(is_emg) if not emg or all(is_emg)]
+        return [column for column, emg in enumerate(is_emg) if not emg] or list(range(len(is_emg)))
 
     def to_json(self) -> dict[str, Any]:
         streams = [
