@@ -130,7 +130,7 @@ class _Bridging(Running):
 class _Filtering(Running):
     def __init__(self, columns: list[int], sections: NDArray[np.float64]) -> None:
         self.columns, self.sections = columns, sections
-        self.state = np.zeros((len(sections), 2, len(columns)))
+        self.state: NDArray[np.floating] = np.zeros((len(sections), 2, len(columns)))
         self.level: Samples | None = None
 
     def push(self, samples: Samples) -> Samples:
