@@ -17,7 +17,14 @@ def test_txt_is_a_line_a_segment_and_tsv_a_line_a_recording():
 def test_json_has_the_contracts_keys():
     first = json.loads(WRITERS["json"](TRANSCRIPT))["segments"][0]
     assert first.pop("words")[1] == {"start": 1, "end": 1.25, "text": ".", "confidence": 0.5}
-    assert first == {"start": 0.5, "end": 1.25, "text": "hello.", "confidence": 0.75}
+    assert first == {
+        "start": 0.5,
+        "end": 1.25,
+        "text": "hello.",
+        "confidence": 0.75,
+        "unknown": False,
+        "warnings": [],
+    }
 
 
 def test_subtitles_carry_milliseconds_over_and_keep_text_as_text():
@@ -27,4 +34,15 @@ def test_subtitles_carry_milliseconds_over_and_keep_text_as_text():
     assert "<b>" not in srt
     assert WRITERS["vtt"](Transcript("", (LATE,))) == (
         "WEBVTT\n\n01:00:00.000 --> 01:01:01.500\n&lt;b&gt; &amp; --&gt;\n\n"
+    )
+
+
+def test_an_unknown_sign_is_a_flag_in_json_and_a_label_in_subtitles():
+    segment = Segment(0.5, 1.25, "hello", 0.75, (), unknown=True, warnings=("turned",))
+    written = {name: write(Transcript("a", (segment,))) for name, write in WRITERS.items()}
+    (fields,) = json.loads(written["json"])["segments"]
+    assert (fields["text"], fields["unknown"], fields["warnings"]) == ("hello", True, ["turned"])
+    assert (written["txt"], written["tsv"]) == ("hello\n", "a\thello\n")
+    assert all(
+        "\n[unknown sign]\n" in written[name] and "hello" not in written[name] for name in ("srt", "vtt")
     )

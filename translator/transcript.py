@@ -87,14 +87,14 @@ def as_srt(transcript: Transcript) -> str:
     # SubRip has no escapes. A word joiner keeps players from reading text as a tag or as a time line.
     inert = {ord("<"): "<\u2060", ord("{"): "{\u2060", ord(">"): "\u2060>"}
     return "".join(
-        f"{number}\n{_cue_times(segment, ',')}\n{segment.text.translate(inert)}\n\n"
+        f"{number}\n{_cue_times(segment, ',')}\n{_subtitle(segment).translate(inert)}\n\n"
         for number, segment in enumerate(transcript.segments, 1)
     )
 
 
 def as_vtt(transcript: Transcript) -> str:
     return "WEBVTT\n\n" + "".join(
-        f"{_cue_times(segment, '.')}\n{html.escape(segment.text, quote=False)}\n\n"
+        f"{_cue_times(segment, '.')}\n{html.escape(_subtitle(segment), quote=False)}\n\n"
         for segment in transcript.segments
     )
 
@@ -119,9 +119,14 @@ def _span_fields(span: Word | Segment) -> dict[str, Any]:
 
 def _segment_fields(segment: Segment) -> dict[str, Any]:
     fields = {**_span_fields(segment), "words": [_span_fields(word) for word in segment.words]}
+    fields |= {"unknown": segment.unknown, "warnings": segment.warnings}
     if segment.alternatives:
         fields["alternatives"] = [{"text": a.text, "score": round(a.score, 4)} for a in segment.alternatives]
     return fields
+
+
+def _subtitle(segment: Segment) -> str:
+    return "[unknown sign]" if segment.unknown else segment.text
 
 
 def _cue_times(segment: Segment, decimal_mark: str) -> str:

@@ -159,7 +159,7 @@ class Session:
     def _publish_events(self, events: Sequence[Event], interrupting: bool = False) -> None:
         for event in events:
             segment = event.segment
-            fields = {**_segment_fields(segment), "unknown": segment.unknown, "warnings": segment.warnings}
+            fields = _segment_fields(segment)
             if not event.final:
                 self._out.server.publish({"type": "partial", **fields})
                 continue

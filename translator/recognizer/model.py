@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from translator.models.network import Network
 from translator.models.shape import Shape
 from translator.recipe import Recipe
 from translator.recognizer.confidence import Confidence
+from translator.recognizer.faults import Reference, StreamView
 from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.language import Language
 from translator.search.endpointing import EndpointRules
@@ -52,6 +54,11 @@ class Model:
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
     learnt: frozenset[FileSpan] = frozenset()  # what it was trained, validated or adapted on
     discriminant: Discriminant | None = None  # of a pooled classifier
+    references: Mapping[str, Reference] = field(default_factory=dict)  # by stream; release 0.1 stored none
+
+    @cached_property
+    def views(self) -> dict[str, StreamView]:
+        return StreamView.all_of(self.pipeline, self.scaling)
 
     @property
     def ensemble(self) -> Ensemble:
@@ -70,6 +77,9 @@ class Model:
             sizes["summarised"], sizes["rhythm"] = discriminant.features, discriminant.rhythm
             sizes["exemplars"] = len(discriminant.exemplars)
         weights |= {f"familiarity.{name}": value for name, value in asdict(self.input_statistics).items()}
+        for number, stream in enumerate(self.pipeline.streams):
+            if reference := self.references.get(stream.name):
+                weights |= {f"reference.{number}.{name}": value for name, value in asdict(reference).items()}
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
@@ -127,9 +137,11 @@ class Model:
             load(discriminant, _DISCRIMINANT)
         load(network, "network.")
         texts = {name: value.tobytes().decode() for name, value in tensors("text.").items()}
+        pipeline = Pipeline.from_json(parts["features"])
+        references = {stream.name: tensors(f"reference.{n}.") for n, stream in enumerate(pipeline.streams)}
         return cls(
             recipe=recipe,
-            pipeline=Pipeline.from_json(parts["features"]),
+            pipeline=pipeline,
             scaling=Scaling(**tuples(parts["features"]["scaling"])),
             tokenizer=Tokenizer.from_json(parts["tokenizer"]),
             network=network.eval(),
@@ -141,6 +153,7 @@ class Model:
             events=EventRules(**parts["events"]) if "events" in parts else None,
             learnt=frozenset(FileSpan(*map(float, row)) for row in file.weights.get("learnt", ())),
             discriminant=discriminant,
+            references={name: Reference(**stored) for name, stored in references.items() if stored},
         )
 
 

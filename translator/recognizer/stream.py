@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from translator.arguments import check_type
-from translator.errors import InputError, some, suggestion
+from translator.errors import InputError, located, some, suggestion
 from translator.features.extraction import Extraction
 from translator.features.specification import Frames
+from translator.recognizer.fault_monitor import FaultMonitor
 from translator.recognizer.heads.base import EncodedSegment, Head
 from translator.recognizer.input_drift import DriftMonitor
 from translator.recognizer.inputs import ChunkConverter, SignalLike
@@ -42,6 +43,7 @@ class Stream:
         self._logged = 0
         self._reported = set(reported)  # warnings that an earlier part of the recording has had
         self._finished = False
+        self._faults = FaultMonitor(head.model)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -93,21 +95,28 @@ class Stream:
         return self._extraction.push({**signals, **moved})
 
     def _drift_warnings(self) -> list[str]:
-        """How the input so far is unlike the training data."""
-        return self._monitor.warnings({name: track.source for name, track in self._extraction.tracks.items()})
+        """How the input so far is unlike the training data, unless a segment has had a more exact warning."""
+        if self._faults.found:
+            return []
+        sources = {name: track.source for name, track in self._extraction.tracks.items()}
+        return self._faults.of_silent_input() or self._monitor.warnings(sources)
 
     def _advance(self, frames: Frames) -> list[EncodedSegment]:
         if not len(frames):
             return []
         standardized = self._head.model.scaling.standardized(frames)
         self._monitor.push(standardized)
+        self._faults.push(standardized)
         return self._segmenter.push(standardized)
 
     def _finals(self, segments: Sequence[EncodedSegment]) -> list[Event]:
-        results = (self._head.decode(encoded, self._extraction.origin or 0.0) for encoded in segments)
-        events = [Event(True, decoded.segment) for decoded in results if decoded]
-        if events:
-            self._shown = None
+        events, known = [], self._extraction.warnings
+        for encoded in segments:
+            if decoded := self._head.decode(encoded, self._extraction.origin or 0.0):
+                warnings = self._faults.of_segment(encoded)
+                known += [warning for warning in warnings if warning not in known]
+                events.append(Event(True, replace(decoded.segment, warnings=warnings)))
+                self._shown = None
         return events
 
     def _partial(self) -> list[Event]:
@@ -120,9 +129,11 @@ class Stream:
         return [Event(False, Segment(shown.end, shown.end, "", 0.0, ()))] if shown else []
 
     def _log_warnings(self) -> None:
+        """A segment's warning is the same wherever the signal came from, so the log adds the file."""
+        source = self._extraction.source
         for warning in self._extraction.warnings[self._logged :]:
             if warning not in self._reported:
-                _log.warning("%s", warning)
+                _log.warning("%s", located(source, warning) if warning in self._faults.found else warning)
         self._logged = len(self._extraction.warnings)
 
 

@@ -1,0 +1,72 @@
+"""Keeps a stream's latest frames, and judges those of each segment."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from translator.features.specification import Frames
+from translator.recognizer.faults import judge
+from translator.recognizer.heads.base import EncodedSegment
+from translator.recognizer.model import Model
+from translator.search.endpointing import activity
+
+_LONGEST = 500  # frames; of a longer segment, the last ones are judged
+
+
+class FaultMonitor:
+    """For a model without references it does nothing."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.found: set[str] = set()  # the warnings so far
+        self._segments = 0
+        self._chunks: deque[Frames] = deque()
+        self._first = self._end = 0  # the frames that the chunks hold
+        # How long after its last frame a segment may be closed.
+        rules, delay = model.endpoints, model.events.delay if model.events else 0
+        self._kept = _LONGEST + rules.longest + model.network.shape.lookahead + delay
+
+    def push(self, standardized: Frames) -> None:
+        if not self.model.references:
+            return
+        while self._chunks and self._first + len(self._chunks[0]) <= self._end - self._kept:
+            self._first += len(self._chunks.popleft())
+        self._chunks.append(standardized)
+        self._end += len(standardized)
+
+    def of_segment(self, encoded: EncodedSegment) -> tuple[str, ...]:
+        self._segments += 1
+        return self._judge(encoded.first, encoded.first + len(encoded.moving))
+
+    def of_silent_input(self) -> list[str]:
+        """A fault can leave a model without any result. Then the last frames are judged, if they move."""
+        if self._segments or not self._chunks:
+            return []
+        model = self.model
+        changes = model.scaling.changes(self._frames(0, self._end))[:, model.pipeline.motion]
+        is_moving = np.mean(activity(changes) >= model.endpoints.stillness) > 0.5
+        return list(self._judge(0, self._end)) if is_moving else []
+
+    def _judge(self, first: int, end: int) -> tuple[str, ...]:
+        if not self._chunks:
+            return ()
+        frames, views = self._frames(first, end), self.model.views
+        warnings = tuple(
+            warning
+            for name, reference in self.model.references.items()
+            for warning in judge(views[name], reference, frames)
+        )
+        self.found.update(warnings)
+        return warnings
+
+    def _frames(self, first: int, end: int) -> Frames:
+        end = min(end, self._end)
+        first = max(first, end - _LONGEST, self._first)
+        parts, start = [self._chunks[0][:0]], self._first
+        for chunk in self._chunks:
+            if start < end and start + len(chunk) > first:
+                parts.append(chunk[max(0, first - start) : end - start])
+            start += len(chunk)
+        return np.concatenate(parts)
