@@ -14,7 +14,7 @@ import pytest
 
 import translator
 from translator import InputError, Signal
-from translator.modelfile import read_model
+from translator.modelfile import read_model, write_model
 
 STORED = Path(__file__).with_name("stored") / "format1"
 RECIPE = {"streams": {"glove": {"rate": 20}}, "training": {"epochs": np.int64(2)}, "model": {"width": 8}}
@@ -80,6 +80,20 @@ def test_arrays_and_dataframes_decode_like_their_file():
         stream = recognizer.stream()
         events = [event for first in range(len(whole)) for event in stream.feed(whole[first : first + 1])]
         assert tuple(event.segment for event in events + stream.finish() if event.final) == expected
+
+
+def test_a_dataframe_is_read_in_the_models_format_unless_it_has_been_tidied(tmp_path):
+    stored, path = read_model(STORED / "transformer.safetensors"), STORED / "glove/t0.csv"
+    frame = pd.read_csv(path)
+    format = {"columns": ["tick", *frame.columns], "time": "tick", "time_unit": "us"}
+    stored.parts["recipe"]["streams"]["glove"]["format"] = format
+    write_model(tmp_path / "model.safetensors", stored)
+    raw = pd.DataFrame(np.column_stack([frame.index * 100_000, frame]))
+    recognizer = translator.load(tmp_path)
+    expected = recognizer.log_probs(frame.to_numpy(), rates={"glove": 10})
+    assert np.array_equal(recognizer.log_probs(raw), expected)
+    assert np.array_equal(recognizer.log_probs(frame.set_index(pd.to_timedelta(raw[0], "us"))), expected)
+    assert np.array_equal(recognizer.log_probs(frame, rates={"glove": 10}), expected)
 
 
 def test_an_array_of_joint_angles_is_in_the_order_of_the_training_files():

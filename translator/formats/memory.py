@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -62,6 +62,16 @@ def dataframe_sheet(name: str, table: Any) -> Sheet:
     labels = distinct([label or f"Unnamed: {number}" for number, label in enumerate(labels)])
     kinds = [Kind.NUMBERS if holds_numbers(array.dtype) else Kind.TEXT for array in arrays]
     return Sheet(list(map(Column, labels, kinds)), arrays)
+
+
+def applicable_format(settings: ReadSettings, sheet: Sheet, channels: Collection[str]) -> ReadSettings:
+    """A model's `format` is that of its training files, and a DataFrame may have been tidied since."""
+    names = {column.name for column in sheet.columns}
+    if names.issuperset(channels):
+        settings = ReadSettings.of(settings, columns=None)
+        if settings.time not in (None, "none", *names):
+            settings = ReadSettings.of(settings, time=None, time_unit=None)
+    return ReadSettings.of(settings, time_unit=None) if _SECONDS in names else settings
 
 
 def npy_bytes(sheet: Sheet) -> bytes:
@@ -125,8 +135,8 @@ def _parsed(name: str, label: str, column: Any) -> Any:
 class DataFrameStream:
     """Reads consecutive DataFrames as one table. The frames do not depend on how the rows are divided."""
 
-    def __init__(self, name: str, settings: ReadSettings) -> None:
-        self._name, self._settings = name, settings
+    def __init__(self, name: str, settings: ReadSettings, channels: Collection[str] = ()) -> None:
+        self._name, self._settings, self._channels = name, settings, channels
         self._columns: list[Column] = []
         self._held = np.empty((0, 0))  # rows that the framer has not had
         self._rows, self._enough = 0, _FIRST_GUESS
@@ -158,7 +168,7 @@ class DataFrameStream:
 
     def _guess(self) -> Framer:
         head = Sheet(self._columns, list(self._held[: self._enough].T))
-        return head.open(Path(self._name), self._settings, ())[0]
+        return head.open(Path(self._name), applicable_format(self._settings, head, self._channels), ())[0]
 
     def _release(self, framer: Framer) -> list[Any]:
         values, self._held = self._held, self._held[:0]

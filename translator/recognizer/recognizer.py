@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from translator.arguments import File, as_path, check_type
 from translator.errors import InputError, InputTypeError
+from translator.formats.memory import KINDS
 from translator.recognizer.engine import Engine, SearchOptions
 from translator.recognizer.inputs import SignalLike, as_signal
 from translator.recognizer.model import Model
@@ -129,18 +130,17 @@ class Recognizer:
         return given or {}
 
     def _recording(self, source: Any, offsets: Mapping[str, float], rates: Mapping[str, float]) -> Recording:
+        expected = KINDS
         if isinstance(source, Mapping):
             source = Recording(source)
         elif not isinstance(source, Recording):
-            source = Recording(
-                {self.streams[0]: as_signal(self._engine.streams[self.streams[0]], source, _SOURCES)}
-            )
+            source, expected = Recording({self.streams[0]: source}), _SOURCES
         check_type("A Recording's `streams`", source.streams, Mapping, "a dict of Signals by stream name")
         self._engine.check_names(source.streams)
-        signals = {}
+        signals, formats = {}, self._engine.model.recipe.formats
         for name, samples in source.streams.items():
             stream = self._engine.streams[name]
-            signal = as_signal(stream, samples)
+            signal = as_signal(stream, formats[name], samples, expected)
             start = offsets.get(name, signal.start or stream.offset)
             signals[name] = replace(signal, rate=signal.rate or rates.get(name, stream.rate), start=start)
         return replace(source, streams=signals)
@@ -156,7 +156,7 @@ def _check_numbers(offsets: Mapping[str, float], rates: Mapping[str, float]) -> 
 
 
 def engine_of(recognizer: Recognizer) -> Engine:
-    """For the toolkit's own packages. It is a function, so that it is no public member of the class."""
+    """For use inside the toolkit. It is a function, so that it is not a public member of the class."""
     return recognizer._engine
 
 

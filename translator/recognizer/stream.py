@@ -37,7 +37,8 @@ class Stream:
     ) -> None:
         self._offsets = offsets or {}  # for chunks that state no start; only each stream's first one counts
         self._head, self._extraction, self._partials = head, extraction, partials
-        self._converter, self._segmenter = ChunkConverter(extraction.streams), head.segmenter()
+        self._converter = ChunkConverter(extraction.streams, head.model.recipe.formats)
+        self._segmenter = head.segmenter()
         self._monitor = DriftMonitor(head.model.input_statistics, head.model.pipeline)
         self._shown: Segment | None = None  # the partial result that the caller has
         self._logged = 0
