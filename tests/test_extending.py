@@ -55,7 +55,10 @@ def test_the_examples_run(tmp_path):
 
     assert done.returncode == 0, done.stderr
     assert "network.encoder.module.gru.weight_hh_l0" in read_model(folder / "runs/gru").weights
-    assert any("range" in name for name in read_model(folder / "runs/range").parts["features"]["streams"][0]["features"])
+    assert any(
+        "range" in name
+        for name in read_model(folder / "runs/range").parts["features"]["streams"][0]["features"]
+    )
     inspected, _ = json.JSONDecoder().raw_decode(done.stdout, done.stdout.index("{"))
     assert (inspected["frames"], inspected["rate"], inspected["channels"][0]) == (40, 50, "thumb")
     assert "ann-hello_1,ann,hello,mylab/ann/hello_1.glv" in (folder / "mylab.csv").read_text()

@@ -116,7 +116,7 @@ def adapt(
         "before": _figures(outcome.before),
         "after": _figures(outcome.after),
         "utterances": outcome.measured,
-        "seen_in_training": outcome.familiar,
+        "seen_in_training": outcome.seen_in_training,
         "harmful": outcome.harmful,
         "simulated": outcome.simulated,
     }

@@ -98,7 +98,7 @@ def test_adapting_again_is_measured_on_the_rows_that_are_new(
         model = tmp_path / f"{number}.safetensors"
     assert said[0].startswith("On 2 utterances that were not fitted")
     assert said[1].startswith("On 1 utterances that were not fitted") and " of 3 words" in said[1]
-    assert said[2].startswith("On 2 utterances that the old model had learnt from")
+    assert said[2].startswith("On 2 utterances that the old model was trained on")
     # Nothing can be measured on a new row of rest alone, nor on one without a text.
     (tmp_path / "more.csv").write_text((tmp_path / "n0.csv").read_text() + "\n")
     for activity, options in (("no sign", []), ("", ["--ignore-texts"])):
@@ -108,7 +108,7 @@ def test_adapting_again_is_measured_on_the_rows_that_are_new(
         out = translate(
             "adapt", manifest, "--model", model, "--out", tmp_path / "x.safetensors", "--overwrite", *options
         ).out
-        assert "had learnt from" in out and "WER" in out and " of 0 words" not in out
+        assert "was trained on" in out and "WER" in out and " of 0 words" not in out
 
 
 def test_harm_is_reported(translate, lab_run, newcomer, tmp_path):

@@ -37,18 +37,20 @@ def command(
 
     outcome = adapt(chosen, manifest, out, use_texts=not ignore_texts, overwrite=overwrite)
     simulated = " simulated" if outcome.simulated else ""
-    which = "the old model had learnt from, which flatters both" if outcome.familiar else "were not fitted"
+    which = "were not fitted"
+    if outcome.seen_in_training:
+        which = "the old model was trained on, so both figures are too good"
     print(f"On {outcome.measured}{simulated} utterances that {which}:")
-    print(f"before  {_described(outcome.before)}")
-    print(f"after   {_described(outcome.after)}")
+    print(f"before  {_describe(outcome.before)}")
+    print(f"after   {_describe(outcome.after)}")
     print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")
     if outcome.harmful:
         _log.warning("Adapting did harm: it added errors. Keep using %s, or adapt on more.", chosen)
     elif not outcome.after.score:
-        _log.info("Without texts, help or harm cannot be measured: confidence rises either way.")
+        _log.info("Without texts, the effect cannot be measured: confidence rises even if the errors do too.")
 
 
-def _described(measure: Measure) -> str:
+def _describe(measure: Measure) -> str:
     score = measure.score
     rates = f"WER {score.wer or 0:.2%} of {score.words} words, CER {score.cer or 0:.2%}, " if score else ""
     if measure.labels:

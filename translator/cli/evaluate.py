@@ -30,7 +30,7 @@ def command(
         typer.Option("--learning-curves", help="Also train on fewer signers and fewer takes, and plot both."),
     ] = False,
 ) -> None:
-    """Run every fold of the recipe's protocol and pool them. A stopped run goes on where it was."""
+    """Run every fold of the recipe's protocol and pool them. A stopped run resumes."""
     from translator.experiments.evaluate import run_evaluation
     from translator.experiments.recipes import parse_overrides
 

@@ -24,11 +24,11 @@ def command(
 ) -> None:
     """Search hyperparameters on validation data, and write the best recipe. A stopped search resumes."""
     from translator.experiments.recipes import parse_overrides
-    from translator.experiments.tuning import described, tune
+    from translator.experiments.tuning import describe_settings, tune
 
     changes = parse_overrides([*(overrides or []), *([f"tuning.trials={trials}"] if trials else [])])
     tuned = tune(recipe, data=data, out=out, overrides=changes, overwrite=overwrite)
     simulated = " (simulated data)" if tuned.simulated else ""
     print(f"Validation error{simulated}: {tuned.error:.2%}, against {tuned.untuned:.2%} untuned")
-    print(f"Best: {described(tuned.settings)}")
+    print(f"Best: {describe_settings(tuned.settings)}")
     print(tuned.recipe)

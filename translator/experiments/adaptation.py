@@ -50,7 +50,7 @@ class Adaptation:
     measured: int
     before: Measure
     after: Measure
-    familiar: bool  # the old model was trained on the measured utterances, as on all others that have a text
+    seen_in_training: bool  # the old model was trained on the measured utterances, and on all with a text
     harmful: bool  # on the measured utterances, or once refitted, on all
     refitted: bool = False  # the measured utterances were added afterwards
     simulated: bool = False
@@ -99,8 +99,8 @@ class _Adapter:
     ) -> tuple[Model, Adaptation]:
         new, held = self._fit(fitting), _measurable(held, self.known, self.labelled)
         before, after = self._measure(self.model, held), self._measure(new, held)
-        familiar = any(row.id in self.known for row in held)
-        return new, Adaptation(len(fitting), len(held), before, after, familiar, after.worse_than(before))
+        seen = any(row.id in self.known for row in held)
+        return new, Adaptation(len(fitting), len(held), before, after, seen, after.worse_than(before))
 
     def measure_and_refit(self, rows: Sequence[Utterance]) -> tuple[Model, Adaptation]:
         candidates = _measurable(rows, self.known, self.labelled)

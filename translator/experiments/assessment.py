@@ -51,7 +51,7 @@ def assess(
         for take in _takes(row, example, dataset.pipeline.frame_rate)
     ]
     return Assessment(
-        decisions, events, qualities([name for name, _ in takes], np.array([own for _, own in takes]))
+        decisions, events, qualities([name for name, _ in takes], np.array([summary for _, summary in takes]))
     )
 
 
@@ -82,7 +82,7 @@ def _with_baselines(decisions: Sequence[Decision], dataset: Dataset, fold: Fold)
     return [
         replace(
             decision,
-            baselines={model: names[own[number]] for model, own in found.classes.items()},
+            baselines={model: names[predicted[number]] for model, predicted in found.classes.items()},
             disputed=bool(found.disputed[number]),
         )
         for number, decision in enumerate(decisions)
@@ -128,5 +128,5 @@ def pooled(paths: Sequence[Path]) -> Assessment:
     return Assessment(
         [replace(d, baselines={k: v for k, v in d.baselines.items() if k in shared}) for d in decisions],
         sum(events, EventScore()) if events else None,
-        [sorted(own, key=lambda quality: quality.margin)[len(own) // 2] for own in judged.values()],
+        [sorted(folds, key=lambda quality: quality.margin)[len(folds) // 2] for folds in judged.values()],
     )

@@ -117,9 +117,9 @@ def _inheriting(recipe: Recipe, path: Path) -> Recipe:
         raise InputError.at(path, cause)
     streams = {}
     for name, stream in parent.streams.items():
-        own = recipe.streams[name]
-        format = own.format if own.format.model_dump() else stream.format
-        streams[name] = stream.but(rate=own.rate or stream.rate, offset=own.offset, format=format)
+        stated = recipe.streams[name]
+        format = stated.format if stated.format.model_dump() else stream.format
+        streams[name] = stream.but(rate=stated.rate or stream.rate, offset=stated.offset, format=format)
     keys = (*_INHERITED, *encoder_entry(parent.model.encoder, path).inherited)
     model = recipe.model.but(**{key: getattr(parent.model, key) for key in keys})
     return recipe.but(init=model_in(path), streams=streams, features=parent.features, model=model)

@@ -109,7 +109,7 @@ class RunFolder:
         A run that overwrites another is written to `staging`, and swapped in only when it is finished.
         """
         if resume and overwrite:
-            raise InputError("--resume goes on with a run and --overwrite replaces it. Give only one.")
+            raise InputError("--resume continues a run and --overwrite replaces it. Give only one.")
         check_way_to(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError.at(self.path, "this is a file. Name a folder for the run.")
@@ -142,11 +142,11 @@ class RunFolder:
         if resume and self._is_resumable(existing, pooled):
             filled_in = self.finished and not pooled
             if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
-                cause = f"this run was begun with other settings ({some(keys)})."
+                cause = f"this run was started with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
         else:
             stopped = self.checkpoint.exists() or self.staging.checkpoint.exists()
-            resuming = "--resume to go on, " if stopped and not pooled else ""
+            resuming = "--resume to continue it, " if stopped and not pooled else ""
             advice = f"Give {resuming}another --out, or --overwrite to replace it."
             raise InputError.at(self.path, f"it already holds {some(p.name for p in existing)}. {advice}")
 
@@ -164,7 +164,7 @@ class RunFolder:
         return is_run_folder(self.path) and (single_model != pooled or existing == [self.pretraining.path])
 
     def former_defaults(self, recipe: Recipe) -> dict[str, Any]:
-        """Overrides for going on with a run that an earlier release began, when it had other defaults."""
+        """Overrides for resuming a run that an earlier release started with other defaults."""
         if not is_run_folder(self.path):
             return {}
         stored = read_recipe(self.recipe)

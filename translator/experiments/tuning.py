@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 _FIXED = ("manifest", "corpus", "data", "simulation", "target", "labels", "seed", "protocol", "tuning")
 _RANDOM_TRIALS = 6  # before the sampler begins to model the results
-_TIE = 1e-4  # the weight of the validation loss, which parts trials with equally many errors
+_TIE = 1e-4  # the weight of the validation loss, which breaks ties between trials
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def tune(
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Tuned:
-    """Goes on with the trials that the folder holds, to the same results as an unbroken search."""
+    """Resumes from the trials in the folder, with the same results as an uninterrupted search."""
     path, changes = find_recipe(recipe), with_data(overrides, data)
     base, folder = read_recipe(path, changes), RunFolder(out or Path("runs", f"{path.stem}-tuning"))
     ranges = base.tuning.ranges
@@ -73,14 +73,19 @@ def tune(
 
     manifest = gather(base, folder.corpus, overwrite)
     with folder.locked():
-        log = _Log(folder.path, base, _tuning_fold(manifest, base).checksum_with(base, base.init), overwrite)
+        log = _TrialLog(
+            folder.path, base, _tuning_fold(manifest, base).checksum_with(base, base.init), overwrite
+        )
         while (number := len(log.trials)) <= base.tuning.trials:
-            drawn = _drawn(ranges, log.trials, base.seed) if number else {}
-            _log.info("Trial %d of %d: %s.", number, base.tuning.trials, described(_settings(ranges, drawn)))
+            drawn = _sample(ranges, log.trials, base.seed) if number else {}
+            _log.info(
+                "Trial %d of %d: %s.", number, base.tuning.trials, describe_settings(_settings(ranges, drawn))
+            )
             try:
-                trial = next((own for own in log.trials if own.drawn == drawn), None)
+                trial = next((earlier for earlier in log.trials if earlier.drawn == drawn), None)
                 log.add(
-                    trial or Trial(drawn, *_tried(variant(drawn), manifest, log.trial_folder(), log.going_on))
+                    trial
+                    or Trial(drawn, *_run_trial(variant(drawn), manifest, log.trial_folder(), log.resuming))
                 )
             except InputError as error:
                 if not number:
@@ -98,11 +103,11 @@ def tune(
     return Tuned(log.best, _settings(ranges, best.drawn), best.error or 0.0, log.trials[0].error, simulated)
 
 
-def described(settings: Mapping[str, Any]) -> str:
+def describe_settings(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={json.dumps(value)}" for key, value in settings.items()) or "the recipe as it is"
 
 
-class _Log:
+class _TrialLog:
     """The trials so far, kept in `tuning.json`."""
 
     def __init__(self, folder: Path, recipe: Recipe, checksum: int, overwrite: bool) -> None:
@@ -113,12 +118,12 @@ class _Log:
             "rows": checksum,
         }
         self.trials: list[Trial] = []
-        self.going_on = self.path.exists() and not overwrite
-        if self.going_on:
+        self.resuming = self.path.exists() and not overwrite
+        if self.resuming:
             self._restore(recipe, checksum)
         elif self.best.exists() and not overwrite:
             raise InputError.at(self.best, "this file exists. Choose another --out, or give --overwrite.")
-        for stale in () if self.going_on else folder.glob("trials/*/**/checkpoint.safetensors"):
+        for stale in () if self.resuming else folder.glob("trials/*/**/checkpoint.safetensors"):
             stale.unlink()
         self._save()
 
@@ -127,7 +132,7 @@ class _Log:
 
     def add(self, trial: Trial) -> None:
         self.trials.append(trial)
-        self.going_on = False
+        self.resuming = False
         self._save()
 
     def _save(self) -> None:
@@ -147,7 +152,7 @@ class _Log:
             raise InputError.at(self.path, f"it is damaged, or from a newer release. {advice}") from None
         if keys := [key for key in disagreements(recipe, begun, False) if key != "tuning.trials"]:
             raise InputError.at(
-                self.path, f"this search was begun with other settings ({some(keys)}). {advice}"
+                self.path, f"this search was started with other settings ({some(keys)}). {advice}"
             )
         if rows != checksum:
             cause = "the data, or another file that the recipe names, has changed since this search began."
@@ -158,17 +163,17 @@ def _check_ranges(path: Path, changes: Mapping[str, Any], recipe: Recipe) -> Non
     if not recipe.tuning.ranges:
         example = "tuning: {ranges: {model.width: [32, 64], model.dropout: {low: 0, high: 0.4}}}"
         raise InputError.at(path, f"nothing to tune. Name the ranges, as in `{example}`.")
-    for key, own in recipe.tuning.ranges.items():
+    for key, domain in recipe.tuning.ranges.items():
         if key.partition(".")[0] in _FIXED:
             raise InputError.at(path, f"{key} cannot be tuned: trials must be measured on the same rows.")
         # A choice may suit only some of the other ranges' values, but one of them must be a valid setting.
-        problems, values = [], [own.low, own.high] if isinstance(own, Range) else own
+        problems, values = [], [domain.low, domain.high] if isinstance(domain, Range) else domain
         for value in values:
             try:
                 read_recipe(path, changes, [{key: value}])
             except InputError as error:
                 problems.append(error)
-        if problems and (isinstance(own, Range) or len(problems) == len(values)):
+        if problems and (isinstance(domain, Range) or len(problems) == len(values)):
             raise InputError(f"{problems[0]} It is one of tuning.ranges.")
 
 
@@ -181,18 +186,18 @@ def _optuna() -> Any:
     return optuna
 
 
-def _drawn(
+def _sample(
     ranges: Mapping[str, Range | Sequence[Any]], trials: Sequence[Trial], seed: int
 ) -> dict[str, float]:
     """Follows from the seed and the trials so far alone. A failed trial counts as the worst."""
     optuna, space = _optuna(), {}
-    for key, own in ranges.items():
-        if not isinstance(own, Range):
-            space[key] = optuna.distributions.CategoricalDistribution(range(len(own)))
-        elif _is_whole(key):
-            space[key] = optuna.distributions.IntDistribution(own.low, own.high, own.log)
+    for key, domain in ranges.items():
+        if not isinstance(domain, Range):
+            space[key] = optuna.distributions.CategoricalDistribution(range(len(domain)))
+        elif _is_integer(key):
+            space[key] = optuna.distributions.IntDistribution(domain.low, domain.high, domain.log)
         else:
-            space[key] = optuna.distributions.FloatDistribution(own.low, own.high, own.log)
+            space[key] = optuna.distributions.FloatDistribution(domain.low, domain.high, domain.log)
     sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=(seed + len(trials)) % 2**32)
     study = optuna.create_study(sampler=sampler)
     for trial in trials[1:]:
@@ -200,33 +205,40 @@ def _drawn(
             optuna.create_trial(params=dict(trial.drawn), distributions=space, value=min(trial.value, 1e3))
         )
     return {
-        key: float(f"{v:.4g}") if _inside(ranges[key], v) else v for key, v in study.ask(space).params.items()
+        key: float(f"{v:.4g}") if _can_round(ranges[key], v) else v
+        for key, v in study.ask(space).params.items()
     }
 
 
-def _inside(own: Range | Sequence[Any], value: float) -> bool:
+def _can_round(domain: Range | Sequence[Any], value: float) -> bool:
     """Whether the value is a fraction that can be rounded without leaving its range."""
     return (
-        isinstance(value, float) and isinstance(own, Range) and own.low <= float(f"{value:.4g}") <= own.high
+        isinstance(value, float)
+        and isinstance(domain, Range)
+        and domain.low <= float(f"{value:.4g}") <= domain.high
     )
 
 
-def _is_whole(key: str) -> bool:
-    """By the setting's own type, since `{low: 0, high: 1}` may well mean fractions."""
+def _is_integer(key: str) -> bool:
+    """By the setting's type, since `{low: 0, high: 1}` may well mean fractions."""
     schema = Recipe.model_json_schema()
     field = schema
     for part in key.split("."):
         field = field.get("properties", {}).get(part) or field.get("additionalProperties") or {}
         field = schema["$defs"][field["$ref"].rpartition("/")[2]] if "$ref" in field else field
-    return any(own.get("type") == "integer" for own in field.get("anyOf", [field]))
+    return any(kind.get("type") == "integer" for kind in field.get("anyOf", [field]))
 
 
 def _settings(ranges: Mapping[str, Range | Sequence[Any]], drawn: Mapping[str, float]) -> dict[str, Any]:
-    return {key: v if isinstance(own := ranges[key], Range) else own[int(v)] for key, v in drawn.items()}
+    settings = {}
+    for key, value in drawn.items():
+        domain = ranges[key]
+        settings[key] = value if isinstance(domain, Range) else domain[int(value)]
+    return settings
 
 
 def _tuning_fold(manifest: Manifest, recipe: Recipe) -> Fold:
-    """The first fold without its test. Where that is of unseen signers, some training signers stand in."""
+    """The first fold without its test rows. To stand in for unseen signers, some are held out."""
     fold, protocol = folds_for(manifest, recipe)[0], recipe.protocol
     signers = sorted({row.signer for row in fold.train if row.text} - {"", *protocol.always_train})
     if len(signers) < 2 or not (protocol.kind == "loso" or protocol.group_by == "signer"):
@@ -239,7 +251,7 @@ def _tuning_fold(manifest: Manifest, recipe: Recipe) -> Fold:
     return Fold(fold.name, train, valid, aside) if valid else replace(fold, test=())
 
 
-def _tried(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) -> tuple[float, float]:
+def _run_trial(recipe: Recipe, manifest: Manifest, folder: RunFolder, resume: bool) -> tuple[float, float]:
     recipe = recipe.but(baselines=recipe.baselines.but(models=()), protocol=recipe.protocol.but(adapt_on=()))
     fold = _tuning_fold(manifest, recipe)
     run_one(recipe, manifest, fold, folder, resume and folder.checkpoint.exists())

@@ -173,7 +173,7 @@ class Session:
                 self._out.speaker.say(segment.text)
 
     def _hold(self, segment: Segment) -> None:
-        margin = 0.0 if self._model.model.events else MARGIN  # a sliding window would learn it as the sign
+        margin = 0.0 if self._model.engine.head.learns_margins else MARGIN
         start = max(segment.start - margin, self._last_caption_end, self._decoder.began)
         self._last_caption_end = segment.end
         if self._out.corrections and start > self._buffer.end() - KEPT:

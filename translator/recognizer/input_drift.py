@@ -31,7 +31,7 @@ class InputStatistics:
     def fit(
         cls, pipeline: Pipeline, utterances: Sequence[Frames], held_out: Sequence[Frames]
     ) -> InputStatistics:
-        """From standardised frames, in the manifest's order. `held_out` shows how far others stray."""
+        """From standardised frames, in the manifest's order. `held_out` utterances widen the limits."""
         width = utterances[0].shape[1]
         filled = [np.nan_to_num(np.clip(frames, -8, 8)) for frames in utterances]
         counts = np.array([len(frames) for frames in filled])
@@ -76,7 +76,7 @@ class DriftMonitor:
         self.counts += (~np.isnan(standardized)).sum(axis=0)
         self.sums += values.sum(axis=0)
         self.squares += (values**2).sum(axis=0)
-        # Clipped as the network's input is, so that one wild channel does not accuse all the others.
+        # Clipped as the network's input is, so that an outlier in one channel does not flag all the others.
         errors = np.einsum("ij,jk->ik", np.clip(values, -8, 8), self.statistics.surprise)
         self.surprises += (errors**2).sum(axis=0)
 

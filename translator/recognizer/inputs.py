@@ -10,14 +10,23 @@ from typing import Any
 from translator.errors import InputError, some
 from translator.features.specification import StreamFeatures
 from translator.format_settings import ReadSettings
-from translator.formats.memory import KINDS, DataFrameStream, applicable_format, array_signal, dataframe_sheet, is_dataframe
+from translator.formats.memory import (
+    KINDS,
+    DataFrameStream,
+    applicable_format,
+    array_signal,
+    dataframe_sheet,
+    is_dataframe,
+)
 from translator.formats.reader import read_sheet
 from translator.signal import Signal
 
 SignalLike = Any  # a Signal, an array (frames, channels) or a pandas DataFrame
 
 
-def as_signal(stream: StreamFeatures, format: ReadSettings, samples: SignalLike, expected: str = KINDS) -> Signal:
+def as_signal(
+    stream: StreamFeatures, format: ReadSettings, samples: SignalLike, expected: str = KINDS
+) -> Signal:
     if isinstance(samples, Signal):
         return samples
     if is_dataframe(samples):

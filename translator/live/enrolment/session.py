@@ -68,7 +68,7 @@ class Enrolment:
             self._outdated_tests = ()
 
         self.model.stream(self._hand, without)  # a missing source is refused before the first pose
-        if self.model.model.events:  # a sliding window would learn the margin as the sign
+        if self.model.engine.head.learns_margins:
             timing = replace(timing, margin=0.0)
         tests = sum(prompt.split == TEST for prompt in plan)
         _log.info("%d takes to adapt on, then %d to test on.", len(plan) - tests, tests)

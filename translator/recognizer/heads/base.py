@@ -55,6 +55,7 @@ class Head(ABC):
 
     searches: ClassVar[bool] = False  # whether a lexicon, a language model and hotwords apply
     splits_at_boundaries: ClassVar[bool] = False  # whether each boundary mark in a file ends a recording
+    learns_margins: ClassVar[bool] = False  # whether rest around a recorded sign would be learnt as the sign
 
     @abstractmethod
     def segmenter(self, encoder: FrameEncoder | None = None) -> Segmenter:

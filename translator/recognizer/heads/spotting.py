@@ -13,6 +13,8 @@ from translator.search.events import Spot, Spotter
 
 
 class SpottingHead(Head):
+    learns_margins = True  # a row's label applies to every window in it
+
     def segmenter(self, encoder: FrameEncoder | None = None) -> Segmenter:
         return EventSegmenter(self.model, encoder or frame_encoder(self.model.ensemble))
 
