@@ -52,6 +52,7 @@ SensorKind = Literal[
 Baseline = Literal[
     "lda", "logistic", "svm", "naive_bayes", "tree", "forest", "extra_trees", "boosting", "vote"
 ]
+ValidationKind = Literal["signers", "sessions", "rows"]
 TaskName = Literal["sequence", "isolated", "spotting"]
 WIDEST_BEAM = 1024
 SEARCH_WEIGHTS = ("lm_weight", "insertion_bonus", "unknown_word_penalty", "hotword_bonus")
@@ -237,6 +238,7 @@ class TrainingSettings(Settings):
     label_smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.1
     adversary: Literal["signers", "test"] | None = None  # what a domain adversary tries to tell apart
     adversary_weight: Annotated[float, Field(gt=0, le=10)] = 0.1
+    validate_on: ValidationKind | None = None  # by default, the first of these that the data allows
     average: Annotated[int, Field(ge=1, le=50)] = 5
     patience: Annotated[int, Field(ge=1)] | None = None
     device: Annotated[str, Field(pattern=r"^(auto|cpu|cuda(:\d+)?)$")] = "auto"
@@ -252,10 +254,12 @@ class AugmentationSettings(Settings):
     variation: Annotated[float, Field(ge=0, le=5)] = 1.0  # offsets like those between takes of one label
     rotation: Annotated[float, Field(ge=0, le=180)] = 8  # degrees
     flip: Names = ()  # patterns of columns; those of each change sign together in half of the utterances
+    symmetry: Share = 0.2  # for each mirror or half turn by which the training signers' wearings differ
     sensor_dropout: Share = 0.1
     stream_dropout: Share = 0.15
     join: Share = 0.4
     splice: Share = 0  # only for texts that are in the order of the signs
+    swap: Annotated[float, Field(ge=0, le=0.5)] = 0.2  # of the words, where the manifest has `word_times`
     masking: Annotated[float, Field(ge=0, le=0.5)] = 0.2
     rest: Share = 0.3
 

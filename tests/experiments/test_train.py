@@ -10,6 +10,7 @@ import pytest
 import translator
 from translator.experiments.recipes import built_in_recipes, find_recipe, read_recipe
 from translator.experiments.run_folder import RunFolder
+from translator.training.checkpoint import TrainingState
 
 QUICK = {"training.epochs": 2, "model.width": 16}
 QUICK_FLAGS = ["--set", "training.epochs=2", "--set", "model.width=16"]
@@ -210,3 +211,39 @@ def test_a_faulty_range_to_tune_gets_one_plain_message(translate, lab, tmp_path)
         err := translate("train", lab, "--set", ranges).err
     )
     assert "list" not in err
+
+
+def test_a_run_says_what_to_expect_on_a_new_signer(lab, lab_run):
+    results = lab_run.results
+    (held_out,) = results["new_signer"]["signers"]
+    assert list(results["validation"]["signers"]) == [held_out]
+    assert results["new_signer"]["wer"] == results["validation"]["wer"]
+    assert "On a new signer, expect about WER" in (lab_run.folder / "report.html").read_text()
+
+
+def test_two_signers_cannot_tell_what_a_new_one_gets(translate, make_lab, tmp_path):
+    recipe = make_lab(tmp_path, takes=24)
+    manifest = tmp_path / "manifest.csv"
+    manifest.write_text(manifest.read_text().replace(",s2,", ",s1,"))
+    outcome = translate(
+        "train", recipe, "--out", tmp_path / "run", "--set=training.epochs=1", "--set=model.width=8"
+    )
+    assert "On a new signer: this data cannot tell" in outcome.out
+    assert translator.Run(tmp_path / "run").results["new_signer"] is None
+
+
+def test_a_run_that_stopped_in_the_refit_resumes_to_the_same_model(make_lab, tmp_path, monkeypatch):
+    recipe, save = make_lab(tmp_path, takes=24), TrainingState.save
+    overrides = {"training.epochs": 6, "model.width": 8, "augmentation.splice": 0.5}
+    whole = translator.train(recipe, out=tmp_path / "whole", overrides=overrides)
+
+    def stop_in_the_refit(state, path):
+        save(state, path)
+        if state.refit_epochs == 1:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(TrainingState, "save", stop_in_the_refit)
+        translator.train(recipe, out=tmp_path / "stopped", overrides=overrides)
+    resumed = translator.train(recipe, out=tmp_path / "stopped", overrides=overrides, resume=True)
+    assert resumed.model.read_bytes() == whole.model.read_bytes()

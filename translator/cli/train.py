@@ -32,6 +32,7 @@ def command(
     """Train one model, test it, and write a run folder."""
     from translator.experiments.recipes import parse_overrides
     from translator.experiments.train import run_training
+    from translator.report.wording import new_signer_sentence
 
     changes = parse_overrides(overrides or [])
     if init:
@@ -39,6 +40,7 @@ def command(
     run = run_training(recipe, data=data, out=out, overrides=changes, resume=resume, overwrite=overwrite)
     if os.environ.get("RANK", "0") == "0":  # under torchrun, only the first process tests the model
         print(headline(run.results))
+        print(new_signer_sentence(run.results))
         print(run.model)
 
 

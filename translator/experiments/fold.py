@@ -12,23 +12,24 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from translator.corpora.held_out import Validation, choose_validation
 from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
 from translator.device.exportability import announce_obstacles
 from translator.errors import located, some
 from translator.experiments import assessment
 from translator.experiments.adaptation import adaptation_curve
-from translator.experiments.reporting import curve, publish, with_label_figures
+from translator.experiments.reporting import curve, publish
 from translator.experiments.run_folder import RunFolder
+from translator.experiments.validation import describe_rows, validation_results
 from translator.formats.reader import stem
 from translator.recipe import Recipe
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
-from translator.report.contents import AdaptationPoint, Assessment, Report, Row
-from translator.scoring.rates import score
+from translator.report.contents import AdaptationPoint, Report, Row
 from translator.scoring.signs import count_sign_errors
 from translator.storage import write_bytes, write_text
-from translator.training.checkpoint import planned_epochs
+from translator.training.checkpoint import from_first_release, planned_epochs
 from translator.training.distributed import as_on_first, rank
 from translator.training.examples import Dataset
 from translator.training.hardware import cpu_threads
@@ -37,7 +38,6 @@ from translator.training.learning import Trained, learn
 from translator.training.preparation import build_dataset
 from translator.training.progress import progress
 from translator.training.reading import load_row
-from translator.training.tasks import task_of
 from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
@@ -47,9 +47,14 @@ def run_fold(
     recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, *, resume: bool, start: Path | None = None
 ) -> None:
     """`start` is a pretrained model, which takes the place of the recipe's `init`."""
-    _log.info("%d rows train, %d validate and %d test.", len(fold.train), len(fold.valid), len(fold.test))
+    settings = recipe.but(manifest=manifest, init=start or recipe.init)
+    if resume and from_first_release(folder.checkpoint):
+        settings = _as_first_release(settings)
+    validation = choose_validation(fold, settings)
+    settings = settings.but(training=settings.training.but(validate_on=validation.kind))
+    _log.info("Rows: %s.", describe_rows(validation))
     with nullcontext() if rank() else folder.locked(), cpu_threads(recipe.model.width):
-        dataset = build_dataset(recipe.but(manifest=manifest, init=start or recipe.init), fold)
+        dataset = build_dataset(settings, validation.fold, fold.checksum_with(settings, settings.init))
         for cause in (inherited := _inherited_leaks(recipe, dataset.parent, fold)):
             _log.warning("%s", cause)
         dataset = replace(dataset, leaks=[*dataset.leaks, *inherited])
@@ -61,12 +66,18 @@ def run_fold(
             folder.begin(recipe, resume=resume)
         as_on_first(0)  # the others wait until no stale checkpoint is left
         if recipe.training.epochs is None:
-            plan, settings = dataset.plan, dataset.plan.training
-            epochs = planned_epochs(folder.checkpoint, settings.epochs)
-            dataset = replace(dataset, plan=plan.but(training=settings.but(epochs=epochs)))
-        trained = learn(dataset, folder.checkpoint)
+            plan = dataset.plan
+            epochs = planned_epochs(folder.checkpoint, plan.training.epochs)
+            dataset = replace(dataset, plan=plan.but(training=plan.training.but(epochs=epochs)))
+        trained = learn(dataset, folder.checkpoint, [row.id for row in validation.held_out])
         if not rank():
-            _finish(recipe, manifest, fold, folder, dataset, trained)
+            _finish(recipe, manifest, validation, folder, dataset, trained)
+
+
+def _as_first_release(recipe: Recipe) -> Recipe:
+    """A run that release 0.1 began goes on with the features and the validation rows that it had."""
+    streams = {name: stream.but(invariance=False) for name, stream in recipe.streams.items()}
+    return recipe.but(streams=streams, training=recipe.training.but(validate_on="rows"))
 
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:
@@ -89,9 +100,15 @@ def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[s
 
 
 def _finish(
-    recipe: Recipe, manifest: Path, fold: Fold, folder: RunFolder, dataset: Dataset, trained: Trained
+    recipe: Recipe,
+    manifest: Path,
+    validation: Validation,
+    folder: RunFolder,
+    dataset: Dataset,
+    trained: Trained,
 ) -> None:
     """The test rows are decoded from their files by the saved model, as `translate decode` would."""
+    fold = validation.fold
     provenance = {
         "simulated": any(row.simulated for row in (*fold.train, *fold.valid, *fold.test)),
         "parameters": trained.model.network.size,
@@ -99,7 +116,7 @@ def _finish(
     }
     if recipe.training.adversary == "test" and fold.test:
         provenance["adaptations"] = [{"utterances": len(fold.test), "texts": False}]
-    filled_in = trained.model.recipe.but(manifest=recipe.manifest, init=recipe.init)
+    filled_in = trained.model.recipe.but(manifest=recipe.manifest, init=recipe.init, streams=recipe.streams)
     for_enrolment = {"enrolment": _enrolment_notes(dataset, fold, trained)}
     model = replace(trained.model, recipe=filled_in, provenance=provenance | for_enrolment)
     with_training_rows(model, [*fold.train, *fold.valid]).save(folder.model)
@@ -118,7 +135,7 @@ def _finish(
         title=folder.path.resolve().name,
         rows=rows,
         curves=[curve(fold.name, history)],
-        facts={"Rows": f"{len(fold.train):,} train, {len(fold.valid):,} validate, {len(fold.test):,} test"},
+        facts={"Rows": describe_rows(validation)},
         adaptation=[
             AdaptationPoint(point["utterances"], point["wer"], point["cer"], point.get("accuracy"))
             for point in points
@@ -131,7 +148,7 @@ def _finish(
         folder.decisions.unlink(missing_ok=True)  # of a classifier that this run replaces
     results = {
         **provenance,
-        "validation": validation(dataset, fold, trained),
+        **validation_results(validation, dataset, trained),
         "warnings": dataset.leaks,
         "rows_checksum": dataset.fingerprint,
         "history": history,
@@ -143,17 +160,9 @@ def _finish(
 def _enrolment_notes(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]:
     """What `translate enrol` chooses its prompts from."""
     texts = Counter(row.text for row in fold.train if row.text)
-    decoded = [[segment.text for segment in segments] for segments in trained.validation]
-    errors = count_sign_errors([e.text for e in dataset.valid], decoded, trained.model.tokenizer.kind)
+    decoded = [[segment.text for segment in segments] for segments in trained.segments]
+    errors = count_sign_errors([e.text for e in trained.valid], decoded, trained.model.tokenizer.kind)
     return {"sentences": sorted(text for text, _ in texts.most_common(2000)), "error_rates": errors.rates}
-
-
-def validation(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str, Any]:
-    references, signers = [e.text for e in dataset.valid], [e.signer for e in dataset.valid]
-    figures = score(references, list(map(text_of, trained.validation)), signers).to_json()
-    frames = [example.frames for example in dataset.valid]
-    decided = task_of(dataset.plan).decide(trained.model, fold.valid, frames, trained.validation)
-    return with_label_figures(figures, Assessment(*decided)) if decided else figures
 
 
 def _test(model: Model, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:

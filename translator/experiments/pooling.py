@@ -50,6 +50,7 @@ def pool(experiment: Experiment) -> Pooled:
         **{key: first[key] for key in ("simulated", "parameters", "versions")},
         "warnings": [f"{name}: {cause}" for name, results in folds.items() for cause in results["warnings"]],
         "folds": {name: _briefly(results) for name, results in folds.items()},
+        "new_signer": _pooled_estimates([results.get("new_signer") for results in folds.values()]),
     }
     if points:
         keys = vars(points[0]).keys() & first["adaptation"][0].keys()
@@ -57,6 +58,18 @@ def pool(experiment: Experiment) -> Pooled:
     if start := jobs[0].start:
         pooled["unadapted"] = _briefly(Run(start.folder.path).results)
     return Pooled(report, pooled)
+
+
+def _pooled_estimates(folds: Sequence[Mapping[str, Any] | None]) -> dict[str, Any] | None:
+    """The folds' `new_signer`, with each rate weighted by what it was measured on."""
+    if not (estimates := [estimate for estimate in folds if estimate]):
+        return None
+    pooled: dict[str, Any] = {"signers": sorted({name for each in estimates for name in each["signers"]})}
+    for rate, size in (("wer", "words"), ("cer", "words"), ("accuracy", "decisions")):
+        if rate in estimates[0]:
+            pooled[size] = sum(each[size] for each in estimates)
+            pooled[rate] = sum((each[rate] or 0) * each[size] for each in estimates) / max(1, pooled[size])
+    return pooled
 
 
 def _grouped_warnings(folds: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -28,7 +28,7 @@ _FILLED_IN = (
     *("features.frame_rate", "model.layers", "model.lookback", "model.lookahead"),
     *("training.epochs", "training.patience", "decoding.ngram", "decoding.ctc_weight", "decoding.reject"),
     *("endpointing.trailing_rest", "endpointing.trailing_blank", "endpointing.longest"),
-    *("window.hop", "window.smoothing", "window.shortest"),
+    *("window.hop", "window.smoothing", "window.shortest", "training.validate_on"),
     *(f"decoding.{name}" for name in SEARCH_WEIGHTS),
 )
 # The keys of `model` that `--init` takes from the parent model, beside those of its encoder.

@@ -13,6 +13,7 @@ from translator.recipe import Recipe
 from translator.report.contents import Assessment, Curve, Report
 from translator.report.page import write_report
 from translator.report.tables import write_tables
+from translator.report.wording import new_signer_sentence
 from translator.scoring.labels import by_signer, score_labels
 from translator.scoring.rates import score
 from translator.storage import write_text
@@ -35,6 +36,7 @@ def publish(folder: RunFolder, recipe: Recipe, report: Report, results: Mapping[
     if "unadapted" in results:
         facts["Pretraining"] = f"On {', '.join(recipe.protocol.pretrain_on)}; see pretraining/report.html."
     report = replace(report, recipe=as_yaml(recipe), facts=facts, simulated=results["simulated"])
+    report = replace(report, lead=[new_signer_sentence(results), *report.lead])
     report = replace(report, warnings=report.warnings or results["warnings"])
     write_text(folder.hypotheses, "".join(tsv_line(row.id, row.hypothesis) for row in report.rows))
     tables = write_pages(folder, report)

@@ -96,7 +96,7 @@ class _Unrolling(Running):
 
 class _Mapping(Running):
     def __init__(self, operation: Affine) -> None:
-        self.columns, self.bias = list(operation.columns), np.array(operation.bias)
+        self.columns, self.bias = list(operation.columns), np.array(operation.bias, float)
         self.matrix = np.reshape(operation.matrix, (len(self.columns), len(self.columns)))
 
     def push(self, samples: Samples) -> Samples:

@@ -12,6 +12,7 @@ import numpy as np
 from translator.features.running import Samples
 from translator.recipe import SensorKind
 
+_QUATERNION = r"quat[a-z]*|(?<![a-z])q(?![a-z])"
 # The first pattern that matches a name, without its axis, gives the kind. None: no rotation of the device
 # turns this vector.
 _KINDS: tuple[tuple[str, SensorKind | None], ...] = (
@@ -19,13 +20,10 @@ _KINDS: tuple[tuple[str, SensorKind | None], ...] = (
     (r"acc[a-z]*|grav[a-z]*|(?<![a-z])a(?![a-z])", "acceleration"),
     (r"gyr[a-z]*|angular[a-z]*|rot[a-z]*.?rate|(?<![a-z])[gw](?![a-z])", "rotation_rate"),
     (r"mag[a-z]*|(?<![a-z])m(?![a-z])", "magnetic_field"),
-    (r"euler|angle|orient[a-z]*|rot[a-z]*", "euler"),
+    (rf"euler|angle|orient[a-z]*|rot[a-z]*|{_QUATERNION}", "euler"),  # or a quaternion without its w
     (r"pos[a-z]*|location", "position"),
 )
-_QUATERNION = r"quat[a-z]*|(?<![a-z])q(?![a-z])"
-_NOT_THE_UNIT = "|".join(
-    [*(words for words, _ in _KINDS), _QUATERNION, r"lin(ear)?|raw|body|rate|[(\[].*|[\W_]"]
-)
+_NOT_THE_UNIT = "|".join([*(words for words, _ in _KINDS), r"lin(ear)?|raw|body|rate|[(\[].*|[\W_]"])
 _EULER_ANGLES = r"roll|pitch|yaw|heading"
 VECTORS: tuple[SensorKind, ...] = ("acceleration", "rotation_rate", "magnetic_field")
 
@@ -68,7 +66,7 @@ def _identify(stem: str, axes: Mapping[str, str], values: Mapping[str, Samples])
         return Sensor("quaternion", four, unit) if is_quaternion else None
     if angles := _channels(axes, ("roll", "pitch", "yaw"), ("roll", "pitch", "heading")):
         return Sensor("rotation_rate" if re.search("gyr|rate|vel", stem) else "euler", angles, unit)
-    if is_named_quaternion or not (vector := _channels(axes, "xyz", "xy")):
+    if not (vector := _channels(axes, "xyz", "xy")):
         return None
     kind = next((kind for words, kind in _KINDS if re.search(words, stem)), _kind_by_values(vector, values))
     return Sensor(kind, vector, unit) if kind and (len(vector) == 3 or kind == "position") else None

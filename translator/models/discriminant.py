@@ -66,10 +66,14 @@ class Discriminant(nn.Module):
 
     def forward(self, frames: Tensor, lengths: Tensor) -> Tensor:
         """`(batch, 1, classes)`: log likelihoods, up to a constant."""
-        with torch.autocast(frames.device.type, enabled=False):
-            summary = self.summary(frames, lengths)
-            evidence = -0.5 * _distances(summary @ self.projection, self.centres) ** 2
-            return (evidence + self.kernel(summary @ self.view) @ self.votes)[:, None]
+        lda, kernel = self.member_scores(frames, lengths)
+        return (lda + kernel)[:, None]
+
+    def member_scores(self, frames: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        """Those of the LDA and of the kernel, each `(batch, classes)`."""
+        summary = self.summary(frames, lengths)
+        lda = -0.5 * _distances(summary @ self.projection, self.centres) ** 2
+        return lda, self.kernel(summary @ self.view) @ self.votes
 
     def kernel(self, viewed: Tensor) -> Tensor:
         """The Laplacian kernel with each exemplar, from 0 to 1."""

@@ -17,6 +17,23 @@ def measures_of(*results: Mapping[str, Any]) -> tuple[str, ...]:
     return ("accuracy", "macro_f1") if all("accuracy" in each for each in results) else ("wer", "ser", "cer")
 
 
+def new_signer_sentence(results: Mapping[str, Any]) -> str:
+    """What a run's `new_signer` says, or that it has none."""
+    if not (estimate := results.get("new_signer")):
+        return (
+            "On a new signer: this data cannot tell, and the error may be many times higher. "
+            "It takes three signers or more, and validation on signers."
+        )
+    figure = (
+        f"accuracy {percent(estimate['accuracy'])}"
+        if "accuracy" in estimate
+        else f"WER {percent(estimate['wer'])}"
+    )
+    simulated = "simulated " if results["simulated"] else ""
+    signers = counted(len(estimate["signers"]), f"{simulated}training signer")
+    return f"On a new signer, expect about {figure}: measured on {signers} whom the weights had not seen."
+
+
 def summary(result: Score) -> list[str]:
     interval = f"  (95% interval {percent_range(result.wer_interval)})" if result.wer_interval else ""
     lines = [

@@ -26,7 +26,7 @@ from translator.text.words import split_words
 
 _GRID = {
     "lm_weight": (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5),
-    "insertion_bonus": (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0),
+    "insertion_bonus": (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0),
     "unknown_word_penalty": (0.0, 1.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0, 30.0),
 }
 _MAX_FRAMES = 40_000  # larger validation sets are subsampled, which bounds the time

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +15,10 @@ from translator.features.specification import Frames
 from translator.models.network import Network
 from translator.plan import Plan
 from translator.recognizer.model import Model
-from translator.training.loop import Learner
+from translator.training.loop import Learner, schedule
 from translator.training.optimizer import FineTuningOptimizer
 from translator.training.progress import progress
-from translator.training.sampling import Sampler
+from translator.training.sampling import Sampler, Views
 from translator.training.tasks import task_of
 from translator.training.tasks.base import Task
 from translator.utterance import Utterance
@@ -91,9 +91,13 @@ def _fine_tune(task: Task, model: Model, sampler: Sampler, seen: set[int], steps
     endless = (views for _ in itertools.count() for _, views in sampler.batches(_BATCH, rng, passes))
     with torch.random.fork_rng(devices=[]), progress("Adapting") as report:
         torch.manual_seed(model.recipe.seed)
-        Learner(objective, optimizer, model.scaling).run(
-            zip(np.arange(steps) / steps, endless, strict=False), report
-        )
+
+        def batches() -> Iterator[tuple[float, Views]]:
+            for step, views in zip(range(steps), endless, strict=False):
+                report(step, steps)
+                yield schedule(step / steps), views
+
+        Learner(objective, optimizer, model.scaling).run(batches())
     return network
 
 

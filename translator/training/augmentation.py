@@ -9,6 +9,7 @@ from translator.features.fitting import matching
 from translator.features.specification import Frames
 from translator.training.examples import Dataset
 from translator.training.sensors import sensors, vectors
+from translator.training.symmetries import find_symmetries
 
 _ROTATIONS = 4096  # are made once and drawn from, since making one costs more than applying it
 
@@ -23,6 +24,7 @@ class SensorAugmenter:
             list(map(features.index, matching([pattern], features, "augmentation.flip")))
             for pattern in self.settings.flip
         ]
+        self.symmetries = find_symmetries(dataset) if self.settings.symmetry and not self.flips else []
         self.optional = [pipeline.spans[stream.name] for stream in pipeline.streams if stream.optional]
         self.mean = np.array(dataset.scaling.mean, np.float32)
         self.deviation = np.array(dataset.scaling.deviation, np.float32)
@@ -46,6 +48,9 @@ class SensorAugmenter:
             if rng.random() < 0.5:
                 frames = frames.copy()
                 frames[:, columns] = -frames[:, columns] - 2 * self.mean[columns] / self.deviation[columns]
+        for signs in self.symmetries:
+            if rng.random() < settings.symmetry:
+                frames = frames * signs + (signs - 1) * self.mean / self.deviation
         if self.vectors and settings.rotation:
             frames = self._rotate(frames, rng)
         gain, offset = rng.standard_normal((2, width), np.float32)

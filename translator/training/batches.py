@@ -39,22 +39,20 @@ class Batch:
     glosses: Targets
     labels: Tensor | None  # a classifier's targets, (batch, time) like its outputs
     domains: Tensor
+    frame_targets: Tensor | None  # (batch, time)
 
     @classmethod
     def of(cls, examples: Sequence[Example], scaling: Scaling, device: torch.device) -> Batch:
         lengths = [len(example.frames) for example in examples]
         inputs = _padded_inputs([example.frames for example in examples], scaling)
-        labels = None if examples[0].labels is None else np.full(inputs.shape[:2], UNSCORED)
-        for number, example in enumerate(examples):
-            if labels is not None and example.labels is not None:
-                labels[number, : len(example.labels)] = example.labels
         return cls(
             torch.from_numpy(inputs).to(device),
             torch.tensor(lengths, device=device),
             Targets.of([example.tokens for example in examples], device),
             Targets.of([example.glosses for example in examples], device),
-            None if labels is None else torch.from_numpy(labels).to(device),
+            _padded_labels([example.labels for example in examples], inputs.shape[1], device),
             torch.tensor([example.domain for example in examples], device=device),
+            _padded_labels([example.frame_targets for example in examples], inputs.shape[1], device),
         )
 
 
@@ -67,6 +65,16 @@ def _padded_inputs(utterances: Sequence[Frames], scaling: Scaling) -> NDArray[np
         end += len(frames[:1]) + len(frames)
         row[: len(frames)] = joined[end - len(frames) : end]
     return inputs
+
+
+def _padded_labels(rows: Sequence[NDArray[np.intp] | None], time: int, device: torch.device) -> Tensor | None:
+    if all(row is None for row in rows):
+        return None
+    padded = np.full((len(rows), time), UNSCORED)
+    for number, row in enumerate(rows):
+        if row is not None:
+            padded[number, : len(row)] = row
+    return torch.from_numpy(padded).to(device)
 
 
 def by_length(examples: Sequence[Example], size: int) -> list[list[Example]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import safetensors
 import safetensors.torch
@@ -43,6 +44,7 @@ class TrainingState:
     history: list[Epoch] = field(default_factory=list)
     best: dict[int, Weights] = field(default_factory=dict)  # by epoch: the candidates for averaging
     peaks: Tensor | None = None  # where the training tokens are, for splicing
+    refit_epochs: int = 0  # that are done, after those of the history
 
     def save(self, path: Path) -> None:
         groups = {
@@ -58,6 +60,7 @@ class TrainingState:
         }
         history = [asdict(epoch) for epoch in self.history]
         data = {"fingerprint": self.fingerprint, "order": self.order, "epochs": self.epochs}
+        data["refit_epochs"] = self.refit_epochs
         header = {"format_version": FORMAT_VERSION, **data, "history": history}
         write_bytes(path, safetensors.torch.save(tensors, {"translator.checkpoint": json.dumps(header)}))
 
@@ -83,15 +86,27 @@ class TrainingState:
 
         self.module.load_state_dict(groups["module"])
         self.optimizer.load_state_dict(numbered("optimizer"))
+        self.refit_epochs = header.get("refit_epochs", 0)
         self.peaks = groups.get("splicing", {}).get("peaks")
         self.history, self.best = [Epoch(**epoch) for epoch in header["history"]], numbered("best")
 
 
 def planned_epochs(path: Path, default: int) -> int:
     """The length of the run that this checkpoint belongs to, for a recipe that leaves it open."""
+    if from_first_release(path):  # it did not store the length, and planned about twice as many epochs
+        return 2 * default
+    return int(_header(path).get("epochs", default))
+
+
+def from_first_release(path: Path) -> bool:
+    header = _header(path)
+    return bool(header) and "epochs" not in header
+
+
+def _header(path: Path) -> dict[str, Any]:
+    """Empty where there is no checkpoint, or a damaged one, which `restore` reports."""
     try:
         with safetensors.safe_open(path, "pt") as file:
-            # Release 0.1 did not store it, and planned about twice as many epochs.
-            return int(json.loads(file.metadata()["translator.checkpoint"]).get("epochs", 2 * default))
+            return dict(json.loads(file.metadata()["translator.checkpoint"]))
     except (OSError, safetensors.SafetensorError, KeyError, ValueError, TypeError):
-        return default  # `restore` reports a damaged one
+        return {}

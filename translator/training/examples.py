@@ -28,6 +28,9 @@ class Example:
     labels: NDArray[np.intp] | None = None
     runs: Sequence[Run] = ()  # with a sliding window
     domain: int = 0  # for an adversary
+    id: str = ""  # of its row
+    spans: NDArray[np.intp] | None = None  # (tokens, 2): each token's first and end frame, where known
+    frame_targets: NDArray[np.intp] | None = None  # a token for each frame, made from the spans
 
     @property
     def targets(self) -> int:
@@ -65,6 +68,11 @@ class Dataset:
     fingerprint: int = 0  # changes when the data does
     order: int = 0  # changes when the order of the rows does, on which the batches depend
     leaks: Sequence[str] = ()  # why the test may be easier than it seems
+
+    @property
+    def has_new_wearings(self) -> bool:
+        """Whether the validation examples are of other signers or sessions than the training examples."""
+        return self.plan.training.validate_on in ("signers", "sessions")
 
     @property
     def token_frames(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import torch
 from torch.nn.parallel import DistributedDataParallel
@@ -44,13 +44,12 @@ class Learner:
         self.rank, self.processes = (rank(), processes()) if distributed else (0, 1)
         self.replica = DistributedDataParallel(objective) if self.processes > 1 else objective
 
-    def run(self, batches: Iterable[tuple[float, Views]], report: Callable[[float, float], None]) -> float:
-        """Each batch comes with the share of the whole run that is done. Gives the mean loss of a target."""
+    def run(self, batches: Iterable[tuple[float, Views]]) -> float:
+        """Each batch comes with its share of the peak learning rate. Gives the mean loss of a target."""
         total, targets = 0.0, 0
-        for done, views in batches:
-            report(done, 1)
+        for rate, views in batches:
             count = sum(example.targets for view in views for example in view)
-            total += self._step(views, count, schedule(done) * self.settings.learning_rate)
+            total += self._step(views, count, rate * self.settings.learning_rate)
             targets += count
         return total / targets
 

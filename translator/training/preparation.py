@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 Sample = Sequence[tuple[Utterance, Recording]]
 
 
-def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
+def build_dataset(recipe: Recipe, fold: Fold, fingerprint: int = 0) -> Dataset:
     """All that is fitted here sees the training rows alone."""
     task, parent = task_of(recipe), Model.open(recipe.init) if recipe.init else None
     if parent:
@@ -69,7 +69,7 @@ def build_dataset(recipe: Recipe, fold: Fold) -> Dataset:
         valid,
         test,
         parent=parent,
-        fingerprint=fold.checksum_with(recipe, recipe.init),
+        fingerprint=fingerprint,
         order=zlib.crc32("\n".join(row.id for row in rows).encode()),
         leaks=leaks,
     )

@@ -1,43 +1,42 @@
-"""Which features belong to one sensor, as far as their names tell."""
+"""Which features of a frame belong to one sensor."""
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 
-from translator.features.specification import Pipeline
+import numpy as np
 
-_AXIS = re.compile(r"(.*?)[ _.-]*([xyz])[ _.-]*(\d*)\s*(?:[(\[].*)?|([xyz])[ _.-]+(.+)")
-_QUANTITY = re.compile(r"acc[a-z]*|gyr[a-z]*|grav[a-z]*|mag[a-z]*|lin(ear)?|rot[a-z]*|rate|raw|^[agm]$|[\W_]")
+from translator.features.invariants import Tilt
+from translator.features.sensors import VECTORS, Sensor, find_sensors
+from translator.features.specification import Pipeline, StreamFeatures
 
 
 def sensors(pipeline: Pipeline) -> list[list[int]]:
-    """The columns of each joint, of each quantity with axes, and of each lone channel."""
+    """The columns of each joint, of each quantity with axes, and of each lone channel or electrode."""
     groups = defaultdict(list)
     for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
+        with_axes = (sensor for sensor in _sensors_of(stream) if sensor.kind not in ("ring", "envelope"))
+        first_axis = {name: sensor.channels[0] for sensor in with_axes for name in sensor.channels}
         for column, feature in enumerate(stream.features, span.start):
-            name = _split(feature)[0] if feature in stream.columns else stream.channel_of(feature)
-            groups[stream.name, name].append(column)
+            groups[stream.name, first_axis.get(feature, stream.channel_of(feature))].append(column)
     return list(groups.values())
 
 
 def vectors(pipeline: Pipeline) -> list[list[list[int]]]:
-    """For each inertial unit, the x, y and z columns of each vector that it measures: they turn together."""
+    """For each rigid unit, the x, y and z columns of each vector that it measures: they turn together."""
     units = defaultdict(list)
     for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
-        quantities: dict[str, dict[str, int]] = defaultdict(dict)
-        for column, feature in enumerate(stream.features, span.start):
-            name, axis = _split(feature)
-            if axis and feature in stream.columns:
-                quantities[name][axis] = column
-        for name, axes in quantities.items():
-            if len(axes) == 3 and not re.search(r"^q\d*$|quat|euler|angle|orient", name):
-                units[stream.name, _QUANTITY.sub("", name)].append([axes[axis] for axis in "xyz"])
+        tilts = {
+            frozenset(step.columns): step.columns[1:] for step in stream.operations if isinstance(step, Tilt)
+        }
+        for sensor in _sensors_of(stream):
+            columns = tuple(map(stream.features.index, sensor.channels))
+            is_vector = sensor.kind in (*VECTORS, "position") and len(columns) == 3
+            if vector := columns if is_vector else tilts.get(frozenset(columns)):
+                units[stream.name, sensor.unit].append([span.start + column for column in vector])
     return list(units.values())
 
 
-def _split(feature: str) -> tuple[str, str]:
-    """`Thumb_AccX` to `thumb_acc` and `x`."""
-    if match := _AXIS.fullmatch(feature.lower()):
-        return (match[1] + match[3], match[2]) if match[2] else (match[5], match[4])
-    return feature, ""
+def _sensors_of(stream: StreamFeatures) -> list[Sensor]:
+    """A model of release 0.1 does not list them, so there the names decide."""
+    return list(stream.sensors) or find_sensors(dict.fromkeys(stream.columns, np.zeros(0)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,19 @@ class AdaptationTargets(NamedTuple):
 class Decisions(NamedTuple):
     labels: list[Decision]
     events: EventScore | None = None
+
+
+class Calibration(Protocol):
+    """What was chosen on validation examples, apart from the weights."""
+
+    def apply(self, model: Model, dataset: Dataset) -> Model:
+        """For an uncalibrated model that was trained on this dataset."""
+
+
+class Calibrated(NamedTuple):
+    calibration: Calibration
+    model: Model
+    segments: list[list[Segment]]  # of each validation example
 
 
 class Task(ABC):
@@ -102,8 +115,8 @@ class Task(ABC):
     def endpoint_rules(self, dataset: Dataset, network: Network) -> EndpointRules: ...
 
     @abstractmethod
-    def calibrate(self, model: Model, dataset: Dataset) -> tuple[Model, list[list[Segment]]]:
-        """Fits what is left once the weights are trained. Also gives the segments of each validation row."""
+    def calibrate(self, model: Model, dataset: Dataset) -> Calibrated:
+        """Fits what is left once the weights are trained, on `dataset.valid`."""
 
     # Adaptation.
 

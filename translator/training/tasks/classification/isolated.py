@@ -30,7 +30,7 @@ _FRAMES_A_RECORDING = 30
 
 class IsolatedTask(ClassificationTask):
     lda = LdaSettings(selectivity=2.5, shrinkage=3.0)
-    reject = 0.25
+    reject, rejected_share = 0.25, 0.005
 
     def fit_stream(
         self, recipe: Recipe, name: str, signals: Sequence[Signal], unused: Collection[str]

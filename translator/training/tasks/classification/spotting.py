@@ -47,7 +47,7 @@ _MOST_SMOOTHING, _MOST_SHORTEST = 0.2, 0.5  # seconds; more would make live resu
 class SpottingTask(ClassificationTask):
     # The many windows of a take show more of how a sign varies than one summary of it does.
     lda = LdaSettings(selectivity=1.5, shrinkage=1.0)
-    reject = 0.7
+    reject, rejected_share = 0.7, 0.2  # an event needs only some of its windows
     longest_row = 10_000_000  # it learns from excerpts
 
     def fit_stream(
@@ -108,16 +108,16 @@ class SpottingTask(ClassificationTask):
     def sampler(self, dataset: Dataset, shape: Shape) -> Sampler:
         return WindowSampler(dataset, shape)
 
-    def calibrate(self, model: Model, dataset: Dataset) -> tuple[Model, list[list[Segment]]]:
-        plan = dataset.plan
+    def with_threshold(self, model: Model, reject: float) -> Model:
+        plan = Plan.resolve(model.recipe)
         lag = (plan.window.smoothing or 0) * plan.features.frame_rate
         rules = EventRules(
             follow=1 / (1 + lag),
-            threshold=plan.decoding.reject or 0.0,
+            threshold=reject,
             shortest=max(1, plan.frames(plan.window.shortest)),
             delay=round((plan.window_frames - 1) / 2 + lag),
         )
-        return super().calibrate(replace(model, events=rules), dataset)
+        return super().with_threshold(replace(model, events=rules), reject)
 
     def trim_labels(self, model: Model, example: Example, probabilities: Frames) -> Example:
         """A take has one label, but often begins and ends at rest. At least a third of it is the sign."""

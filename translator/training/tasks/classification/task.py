@@ -6,7 +6,7 @@ import itertools
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -28,11 +28,16 @@ from translator.search.endpointing import EndpointRules
 from translator.text.tokenizer import Tokenizer
 from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.objective import Objective
-from translator.training.progress import track
 from translator.training.rest import Rest
 from translator.training.sampling import Sampler
-from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Splits, Task
-from translator.training.tasks.classification.calibration import label_endpoints, scale_temperature
+from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Calibrated, Splits, Task
+from translator.training.tasks.classification.calibration import (
+    EnsembleWeights,
+    fit_weights,
+    label_endpoints,
+    right_quantile,
+    with_weights,
+)
 from translator.training.tasks.classification.discriminant import (
     LdaSettings,
     adapt_discriminant,
@@ -40,7 +45,6 @@ from translator.training.tasks.classification.discriminant import (
 )
 from translator.training.tasks.classification.objective import LabelObjective
 from translator.training.tasks.classification.sampler import EXAMPLES_AN_EPOCH
-from translator.transcript import Segment
 from translator.utterance import Utterance
 
 _EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
@@ -49,7 +53,8 @@ _EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
 class ClassificationTask(Task):
     adaptation_steps = (60, 250)
     lda: ClassVar[LdaSettings]
-    reject: ClassVar[float]  # the default of `decoding.reject`
+    reject: ClassVar[float]  # the default of `decoding.reject`, or less after validation on new wearings
+    rejected_share: ClassVar[float]  # of the right decisions on those, the most that it may reject
 
     @abstractmethod
     def example(self, plan: Plan, classes: dict[str, int], row: Utterance, frames: Frames) -> Example: ...
@@ -95,7 +100,7 @@ class ClassificationTask(Task):
             features={"frame_rate": frame_rate},
             model={"layers": 1, "lookback": min(600.0, round(durations.token, 4)), "lookahead": 0.0},
             training={"epochs": 1, "patience": 1},
-            decoding={"ngram": 0, "reject": self.reject},
+            decoding={"ngram": 0},
         )
         layers, seen = encoder_entry(recipe.model.encoder).layers, receptive_field(draft)
         if recipe.model.encoder == "conv":
@@ -139,21 +144,36 @@ class ClassificationTask(Task):
     def endpoint_rules(self, dataset: Dataset, network: Network) -> EndpointRules:
         return label_endpoints(dataset, Rest.of(dataset))
 
-    def calibrate(self, model: Model, dataset: Dataset) -> tuple[Model, list[list[Segment]]]:
+    def calibrate(self, model: Model, dataset: Dataset) -> Calibrated:
+        sampler = self.sampler(dataset, model.network.shape)
+        fitted = self.complete(model, dataset)
+        weights = fit_weights(fitted, sampler.unaugmented(dataset.valid), dataset.has_new_wearings)
+        weighted, reject = with_weights(fitted, weights), model.recipe.decoding.reject
+        if reject is None:
+            reject = self.reject
+            if dataset.has_new_wearings:  # its probabilities are lower, and most right labels must still pass
+                reject = min(
+                    reject, right_quantile(weighted, sampler.unaugmented(dataset.valid), self.rejected_share)
+                )
+        calibrated = self.with_threshold(weighted, reject)
+        head = head_of(calibrated)
+        segments = [head.segments(example.frames) for example in dataset.valid]
+        return Calibrated(_Calibration(self, weights, reject), calibrated, segments)
+
+    def complete(self, model: Model, dataset: Dataset) -> Model:
+        """The model with its discriminant, where it has one."""
         shape, settings = model.network.shape, dataset.plan.model
-        sampler = self.sampler(dataset, shape)
-        if shape.pooled and settings.discriminant:
-            unfitted = Discriminant(len(model.pipeline.channels), shape.tokens - 1, exemplars=0, rhythm=True)
-            model = replace(model, discriminant=unfitted)
-        scale_temperature(model, sampler.unaugmented(dataset.valid))
-        if model.discriminant:
-            examples = sampler.unaugmented(dataset.train)
-            fitted = fit_discriminant(
-                model.discriminant, model.scaling, examples, settings.exemplars, self.lda
-            )
-            model = replace(model, discriminant=fitted)
-        head = head_of(model)
-        return model, [head.segments(example.frames) for example in track(dataset.valid, "Validating")]
+        if not (shape.pooled and settings.discriminant):
+            return model
+        unfitted = Discriminant(len(model.pipeline.channels), shape.tokens - 1, exemplars=0, rhythm=True)
+        examples = self.sampler(dataset, shape).unaugmented(dataset.train)
+        return replace(
+            model,
+            discriminant=fit_discriminant(unfitted, model.scaling, examples, settings.exemplars, self.lda),
+        )
+
+    def with_threshold(self, model: Model, reject: float) -> Model:
+        return replace(model, recipe=model.recipe.but(decoding=model.recipe.decoding.but(reject=reject)))
 
     def adaptation_targets(
         self, model: Model, standardized: Sequence[Frames], rows: Sequence[Utterance] | None
@@ -202,6 +222,18 @@ class ClassificationTask(Task):
         return sorted(rows, key=lambda row: next(turns[row.text]))
 
 
+@dataclass(frozen=True)
+class _Calibration:
+    task: ClassificationTask
+    weights: EnsembleWeights
+    reject: float
+
+    def apply(self, model: Model, dataset: Dataset) -> Model:
+        return self.task.with_threshold(
+            with_weights(self.task.complete(model, dataset), self.weights), self.reject
+        )
+
+
 def class_names(tokenizer: Tokenizer) -> tuple[str, ...]:
     """The null class is first, and its name is empty."""
     return ("", *tokenizer.tokens[1:])
@@ -222,7 +254,14 @@ def labelled_example(
 ) -> Example:
     tokens = None if max(labels) == UNSCORED else (max(labels),)
     return Example(
-        np.ascontiguousarray(frames), tokens, None, row.signer, row.text or "", np.array(labels), runs
+        np.ascontiguousarray(frames),
+        tokens,
+        None,
+        row.signer,
+        row.text or "",
+        np.array(labels),
+        runs,
+        id=row.id,
     )
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from translator.models.ensemble import Ensemble
 from translator.models.network import Network
+from translator.recipe import DecodingSettings
 from translator.recognizer.confidence import Confidence, Evidence
 from translator.recognizer.heads import head_of
 from translator.recognizer.language import Language
@@ -26,18 +27,71 @@ from translator.search.scorers import (
 )
 from translator.search.tuning import beyond_chance, tune_weights
 from translator.text.arpa import format_arpa, parse_arpa
+from translator.text.ngram import NgramModel
 from translator.text.tokenizer import BLANK
 from translator.training.batches import emissions
 from translator.training.examples import Dataset, Example
 from translator.training.progress import track
 from translator.training.rest import Rest, activity_of
+from translator.training.tasks.base import Calibrated
+from translator.training.tasks.sequence.blank_penalty import choose_blank_penalty, with_blank_penalty
 from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
 _NEARLY_ALL = 0.999
 _CTC_WEIGHTS = (0.3, 0.15, 0.75)  # tried against an even one, the nearest first
+_MOST_KNOWN_TEXTS = 0.6  # the share of the validation texts that the tuned language model may have seen
 _FEW = 4  # wrong rows; fixing all of these could still be chance
 _MOST_DECODED = 300  # validation rows, which bounds the time
+
+
+@dataclass(frozen=True)
+class SequenceCalibration:
+    blank_penalty: float
+    decoding: DecodingSettings
+    weights: SearchWeights
+    confidence: Confidence
+
+    def apply(self, model: Model, dataset: Dataset) -> Model:
+        return replace(
+            with_blank_penalty(model, self.blank_penalty),
+            recipe=model.recipe.but(decoding=self.decoding),
+            language=replace(model.language, weights=self.weights),
+            confidence=self.confidence,
+        )
+
+
+def calibrate(model: Model, dataset: Dataset) -> Calibrated:
+    penalty = choose_blank_penalty(model, dataset) if dataset.has_new_wearings else 0.0
+    model = with_blank_penalty(model, penalty)
+    if dataset.has_new_wearings and dataset.plan.decoding.ngram:
+        arpa = format_arpa(_language_model(dataset, _texts_for_tuning(dataset)))
+        tuning = replace(model, language=replace(model.language, arpa=arpa))
+    else:
+        tuning = model
+    tuned = with_ctc_weight(with_search_weights(tuning, dataset.valid), dataset.valid)
+    tuned, segments = with_confidence(tuned, dataset.valid)
+    calibration = SequenceCalibration(
+        penalty, tuned.recipe.decoding, tuned.language.weights, tuned.confidence
+    )
+    return Calibrated(
+        calibration, replace(tuned, language=replace(tuned.language, arpa=model.language.arpa)), segments
+    )
+
+
+def _texts_for_tuning(dataset: Dataset) -> set[str]:
+    """Signers often share one list of sentences. A language model that had them all would be overrated."""
+    texts = {example.text for example in dataset.train if example.text}
+    valid = sorted({example.text for example in dataset.valid if example.text})
+    shared = [text for text in valid if text in texts]
+    excess = len(shared) - round(_MOST_KNOWN_TEXTS * len(valid))
+    dropped = np.random.default_rng(0).permutation(len(shared))[: max(0, excess)]
+    return texts - {shared[index] for index in dropped} or texts
+
+
+def _language_model(dataset: Dataset, texts: Iterable[str]) -> NgramModel:
+    """Each text counts once: how often a prompt was repeated says nothing about the language."""
+    return estimate_language_model(sorted(set(texts)), dataset.tokenizer, order=dataset.plan.decoding.ngram)
 
 
 def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRules:
@@ -78,9 +132,7 @@ def gather_language(dataset: Dataset) -> Language:
     lexicon = read_lexicon(settings.lexicon) if settings.lexicon else None
     ngrams = read_language_model(settings.lm) if settings.lm else None
     if settings.ngram:
-        # Each text once: how often a prompt was repeated says nothing about the language.
-        texts = sorted({example.text for example in dataset.train if example.text})
-        ngrams = estimate_language_model(texts, tokenizer, order=settings.ngram)
+        ngrams = _language_model(dataset, (example.text for example in dataset.train if example.text))
     build_scorers(tokenizer, SearchWeights(), lexicon=lexicon, language_model=ngrams)
     weights = SearchWeights(**settings.stated_weights)
     return Language(weights, "\n".join(lexicon or ()), format_arpa(ngrams) if ngrams else "")

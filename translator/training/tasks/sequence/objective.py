@@ -11,7 +11,10 @@ from translator.models.network import Network
 from translator.recipe import TrainingSettings
 from translator.search.ctc import ctc_greedy
 from translator.training.batches import Batch, Targets
+from translator.training.examples import UNSCORED
 from translator.training.objective import Objective, Outcome, disagreement
+
+_FRAME_WEIGHT = 1.0  # of the cross-entropy of each frame whose token is known
 
 
 class SequenceObjective(Objective):
@@ -24,6 +27,13 @@ class SequenceObjective(Objective):
         encoded, text, settings = self.network(batch.inputs, batch.lengths), batch.text, self.settings
         log_probs = self.network.ctc(encoded.memory).float().log_softmax(dim=-1)
         loss, decoder_errors = _ctc_loss(log_probs, encoded.lengths, text), None
+        if batch.frame_targets is not None:
+            targets = batch.frame_targets[:, self.network.hop // 2 :: self.network.hop]
+            count = min(targets.shape[1], log_probs.shape[1])
+            aligned = functional.nll_loss(
+                log_probs[:, :count].mT, targets[:, :count], ignore_index=UNSCORED, reduction="sum"
+            )
+            loss = loss + _FRAME_WEIGHT * aligned
         if self.network.decoder is not None:
             # Every row ends in the boundary token, so rolling it puts that first.
             logits = self.network.decoder(

@@ -56,5 +56,9 @@ class Splicer:
         )
         tokens = example.tokens[:place] + (other.tokens or ())[other_place:]
         return replace(
-            example, frames=np.concatenate([example.frames[:cut], ending]), tokens=tokens, glosses=None
+            example,
+            frames=np.concatenate([example.frames[:cut], ending]),
+            tokens=tokens,
+            glosses=None,
+            spans=None,
         )

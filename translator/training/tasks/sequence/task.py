@@ -31,10 +31,11 @@ from translator.training.leakage import warn_of_unknown_words
 from translator.training.objective import Objective
 from translator.training.rest import Rest
 from translator.training.sampling import Sampler
-from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Splits, Task
+from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Calibrated, Splits, Task
 from translator.training.tasks.sequence import calibration
 from translator.training.tasks.sequence.objective import SequenceObjective
 from translator.training.tasks.sequence.sampler import SequenceSampler
+from translator.training.tasks.sequence.word_times import token_spans
 from translator.transcript import Segment, text_of
 from translator.utterance import Utterance
 
@@ -87,7 +88,9 @@ class SequenceTask(Task):
         names = sorted({gloss for row in fold.train for gloss in row.gloss.split()})
         glosses = {name: number for number, name in enumerate(names, 1) if recipe.training.gloss_weight}
         pairs = zip([*fold.train, *fold.valid], frames, strict=False)
-        examples = [_example(row, standardized, tokenizer, glosses) for row, standardized in pairs]
+        examples = [
+            _example(row, standardized, frame_rate, tokenizer, glosses) for row, standardized in pairs
+        ]
         train = _long_enough(recipe, fold.train, examples[: len(fold.train)])
         warn_of_unknown_words(recipe.manifest or "", fold, tokenizer)
         return _plan(recipe, durations, frame_rate, len(train)), (train, examples[len(fold.train) :], ())
@@ -113,10 +116,8 @@ class SequenceTask(Task):
     def endpoint_rules(self, dataset: Dataset, network: Network) -> EndpointRules:
         return calibration.endpoint_rules(dataset, Rest.of(dataset), network)
 
-    def calibrate(self, model: Model, dataset: Dataset) -> tuple[Model, list[list[Segment]]]:
-        model = calibration.with_search_weights(model, dataset.valid)
-        model = calibration.with_ctc_weight(model, dataset.valid)
-        return calibration.with_confidence(model, dataset.valid)
+    def calibrate(self, model: Model, dataset: Dataset) -> Calibrated:
+        return calibration.calibrate(model, dataset)
 
     def adaptation_targets(
         self, model: Model, standardized: Sequence[Frames], rows: Sequence[Utterance] | None
@@ -153,16 +154,26 @@ def _plan(recipe: Recipe, durations: Durations, frame_rate: float, utterances: i
             "lookahead": min(600.0, round(lookahead, 4)),
         },
         training={"epochs": epochs, "patience": max(10, epochs // 2)},
-        decoding={"ngram": 4 if recipe.units == "characters" and not recipe.decoding.lm else 0},
+        decoding={"ngram": _ngram_order(recipe)},
     )
 
 
-def _example(row: Utterance, frames: Frames, tokenizer: Tokenizer, glosses: dict[str, int]) -> Example:
+def _ngram_order(recipe: Recipe) -> int:
+    """A sentence decoder is a language model of its own. Where one is no help, validation turns it off."""
+    if recipe.decoding.lm:
+        return 0
+    return 4 if recipe.units == "characters" else 3 * (recipe.model.decoder == "ctc")
+
+
+def _example(
+    row: Utterance, frames: Frames, frame_rate: float, tokenizer: Tokenizer, glosses: dict[str, int]
+) -> Example:
     text, names = row.text or "", row.gloss.split()
     tokens = tuple(tokenizer.encode(text)) if tokenizer.covers(text) else None
     has_glosses = glosses and all(name in glosses for name in names) and (names or not text)
     numbers = tuple(glosses[name] for name in names) if has_glosses else None
-    return Example(frames, tokens, numbers, row.signer, text)
+    spans = token_spans(row, tokenizer, frame_rate, len(frames)) if tokens else None
+    return Example(frames, tokens, numbers, row.signer, text, spans=spans, id=row.id)
 
 
 def _long_enough(recipe: Recipe, rows: Sequence[Utterance], examples: Sequence[Example]) -> list[Example]:
