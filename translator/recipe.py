@@ -60,7 +60,7 @@ SearchWeight = Annotated[float, Field(ge=0, le=100)]
 # Where a classifier's defaults differ from those of a model of sentences.
 _FOR_LABELS: dict[str, dict[str, Any]] = {
     "model": {"width": 64},
-    "training": {"batch_size": 32, "consistency": 0},
+    "training": {"batch_size": 32, "consistency": 0, "learning_rate": 0.01},
     "augmentation": {"gain": 0.05, "offset": 0.05, "masking": 0, "sensor_dropout": 0, "rotation": 4},
 }
 _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window

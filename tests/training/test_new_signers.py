@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from translator.features.specification import Pipeline, Scaling, StreamFeatures
 from translator.models.discriminant import Discriminant
 from translator.models.network import Network
 from translator.models.shape import Shape
-from translator.recipe import ModelSettings
+from translator.recipe import ModelSettings, TrainingSettings
 from translator.text.tokenizer import train_tokenizer
 from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.symmetries import find_symmetries
@@ -21,14 +22,22 @@ from translator.training.tasks.sequence.word_times import WordSwapper, frame_tar
 from translator.utterance import Utterance
 
 
-def dataset_of(train, valid=(), tokenizer=None):
+def dataset_of(train, valid=(), tokenizer=None, validate_on="signers"):
     names = ("ax", "ay", "az", "gx", "gy", "gz")
     sensors = (Sensor("acceleration", names[:3]), Sensor("rotation_rate", names[3:]))
     pipeline = Pipeline(
         (StreamFeatures("glove", 10, names, (), None, names, names, (), sensors=sensors),), 10
     )
     scaling = Scaling((0,) * 6, (1,) * 6, (1,) * 6, False)
-    return Dataset(None, pipeline, scaling, tokenizer, Durations(1, 1, 1), train, valid)
+    return Dataset(
+        SimpleNamespace(training=TrainingSettings(validate_on=validate_on)),
+        pipeline,
+        scaling,
+        tokenizer,
+        Durations(1, 1, 1),
+        train,
+        valid,
+    )
 
 
 @pytest.mark.parametrize("signs", [(1, 1, 1, 1, 1, 1), (1, -1, 1, -1, 1, -1), (-1, -1, 1, -1, -1, 1)])
@@ -77,9 +86,9 @@ def test_a_swapped_word_brings_its_frames_and_its_span():
     np.testing.assert_array_equal(examples[0].frames, sentence(1, 2).frames)
 
 
-@pytest.mark.parametrize(("on_rest", "expected"), [(0.01, 1.0), (0.3, 0.0)])
+@pytest.mark.parametrize(("on_rest", "expected", "half_way"), [(0.01, 1.0, 1.0), (0.3, 0.0, 0.25)])
 def test_the_blank_penalty_recovers_dropped_words_unless_rest_would_become_text(
-    monkeypatch, on_rest, expected
+    monkeypatch, on_rest, expected, half_way
 ):
     def emissions(ensemble, scaling, examples):
         for example in examples:  # the sign loses to the blank by 0.7 nats
@@ -89,8 +98,11 @@ def test_the_blank_penalty_recovers_dropped_words_unless_rest_would_become_text(
     monkeypatch.setattr(blank_penalty, "emissions", emissions)
     frames = np.random.default_rng(0).normal(size=(20, 10, 6)).astype(np.float32)
     examples = [Example(each, (1,), text="a") for each in frames]
-    model = type("Model", (), {"tokenizer": "_ab", "ensemble": None, "scaling": None})
+    model = SimpleNamespace(tokenizer="_ab", ensemble=None, scaling=None)
     assert blank_penalty.choose_blank_penalty(model, dataset_of(examples, examples)) == expected
+    with_rest = [*examples, Example(frames[0], ())]
+    on_rows = [dataset_of(examples, valid, validate_on="rows") for valid in (examples, with_rest)]
+    assert [blank_penalty.choose_blank_penalty(model, each) for each in on_rows] == [0, half_way]
 
 
 def test_strangers_decide_the_weights_of_the_ensembles_members(made_up):

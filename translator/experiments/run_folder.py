@@ -18,7 +18,7 @@ from translator.experiments.replacement import NESTED_RUNS, swap_in
 from translator.recipe import Recipe
 from translator.storage import RUN_HEADER, check_way_to, is_run_folder, write_text
 
-_FORMER_DEFAULTS = {("model", "width"): 128}  # of release 0.1
+_FORMER_DEFAULTS = {("model", "width"): 128, ("training", "learning_rate"): 0.005}  # of release 0.1
 _REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
 
 

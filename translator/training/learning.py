@@ -10,6 +10,7 @@ from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
 from translator.training.checkpoint import Epoch
 from translator.training.examples import Dataset, Example
+from translator.training.safeguards import with_safeguards
 from translator.training.tasks import task_of
 from translator.training.tasks.sequence.calibration import gather_language
 from translator.training.trainer import fit_network
@@ -49,7 +50,7 @@ def learn(dataset: Dataset, checkpoint: Path, held_out: Collection[str] = ()) ->
     )
     calibration, validated, segments = task.calibrate(replace(model, network=fitted.validated), first_stage)
     final = calibration.apply(model, dataset) if held_out else validated
-    return Trained(final, fitted.history, validated, first_stage.valid, segments)
+    return Trained(with_safeguards(final, dataset), fitted.history, validated, first_stage.valid, segments)
 
 
 def _input_statistics(dataset: Dataset) -> InputStatistics:

@@ -62,7 +62,7 @@ class SequenceCalibration:
 
 
 def calibrate(model: Model, dataset: Dataset) -> Calibrated:
-    penalty = choose_blank_penalty(model, dataset) if dataset.has_new_wearings else 0.0
+    penalty = choose_blank_penalty(model, dataset)
     model = with_blank_penalty(model, penalty)
     if dataset.has_new_wearings and dataset.plan.decoding.ngram:
         arpa = format_arpa(_language_model(dataset, _texts_for_tuning(dataset)))
