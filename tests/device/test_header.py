@@ -19,7 +19,7 @@ from translator.device.inputs import Selection
 from translator.device.sources import SOURCES
 from translator.features.extraction import extract
 from translator.features.fitting import fit_scaling
-from translator.features.invariants import Affine, Tilt, Unroll
+from translator.features.invariants import Affine, Tilt, TurnRate, Unroll
 from translator.features.operations import Log
 from translator.recognizer.language import Language
 from translator.recognizer.recognizer import Recognizer
@@ -133,6 +133,7 @@ def test_a_language_model_of_words_stays_small_and_scores_as_in_python(order, li
 
 WEARINGS = {
     "tilt": [Tilt((0, 1, 2, 3), 2, False), Tilt((7, 4, 5, 6), 0, True)],
+    "turn rate": [TurnRate((1, 6), 0.7)],
     "unroll": [Unroll((0, 2, 5, 3), 0.5, 0.05)],
     "affine, log": [Affine((4, 0), (0.5, -2.0, 1.5, 0.25), (0.1, -0.2)), Log((0, 4), (0.1, 0.2))],
 }

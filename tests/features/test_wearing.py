@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from translator.errors import InputError
 from translator.features.extraction import extract
 from translator.features.fitting import fit_stream
-from translator.features.invariants import Affine, Tilt, Unroll
+from translator.features.invariants import Affine, Tilt, TurnRate, Unroll
 from translator.features.sensors import find_sensors
 from translator.features.specification import Pipeline
 from translator.features.wearing import Take, with_sensors
@@ -75,6 +75,21 @@ def test_only_what_differs_between_wearings_is_taken_out(rolls, headings, expect
     assert invariants(fitted(wearings(rolls, headings))) == expected
 
 
+@pytest.mark.parametrize("degrees", [True, False])
+def test_a_yaw_angle_gives_the_same_frames_at_any_heading(degrees):
+    def angles(seed, heading):
+        worn = Rotation.from_euler("z", heading, degrees=True) * arm(seed)
+        return Signal(("yaw", "pitch", "roll"), worn.as_euler("ZYX", degrees), 50)
+
+    def trained_on(headings):
+        return fitted([Take(angles(seed, each), str(each)) for each in headings for seed in range(6)])
+
+    assert invariants(trained_on([0, 5, -5])) == []
+    stream = trained_on([0, 100, -120])
+    np.testing.assert_allclose(frames(stream, angles(9, 179)), frames(stream, angles(9, 10)), atol=1e-4)
+    assert np.abs(frames(stream, angles(9, 10))[:, 0]).max() > 0.01
+
+
 def test_the_recipe_can_turn_it_off_or_name_the_sensors():
     takes = wearings([0, 70, 160, -100], [0, 90, 200, 40])
     assert invariants(fitted(takes, invariance=False)) == invariants(fitted(takes, sensors=[])) == []
@@ -93,7 +108,12 @@ def test_tilt_gives_the_vertical_and_the_rate_of_turning():
 
 @pytest.mark.parametrize(
     "operation",
-    [Tilt((6, 7, 8, 9), 1, True), Unroll((1, 2, 4, 5), 1.0, 0.5), Affine((0, 3), (1, 2, 3, 4), (5, 6))],
+    [
+        Tilt((6, 7, 8, 9), 1, True),
+        TurnRate((0,), 3),
+        Unroll((1, 2, 4, 5), 1.0, 0.5),
+        Affine((0, 3), (1, 2, 3, 4), (5, 6)),
+    ],
 )
 def test_chunks_equal_the_whole(operation):
     values, running = band(0, 40).values, operation.open(50)

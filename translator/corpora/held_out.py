@@ -38,10 +38,9 @@ def choose_validation(fold: Fold, recipe: Recipe) -> Validation:
     # The protocol of unseen texts validates on unseen texts, which the other signers' rows are not.
     if wanted == "rows" or (wanted is None and protocol.kind == "unseen_text"):
         return Validation("rows", fold)
-    marked = tuple(row for row in fold.valid if row.split == "valid" and protocol.kind == "holdout")
+    marked = _marked_rows(fold) if protocol.kind == "holdout" else ()  # only it obeys a `split` column
     trainable = fold.train if marked else fold.train + fold.valid
-    signers = {row.signer for row in marked if row.text}
-    if signers and "" not in signers and signers.isdisjoint(row.signer for row in trainable):
+    if _are_strangers(marked, trainable):
         return Validation("signers", fold)
     kinds: Sequence[ValidationKind] = [wanted] if wanted else ["signers", "sessions"]
     for kind in kinds:
@@ -52,6 +51,15 @@ def choose_validation(fold: Fold, recipe: Recipe) -> Validation:
         need = "three signers or more" if wanted == "signers" else "two sessions of one signer"
         raise InputError(f"`training.validate_on: {wanted}` needs {need}, who sign mostly the same words.")
     return Validation("rows", fold)
+
+
+def _marked_rows(fold: Fold) -> Rows:
+    return tuple(row for row in fold.valid if row.split == "valid")
+
+
+def _are_strangers(rows: Rows, training: Rows) -> bool:
+    signers = {row.signer for row in rows if row.text}
+    return bool(signers) and signers.isdisjoint({"", *(row.signer for row in training)})
 
 
 def _with_held_out(kind: ValidationKind, fold: Fold, marked: Rows, held_out: Rows) -> Validation:

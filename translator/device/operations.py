@@ -39,6 +39,7 @@ C_OPERATIONS = {
     "tilt": _Stored(lambda fields: (fields["vertical"], fields["inverse"])),
     "unroll": _Stored(lambda fields: (fields["floor"],)),
     "affine": _Stored(lambda fields: (*fields["matrix"], *fields["bias"])),
+    "turn_rate": _Stored(lambda fields: (fields["period"],)),
 }
 
 

@@ -50,7 +50,7 @@ def pool(experiment: Experiment) -> Pooled:
         **{key: first[key] for key in ("simulated", "parameters", "versions")},
         "warnings": [f"{name}: {cause}" for name, results in folds.items() for cause in results["warnings"]],
         "folds": {name: _briefly(results) for name, results in folds.items()},
-        "new_signer": _pooled_estimates([results.get("new_signer") for results in folds.values()]),
+        "new_signer": _pooled_new_signer(folds),
     }
     if points:
         keys = vars(points[0]).keys() & first["adaptation"][0].keys()
@@ -60,9 +60,9 @@ def pool(experiment: Experiment) -> Pooled:
     return Pooled(report, pooled)
 
 
-def _pooled_estimates(folds: Sequence[Mapping[str, Any] | None]) -> dict[str, Any] | None:
+def _pooled_new_signer(folds: Mapping[str, Mapping[str, Any]]) -> dict[str, Any] | None:
     """The folds' `new_signer`, with each rate weighted by what it was measured on."""
-    if not (estimates := [estimate for estimate in folds if estimate]):
+    if not (estimates := [results["new_signer"] for results in folds.values() if results.get("new_signer")]):
         return None
     pooled: dict[str, Any] = {"signers": sorted({name for each in estimates for name in each["signers"]})}
     for rate, size in (("wer", "words"), ("cer", "words"), ("accuracy", "decisions")):

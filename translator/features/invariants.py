@@ -26,6 +26,17 @@ class Tilt:
 
 
 @dataclass(frozen=True)
+class TurnRate:
+    """Replaces a yaw angle by its rate of change, in turns a second, which no heading changes."""
+
+    columns: tuple[int, ...]
+    period: float  # one full turn in the angle's unit
+
+    def open(self, rate: float) -> Running:
+        return _Differencing(self, rate)
+
+
+@dataclass(frozen=True)
 class Unroll:
     """Turns a unit's vectors about one axis, until the recent mean of gravity lies along the second column.
 
@@ -52,7 +63,7 @@ class Affine:
         return _Mapping(self)
 
 
-Invariant = Tilt | Unroll | Affine
+Invariant = Tilt | TurnRate | Unroll | Affine
 
 
 class _Tilting(Running):
@@ -73,6 +84,21 @@ class _Tilting(Running):
         turn = (z * w0 - w * z0 + y * x0 - x * y0) * np.sign(w * w0 + x * x0 + y * y0 + z * z0)
         up = (2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z)
         samples[:, columns] = np.column_stack([2 * self.rate * turn, *up])
+        return samples
+
+
+class _Differencing(Running):
+    def __init__(self, operation: TurnRate, rate: float) -> None:
+        self.columns, self.period, self.rate = list(operation.columns), operation.period, rate
+        self.previous: Samples | None = None
+
+    def push(self, samples: Samples) -> Samples:
+        angles = samples[:, self.columns]
+        turns = (
+            np.diff(angles, axis=0, prepend=angles[:1] if self.previous is None else self.previous)
+            / self.period
+        )
+        samples[:, self.columns], self.previous = (turns - np.floor(turns + 0.5)) * self.rate, angles[-1:]
         return samples
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from translator.features.derived import Angles, Correlations, Derivation, Orientation, Statistics
 from translator.features.iir import band_pass, notch, run_sections
-from translator.features.invariants import Affine, Invariant, Tilt, Unroll
+from translator.features.invariants import Affine, Invariant, Tilt, TurnRate, Unroll
 from translator.features.running import Running, Samples
 
 _NOTCH_QUALITY = 10  # wide enough to settle within a tenth of a second
@@ -95,6 +95,7 @@ OPERATIONS: dict[str, type[Operation]] = {
     "tilt": Tilt,
     "unroll": Unroll,
     "affine": Affine,
+    "turn_rate": TurnRate,
 }
 
 

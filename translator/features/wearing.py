@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ import numpy as np
 
 from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding
-from translator.features.invariants import Affine, Invariant, Tilt, Unroll
+from translator.features.invariants import Affine, Invariant, Tilt, TurnRate, Unroll
 from translator.features.operations import Bridge, Filter, Log, Operation, Rms
 from translator.features.running import Samples
 from translator.features.sensors import VECTORS, Sensor, find_sensors, is_ring, measures_gravity
@@ -53,6 +54,7 @@ def with_sensors(stream: StreamFeatures, settings: StreamSettings, takes: Sequen
     operations: list[Operation] = []
     if settings.invariance and not settings.orientation:  # the orientation filter needs the raw vectors
         operations += _inertial_invariants(sample, sensors)
+        operations += _yaw_rates(sample, sensors)
         operations += _relative_positions(sample, sensors)
         operations += _envelope_logarithms(sample, sensors)
     return replace(stream, sensors=tuple(sensors), operations=(bridge, *operations, *others))
@@ -203,6 +205,22 @@ def _headings_agree(sample: _Sample, tilt: Tilt) -> bool:
         for step in range(3)
     )
     return bool(same_sign and np.mean(horizontal) < up + _LEAST_HEADING)
+
+
+def _yaw_rates(sample: _Sample, sensors: Sequence[Sensor]) -> list[TurnRate]:
+    """For a lone unit that gives roll, pitch and yaw, where the wearings face different ways."""
+    units = [sample.columns(sensor) for sensor in sensors if sensor.kind == "euler"]
+    if len(units) != 1 or not re.search("yaw|heading", sample.stream.features[yaw := units[0][2]].lower()):
+        return []
+    period = 2 * np.pi if np.abs(sample.values(units[0])).max() < 6.3 else 360.0
+    if np.abs(sample.values([yaw])).max() > 1.01 * period:  # in counts, of an unknown size
+        return []
+    angles = (2 * np.pi / period * take[:, yaw] for take in sample.takes)
+    means = replace(sample, takes=[np.column_stack([np.cos(a), np.sin(a)]) for a in angles]).means([0, 1])
+    if len(means) < _FEWEST_WEARINGS or _between(means) < 2 * _LEAST_HEADING:
+        return []
+    _log.info("Taking the heading out of %s.", sample.names([yaw]))
+    return [TurnRate((yaw,), period)]
 
 
 def _roll_axis(sample: _Sample, gravity: Sequence[int]) -> int | None:

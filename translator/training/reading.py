@@ -31,13 +31,8 @@ _recordings = RecordingCache()
 
 def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, Recording]]:
     """An even sample of the rows, with some of every stream, to settle channels and rates by."""
-    chosen = {row.id: row for row in _evenly([row for row in rows if row.text], _SURVEYED)}
-    for stream in recipe.streams:
-        if not any(stream in row.files for row in chosen.values()):
-            chosen |= {row.id: row for row in _evenly([row for row in rows if stream in row.files], 20)}
-    results = list(
-        zip(chosen.values(), _each(lambda row: load_row(recipe, row), chosen.values()), strict=True)
-    )
+    chosen = _survey_rows(recipe, rows)
+    results = list(zip(chosen, _each(lambda row: load_row(recipe, row), chosen), strict=True))
     readable = [(row, result) for row, result in results if not isinstance(result, InputError)]
     problems = [_problem(row, result) for row, result in results if isinstance(result, InputError)]
     for stream in recipe.streams:
@@ -45,6 +40,14 @@ def survey(recipe: Recipe, rows: Sequence[Utterance]) -> list[tuple[Utterance, R
             cause = f"no training row has a readable file for the stream '{stream}'."
             raise InputError.listing(recipe.manifest or "", [cause, *problems])
     return readable
+
+
+def _survey_rows(recipe: Recipe, rows: Sequence[Utterance]) -> list[Utterance]:
+    chosen = {row.id: row for row in _evenly([row for row in rows if row.text], _SURVEYED)}
+    for stream in recipe.streams:
+        if not any(stream in row.files for row in chosen.values()):
+            chosen |= {row.id: row for row in _evenly([row for row in rows if stream in row.files], 20)}
+    return list(chosen.values())
 
 
 def read_frames(

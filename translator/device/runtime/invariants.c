@@ -40,6 +40,32 @@ static int tilt_push(operation *self, float *sample) {
 
 operation_type sign_tilt_type(void) { return (operation_type){tilt_valid, tilt_open, tilt_push}; }
 
+/* `values` is one full turn. */
+static int turn_rate_valid(const operation *self) {
+    return self->spec->values.count == 1 && self->values[0] > 0;
+}
+
+static int turn_rate_open(operation *self, double rate, arena *memory) {
+    (void)rate;
+    self->history = TAKE(memory, float, self->spec->columns.count);
+    return 1;
+}
+
+static int turn_rate_push(operation *self, float *sample) {
+    for (uint32_t i = 0; i < self->spec->columns.count; i++) {
+        float *angle = sample + self->columns[i];
+        float turns = self->seen ? (*angle - self->history[i]) / self->values[0] : 0;
+        self->history[i] = *angle;
+        *angle = (turns - floorf(turns + 0.5f)) * self->rate;
+    }
+    self->seen = 1;
+    return 1;
+}
+
+operation_type sign_turn_rate_type(void) {
+    return (operation_type){turn_rate_valid, turn_rate_open, turn_rate_push};
+}
+
 /* `values` is the floor. */
 static int unroll_valid(const operation *self) {
     return self->spec->columns.count && self->spec->columns.count % 2 == 0 && self->spec->values.count == 1;

@@ -114,6 +114,7 @@ static operation_type type_of(uint32_t kind) {
     case OPERATION_TILT: return sign_tilt_type();
     case OPERATION_UNROLL: return sign_unroll_type();
     case OPERATION_AFFINE: return sign_affine_type();
+    case OPERATION_TURN_RATE: return sign_turn_rate_type();
     default: return (operation_type){NULL, NULL, NULL};
     }
 }

@@ -55,5 +55,6 @@ operation_type sign_angles_type(void);
 operation_type sign_tilt_type(void);
 operation_type sign_unroll_type(void);
 operation_type sign_affine_type(void);
+operation_type sign_turn_rate_type(void);
 
 #endif
