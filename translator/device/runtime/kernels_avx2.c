@@ -43,12 +43,13 @@ __attribute__((always_inline)) static inline void blocks(const float *weights, c
             next[i] = step * columns;
             for (uint32_t j = 0; j < frames; j++) sums[i][j] = s_load(bias + 8 * panel, step);
         }
-        for (size_t column = 0; column < columns; column++)
-            for (uint32_t i = 0; i < strips; i++) {
-                strip part = s_load(from[i] + 8 * column, next[i]);
-                for (uint32_t j = 0; j < frames; j++)
-                    sums[i][j] = s_add_product(sums[i][j], part, x[j * stride + column]);
-            }
+        for (size_t column = 0; column < columns; column++) {
+            strip parts[TALLEST];
+            for (uint32_t i = 0; i < strips; i++) parts[i] = s_load(from[i] + 8 * column, next[i]);
+            for (uint32_t j = 0; j < frames; j++)
+                for (uint32_t i = 0; i < strips; i++)
+                    sums[i][j] = s_add_product(sums[i][j], parts[i], x[j * stride + column]);
+        }
         for (uint32_t i = 0; i < strips; i++)
             for (uint32_t j = 0; j < frames; j++)
                 if (first + i * SPAN < panels) s_store(y + j * stride + 8 * (first + i * SPAN), sums[i][j]);
