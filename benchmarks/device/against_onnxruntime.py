@@ -35,7 +35,9 @@ def on_frames(model: Model) -> Model:
     names, rate = tuple(f"f{n}" for n in range(len(model.scaling.mean))), model.pipeline.frame_rate
     with torch.no_grad():
         model.network.ctc.bias[0] += 30
-    pipeline = Pipeline((StreamFeatures("frames", rate, names, (), None, names, names, ()),), rate)
+    pipeline = Pipeline(
+        (StreamFeatures(model.pipeline.streams[0].name, rate, names, (), None, names, names, ()),), rate
+    )
     return replace(model, pipeline=pipeline)
 
 

@@ -12,12 +12,14 @@ from __future__ import annotations
 import argparse
 import logging
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
 from translator.corpora.manifest.reader import read_manifest, write_manifest
 from translator.device.export import export
+from translator.device.targets import ARDUINO_CPUS, TARGETS
 
 COLUMNS = (
     *("int8", "utterances", "identical", "same_times", "wer", "python_wer"),
@@ -29,7 +31,7 @@ def tested_rows(run: Path) -> list:
     tested = {line.split("\t")[0] for line in (run / "hypotheses.tsv").read_text().splitlines()}
     recipe = yaml.safe_load((run / "recipe.yaml").read_text())
     corpus = (run.parents[1] if run.parent.name == "folds" else run) / "corpus/manifest.csv"
-    manifest = run / recipe["manifest"] if recipe.get("manifest") else corpus
+    manifest = corpus if corpus.exists() else run / (recipe.get("manifest") or recipe["data"])
     return [row for row in read_manifest(manifest, list(recipe["streams"])).utterances if row.id in tested]
 
 
@@ -40,7 +42,9 @@ def main(folder: Path) -> None:
     parser.add_argument("--int8", action="store_true", help="leave float32 out")
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--out", type=Path, default=folder / "out", help="keep the last export here")
+    parser.add_argument("--cpu", choices=ARDUINO_CPUS, default="cortex-m4", help="for --target arduino")
     arguments = parser.parse_args()
+    TARGETS["arduino"] = replace(ARDUINO_CPUS[arguments.cpu], name="arduino")
     logging.disable(logging.WARNING)
     manifest = folder / "test.csv"
     print("| run |", " | ".join(COLUMNS), "|\n" + "|---" * (1 + len(COLUMNS)) + "|")

@@ -82,7 +82,7 @@ def with_eigen(
     np.concatenate([part.ravel("F" if order == "ColMajor" else "C") for part in parts]).tofile(
         folder / "weights"
     )
-    eigen = ["-DNDEBUG", "-Wno-psabi", "-DEIGEN_STACK_ALLOCATION_LIMIT=1000000", "-I/usr/include/eigen3"]
+    eigen = ["-DNDEBUG", "-w", "-DEIGEN_STACK_ALLOCATION_LIMIT=1000000", "-I/usr/include/eigen3"]
     program = compiled("g++", folder / "window", *eigen, f"-DORDER={order}", *flags, HERE / "window.cpp")
     count, logits = traced(program, folder / "weights", folder / "few")
     error = np.abs(log_softmax(logits, axis=1) - expected[WINDOW - 1 :][: len(logits)]).max()
