@@ -2,3 +2,4 @@
 # Needs --data; see data_manifests/penslr.md.
 extends: penslr
 model: {width: 64}
+endpointing: {longest: 15}  # seconds; the state holds the open sentence

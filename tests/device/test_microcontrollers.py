@@ -149,7 +149,12 @@ def test_a_channels_name_cannot_break_the_sketch(made_up, tmp_path):
     names = ("thumb\\", "flex */ $x\n#error", "acc_x")
     made_up.model(streams={"glove": {}}, take=made_up.glove(names)).save(tmp_path / "model.safetensors")
     export(tmp_path / "model.safetensors", "arduino", tmp_path / "library")
-    table = "    A0,     // 0: thumb_\n    A1,     // 1: flex __ _x__error\n    NO_PIN, // 2: acc_x\n};"
+    rows = [
+        "ANALOG_INPUTS[0], // 0: thumb_",
+        "ANALOG_INPUTS[1], // 1: flex __ _x__error",
+        "NO_PIN,           // 2: acc_x",
+    ]
+    table = "".join(f"    {row}\n" for row in rows) + "};"
     assert table in (tmp_path / "library/examples/FlexGlove/FlexGlove.ino").read_text()
 
 

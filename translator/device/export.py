@@ -103,7 +103,8 @@ def _to_c(
             )
         return None
     if is_library:
-        build(folder / ARDUINO_EMULATOR, target, target.program.removeprefix(f"{ARDUINO_EMULATOR}/"))
+        program = Path(target.program).relative_to(ARDUINO_EMULATOR)  # as build/CPU/firmware.elf
+        build(folder / ARDUINO_EMULATOR, target, f"CPU={program.parent.name}", program.as_posix())
     return {"model_bytes": len(blob), **verify_program(comparison, target, folder)}
 
 

@@ -17,7 +17,7 @@ from translator.signal import CALIBRATED
 
 SOURCES = Path(__file__).parent
 _PROGRAMS = SOURCES / "programs"
-_ANALOG_PINS = 6  # A0 to A5, which most boards have
+_ANALOG_PINS = 6  # in the sketch's ANALOG_INPUTS
 
 Files = dict[str, bytes]  # by their paths within the export
 
@@ -92,10 +92,10 @@ def _pin_table(stream: StreamFeatures) -> str:
     names = channel_names(stream)
     flex = [name for name in names if is_named_flex(name.removesuffix(CALIBRATED)) and name in stream.columns]
     analog = flex or (names if len(names) <= _ANALOG_PINS else [])
-    pins = {name: f"A{number}" for number, name in enumerate(analog[:_ANALOG_PINS])}
+    pins = {name: f"ANALOG_INPUTS[{number}]" for number, name in enumerate(analog[:_ANALOG_PINS])}
     plain = (re.sub(r"[^\w. -]", "_", name, flags=re.ASCII) for name in names)
     return "".join(
-        f"    {pins.get(name, 'NO_PIN') + ',':8}// {number}: {comment}\n"
+        f"    {pins.get(name, 'NO_PIN') + ',':18}// {number}: {comment}\n"
         for number, (name, comment) in enumerate(zip(names, plain, strict=True))
     )
 

@@ -8,6 +8,7 @@
 #define HEADER_BYTES 16u
 #define MAX_WIDTH (1u << 15)
 #define MAX_FRAMES (1u << 15)
+#define MAX_OPERATIONS 4096u
 #define MAX_SENSORS 1024u
 #define MAX_DEPTH 48u /* a decoder's layers, and its heads */
 
@@ -76,7 +77,7 @@ static int stream_valid(const sign_model *model, const blob_stream *stream) {
         !between(stream->features.count, 1, MAX_WIDTH) ||
         !indices_below(model, stream->features, 6 * stream->joints + stream->columns) ||
         stream->orders.count != 3 * stream->joints || !LISTS(model, char, stream->orders) ||
-        stream->operations.count > 16 || !LISTS(model, blob_operation, stream->operations))
+        stream->operations.count > MAX_OPERATIONS || !LISTS(model, blob_operation, stream->operations))
         return 0;
     for (uint32_t i = 0; i < stream->operations.count; i++)
         if (!operation_valid(model, AT(model, blob_operation, stream->operations.at) + i,

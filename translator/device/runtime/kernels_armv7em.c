@@ -48,9 +48,10 @@ void sign_widen(int8_t *bytes, uint32_t tiles) {
 
 #define UNUSED __attribute__((unused))
 
-/* The sums of half a panel. It needs every register, so it is a whole function without a compiler's frame. */
-__attribute__((naked, noinline)) static void four_rows(UNUSED const int8_t *weights, UNUSED const int8_t *x,
-                                                       UNUSED uint32_t tiles, UNUSED int32_t *sums) {
+/* The sums of half a panel. It needs every register, so it is a whole function without a compiler's frame.
+ * It is weak so that no compiler assumes anything about the registers that it uses. */
+__attribute__((naked, weak)) void sign_four_rows(UNUSED const int8_t *weights, UNUSED const int8_t *x,
+                                                 UNUSED uint32_t tiles, UNUSED int32_t *sums) {
     __asm__ volatile(
         "push {r3-r11, lr}\n"
         "mov r8, #0\n"
@@ -86,8 +87,8 @@ void sign_product_int8(const int8_t *weights, const uint16_t *scales, const floa
                        float scale, uint32_t panels, uint32_t tiles, float *y) {
     for (; panels--; weights += 128 * tiles) {
         int32_t sums[8];
-        four_rows(weights, x, tiles, sums);
-        four_rows(weights + 64, x, tiles, sums + 4);
+        sign_four_rows(weights, x, tiles, sums);
+        sign_four_rows(weights + 64, x, tiles, sums + 4);
         __asm__ volatile(
             "vldmia %[sums], {s0-s7}\n"
             "vldmia %[bias]!, {s8-s15}\n"

@@ -2,6 +2,11 @@
 // your display or speaker. The sensors must be wired, and read, as they were when the training data was recorded.
 #include <SignTranslator.h>
 
+#ifdef CONFIG_IDF_TARGET_ESP32  // most boards with the first ESP32 have no A1 and A2
+const int ANALOG_INPUTS[] = {36, 39, 34, 35, 32, 33};
+#else
+const int ANALOG_INPUTS[] = {A0, A1, A2, A3, A4, A5};
+#endif
 const int NO_PIN = -1;
 
 // The analog pin of each of the model's channels. Change them to match your wiring and your board.
@@ -22,6 +27,7 @@ void readSensors(float *sample) {
 
 void setup() {
     Serial.begin(115200);
+    for (unsigned long start = millis(); !Serial && millis() - start < 3000;) continue;  // for a USB port
     for (unsigned stream = 1; stream < sizeof inputs / sizeof inputs[0]; stream++) inputs[stream].absent = 1;
     while (!translator.begin(inputs)) {
         Serial.println(translator.error());

@@ -57,6 +57,7 @@ void endLine() {
 
 void setup() {
     Serial.begin(115200);
+    for (unsigned long start = millis(); !Serial && millis() - start < 3000;) continue;  // for a USB port
     while (!translator.begin()) {
         Serial.println(translator.error());
         delay(2000);

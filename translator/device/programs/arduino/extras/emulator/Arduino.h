@@ -14,6 +14,7 @@ enum { A0 = 14, A1, A2, A3, A4, A5 };
 
 struct SerialPort {
     void begin(unsigned long baud);
+    explicit operator bool() { return true; }
     int available() { return 1; } // read() waits for the byte
     int read();
     void print(const char *text);
@@ -26,6 +27,7 @@ extern SerialPort Serial;
 
 int analogRead(int pin);
 unsigned long micros();
+inline unsigned long millis() { return micros() / 1000; }
 void delay(unsigned long milliseconds);
 
 void setup();
