@@ -1,7 +1,8 @@
 """Chooses the search weights on validation data.
 
 A few searches gather candidates for each utterance. Their scores are linear in the weights, so a whole grid
-of weights can rank them with no further search. One last search checks the winner.
+of weights can rank them with no further search. A search with the winner checks it, and adds candidates for
+the next round, as in minimum error rate training.
 """
 
 from __future__ import annotations
@@ -29,10 +30,11 @@ _GRID = {
     "insertion_bonus": (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0),
     "unknown_word_penalty": (0.0, 1.0, 2.0, 4.0, 7.0, 10.0, 15.0, 20.0, 30.0),
 }
-_MAX_FRAMES = 40_000  # larger validation sets are subsampled, which bounds the time
+_MAX_FRAMES = 25_000  # larger validation sets are subsampled, which bounds the time
 _CANDIDATES = 8  # of each search
 _STANDARD_ERRORS = 2.0  # the gain that counts as more than chance
-_OFF = SearchWeights(0.0, 0.0, 0.0, 0.0)
+_FIRST_SEARCHES = (SearchWeights(0.0, 0.0, 0.0, 0.0), SearchWeights(0.75, 1.0, 20.0), SearchWeights(1.5, 0.0))
+_ROUNDS = 4
 
 
 def tune_weights(
@@ -60,15 +62,20 @@ def tune_weights(
     validation = _Validation(emissions, references, tokenizer, beam)
     if not len(validation) or units.keys() <= fixed.keys():
         return neutral
-    baseline = validation.search(scorers(neutral))
-    for weights in (_OFF, SearchWeights(0.75, 1.0, 20.0)):
+    costs = {neutral: validation.search(scorers(neutral))}
+    if np.count_nonzero(costs[neutral]) <= _STANDARD_ERRORS**2:  # no gain on so few could be significant
+        return neutral
+    for weights in _FIRST_SEARCHES:
         validation.search(scorers(replace(weights, **fixed)))
     grid = _grid(neutral, [name for name in units if name not in fixed])
     table = np.array([[getattr(weights, name) for name in units] for weights in grid])
-    chosen = grid[int(validation.rerank(list(units.values()), table).round(9).argmin())]
-    if chosen == neutral:
-        return neutral
-    return chosen if beyond_chance(baseline - validation.search(scorers(chosen))) else neutral
+    for _ in range(_ROUNDS):
+        chosen = grid[int(validation.rerank(list(units.values()), table).round(9).argmin())]
+        if chosen in costs:
+            break
+        costs[chosen] = validation.search(scorers(chosen))
+    best = min(costs, key=lambda weights: costs[weights].sum())
+    return best if beyond_chance(costs[neutral] - costs[best]) else neutral
 
 
 def beyond_chance(gains: NDArray[np.floating]) -> bool:
