@@ -68,7 +68,7 @@ def tune_weights(
     for weights in _FIRST_SEARCHES:
         validation.search(scorers(replace(weights, **fixed)))
     grid = _grid(neutral, [name for name in units if name not in fixed])
-    table = np.array([[getattr(weights, name) for name in units] for weights in grid])
+    table = _table(grid, list(units))
     for _ in range(_ROUNDS):
         chosen = grid[int(validation.rerank(list(units.values()), table).round(9).argmin())]
         if chosen in costs:
@@ -81,6 +81,10 @@ def tune_weights(
 def beyond_chance(gains: NDArray[np.floating]) -> bool:
     """Whether the sum of per-utterance gains is significant, by an approximate sign-flip test."""
     return bool(gains.sum() > _STANDARD_ERRORS * np.linalg.norm(gains))
+
+
+def _table(grid: Sequence[SearchWeights], names: Sequence[str]) -> NDArray[np.floating]:
+    return np.array([[getattr(weights, name) for name in names] for weights in grid])
 
 
 def _grid(neutral: SearchWeights, names: Sequence[str]) -> list[SearchWeights]:
