@@ -20,5 +20,6 @@ model:
   decoder: lstm
   decoder_width: 64
 training:
-  epochs: 20
+  epochs: 8
+  validate_on: rows  # as published, the test is on the training signers; asl40_loso tests on new ones
   gloss_weight: 0  # most labs have sentences only

@@ -5,7 +5,7 @@ import pytest
 from translator.features.extraction import extract
 from translator.recognizer.recognizer import Recognizer
 from translator.training.examples import Example
-from translator.training.tasks.sequence.calibration import with_ctc_weight
+from translator.training.tasks.sequence.calibration import with_confidence, with_ctc_weight
 
 
 def weighted(model, weight):
@@ -36,4 +36,6 @@ def test_the_ctc_weight_moves_only_where_validation_clearly_asks(made_up, right_
         )
         for take in takes
     ]
-    assert with_ctc_weight(weighted(model, stated), examples).recipe.decoding.ctc_weight == chosen
+    model = weighted(model, stated)
+    segments = with_confidence(model, examples)[1]
+    assert with_ctc_weight(model, examples, segments).recipe.decoding.ctc_weight == chosen

@@ -197,13 +197,16 @@ def _manifest(path: Path, settings: Settings, plot: Path | None) -> dict[str, An
     from translator.corpora.checks.corpus import check_corpus
     from translator.corpora.checks.plots import write_plot
     from translator.corpora.manifest.reader import read_manifest
+    from translator.training.progress import progress
 
     streams = list(settings.streams) if settings.manifest else None
     manifest = read_manifest(path, streams, need_text=False, check_files=False, encoding=settings.encoding)
     for name in settings.streams.keys() - {"", *manifest.streams}:
         raise InputError.at(path, f"it has no stream '{name}', only {some(manifest.streams)}.")
     rates = {name: settings.rate(name) for name in manifest.streams}
-    check = check_corpus(manifest, rates, {name: settings.format(name) for name in manifest.streams})
+    formats = {name: settings.format(name) for name in manifest.streams}
+    with progress("Checking") as report:
+        check = check_corpus(manifest, rates, formats, report)
     _log_findings(check.findings)
     if plot and (panels := _panels(check)):
         write_plot(plot, panels)

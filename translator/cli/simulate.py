@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,19 +21,11 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other signers and takes.")] = 0,
 ) -> None:
     """Write simulated recordings (BVH and facial EMG) and print the path of their manifest."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from translator.corpora.simulator.corpus import simulate
+    from translator.training.progress import progress
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        line = bar.add_task("Simulating", total=None)
+    with progress("Simulating") as report:
         manifest = simulate(
-            out,
-            task=task,
-            recordings=recordings,
-            signers=signers,
-            seed=seed,
-            progress=lambda done, total: bar.update(line, completed=done, total=total),
+            out, task=task, recordings=recordings, signers=signers, seed=seed, progress=report
         )
     print(manifest)

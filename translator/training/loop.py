@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import torch
 from torch.nn.parallel import DistributedDataParallel
@@ -15,6 +16,7 @@ from translator.training.distributed import processes, rank
 from translator.training.hardware import keep_freed_memory, precision
 from translator.training.objective import Objective
 from translator.training.optimizer import FineTuningOptimizer, Optimizer
+from translator.training.prefetching import prefetch
 from translator.training.sampling import Views
 
 _WARM_UP = 0.08  # of the run
@@ -26,6 +28,13 @@ def schedule(done: float) -> float:
     if done < _WARM_UP:
         return 0.02 + 0.98 * done / _WARM_UP
     return 0.01 + 0.99 * (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+
+
+class _Step(NamedTuple):
+    rate: float
+    batch: Batch  # this process's part
+    weight: int  # of that part's loss
+    targets: int  # in the whole batch
 
 
 class Learner:
@@ -46,24 +55,29 @@ class Learner:
 
     def run(self, batches: Iterable[tuple[float, Views]]) -> float:
         """Each batch comes with its share of the peak learning rate. Gives the mean loss of a target."""
+        steps = (self._prepare(rate, views) for rate, views in batches)
         total, targets = 0.0, 0
-        for rate, views in batches:
-            count = sum(example.targets for view in views for example in view)
-            total += self._step(views, count, rate * self.settings.learning_rate)
-            targets += count
+        # On a CPU a second thread would only compete with the step for the interpreter.
+        for step in steps if self.device.type == "cpu" else prefetch(steps):
+            total += self._take(step)
+            targets += step.targets
         return total / targets
 
-    def _step(self, views: Views, targets: int, rate: float) -> float:
+    def _prepare(self, rate: float, views: Views) -> _Step:
         """Each process takes its part of the batch, so more of them change the speed and not the recipe."""
         examples = [example for view in views for example in view[self.rank :: self.processes]]
         # Gradients are averaged over the processes, so one without examples must still give a gradient.
         weight = self.processes if examples else 0
         batch = Batch.of(examples or views[0][:1], self.scaling, self.device)
+        targets = sum(example.targets for view in views for example in view)
+        return _Step(rate * self.settings.learning_rate, batch, weight, targets)
+
+    def _take(self, step: _Step) -> float:
         self.objective.zero_grad()
         with precision(self.device, self.settings.precision):
-            loss = weight * self.replica(batch).loss
-        (loss / targets).backward()
+            loss = step.weight * self.replica(step.batch).loss
+        (loss / step.targets).backward()
         if not torch.nn.utils.clip_grad_norm_(self.objective.parameters(), _CLIP, foreach=True).isfinite():
             raise InputError("Training diverged: the gradient is not finite. Lower training.learning_rate.")
-        self.optimizer.update(rate, precision(self.device, self.settings.precision))
+        self.optimizer.update(step.rate, precision(self.device, self.settings.precision))
         return loss.item()

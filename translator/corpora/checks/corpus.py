@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -52,7 +52,10 @@ class CorpusCheck:
 
 
 def check_corpus(
-    manifest: Manifest, rates: Mapping[str, float | None] | None = None, formats: Formats | None = None
+    manifest: Manifest,
+    rates: Mapping[str, float | None] | None = None,
+    formats: Formats | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> CorpusCheck:
     """`rates` and `formats` are by stream, as a recipe states them."""
     reading = Reading(rates or {}, formats or {})
@@ -60,10 +63,12 @@ def check_corpus(
     streams: dict[str, StreamSummary] = {}
     durations: dict[str, float] = {}
     by_stream: dict[str, Surveyed] = {}
+    done, total = 0, sum(len(row.files) for row in manifest.utterances)
     for stream in manifest.streams:
         surveyed = []
         uncut: dict[Path, Survey] = {}
         for utterance in (row for row in manifest.utterances if stream in row.files):
+            progress(done := done + 1, total)
             try:
                 surveyed.append((utterance, _survey(reading, utterance, stream, uncut)))
             except InputError as error:

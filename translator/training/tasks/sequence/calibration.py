@@ -69,8 +69,10 @@ def calibrate(model: Model, dataset: Dataset) -> Calibrated:
         tuning = replace(model, language=replace(model.language, arpa=arpa))
     else:
         tuning = model
-    tuned = with_ctc_weight(with_search_weights(tuning, dataset.valid), dataset.valid)
-    tuned, segments = with_confidence(tuned, dataset.valid)
+    even, segments = with_confidence(with_search_weights(tuning, dataset.valid), dataset.valid)
+    tuned = with_ctc_weight(even, dataset.valid, segments)
+    if tuned.ctc_weight != even.ctc_weight:
+        tuned, segments = with_confidence(tuned, dataset.valid)
     calibration = SequenceCalibration(
         penalty, tuned.recipe.decoding, tuned.language.weights, tuned.confidence
     )
@@ -165,25 +167,32 @@ def with_search_weights(model: Model, examples: Sequence[Example]) -> Model:
     return replace(model, recipe=recipe, language=replace(language, weights=weights))
 
 
-def with_ctc_weight(model: Model, examples: Sequence[Example]) -> Model:
-    """CTC helps a sentence decoder where the text follows the signs, and hinders it where it does not."""
+def with_ctc_weight(model: Model, examples: Sequence[Example], segments: Sequence[list[Segment]]) -> Model:
+    """CTC helps a sentence decoder where the text follows the signs, and hinders it where it does not.
+
+    `segments` are what the model decodes in each example with its present weight.
+    """
     recipe = model.recipe
     if model.network.decoder is None or recipe.decoding.ctc_weight is not None:
         return model
     scorers = model.language.scorers(model.tokenizer)
-    examples = examples[:: 1 + len(examples) // _MOST_DECODED]
+    stride = 1 + len(examples) // _MOST_DECODED
+    examples = examples[::stride]
 
     def weighted(weight: float) -> Model:
         return replace(model, recipe=recipe.but(decoding=recipe.decoding.but(ctc_weight=weight)))
 
-    def errors(weight: float) -> NDArray[np.floating]:
+    def decode(weight: float) -> list[list[Segment]]:
         head = head_of(weighted(weight), scorers)
-        texts = (text_of(head.segments(example.frames)) for example in track(examples, "Trying a CTC weight"))
-        return np.array([align(e.text, text).errors for e, text in zip(examples, texts, strict=True)], float)
+        return [head.segments(example.frames) for example in track(examples, "Trying a CTC weight")]
 
-    chosen, even = model.ctc_weight, errors(model.ctc_weight)
+    def errors(decoded: Sequence[list[Segment]]) -> NDArray[np.floating]:
+        pairs = zip(examples, map(text_of, decoded), strict=True)
+        return np.array([align(example.text, text).errors for example, text in pairs], float)
+
+    chosen, even = model.ctc_weight, errors(segments[::stride])
     if np.count_nonzero(even) > _FEW:
-        gains = {weight: even - errors(weight) for weight in _CTC_WEIGHTS}
+        gains = {weight: even - errors(decode(weight)) for weight in _CTC_WEIGHTS}
         best = max(gains, key=lambda weight: gains[weight].sum())
         chosen = best if beyond_chance(gains[best]) else chosen
     _log.info("CTC's weight from validation: %g.", chosen)
