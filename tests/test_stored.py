@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 import translator
+from translator.experiments import tuning
+from translator.experiments.former_defaults import former_defaults, upgraded
 from translator.experiments.recipes import read_recipe
+from translator.training.checkpoint import TrainingState
 
 STORED = Path(__file__).with_name("stored")
 
@@ -32,7 +35,7 @@ def test_a_stored_checkpoint_goes_on(tmp_path, caplog):
 
 def test_a_stored_checkpoint_goes_on_with_the_defaults_that_it_began_with(tmp_path, monkeypatch):
     """The stored run is 8 wide, which here stands for release 0.1's default."""
-    monkeypatch.setattr("translator.experiments.run_folder._FORMER_DEFAULTS", {("model", "width"): 8})
+    monkeypatch.setattr("translator.experiments.former_defaults._CHANGED", {"model.width": 8})
     monkeypatch.setattr("translator.training.tasks.sequence.task._EPOCHS", (3, 3))
     folder = shutil.copytree(STORED / "format1", tmp_path / "format1") / "stopped"
     stored = (folder / "recipe.yaml").read_text().replace("  epochs: 4\n", "  epochs: null\n")
@@ -41,3 +44,56 @@ def test_a_stored_checkpoint_goes_on_with_the_defaults_that_it_began_with(tmp_pa
     results = translator.train(folder / "lab.yaml", out=folder, resume=True).results
     assert len(results["history"]) == 6
     assert read_recipe(folder / "recipe.yaml").model.width == 8
+
+
+def test_a_stored_checkpoint_may_be_stopped_again(tmp_path, monkeypatch, caplog):
+    def save_and_stop(state, path, save=TrainingState.save):
+        save(state, path)
+        raise KeyboardInterrupt
+
+    folder = shutil.copytree(STORED / "format1", tmp_path / "format1") / "stopped"
+    recipe = shutil.copy(folder / "recipe.yaml", folder / "lab.yaml")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(TrainingState, "save", save_and_stop)
+        translator.train(recipe, out=folder, resume=True)
+    with caplog.at_level("INFO", "translator"):
+        translator.train(recipe, out=folder, resume=True)
+    assert "Resuming after epoch 3." in caplog.messages
+    finished = read_recipe(folder / "recipe.yaml")
+    assert (finished.training.validate_on, finished.streams["glove"].invariance) == ("rows", False)
+
+
+FIRST_RELEASE = {"training.validate_on": "rows", "augmentation.symmetry": 0, "augmentation.swap": 0}
+FIRST_RELEASE |= {"streams.glove.invariance": False}
+
+
+@pytest.mark.parametrize(
+    ("units", "stored", "asked", "expected"),
+    [
+        ("words", {"model.width": 128}, {}, FIRST_RELEASE | {"model.width": 128}),
+        ("words", {"model.width": 128}, {"model.width": 32}, FIRST_RELEASE),
+        ("labels", {"training.learning_rate": 0.005}, {}, FIRST_RELEASE | {"training.learning_rate": 0.005}),
+        ("words", {"model.width": 128, "training.validate_on": "rows"}, {}, {}),  # a later release's run
+    ],
+)
+def test_only_a_run_of_the_first_release_keeps_its_defaults(units, stored, asked, expected):
+    recipe = {"manifest": "manifest.csv", "streams": ["glove"], "units": units}
+    assert former_defaults(read_recipe(recipe, asked), upgraded(read_recipe(recipe, stored))) == expected
+
+
+def test_a_search_of_the_first_release_goes_on(tmp_path, monkeypatch):
+    def stop(recipe, *_):
+        tried.append((recipe.model.width, recipe.training.validate_on))
+        raise KeyboardInterrupt
+
+    tried, changes = [], {"tuning.ranges": {"model.dropout": [0.2]}}
+    monkeypatch.setattr(tuning, "_run_trial", stop)
+    for _ in range(3):
+        with pytest.raises(KeyboardInterrupt):
+            tuning.tune(STORED / "format1/glove/lab.yaml", out=tmp_path, overrides=changes)
+        if len(tried) == 1:  # as release 0.1 wrote it
+            log = json.loads((tmp_path / "tuning.json").read_text())
+            log["recipe"]["model"]["width"] = 128
+            del log["recipe"]["training"]["validate_on"]
+            (tmp_path / "tuning.json").write_text(json.dumps(log))
+    assert tried[1:] == [(128, "rows")] * 2

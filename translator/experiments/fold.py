@@ -29,7 +29,7 @@ from translator.recognizer.recognizer import Recognizer
 from translator.report.contents import AdaptationPoint, Report, Row
 from translator.scoring.signs import count_sign_errors
 from translator.storage import write_bytes, write_text
-from translator.training.checkpoint import from_first_release, planned_epochs
+from translator.training.checkpoint import planned_epochs
 from translator.training.distributed import as_on_first, rank
 from translator.training.examples import Dataset
 from translator.training.hardware import cpu_threads
@@ -48,8 +48,6 @@ def run_fold(
 ) -> None:
     """`start` is a pretrained model, which takes the place of the recipe's `init`."""
     settings = recipe.but(manifest=manifest, init=start or recipe.init)
-    if resume and from_first_release(folder.checkpoint):
-        settings = _as_first_release(settings)
     validation = choose_validation(fold, settings)
     settings = settings.but(training=settings.training.but(validate_on=validation.kind))
     _log.info("Rows: %s.", describe_rows(validation))
@@ -72,12 +70,6 @@ def run_fold(
         trained = learn(dataset, folder.checkpoint, [row.id for row in validation.held_out])
         if not rank():
             _finish(recipe, manifest, validation, folder, dataset, trained)
-
-
-def _as_first_release(recipe: Recipe) -> Recipe:
-    """A run that release 0.1 began goes on with the features and the validation rows that it had."""
-    streams = {name: stream.but(invariance=False) for name, stream in recipe.streams.items()}
-    return recipe.but(streams=streams, training=recipe.training.but(validate_on="rows"))
 
 
 def _inherited_leaks(recipe: Recipe, parent: Model | None, fold: Fold) -> list[str]:

@@ -12,13 +12,13 @@ from typing import Any
 
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some
+from translator.experiments.former_defaults import former_defaults, upgraded
 from translator.experiments.locking import lock_folder
 from translator.experiments.recipes import as_yaml, disagreements, read_recipe
 from translator.experiments.replacement import NESTED_RUNS, swap_in
 from translator.recipe import Recipe
 from translator.storage import RUN_HEADER, check_way_to, is_run_folder, write_text
 
-_FORMER_DEFAULTS = {("model", "width"): 128, ("training", "learning_rate"): 0.005}  # of release 0.1
 _REPLACING = ".replacing"  # while this file is there, the results are those of an earlier run
 
 
@@ -141,7 +141,7 @@ class RunFolder:
             return
         if resume and self._is_resumable(existing, pooled):
             filled_in = self.finished and not pooled
-            if keys := disagreements(recipe, read_recipe(self.recipe), filled_in):
+            if keys := disagreements(recipe, upgraded(read_recipe(self.recipe)), filled_in):
                 cause = f"this run was started with other settings ({some(keys)})."
                 raise InputError.at(self.path, f"{cause} Give the same ones, another --out, or --overwrite.")
         else:
@@ -165,15 +165,9 @@ class RunFolder:
 
     def former_defaults(self, recipe: Recipe) -> dict[str, Any]:
         """Overrides for resuming a run that an earlier release started with other defaults."""
-        if not is_run_folder(self.path):
+        if not (is_run_folder(self.path) and self._existing_outputs(recipe)) or self.staging._began(recipe):
             return {}
-        stored = read_recipe(self.recipe)
-        return {
-            f"{section}.{key}": value
-            for (section, key), value in _FORMER_DEFAULTS.items()
-            if key not in getattr(recipe, section).model_fields_set
-            and getattr(getattr(stored, section), key) == value
-        }
+        return former_defaults(recipe, upgraded(read_recipe(self.recipe)))
 
     def check_rows(self, fold: Fold, recipe: Recipe, start: Path | None) -> None:
         """Refuses a finished run whose data has changed. `start` is the model that it started from."""

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from translator.corpora.folds import folds_for
 from translator.corpora.manifest.reader import Manifest
 from translator.corpora.splits import Fold
 from translator.errors import InputError, some
+from translator.experiments.former_defaults import former_defaults, upgraded
 from translator.experiments.recipes import as_yaml, disagreements, find_recipe, read_recipe
 from translator.experiments.run_folder import Run, RunFolder
 from translator.experiments.sources import gather
@@ -27,6 +28,8 @@ from translator.storage import check_way_to, write_text
 
 _log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
+_LOG = "tuning.json"
+_ADVICE = "Choose another --out, or start again with --overwrite."
 _FIXED = ("manifest", "corpus", "data", "simulation", "target", "labels", "seed", "protocol", "tuning")
 _RANDOM_TRIALS = 6  # before the sampler begins to model the results
 _TIE = 1e-4  # the weight of the validation loss, which breaks ties between trials
@@ -63,6 +66,9 @@ def tune(
     """Resumes from the trials in the folder, with the same results as an uninterrupted search."""
     path, changes = find_recipe(recipe), with_data(overrides, data)
     base, folder = read_recipe(path, changes), RunFolder(out or Path("runs", f"{path.stem}-tuning"))
+    if not overwrite and (stored := _read_log(folder.path / _LOG)):
+        changes |= former_defaults(base, stored.recipe)
+        base = read_recipe(path, changes)
     ranges = base.tuning.ranges
     _check_ranges(path, changes, base)
     check_way_to(folder.path)
@@ -107,20 +113,40 @@ def describe_settings(settings: Mapping[str, Any]) -> str:
     return " ".join(f"{key}={json.dumps(value)}" for key, value in settings.items()) or "the recipe as it is"
 
 
+class _StoredSearch(NamedTuple):
+    recipe: Recipe
+    checksum: int
+    trials: list[Trial]
+
+
+def _read_log(path: Path) -> _StoredSearch | None:
+    if not path.exists():
+        return None
+    try:
+        stored = json.loads(path.read_text("utf-8"))
+        if stored["format_version"] > FORMAT_VERSION:
+            raise ValueError
+        trials = [Trial(**fields) for fields in stored["trials"]]
+        return _StoredSearch(upgraded(Recipe.model_validate(stored["recipe"])), stored["rows"], trials)
+    except (KeyError, TypeError, ValueError):
+        raise InputError.at(path, f"it is damaged, or from a newer release. {_ADVICE}") from None
+
+
 class _TrialLog:
     """The trials so far, kept in `tuning.json`."""
 
     def __init__(self, folder: Path, recipe: Recipe, checksum: int, overwrite: bool) -> None:
-        self.path, self.best = folder / "tuning.json", folder / "best.yaml"
+        self.path, self.best = folder / _LOG, folder / "best.yaml"
         self.header = {
             "format_version": FORMAT_VERSION,
             "recipe": recipe.model_dump(mode="json"),
             "rows": checksum,
         }
         self.trials: list[Trial] = []
-        self.resuming = self.path.exists() and not overwrite
-        if self.resuming:
-            self._restore(recipe, checksum)
+        stored = None if overwrite else _read_log(self.path)
+        self.resuming = stored is not None
+        if stored:
+            self._restore(stored, recipe, checksum)
         elif self.best.exists() and not overwrite:
             raise InputError.at(self.best, "this file exists. Choose another --out, or give --overwrite.")
         for stale in () if self.resuming else folder.glob("trials/*/**/checkpoint.safetensors"):
@@ -140,23 +166,14 @@ class _TrialLog:
             self.path, json.dumps({**self.header, "trials": list(map(asdict, self.trials))}, indent=1) + "\n"
         )
 
-    def _restore(self, recipe: Recipe, checksum: int) -> None:
-        advice = "Choose another --out, or start again with --overwrite."
-        try:
-            stored = json.loads(self.path.read_text("utf-8"))
-            if stored["format_version"] > FORMAT_VERSION:
-                raise ValueError
-            begun, rows = Recipe.model_validate(stored["recipe"]), stored["rows"]
-            self.trials = [Trial(**fields) for fields in stored["trials"]]
-        except (KeyError, TypeError, ValueError):
-            raise InputError.at(self.path, f"it is damaged, or from a newer release. {advice}") from None
-        if keys := [key for key in disagreements(recipe, begun, False) if key != "tuning.trials"]:
-            raise InputError.at(
-                self.path, f"this search was started with other settings ({some(keys)}). {advice}"
-            )
-        if rows != checksum:
+    def _restore(self, stored: _StoredSearch, recipe: Recipe, checksum: int) -> None:
+        if keys := [key for key in disagreements(recipe, stored.recipe, False) if key != "tuning.trials"]:
+            cause = f"this search was started with other settings ({some(keys)})."
+            raise InputError.at(self.path, f"{cause} {_ADVICE}")
+        if stored.checksum != checksum:
             cause = "the data, or another file that the recipe names, has changed since this search began."
-            raise InputError.at(self.path, f"{cause} {advice}")
+            raise InputError.at(self.path, f"{cause} {_ADVICE}")
+        self.trials = stored.trials
 
 
 def _check_ranges(path: Path, changes: Mapping[str, Any], recipe: Recipe) -> None:
@@ -164,7 +181,7 @@ def _check_ranges(path: Path, changes: Mapping[str, Any], recipe: Recipe) -> Non
         example = "tuning: {ranges: {model.width: [32, 64], model.dropout: {low: 0, high: 0.4}}}"
         raise InputError.at(path, f"nothing to tune. Name the ranges, as in `{example}`.")
     for key, domain in recipe.tuning.ranges.items():
-        if key.partition(".")[0] in _FIXED:
+        if key.partition(".")[0] in _FIXED or key == "training.validate_on":
             raise InputError.at(path, f"{key} cannot be tuned: trials must be measured on the same rows.")
         # A choice may suit only some of the other ranges' values, but one of them must be a valid setting.
         problems, values = [], [domain.low, domain.high] if isinstance(domain, Range) else domain

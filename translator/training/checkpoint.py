@@ -93,14 +93,9 @@ class TrainingState:
 
 def planned_epochs(path: Path, default: int) -> int:
     """The length of the run that this checkpoint belongs to, for a recipe that leaves it open."""
-    if from_first_release(path):  # it did not store the length, and planned about twice as many epochs
-        return 2 * default
-    return int(_header(path).get("epochs", default))
-
-
-def from_first_release(path: Path) -> bool:
-    header = _header(path)
-    return bool(header) and "epochs" not in header
+    if not (header := _header(path)):
+        return default
+    return int(header.get("epochs", 2 * default))  # release 0.1 stored none, and planned about twice as many
 
 
 def _header(path: Path) -> dict[str, Any]:
