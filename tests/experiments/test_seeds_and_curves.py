@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from translator.corpora.held_out import choose_validation
 from translator.corpora.splits import Fold
 from translator.experiments.jobs import Experiment, Job
 from translator.experiments.learning_curves import plan_subsets, with_learning_curves
@@ -80,6 +81,16 @@ def test_both_curves_train_on_equally_many_rows_and_share_the_test(tmp_path):
     few = folds["signers", 25]
     assert {row.signer for row in few.valid} == {row.signer for row in few.train}
     assert all(fold.test == main.jobs[0].fold.test for fold in folds.values())
+
+
+def test_two_subsets_of_one_size_are_validated_alike(tmp_path):
+    jobs = {
+        subset: each.jobs[0] for subset, each in plan_subsets(experiment(tmp_path, "abcdefgh", "t")).items()
+    }
+    kinds = {
+        (subset.percentage, choose_validation(job.fold, job.recipe).kind) for subset, job in jobs.items()
+    }
+    assert kinds == {(25, "rows"), (50, "signers")}
 
 
 @pytest.mark.parametrize(

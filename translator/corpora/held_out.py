@@ -13,7 +13,7 @@ from translator.errors import InputError
 from translator.recipe import Recipe, ValidationKind
 from translator.utterance import Utterance
 
-_FEWEST_SIGNERS = 3
+FEWEST_SIGNERS = 3
 _SHARE_OF_GROUPS, _SHARE_OF_ROWS = 0.2, 0.12  # both are reached, if they can be
 _MOST_ROWS = 0.35  # unless the smallest group has more
 _FEWEST_ROWS = 4  # in all; fewer measure nothing
@@ -75,7 +75,7 @@ def _with_held_out(kind: ValidationKind, fold: Fold, marked: Rows, held_out: Row
 def _signers(rows: Rows, always_train: Sequence[str]) -> dict[Hashable, list[Utterance]]:
     signers = {row.signer for row in rows if row.signer and row.text}
     groups: dict[Hashable, list[Utterance]] = defaultdict(list)
-    for row in rows if len(signers) >= _FEWEST_SIGNERS else ():
+    for row in rows if len(signers) >= FEWEST_SIGNERS else ():
         if row.signer in signers and row.signer not in always_train:
             groups[row.signer].append(row)
     return groups

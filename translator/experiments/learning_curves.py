@@ -14,6 +14,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from translator.corpora.held_out import FEWEST_SIGNERS, choose_validation
 from translator.corpora.splits import Fold, Rows
 from translator.experiments.comparison import compare_runs
 from translator.experiments.jobs import Experiment
@@ -47,7 +48,7 @@ def plan_subsets(main: Experiment) -> dict[Subset, Experiment]:
             subsets[Subset("signers", percentage)] = smaller
             shares = [len(part.train) / len(fold.train) for part, fold in zip(smaller, folds, strict=True)]
         subsets[Subset("takes", percentage)] = list(map(_fewer_takes, folds, shares, seeds))
-    return {subset: _experiment(main, subset, subsets[subset]) for subset in sorted(subsets)}
+    return {subset: _experiment(main, subset, subsets) for subset in sorted(subsets)}
 
 
 def _signers(rows: Rows) -> set[str]:
@@ -81,13 +82,17 @@ def _sample(rows: Rows, share: float, seed: str) -> Rows:
     return tuple(row for row in rows if row.id in kept)
 
 
-def _experiment(main: Experiment, subset: Subset, folds: Sequence[Fold]) -> Experiment:
+def _experiment(main: Experiment, subset: Subset, subsets: Mapping[Subset, Sequence[Fold]]) -> Experiment:
     name, recipe = f"{subset.fewer}{subset.percentage}", main.recipe
     recipe = recipe.but(baselines=recipe.baselines.but(models=()), protocol=recipe.protocol.but(adapt_on=()))
+    fewer_signers = subsets.get(subset._replace(fewer="signers"), ())
+    if any(len(_signers(fold.train)) < FEWEST_SIGNERS for fold in fewer_signers):
+        # None of them can be held out. The two subsets of one size must differ in their data alone.
+        recipe = recipe.but(training=recipe.training.but(validate_on="rows"))
     prefix, folder = f"{main.prefix}{name}/", RunFolder(main.folder.path / "learning_curves" / name)
     jobs = [
         replace(job, name=prefix + f.name, recipe=recipe, fold=f, folder=RunFolder(folder.folds / f.name))
-        for job, f in zip(main.jobs, folds, strict=True)
+        for job, f in zip(main.jobs, subsets[subset], strict=True)
     ]
     return Experiment(prefix, recipe, folder, jobs)
 
@@ -113,7 +118,7 @@ def with_learning_curves(full: Pooled, main: Experiment, subsets: Mapping[Subset
 
 
 def _point(experiment: Experiment, results: Mapping[str, Any], measures: Sequence[str]) -> dict[str, Any]:
-    training = [job.fold.train for job in experiment.jobs]
+    training = [choose_validation(job.fold, job.recipe).fold.train for job in experiment.jobs]
     return {
         "signers": round(fmean(max(1, len(_signers(rows))) for rows in training), 1),
         "rows": round(fmean(map(len, training))),
