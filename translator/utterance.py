@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+WORD_OVERHANG = 0.5  # seconds by which a word may lie outside its row
+
 
 class FileSpan(NamedTuple):
     """Identifies an utterance's signal, whatever its file name, its id or its text."""
@@ -41,3 +43,7 @@ class Utterance:
     def span(self) -> tuple[float, float]:
         """The start and the end in seconds. An open end is infinite."""
         return self.start or 0.0, self.end or math.inf
+
+    def has_words_after(self, seconds: float) -> bool:
+        """Whether `word_times` go on after a recording of this length, as times in another unit would."""
+        return any(end > self.span[0] + seconds + WORD_OVERHANG for _, end in self.word_times)

@@ -221,6 +221,30 @@ def test_a_run_says_what_to_expect_on_a_new_signer(lab, lab_run):
     assert "On a new signer, expect about WER" in (lab_run.folder / "report.html").read_text()
 
 
+@pytest.mark.parametrize(("shared", "sentence"), [(0, "unless the model of --init"), (3, "cannot tell")])
+def test_a_starting_model_may_know_the_new_signer(translate, make_lab, tmp_path, shared, sentence):
+    """The starting model has trained on other takes of the same people. Some may be test rows here."""
+    recipe, brief = make_lab(tmp_path, takes=48), ["--set=training.epochs=1", "--set=model.width=8"]
+    header, *rows = (manifest := tmp_path / "manifest.csv").read_text().splitlines()
+    manifest.write_text("\n".join([f"{header},split", *(f"{row},train" for row in rows[: 24 + shared])]))
+    translate("train", recipe, "--out", tmp_path / "first", *brief)
+    later = [f"{row},{'test' if number < 3 else 'train'}" for number, row in enumerate(rows[24:])]
+    manifest.write_text("\n".join([f"{header},split", *later]))
+    outcome = translate("train", recipe, "--out", tmp_path / "second", "--init", tmp_path / "first", *brief)
+    assert sentence in outcome.out
+
+
+def test_word_times_past_the_end_of_a_recording_are_reported(translate, make_lab, tmp_path):
+    recipe = make_lab(tmp_path, takes=12)
+    header, *rows = (manifest := tmp_path / "manifest.csv").read_text().splitlines()
+    timed = [f"{row},{' '.join(['250-900'] * len(row.split()))}" for row in rows]
+    manifest.write_text("\n".join([f"{header},word_times", *timed]))
+    outcome = translate(
+        "train", recipe, "--out", tmp_path / "run", "--set=training.epochs=1", "--set=model.width=8"
+    )
+    assert (outcome.code, "its word_times go past the end" in outcome.err) == (0, True)
+
+
 def test_two_signers_cannot_tell_what_a_new_one_gets(translate, make_lab, tmp_path):
     recipe = make_lab(tmp_path, takes=24)
     manifest = tmp_path / "manifest.csv"

@@ -66,6 +66,7 @@ def test_no_trial_gets_a_test_row(protocol, translate, recipe, tmp_path, monkeyp
         ("{model.widht: [8]}", "Did you mean 'width'"),
         ("{model.dropout: {low: 0, high: 2}}", "model.dropout: input should be less than 1"),
         ("{protocol.valid: [0.1]}", "measured on the same rows"),
+        ("{training.validate_on: [rows]}", "measured on the same rows"),
     ],
 )
 def test_a_wrong_range_is_refused_before_any_trial(ranges, message, translate, recipe, tmp_path):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 
+from translator.features.invariants import Unroll
 from translator.features.sensors import Sensor
 from translator.features.specification import Pipeline, Scaling, StreamFeatures
 from translator.models.discriminant import Discriminant
@@ -58,6 +59,14 @@ def test_a_signer_in_a_mirror_or_turned_half_round_is_found(signs):
     assert found == ([signs] if -1 in signs else [])
 
 
+def test_a_band_whose_accelerometer_lost_an_axis_gets_no_symmetry():
+    dataset = dataset_of([Example(np.ones((4, 6)), (1,), signer=signer, text="a") for signer in "ab"])
+    (stream,) = dataset.pipeline.streams
+    compass = Sensor("magnetic_field", stream.features[3:])
+    stream = replace(stream, sensors=(compass,), operations=(Unroll((1, 2, 4, 5), 1, 1),))
+    assert find_symmetries(replace(dataset, pipeline=Pipeline((stream,), 10))) == []
+
+
 def test_word_times_become_token_spans_and_frame_targets():
     tokenizer = train_tokenizer("words", ["you deaf?"], 0)
     row = Utterance("a", {}, "you deaf?", start=10, word_times=((10.2, 11.5), (11.4, 12.8)))
@@ -67,6 +76,8 @@ def test_word_times_become_token_spans_and_frame_targets():
     targets = frame_targets(Example(np.zeros((30, 1)), (you, deaf, mark), spans=spans)).tolist()
     assert targets == [0, 0, UNSCORED, *[you] * 11, UNSCORED, UNSCORED, *[deaf] * 11, UNSCORED, 0, 0]
     assert token_spans(replace(row, text="you"), tokenizer, 10, 30) is None
+    in_milliseconds = replace(row, start=None, word_times=((200, 1500), (1400, 2800)))
+    assert token_spans(in_milliseconds, tokenizer, 10, 30) is None
 
 
 def test_a_swapped_word_brings_its_frames_and_its_span():

@@ -140,7 +140,7 @@ def _finish(
         folder.decisions.unlink(missing_ok=True)  # of a classifier that this run replaces
     results = {
         **provenance,
-        **validation_results(validation, dataset, trained),
+        **validation_results(recipe, validation, dataset, trained),
         "warnings": dataset.leaks,
         "rows_checksum": dataset.fingerprint,
         "history": history,

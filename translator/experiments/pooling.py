@@ -65,6 +65,7 @@ def _pooled_new_signer(folds: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]
     if not (estimates := [results["new_signer"] for results in folds.values() if results.get("new_signer")]):
         return None
     pooled: dict[str, Any] = {"signers": sorted({name for each in estimates for name in each["signers"]})}
+    pooled["from_init"] = any(each.get("from_init") for each in estimates)
     for rate, size in (("wer", "words"), ("cer", "words"), ("accuracy", "decisions")):
         if rate in estimates[0]:
             pooled[size] = sum(each[size] for each in estimates)

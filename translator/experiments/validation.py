@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from translator.corpora.held_out import Validation
+from translator.corpora.splits import Fold
 from translator.errors import some
 from translator.experiments.reporting import with_label_figures
+from translator.recipe import Recipe
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
 from translator.report.contents import Assessment
@@ -17,6 +19,8 @@ from translator.training.leakage import seen_in_training
 from translator.training.learning import Trained
 from translator.training.tasks import task_of
 from translator.transcript import Segment, text_of
+
+_NEW_SIGNER_KEYS = ("wer", "cer", "words", "accuracy", "decisions")
 
 
 def describe_rows(validation: Validation) -> str:
@@ -35,7 +39,9 @@ def describe_rows(validation: Validation) -> str:
     )
 
 
-def validation_results(validation: Validation, dataset: Dataset, trained: Trained) -> dict[str, Any]:
+def validation_results(
+    recipe: Recipe, validation: Validation, dataset: Dataset, trained: Trained
+) -> dict[str, Any]:
     """The keys `validation` and `new_signer` of results.json."""
     chosen_on = figures = _figures(trained.validated, validation, trained.valid, trained.segments)
     if validation.held_out and dataset.valid:  # the manifest's own validation rows
@@ -43,18 +49,20 @@ def validation_results(validation: Validation, dataset: Dataset, trained: Traine
         figures = _figures(
             trained.model, validation, dataset.valid, [head.segments(e.frames) for e in dataset.valid]
         )
-    new_signer: dict[str, Any] | None = None
-    parent_knows = dataset.parent and (
-        not dataset.parent.learnt or seen_in_training(dataset.parent, validation.rows)
-    )
-    if validation.kind == "signers" and not parent_knows:
-        new_signer = {
-            key: chosen_on[key]
-            for key in ("wer", "cer", "words", "accuracy", "decisions")
-            if key in chosen_on
-        }
-        new_signer["signers"] = sorted(set(chosen_on["signers"]) - {""})
+    signers = set(chosen_on["signers"]) - {""}
+    if validation.kind != "signers" or _may_know(dataset.parent, signers, validation.fold):
+        return {"validation": figures, "new_signer": None}
+    new_signer = {key: chosen_on[key] for key in _NEW_SIGNER_KEYS if key in chosen_on}
+    new_signer |= {"signers": sorted(signers), "from_init": recipe.init is not None}
     return {"validation": figures, "new_signer": new_signer}
+
+
+def _may_know(parent: Model | None, signers: Collection[str], fold: Fold) -> bool:
+    """Whether the model that training started from has learnt a row of these signers, or does not say."""
+    if parent is None:
+        return False
+    rows = [row for row in (*fold.train, *fold.valid, *fold.test) if row.signer in signers]
+    return not parent.learnt or bool(seen_in_training(parent, rows))
 
 
 def _figures(

@@ -22,7 +22,7 @@ def new_signer_sentence(results: Mapping[str, Any]) -> str:
     if not (estimate := results.get("new_signer")):
         return (
             "On a new signer: this data cannot tell, and the error may be many times higher. "
-            "It takes three signers or more, and validation on signers."
+            "It takes three signers or more, and validation on some whom the weights have not seen."
         )
     figure = (
         f"accuracy {percent(estimate['accuracy'])}"
@@ -31,7 +31,9 @@ def new_signer_sentence(results: Mapping[str, Any]) -> str:
     )
     simulated = "simulated " if results["simulated"] else ""
     signers = counted(len(estimate["signers"]), f"{simulated}training signer")
-    return f"On a new signer, expect about {figure}: measured on {signers} whom the weights had not seen."
+    unless = ", unless the model of --init was trained on other takes of theirs"
+    unseen = f"whom the weights had not seen{unless if estimate.get('from_init') else ''}"
+    return f"On a new signer, expect about {figure}: measured on {signers} {unseen}."
 
 
 def summary(result: Score) -> list[str]:

@@ -60,6 +60,9 @@ def read_frames(
         if not 0 < len(frames) <= longest:
             cause = f"{len(frames):,} frames; an utterance has 1 to {longest:,}."
             raise InputError.at(row.id, f"{cause} Cut a long recording into rows with `start` and `end`.")
+        if row.has_words_after(seconds := len(frames) / pipeline.frame_rate):
+            cause = f"its word_times go past the end of its {seconds:.3g} s, so they are not used."
+            warnings = [*warnings, located(row.id, f"{cause} They must be in seconds.")]
         return frames, warnings
 
     frames, problems, warnings = [], [], []

@@ -61,11 +61,11 @@ def _band_symmetries(stream: StreamFeatures) -> Iterator[Axes]:
     tilts = [operation.columns[1:] for operation in stream.operations if isinstance(operation, Tilt)]
     vectors = [*tilts, *(tuple(map(stream.features.index, sensor.channels)) for sensor in stream.sensors)]
     for operation in unrolled[:1]:
-        sideways = next(vector for vector in vectors if operation.columns[0] in vector).index(
-            operation.columns[0]
-        )
-        yield tuple(-1 if axis == sideways else 1 for axis in range(3))
-        yield tuple(1 if axis == (sideways + 1) % 3 else -1 for axis in range(3))
+        column = operation.columns[0]
+        if gravity := next((vector for vector in vectors if column in vector), None):  # not with a dead axis
+            sideways = gravity.index(column)
+            yield tuple(-1 if axis == sideways else 1 for axis in range(3))
+            yield tuple(1 if axis == (sideways + 1) % 3 else -1 for axis in range(3))
 
 
 def _measured(

@@ -164,7 +164,7 @@ class _Trainer:
         best = self.state.history[ranked[0] - 1]
         for count in range(len(ranked), 0, -1):
             self.objective.load_state_dict(_mean([self.state.best[number] for number in ranked[:count]]))
-            if self._validate()[0] <= 1.15 * best.valid_loss + 0.005:
+            if as_on_first(self._validate()[0]) <= 1.15 * best.valid_loss + 0.005:
                 break
 
 

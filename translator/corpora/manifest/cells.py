@@ -10,6 +10,8 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
+from translator.utterance import WORD_OVERHANG
+
 _SPLITS = {
     "": "",
     **dict.fromkeys(("train", "training"), "train"),
@@ -19,7 +21,6 @@ _SPLITS = {
 _HANDS = {"": "right", "right": "right", "r": "right", "left": "left", "l": "left"}
 _FLAGS = dict.fromkeys(("", "false", "no", "0"), False) | dict.fromkeys(("true", "yes", "1"), True)
 _WORD_TIME = re.compile(r"(\d+\.?\d*|\.\d+)-(\d+\.?\d*|\.\d+)")
-_WORD_OVERHANG = 0.5  # seconds by which a word may lie outside its row
 
 
 def parse_split(cell: str) -> str:
@@ -91,7 +92,7 @@ def parse_word_times(
     starts, ends = zip(*times, strict=True)
     if list(starts) != sorted(starts) or any(map(operator.gt, starts, ends)):
         raise ValueError("must list the words in order, each with its start before its end.")
-    if starts[0] < span[0] - _WORD_OVERHANG or max(ends) > span[1] + _WORD_OVERHANG:
+    if starts[0] < span[0] - WORD_OVERHANG or max(ends) > span[1] + WORD_OVERHANG:
         raise ValueError("lies outside the row's start and end. Count from the beginning of the file.")
     return times
 

@@ -23,10 +23,12 @@ def token_spans(
 ) -> NDArray[np.intp] | None:
     """`(tokens, 2)`: each token's first and end frame. A punctuation mark's span is empty.
 
-    None unless each timed word is one token, with or without punctuation.
+    None unless each timed word is one token, with or without punctuation, and lies within the frames.
     """
     words = (row.text or "").split()
     if tokenizer.kind != "words" or not row.word_times or len(row.word_times) != len(words):
+        return None
+    if row.has_words_after(frames / frame_rate):
         return None
     spans = []
     for word, (start, end) in zip(words, row.word_times, strict=True):
