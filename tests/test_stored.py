@@ -64,7 +64,7 @@ def test_a_stored_checkpoint_may_be_stopped_again(tmp_path, monkeypatch, caplog)
 
 
 FIRST_RELEASE = {"training.validate_on": "rows", "augmentation.symmetry": 0, "augmentation.swap": 0}
-FIRST_RELEASE |= {"streams.glove.invariance": False}
+FIRST_RELEASE |= {"streams": {"left.glove": {"invariance": False}}}
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ FIRST_RELEASE |= {"streams.glove.invariance": False}
     ],
 )
 def test_only_a_run_of_the_first_release_keeps_its_defaults(units, stored, asked, expected):
-    recipe = {"manifest": "manifest.csv", "streams": ["glove"], "units": units}
+    recipe = {"manifest": "manifest.csv", "streams": ["left.glove"], "units": units}
     assert former_defaults(read_recipe(recipe, asked), upgraded(read_recipe(recipe, stored))) == expected
 
 

@@ -6,6 +6,7 @@ from translator.experiments.baseline_features import BaselineFeatures
 from translator.experiments.baselines import predict, selected, vote
 from translator.features.fitting import fit_stream
 from translator.features.specification import Pipeline
+from translator.features.wearing import Take, with_sensors
 from translator.recipe import BaselineSettings, Recipe
 from translator.training.reading import load_row
 
@@ -44,6 +45,20 @@ def test_baselines_get_the_window_and_whatever_else_the_network_sees(tmp_path):
         row, np.array([5])
     )  # the window ends at 0.6 s
     assert vector - 0.5 == pytest.approx([40, 59, 20, 39, 60, 79])
+
+
+def test_envelope_columns_do_not_change_the_features_of_raw_emg(tmp_path):
+    emg = np.random.default_rng(0).normal(size=(1000, 3))
+    values = np.column_stack([emg, emg[:, :2] ** 4])
+    np.savetxt(tmp_path / "arm.csv", values, "%.4f", ",", header="a,b,c,d,e", comments="")
+    recipe = Recipe(streams={"arm": {"rate": 1000, "emg": ["a", "b", "c"]}}, units="labels")
+    row = Utterance("arm", {"arm": tmp_path / "arm.csv"})
+    signal, settings = load_row(recipe, row).streams["arm"], recipe.streams["arm"]
+    plain = fit_stream("arm", settings, [signal])
+    known = with_sensors(plain, settings, [Take(signal, "")])
+    assert [sensor.kind for sensor in known.sensors] == ["envelope"] * 2
+    before, after = (BaselineFeatures(recipe, Pipeline((each,), 10))(row, None) for each in (plain, known))
+    np.testing.assert_allclose(after, before)
 
 
 def test_many_features_and_a_forest_grown_in_parts_still_find_the_classes(monkeypatch):

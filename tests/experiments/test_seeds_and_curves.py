@@ -1,5 +1,6 @@
 import json
 import statistics
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -81,6 +82,17 @@ def test_both_curves_train_on_equally_many_rows_and_share_the_test(tmp_path):
     few = folds["signers", 25]
     assert {row.signer for row in few.valid} == {row.signer for row in few.train}
     assert all(fold.test == main.jobs[0].fold.test for fold in folds.values())
+
+
+def test_a_subset_too_small_to_hold_out_a_signer_validates_on_rows(tmp_path):
+    main = experiment(tmp_path, "abc", "a")
+    (job,) = main.jobs
+    recipe = main.recipe.but(training=main.recipe.training.but(validate_on="signers"))
+    job = replace(
+        job, recipe=recipe, fold=replace(job.fold, train=job.fold.train[::4], valid=job.fold.valid[:1])
+    )
+    (smallest,) = plan_subsets(replace(main, recipe=recipe, jobs=[job]))["takes", 25].jobs
+    assert choose_validation(smallest.fold, smallest.recipe).kind == "rows"
 
 
 def test_two_subsets_of_one_size_are_validated_alike(tmp_path):

@@ -60,7 +60,8 @@ class BaselineFeatures:
             values += _statistics(windows[:, ~is_emg], chosen or _FOR_MOTION, None)
         if is_emg.any():
             emg = windows[:, is_emg] - windows[:, is_emg].mean(axis=2, keepdims=True)
-            floors = next(step.floors for step in stream.operations if isinstance(step, Log))
+            logarithms = [step for step in stream.operations if isinstance(step, Log)]
+            floors = logarithms[-1].floors  # an earlier one is of columns that were recorded as envelopes
             values += _statistics(emg, chosen or _FOR_EMG, np.array(floors)[: emg.shape[1], None] / 4)
         return np.concatenate([value.reshape(len(windows), -1) for value in values], axis=1)
 

@@ -31,6 +31,9 @@ def former_defaults(asked: Recipe, stored: Recipe) -> dict[str, Any]:
         for key, value in (former | _CHANGED).items()
         if wanted.get(key) == today[key] != value and begun.get(key) == value
     }
+    for name in asked.streams:  # a dotted key cannot hold a name with a dot
+        if "." in name and overrides.pop(f"streams.{name}.invariance", None) is False:
+            overrides.setdefault("streams", {})[name] = {"invariance": False}
     if overrides:
         _log.info("Keeping the defaults of release 0.1, with which this run began.")
     return overrides

@@ -89,6 +89,8 @@ def _experiment(main: Experiment, subset: Subset, subsets: Mapping[Subset, Seque
     if any(len(_signers(fold.train)) < FEWEST_SIGNERS for fold in fewer_signers):
         # None of them can be held out. The two subsets of one size must differ in their data alone.
         recipe = recipe.but(training=recipe.training.but(validate_on="rows"))
+    elif recipe.training.validate_on == "signers":  # with fewer takes they may share too few words
+        recipe = recipe.but(training=recipe.training.but(validate_on=None))
     prefix, folder = f"{main.prefix}{name}/", RunFolder(main.folder.path / "learning_curves" / name)
     jobs = [
         replace(job, name=prefix + f.name, recipe=recipe, fold=f, folder=RunFolder(folder.folds / f.name))
