@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from translator.corpora.manifest.reader import Utterance
-from translator.experiments.baseline_features import BaselineFeatures
-from translator.experiments.baselines import predict, selected, vote
+from translator.experiments.classifiers.baseline_features import BaselineFeatures
+from translator.experiments.classifiers.baselines import predict, selected, vote
 from translator.features.fitting import fit_stream
 from translator.features.specification import Pipeline
 from translator.features.wearing import Take, with_sensors
@@ -62,8 +62,8 @@ def test_envelope_columns_do_not_change_the_features_of_raw_emg(tmp_path):
 
 
 def test_many_features_and_a_forest_grown_in_parts_still_find_the_classes(monkeypatch):
-    monkeypatch.setattr("translator.experiments.baselines.MOST_FEATURES", 2)
-    monkeypatch.setattr("translator.experiments.baselines._FOREST_BYTES", 50_000)
+    monkeypatch.setattr("translator.experiments.classifiers.baselines.MOST_FEATURES", 2)
+    monkeypatch.setattr("translator.experiments.classifiers.baselines._FOREST_BYTES", 50_000)
     rng, classes = np.random.default_rng(0), 5 + np.arange(60) % 3
     vectors = rng.normal(size=(60, 200))
     vectors[:, [70, 150]] = classes[:, None] + rng.normal(0, 0.05, (60, 2))

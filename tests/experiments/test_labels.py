@@ -10,7 +10,7 @@ import scipy.io
 
 import translator
 from translator.corpora.manifest.reader import Utterance
-from translator.experiments.baseline_features import BaselineFeatures
+from translator.experiments.classifiers.baseline_features import BaselineFeatures
 from translator.experiments.recipes import read_recipe
 from translator.modelfile import read_model
 from translator.recognizer.model import Model

@@ -43,10 +43,10 @@ def pretraining_fold(manifest: Manifest, recipe: Recipe, folds: Sequence[Fold]) 
     if not (first := _pretrainers(manifest, recipe)):
         return None
     rows = tuple(replace(row, split="train") for row in manifest.utterances if row.signer in first)
-    (own,) = _folds(
+    (fold,) = _folds(
         replace(manifest, utterances=rows), recipe.but(protocol=ProtocolSettings(valid=recipe.protocol.valid))
     )
-    return Fold("pretraining", own.train, own.valid, tuple(row for fold in folds for row in fold.test))
+    return Fold("pretraining", fold.train, fold.valid, tuple(row for each in folds for row in each.test))
 
 
 def _pretrainers(manifest: Manifest, recipe: Recipe) -> set[str]:

@@ -17,8 +17,8 @@ from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
 from translator.device.exportability import announce_obstacles
 from translator.errors import located, some
-from translator.experiments import assessment
 from translator.experiments.adaptation import adaptation_curve
+from translator.experiments.classifiers import assessment
 from translator.experiments.reporting import curve, publish
 from translator.experiments.run_folder import RunFolder
 from translator.experiments.validation import describe_rows, validation_results

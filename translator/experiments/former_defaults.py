@@ -26,7 +26,7 @@ def former_defaults(asked: Recipe, stored: Recipe) -> dict[str, Any]:
         dict(leaves(recipe.model_dump()))
         for recipe in (asked, stored, defaults, _without_later_methods(defaults))
     )
-    overrides = {
+    overrides: dict[str, Any] = {
         key: value
         for key, value in (former | _CHANGED).items()
         if wanted.get(key) == today[key] != value and begun.get(key) == value

@@ -42,21 +42,21 @@ def pool(experiment: Experiment) -> Pooled:
         warnings=_grouped_warnings(folds),
     )
     if jobs[0].folder.decisions.exists():
-        from translator.experiments import assessment  # torch
+        from translator.experiments.classifiers import assessment  # torch
 
         report = replace(report, assessment=assessment.pooled([job.folder.decisions for job in jobs]))
     pooled = {
         **scores_of(report),
         **{key: first[key] for key in ("simulated", "parameters", "versions")},
         "warnings": [f"{name}: {cause}" for name, results in folds.items() for cause in results["warnings"]],
-        "folds": {name: _briefly(results) for name, results in folds.items()},
+        "folds": {name: _main_figures(results) for name, results in folds.items()},
         "new_signer": _pooled_new_signer(folds),
     }
     if points:
         keys = vars(points[0]).keys() & first["adaptation"][0].keys()
         pooled["adaptation"] = [{key: getattr(point, key) for key in sorted(keys)} for point in points]
     if start := jobs[0].start:
-        pooled["unadapted"] = _briefly(Run(start.folder.path).results)
+        pooled["unadapted"] = _main_figures(Run(start.folder.path).results)
     return Pooled(report, pooled)
 
 
@@ -82,7 +82,7 @@ def _grouped_warnings(folds: Mapping[str, Mapping[str, Any]]) -> list[str]:
     return [f"{some(names[cause])}: {cause}" for cause in names]
 
 
-def _briefly(results: Mapping[str, Any]) -> dict[str, Any]:
+def _main_figures(results: Mapping[str, Any]) -> dict[str, Any]:
     return {
         key: results[key] for key in ("wer", "ser", "cer", "words", "accuracy", "macro_f1") if key in results
     }

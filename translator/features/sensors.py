@@ -31,9 +31,8 @@ VECTORS: tuple[SensorKind, ...] = ("acceleration", "rotation_rate", "magnetic_fi
 @dataclass(frozen=True)
 class Sensor:
     kind: SensorKind
-    channels: tuple[
-        str, ...
-    ]  # x, y, z; or w, x, y, z; or roll, pitch, yaw; or electrodes in the ring's order
+    # x, y, z; or w, x, y, z; or roll, pitch, yaw; or electrodes in the ring's order
+    channels: tuple[str, ...]
     unit: str = ""  # the sensors of one rigid unit turn together
 
 

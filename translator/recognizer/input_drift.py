@@ -1,4 +1,4 @@
-"""Tells when input is unlike the training data, and in which channels."""
+"""Detects input that is unlike the training data, and names the channels."""
 
 from __future__ import annotations
 
@@ -41,23 +41,24 @@ class InputStatistics:
             block = covariance[span, span]
             precision = np.linalg.inv(block + _RIDGE * np.eye(len(block)))
             surprise[span, span] = precision / np.sqrt(np.diag(precision))
-        squares = _surprises(utterances, surprise)
+        squares = _prediction_errors(utterances, surprise)
         pooled = [part.mean(axis=0) for part in np.array_split(squares, max(1, len(squares) // _POOLED))]
         limits = _MARGIN * np.maximum([np.quantile(part, 0.995, axis=0) for part in (squares, pooled)], 1)
         if held_out:
-            limits *= max(1, 2 * np.quantile((_surprises(held_out, surprise) / limits[0]).max(axis=1), 0.9))
+            excess = (_prediction_errors(held_out, surprise) / limits[0]).max(axis=1)
+            limits *= max(1, 2 * np.quantile(excess, 0.9))
         spreads = np.quantile([frames.std(axis=0) for frames in filled], [0.005, 0.5], axis=0)
         lengths = np.median(counts) * np.array([1, _POOLED])
         return cls(surprise, *(part.astype(np.float32) for part in (limits, lengths, spreads)))
 
     def widened_for(self, utterances: Sequence[Frames]) -> InputStatistics:
         """The same statistics, with limits that accept the utterances that a model was adapted on."""
-        squares = _surprises(utterances, self.surprise)
+        squares = _prediction_errors(utterances, self.surprise)
         shown = _MARGIN * np.array([np.quantile(squares, 0.95, axis=0), squares.mean(axis=0)], np.float32)
         return replace(self, limits=np.maximum(self.limits, shown))
 
 
-def _surprises(utterances: Sequence[Frames], surprise: NDArray[np.float32]) -> NDArray[np.float32]:
+def _prediction_errors(utterances: Sequence[Frames], surprise: NDArray[np.float32]) -> NDArray[np.float32]:
     """(utterances, features): the mean square error of prediction."""
     return np.array(
         [((np.nan_to_num(np.clip(frames, -8, 8)) @ surprise) ** 2).mean(axis=0) for frames in utterances]
@@ -69,7 +70,7 @@ class DriftMonitor:
 
     def __init__(self, statistics: InputStatistics, pipeline: Pipeline) -> None:
         self.statistics, self.pipeline = statistics, pipeline
-        self.counts, self.sums, self.squares, self.surprises = np.zeros((4, len(statistics.surprise)))
+        self.counts, self.sums, self.squares, self.errors = np.zeros((4, len(statistics.surprise)))
 
     def push(self, standardized: Frames) -> None:
         values = np.nan_to_num(np.clip(standardized, -_LARGEST, _LARGEST)).astype(np.float64)
@@ -78,16 +79,16 @@ class DriftMonitor:
         self.squares += (values**2).sum(axis=0)
         # Clipped as the network's input is, so that an outlier in one channel does not flag all the others.
         errors = np.einsum("ij,jk->ik", np.clip(values, -8, 8), self.statistics.surprise)
-        self.surprises += (errors**2).sum(axis=0)
+        self.errors += (errors**2).sum(axis=0)
 
     def warnings(self, sources: Mapping[str, str]) -> list[str]:
-        known, counts = self.statistics, np.maximum(self.counts, 1)
+        statistics, counts = self.statistics, np.maximum(self.counts, 1)
         judged = self.counts >= _FEWEST_FRAMES
-        length = np.interp(np.log(counts), np.log(known.lengths), [0, 1])
-        excess = self.surprises / counts / (known.limits[0] * (1 - length) + known.limits[1] * length)
+        length = np.interp(np.log(counts), np.log(statistics.lengths), [0, 1])
+        excess = self.errors / counts / (statistics.limits[0] * (1 - length) + statistics.limits[1] * length)
         spread = np.sqrt(np.maximum(self.squares / counts - (self.sums / counts) ** 2, 0))
-        moving = np.mean(spread > known.spreads[1] / 2) >= 0.2
-        dead = judged & moving & (spread < known.spreads[0] / 5) & (known.spreads[0] > 1e-4)
+        moving = np.mean(spread > statistics.spreads[1] / 2) >= 0.2
+        dead = judged & moving & (spread < statistics.spreads[0] / 5) & (statistics.spreads[0] > 1e-4)
         channels = np.array(self.pipeline.channels)
         warnings = []
         for name, span in self.pipeline.spans.items():

@@ -82,7 +82,11 @@ class TrainingState:
             raise InputError.at(path, f"{cause} Start again with --overwrite.")
 
         def numbered(prefix: str) -> dict[int, Weights]:
-            return {int(g.removeprefix(prefix)): own for g, own in groups.items() if g.startswith(prefix)}
+            return {
+                int(name.removeprefix(prefix)): weights
+                for name, weights in groups.items()
+                if name.startswith(prefix)
+            }
 
         self.module.load_state_dict(groups["module"])
         self.optimizer.load_state_dict(numbered("optimizer"))

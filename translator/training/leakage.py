@@ -38,9 +38,9 @@ def warn_of_leaks(
 ) -> list[str]:
     """`frames` are those of the fold's training, validation and test rows, in that order."""
     causes = []
-    sums = [(len(own), zlib.crc32(own.tobytes()), zlib.adler32(own.tobytes())) for own in frames]
-    learnt = dict(zip(sums, (*fold.train, *fold.valid), strict=False))
-    tested = zip(sums[len(sums) - len(fold.test) :], fold.test, strict=True)
+    checksums = [(len(take), zlib.crc32(take.tobytes()), zlib.adler32(take.tobytes())) for take in frames]
+    learnt = dict(zip(checksums, (*fold.train, *fold.valid), strict=False))
+    tested = zip(checksums[len(checksums) - len(fold.test) :], fold.test, strict=True)
     twins = {row.id: learnt[key].id for key, row in tested if key in learnt}
     overlaps = {name: other for name, other in _overlaps(fold).items() if name not in twins}
     for pairs, relation in ((twins, "hold signals identical to"), (overlaps, "overlap in time with")):
@@ -48,9 +48,9 @@ def warn_of_leaks(
             causes.append(f"{len(listed)} test rows {relation} training or validation rows: {some(listed)}.")
 
     training = frames[: len(fold.train)]
-    steady = np.all([(np.fmax.reduce(own) == np.fmin.reduce(own)) for own in training], axis=0)
-    telling = steady & (np.ptp([own[0] for own in training], axis=0) > 0)
-    if names := dict.fromkeys(np.array(pipeline.channels)[telling]):
+    constant_within = np.all([(np.fmax.reduce(take) == np.fmin.reduce(take)) for take in training], axis=0)
+    like_labels = constant_within & (np.ptp([take[0] for take in training], axis=0) > 0)
+    if names := dict.fromkeys(np.array(pipeline.channels)[like_labels]):
         cause = f"{some(names)}: constant within each recording, but not between them, as a label is."
         causes.append(f"{cause} If it is no sensor, put it in the stream's `exclude`.")
     for cause in causes:

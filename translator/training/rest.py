@@ -79,7 +79,7 @@ def _holds_are_signs(signed: list[Example], motion: list[int]) -> bool:
         frames = [np.nan_to_num(np.clip(example.frames[:, motion], -8, 8)) for example in examples]
         overall = np.concatenate(frames).var(axis=0).sum()
         held += sum(
-            len(example.tokens or ()) == 1 and own.var(axis=0).sum() < 0.2 * overall
-            for example, own in zip(examples, frames, strict=True)
+            len(example.tokens or ()) == 1 and take.var(axis=0).sum() < 0.2 * overall
+            for example, take in zip(examples, frames, strict=True)
         )
     return held > 0.2 * len(signed)

@@ -37,7 +37,7 @@ def find_symmetries(dataset: Dataset) -> list[Frames]:
             candidates[axes] = np.ones(outlines.shape[2], np.float32)
             candidates[axes][span] = _feature_signs(stream, axes)
         if (candidates[-1, -1, -1] < 0).any():
-            found = {*_band_symmetries(stream), *_measured(dataset, signed, outlines, candidates)}
+            found = {*_band_symmetries(stream), *_measured_symmetries(dataset, signed, outlines, candidates)}
             symmetries += [candidates[axes] for axes in sorted(found)]
     return symmetries
 
@@ -68,7 +68,7 @@ def _band_symmetries(stream: StreamFeatures) -> Iterator[Axes]:
             yield tuple(1 if axis == (sideways + 1) % 3 else -1 for axis in range(3))
 
 
-def _measured(
+def _measured_symmetries(
     dataset: Dataset, examples: Sequence[Example], outlines: Frames, candidates: dict[Axes, Frames]
 ) -> Iterator[Axes]:
     """Compares each take with the mean of the other signers' takes of the same text."""
@@ -88,9 +88,9 @@ def _measured(
         changed[:, 0] = zero + (outlines[:, 0] - zero) * signs  # only the mean depends on the zero
         distances.append(((changed - templates) ** 2).sum(axis=(1, 2)))
     for takes in by_signer.values():
-        own = np.array(distances)[:, takes]
-        best = int(np.median(own, axis=1).argmin())
-        closer = (own[best] < own[0]).mean()
+        of_signer = np.array(distances)[:, takes]
+        best = int(np.median(of_signer, axis=1).argmin())
+        closer = (of_signer[best] < of_signer[0]).mean()
         if closer >= max(_LEAST_SHARE, 0.5 + _LEAST_DEVIATIONS * 0.5 / np.sqrt(len(takes))):
             yield list(candidates)[best]
 

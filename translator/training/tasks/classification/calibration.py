@@ -115,8 +115,8 @@ def label_endpoints(dataset: Dataset, rest: Rest) -> EndpointRules:
     signed = [example for example in (*dataset.train, *dataset.valid) if example.text]
     levels = [activity_of(dataset, example.frames) for example in signed]
     # Where a sign can be nearly as still as rest, stillness tells nothing.
-    stillness = rest.stillness if min(own.max() for own in levels) > 2 * rest.stillness else 0.0
-    pause = max(np.diff([-1, *np.flatnonzero(own >= stillness), len(own)]).max() for own in levels)
+    stillness = rest.stillness if min(level.max() for level in levels) > 2 * rest.stillness else 0.0
+    pause = max(np.diff([-1, *np.flatnonzero(level >= stillness), len(level)]).max() for level in levels)
     settings, rate = dataset.plan.endpointing, dataset.pipeline.frame_rate
 
     def frames(stated: float | None, found: float) -> int:

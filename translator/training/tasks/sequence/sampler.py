@@ -99,10 +99,10 @@ class SequenceSampler(Sampler[Sequence[Example]]):
                 parts.append(
                     _Part(stretched(np.stack([parts[-1].frames[-1], signing.frames[0]]), steps + 2)[1:-1])
                 )
-            if self._rests(rng):
+            if self._draw_rest(rng):
                 parts.append(_Part(self.rest.held(signing.frames[0], rng, 2)))
             parts.append(signing)
-            if self._rests(rng):
+            if self._draw_rest(rng):
                 parts.append(_Part(self.rest.held(signing.frames[-1], rng, 2)))
         return parts
 
@@ -117,12 +117,12 @@ class SequenceSampler(Sampler[Sequence[Example]]):
         one_long_hold = not self.rest.stillness and group[-1].tokens == example.tokens
         return len(group) < 3 and not one_long_hold
 
-    def _rests(self, rng: np.random.Generator) -> bool:
+    def _draw_rest(self, rng: np.random.Generator) -> bool:
         return rng.random() < self.settings.rest
 
     def _stretch(self, example: Example, rng: np.random.Generator) -> _Part:
         frames, kept = example.frames, slice(None)
-        if self._rests(rng):  # cut closer to the signing, as endpointing may
+        if self._draw_rest(rng):  # cut closer to the signing, as endpointing may
             moving = np.flatnonzero(activity_of(self.dataset, frames) >= self.rest.stillness)
             if len(moving):
                 spare = max(1, round(self.rest.token_frames / 2))

@@ -36,8 +36,8 @@ class Splicer:
         self.peaks = dict(zip(examples, np.split(peaks, ends[:-1]), strict=True))
         self.fade = max(1.0, token_frames / 4)
         self.places: dict[tuple[str, int], list[tuple[Example, int]]] = defaultdict(list)
-        for example, own in self.peaks.items():
-            for place in np.flatnonzero(own >= 0).tolist():
+        for example, frames in self.peaks.items():
+            for place in np.flatnonzero(frames >= 0).tolist():
                 self.places[example.signer, (example.tokens or ())[place]].append((example, place))
 
     def __call__(self, example: Example, rng: np.random.Generator) -> Example:

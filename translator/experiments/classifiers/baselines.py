@@ -1,4 +1,4 @@
-"""Classical classifiers as yardsticks: trained on a fold's own rows, tested beside the network, not kept."""
+"""Classical classifiers for comparison: trained on a fold's own rows, tested beside the network, not kept."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def vote(ballots: Sequence[Classes]) -> tuple[Classes, NDArray[np.bool_]]:
 
 
 def selected(vectors: Vectors, classes: Classes, count: int) -> list[int]:
-    """Greedy correlation-based selection: standardised features that tell of the class, not of each other."""
+    """Greedy correlation-based selection: features that correlate with the class, not with each other."""
     relevance = _relevance(vectors, classes)
     chosen: list[int] = []
     with_chosen, among_chosen = np.zeros(vectors.shape[1]), 0.0

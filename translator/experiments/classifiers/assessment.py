@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
-from translator.experiments import baselines
-from translator.experiments.baseline_features import BaselineFeatures
+from translator.experiments.classifiers import baselines
+from translator.experiments.classifiers.baseline_features import BaselineFeatures
 from translator.recognizer.model import Model
 from translator.report.contents import Assessment
 from translator.scoring.labels import Decision, EventScore
@@ -24,6 +24,7 @@ from translator.storage import write_text
 from translator.training.examples import UNSCORED, Dataset, Example
 from translator.training.progress import track
 from translator.training.tasks import task_of
+from translator.training.tasks.classification.task import class_names
 from translator.transcript import Segment
 
 _log = logging.getLogger(__name__)
@@ -57,12 +58,14 @@ def assess(
 
 def _with_baselines(decisions: Sequence[Decision], dataset: Dataset, fold: Fold) -> list[Decision]:
     recipe, describe = dataset.plan, BaselineFeatures(dataset.plan, dataset.pipeline)
-    rng, names = np.random.default_rng(recipe.seed), ("", *dataset.tokenizer.tokens[1:])
+    rng, names = np.random.default_rng(recipe.seed), class_names(dataset.tokenizer)
 
     def windows_of(example: Example) -> NDArray[np.intp] | None:
         return task_of(recipe).scored_windows(recipe, len(example.frames))
 
-    def described(rows: Sequence[Utterance], examples: Sequence[Example], share: float) -> list[np.ndarray]:
+    def features_and_classes(
+        rows: Sequence[Utterance], examples: Sequence[Example], share: float
+    ) -> list[np.ndarray]:
         vectors, classes = [], []
         for row, example in zip(track(rows, "Features for the baselines"), examples, strict=True):
             assert example.labels is not None
@@ -75,8 +78,8 @@ def _with_baselines(decisions: Sequence[Decision], dataset: Dataset, fold: Fold)
 
     if not (count := sum(1 if each is None else len(each) for each in map(windows_of, dataset.train))):
         return list(decisions)
-    train, classes = described(fold.train, dataset.train, baselines.MOST_EXAMPLES / count)
-    test, _ = described(fold.test, dataset.test, 1)
+    train, classes = features_and_classes(fold.train, dataset.train, baselines.MOST_EXAMPLES / count)
+    test, _ = features_and_classes(fold.test, dataset.test, 1)
     known = classes != UNSCORED
     found = baselines.predict(recipe.baselines, train[known], classes[known], test, recipe.seed)
     return [
