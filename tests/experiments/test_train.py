@@ -245,6 +245,30 @@ def test_word_times_past_the_end_of_a_recording_are_reported(translate, make_lab
     assert (outcome.code, "its word_times go past the end" in outcome.err) == (0, True)
 
 
+def test_a_run_does_not_resume_with_other_sessions_held_out(translate, make_lab, tmp_path, monkeypatch):
+    def write_manifest(session_of):
+        lines = [f"{row},day{session_of(number)}" for number, row in enumerate(rows)]
+        manifest.write_text("\n".join([f"{header},session", *lines]))
+
+    recipe = make_lab(tmp_path, takes=24)
+    header, *rows = (manifest := tmp_path / "manifest.csv").read_text().replace("signer", "x").splitlines()
+    write_manifest(lambda number: number % 2)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("translator.experiments.fold._finish", lambda *_: 1 / 0)
+        translator.train(recipe, out=tmp_path / "run", overrides={"training.epochs": 1, "model.width": 8})
+    write_manifest(lambda number: number // 12)
+    outcome = translate(
+        "train",
+        recipe,
+        "--out",
+        tmp_path / "run",
+        "--set=training.epochs=1",
+        "--set=model.width=8",
+        "--resume",
+    )
+    assert (outcome.code, "the data has changed" in outcome.err) == (2, True)
+
+
 def test_two_signers_cannot_tell_what_a_new_one_gets(translate, make_lab, tmp_path):
     recipe = make_lab(tmp_path, takes=24)
     manifest = tmp_path / "manifest.csv"

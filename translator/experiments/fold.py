@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import logging
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -55,7 +56,9 @@ def run_fold(
         dataset = build_dataset(settings, validation.fold, fold.checksum_with(settings, settings.init))
         for cause in (inherited := _inherited_leaks(recipe, dataset.parent, fold)):
             _log.warning("%s", cause)
-        dataset = replace(dataset, leaks=[*dataset.leaks, *inherited])
+        held_out = [row.id for row in validation.held_out]
+        order = zlib.crc32("\n".join(held_out).encode(), dataset.order)  # the batches depend on these too
+        dataset = replace(dataset, leaks=[*dataset.leaks, *inherited], order=order)
         _log.info(
             "%d features at %.4g frames a second.", len(dataset.scaling.mean), dataset.pipeline.frame_rate
         )
@@ -67,7 +70,7 @@ def run_fold(
             plan = dataset.plan
             epochs = planned_epochs(folder.checkpoint, plan.training.epochs)
             dataset = replace(dataset, plan=plan.but(training=plan.training.but(epochs=epochs)))
-        trained = learn(dataset, folder.checkpoint, [row.id for row in validation.held_out])
+        trained = learn(dataset, folder.checkpoint, held_out)
         if not rank():
             _finish(recipe, manifest, validation, folder, dataset, trained)
 
