@@ -209,3 +209,60 @@ def test_gaps_may_be_closed_and_an_encoding_stated(tmp_path):
 def test_a_wrong_setting_is_named(given, message):
     with pytest.raises(InputError, match=message):
         parse_format(given, "glove")
+
+
+@pytest.mark.parametrize(
+    "row", ["@{a},{b};", "Flex: {a} {b};", "10:15:{s}\t{a};{b}", "10:15:{s} {a}.0,{b}.0", "{ms}\t{a};{b}"]
+)
+def test_two_values_stay_two_after_a_stamp_or_inside_framing(table, row):
+    np.testing.assert_array_equal(table(row).values, np.array(VALUES)[:, :2])
+
+
+@pytest.mark.parametrize(
+    ("row", "separator"),
+    [
+        ("10:15:{s}\t{a},{b}", ","),
+        ("10:15:{s} {a},{b}", ","),
+        ("{ms}\t{a},{b}", ","),
+        ("{a},{b};", ","),
+        ("10:15:{s}\t{a} {b}", "space"),
+        ("DATA,{a} {b}", ", "),
+    ],
+)
+def test_two_values_are_not_merged_into_one_number(table, row, separator):
+    with pytest.raises(InputError, match=r"may be one number or .*format\.separator"):
+        table(row)
+    np.testing.assert_array_equal(table(row, separator=separator).values, np.array(VALUES)[:, :2])
+    assert len(table(row, decimal=",").channels) == 1
+
+
+def test_a_decimal_comma_after_a_stamp_is_read_where_the_digits_show_it(table):
+    assert table("10:15:{s}\t{a},{n:02}").values[3, 0] == 521.03
+
+
+def test_a_value_with_a_letter_is_kept_while_the_hand_moves_one_way(tmp_path):
+    (tmp_path / "a.txt").write_text("".join(f"S{n * n},{n % 7}\n" for n in range(30)))
+    assert read(tmp_path / "a.txt").values[5].tolist() == [25, 5]
+
+
+def test_the_column_after_a_tag_may_be_the_clock(table):
+    signal = table("EMG,{ms},{a}\nIMU,{ms},{b},{c}", rows="EMG")
+    assert (signal.rate, signal.values[:2].tolist()) == (50, [[500], [507]])
+
+
+def test_a_row_of_start_times_and_one_of_rates_need_no_decimals(table):
+    signal = table("{a},{b},{c}", "1741083300,1741083300,1741083300\n64,64,64")
+    assert (signal.rate, signal.values.tolist()) == (64, VALUES)
+
+
+def test_a_slower_clock_with_few_rows_is_a_second_rate(tmp_path):
+    rows = (f"{n / 2000},{n % 7},{n / 100},{n % 3}" if n < 4 else f"{n / 2000},{n % 7},," for n in range(80))
+    (tmp_path / "a.csv").write_text("\n".join(["X[s],emg,X[s],acc", *rows, ""]))
+    with pytest.raises(InputError, match=r"different rates \(2000 Hz: emg; 100 Hz: acc\)"):
+        read(tmp_path / "a.csv")
+
+
+def test_a_pattern_that_backtracks_without_end_is_refused(table, monkeypatch):
+    monkeypatch.setattr("translator.formats.table.pattern._SECONDS", 0.02)
+    with pytest.raises(InputError, match=r"take\.txt: `format\.pattern` took over"):
+        table("{a}" * 30 + "x", pattern=r"^(\d|\d\d)+$")

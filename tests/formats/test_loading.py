@@ -4,6 +4,7 @@ from cachetools import LRUCache
 
 from translator.corpora.manifest.reader import Utterance
 from translator.errors import InputError
+from translator.format_settings import ReadSettings
 from translator.formats import loading
 from translator.formats.loading import load_recording, open_streams
 from translator.signal import concatenate
@@ -101,3 +102,49 @@ def test_a_damaged_file_fails_for_every_row_that_reaches_the_damage(files):
     for _ in range(2):
         with pytest.raises(InputError, match="too many lines"):
             load_recording(Utterance("a", {"emg": files["emg"]}, start=95), RATES)
+
+
+@pytest.mark.parametrize(
+    ("start", "max_gap", "first", "warns"),
+    [(0, None, 0, False), (3, None, 50, True), (3, 60, 50, False), (3, 0, 150, False)],
+)
+def test_a_span_after_a_jump_of_the_clock_says_how_its_times_were_counted(
+    tmp_path, start, max_gap, first, warns
+):
+    """A pause of 2 s follows the first second. The file's own warnings come with a later chunk."""
+    rows = "".join(f"{20 * n + 2000 * (n >= 50)},{n},{n % 7}\n" for n in range(10_000))
+    (tmp_path / "a.csv").write_text("time_ms,x,y\n" + rows)
+    row = Utterance("a", {"glove": tmp_path / "a.csv"}, start=start, end=start + 1)
+    signal = load_recording(row, {}, {"glove": ReadSettings(max_gap=max_gap)}).streams["glove"]
+    assert outline(signal)[:2] == (first, 50)
+    assert ("jumps at 1 s" in " ".join(signal.warnings)) == warns
+
+
+@pytest.mark.parametrize(
+    ("header", "settings", "channels"),
+    [
+        ("thumb,index", {"rows": "flex", "skip": 3, "columns": ("-", "ms", "thumb", "index")}, "thumb index"),
+        ("thumb,index", {"columns": ("-", "thumb", "index"), "time_unit": "ms"}, "thumb index"),
+        ("column1,column2", {"pattern": "<(.*)>", "columns": ("thumb", "index")}, "thumb index"),
+        ("a,b", {"columns": ("time_s", "thumb", "-")}, "thumb"),
+    ],
+)
+def test_a_recorded_take_gets_only_the_names_of_a_streams_format(tmp_path, header, settings, channels):
+    rows = "".join(f"{n / 50:.6f},{n % 5},{n % 7}\n" for n in range(30))
+    (tmp_path / "a.csv").write_text(f"time_s,{header}\n{rows}")
+    row, formats = (
+        Utterance("a", {"glove": tmp_path / "a.csv"}),
+        {"glove": ReadSettings(stream="glove", **settings)},
+    )
+    signal = load_recording(row, {}, formats).streams["glove"]
+    assert (" ".join(signal.channels), len(signal), signal.rate) == (channels, 30, 50)
+
+
+def test_max_gap_holds_for_a_file_that_looks_like_a_recorded_take(tmp_path):
+    rows = "".join(f"{n / 50 + (n > 20):.6f},{n % 5}\n" for n in range(40))
+    (tmp_path / "a.csv").write_text(f"time_s,a\n{rows}")
+    row, formats = (
+        Utterance("a", {"glove": tmp_path / "a.csv"}),
+        {"glove": ReadSettings(stream="glove", max_gap=0)},
+    )
+    assert len(load_recording(row, {}, formats).streams["glove"]) == 40

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from translator.errors import InputError
-from translator.format_settings import ReadSettings
+from translator.format_settings import FORMAT_KEYS, ReadSettings
 from translator.formats.encoding import BATCH_LINES, Batch, read_batches
 from translator.formats.lvm import Segments, is_lvm
 from translator.formats.table.dialect import Boundary
@@ -35,10 +35,7 @@ def open_text(
     if any(line.strip() == "HIERARCHY" for line in head.lines[:1]):
         raise InputError.at(path, "this is a BVH file. Give it a name that ends in .bvh.")
     if settings.stream and _is_recorded_take(head.lines):
-        unnamed = head.lines[0].startswith("time_s,column1")
-        settings = ReadSettings.of(
-            None, trained_on=settings.trained_on, columns=settings.columns if unnamed else None
-        )
+        settings = _for_recorded_take(settings, head.lines[0].split(",")[1:])
     if not is_lvm(head):
         parser = Parser(path, head, settings, labels)
         return parser.framer, _frames(parser, rest, [])
@@ -53,6 +50,16 @@ def _is_recorded_take(lines: Sequence[str]) -> bool:
     if len(lines) < 3 or not (lines[0].startswith("time_s,") and lines[1].startswith("0.000000,")):
         return False
     return all(map(_RECORDED_ROW.fullmatch, lines[1:20]))
+
+
+def _for_recorded_take(settings: ReadSettings, names: list[str]) -> ReadSettings:
+    """Without the settings for a device's lines. `columns` holds if the take lacks those names."""
+    columns = settings.columns or ()
+    if len(columns) == len(names):
+        columns = ("time_s", *columns)
+    renames = len(columns) == len(names) + 1 and [name for name in columns if name in names] != names
+    unset = dict.fromkeys(set(FORMAT_KEYS) - {"max_gap", "columns"})
+    return ReadSettings.of(settings, **unset, columns=columns if renames else None)
 
 
 def _frames(parser: Parser, batches: Iterable[Batch], warnings: Sequence[str]) -> Iterator[Signal | Boundary]:

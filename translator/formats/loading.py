@@ -7,14 +7,16 @@ import threading
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import count, pairwise
 from pathlib import Path
 
+import numpy as np
 from cachetools import LRUCache, cached
 
 from translator.errors import InputError, located
 from translator.format_settings import FormatSettings
-from translator.formats.reader import joined, read, read_chunks, sign_ends
+from translator.formats.reader import first_lost_frame, joined, read, read_chunks, sign_ends
 from translator.signal import Recording, Signal
 from translator.utterance import Utterance
 
@@ -114,7 +116,7 @@ def _span(
         ends = offset + (first + frames) / rate
         cause = f"the file ends at {ends:g} s, but '{utterance.id}' runs to {utterance.end:g} s."
         held = replace(held, warnings=(*held.warnings, located(path, cause)))
-    yield held
+    yield replace(held, warnings=(*held.warnings, *file.jump_warnings(first + frames, rate)))
 
 
 class _ChunkedFile:
@@ -127,6 +129,7 @@ class _ChunkedFile:
         self._ends: list[int] = []  # for each chunk seen so far, the frames up to its end
         self._reader: Iterator[tuple[int, Signal]] | None = None
         self._next = 0
+        self._has_gaps = False
 
     def rate(self) -> float | None:
         if not self._ends:
@@ -141,6 +144,21 @@ class _ChunkedFile:
             values = chunk.values[max(0, first - begin) : None if stop is None else stop - begin]
             if len(values):
                 yield replace(chunk, values=values.copy())
+
+    def jump_warnings(self, stop: int, rate: float) -> list[str]:
+        """After a jump of the clock, times that were counted in rows would cut other frames."""
+        is_settled = self._format is not None and self._format.max_gap is not None
+        if is_settled or not self._has_gaps or self._first_lost is None or self._first_lost >= stop:
+            return []
+        cause = (
+            f"the time jumps at {self._first_lost / rate:g} s, and `start` and `end` include the lost time."
+        )
+        advice = "If they count only the rows, as in release 0.1, set `format.max_gap: 0`."
+        return [located(self._path, f"{cause} {advice} `format.max_gap: 60` confirms this reading.")]
+
+    @cached_property
+    def _first_lost(self) -> int | None:
+        return first_lost_frame(self._path, self._format)
 
     def _chunk(self, index: int) -> Signal | None:
         with _lock:
@@ -164,6 +182,7 @@ class _ChunkedFile:
         if index == len(self._ends):
             self._ends.append(len(chunk) + (self._ends[-1] if self._ends else 0))
             self._rate = self._rate or chunk.rate
+            self._has_gaps |= bool(np.isnan(chunk.values[:, :1]).any())
         if _chunks.getsizeof(chunk) <= _chunks.maxsize:
             _chunks[self, index] = chunk
 

@@ -139,6 +139,15 @@ def layout_of(path: Path, format: FormatSettings | None = None) -> dict[str, Any
     return _open(path, settings)[0].dialect.summary(settings, encoding)
 
 
+def first_lost_frame(path: Path, format: FormatSettings | None = None) -> int | None:
+    """The first gap that stands for a jump of the file's clock, and for no row of the file."""
+    with suppress(InputError):  # reading the frames reports it
+        framer, items = _open(path, ReadSettings.of(format))
+        if timeline := framer.timeline:
+            return next((timeline.first_lost for _ in items if timeline.first_lost is not None), None)
+    return None
+
+
 def sign_ends(path: Path, format: FormatSettings | None = None) -> tuple[int, ...]:
     """The frames before which a boundary mark separates two signs. Only files of two gloves have any."""
     if not path.is_file():

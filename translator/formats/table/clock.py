@@ -289,6 +289,7 @@ class Timeline:
 
     def __init__(self, path: Path, clock: Clock, max_gap: float | None) -> None:
         self.clock, self._path, self._max_gap = clock, path, MAX_GAP if max_gap is None else max_gap
+        self.first_lost: int | None = None  # the first frame that was filled in
         self._last, self._since = np.empty(0), 0  # the last time so far, and the rows after it
         self._rows, self._lost, self._excess = 0, 0, 0.0  # the last: ticks beyond a step a row, outside jumps
         self._jumps: dict[bool, tuple[int, int, float]] = {}  # by whether filled: count, first line, its wait
@@ -331,7 +332,10 @@ class Timeline:
         fits = 0 < seconds <= self._max_gap and self._lost + delay / pace.step <= _MOST_GAPS * rows
         count, first, wait = self._jumps.get(fits, (0, line, seconds + pace.step * (self.clock.unit or 1)))
         self._jumps[fits] = (count + 1, first, wait)
-        self._lost += (frames := round(delay / pace.step) if fits else 0)
+        frames = round(delay / pace.step) if fits else 0
+        if frames and not self._lost:
+            self.first_lost = rows
+        self._lost += frames
         return frames
 
     def warnings(self) -> list[str]:

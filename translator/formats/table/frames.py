@@ -80,7 +80,7 @@ class Framer:
         self.labels: list[list[str]] = [[] for _ in labels]  # a gap has the label of the frame before it
         self._path, self._label_columns, clock = path, labels, dialect.clock
         self._texts: list[dict[int, str]] = [{} for _ in labels]
-        self._timeline = clock and Timeline(path, clock, settings.max_gap)
+        self.timeline = clock and Timeline(path, clock, settings.max_gap)
         self._rate = (clock and clock.rate) or dialect.rate
         # An even clock shows better than a damaged row whether a frame is missing.
         self._drops_empty = dialect.padded or bool(clock and clock.rate and clock.pace and clock.pace.even)
@@ -104,7 +104,7 @@ class Framer:
     def release(self, wait: bool = False) -> Iterator[Signal | Boundary]:
         """Without `wait`, a jump of the clock is judged by the rows that have come."""
         ticks, lines = self._held[: len(self._held) - self._totals(), -1], self._lines
-        lost = self._timeline.lost_before(ticks, lines, wait) if self._timeline else np.zeros(len(ticks), int)
+        lost = self.timeline.lost_before(ticks, lines, wait) if self.timeline else np.zeros(len(ticks), int)
         values, self._held, self._lines = (
             self._held[: len(lost), :-1],
             self._held[len(lost) :],
@@ -129,7 +129,7 @@ class Framer:
         yield from self.release()
         cause = "the rows from here on have no time, like totals under a table, and were skipped."
         self.warnings += (*(located(self._path, cause, line) for line in self._lines[:1]), *warnings)
-        self.warnings += (*self._take_warnings(), *(self._timeline.warnings() if self._timeline else ()))
+        self.warnings += (*self._take_warnings(), *(self.timeline.warnings() if self.timeline else ()))
         yield self._signal(self._held[:0, :-1])
 
     def _totals(self) -> int:

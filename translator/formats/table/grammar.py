@@ -12,6 +12,7 @@ from typing import Any
 from translator.formats.channels import distinct
 from translator.formats.table import cells
 from translator.formats.table.gloves import glove_cells
+from translator.formats.table.pattern import Pattern
 
 SPACES = " "  # any run of spaces and tabs
 NUMBER = r"[+-]?\d+(?:\.\d+)?"
@@ -20,7 +21,7 @@ WORD = re.compile(r"(?<![\w.])(?!(?i:nan|inf|ovf)\b)[^\W\d]\w*")
 COMMENT = re.compile(r'[ \t]*"?(?:#(?!N/A|NV\b|DIV/0|VALUE!|NUM!)|//|%)+')
 _CLOCK = rf"(?:{cells.DATE.pattern},?[T_ ] *)?\d\d?:\d\d:\d\d(?:[.:]\d+|,\d{{3}}(?=[\] ]))?(?: ?[AP]M|Z)?"
 # A bare number is a stamp only where the text after it is clearly not another cell.
-_TICKS = rf"\d+(?:\.\d+)?(?=\] *[^\s,;\[]| *(?:->|>|: )|[\t ]+{NUMBER}(?:, ?{NUMBER}){{2,}}\s*$)"
+_TICKS = rf"\d+(?:\.\d+)?(?=\] *[^\s,;\[]| *(?:->|>|: )|[\t ]+{NUMBER}(?:[,;] ?{NUMBER})+\s*$)"
 STAMP = rf"\s*+[\[(]? *+(?P<time>{_CLOCK}(?:[+-]\d\d:\d\d)?|{_TICKS})[\])]?\s*(?:->|[>:|,;]|- )?\s*"
 _NAME = r"[^\W\d][\w./^()%°\[\]]{0,40}+(?: [\w./^()%°\[\]]{1,40}+){0,3}?"
 _NOT_A_NAME = r"(?i:nan|inf|ovf)\b|(?<=\d )(?:g|m?V|deg|dps|m/s\S*|rad/s|uT|ms) |(?<=[:=])\w+ "
@@ -35,7 +36,7 @@ _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 class Grammar:
     separator: str = ","
     values: str = "plain"  # or `pairs`, `json`, `gloves`
-    pattern: re.Pattern[str] | None = None  # each group is a cell, but a last one named `values` holds many
+    pattern: Pattern | None = None  # each group is a cell, but a last one named `values` holds many
     keys: tuple[str, ...] = ()  # the names in pairs, JSON or gloves
     required: frozenset[str] = frozenset()  # the keys without which a line of pairs is cut short
     tag: re.Pattern[str] | None = None  # rows without it belong to another device
@@ -90,7 +91,7 @@ class Grammar:
         return [cell or "" for cell in row]
 
 
-def holds_many(pattern: re.Pattern[str]) -> bool:
+def holds_many(pattern: Pattern) -> bool:
     return pattern.groupindex.get("values", 1) == pattern.groups
 
 

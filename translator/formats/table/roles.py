@@ -28,8 +28,9 @@ from translator.signal import numbered_channels
 
 Values = NDArray[np.float64]
 _COUNTER_NAME = re.compile(
-    r"|#|unnamed: \d+|level_0|i|n|id|no\.?|nr\.?|idx|index|count(?:er)?"
-    r"|(?:row|frame|sample|packet|seq|sequence)s?[ _.]?(?:#|no\.?|nr|num|number|id|index|idx|count|counter)?",
+    r"|#|unnamed: \d+|level_0|i|n|id|no\.?|nr\.?|idx|index|count(?:er)?|cnt"
+    r"|(?:row|frame|sample|packet|pkt|seq|sequence)s?"
+    r"[ _.]?(?:#|no\.?|nr|num|number|id|index|idx|count|counter)?",
     re.IGNORECASE,
 )
 _SUB_FRAME = re.compile(r"sub[\W_]?frame", re.IGNORECASE)
@@ -55,7 +56,11 @@ def assign_roles(
         dialect, clocks = _one_rate(path, dialect, values, clocks, settings)
     clock = _best_clock(path, dialect, values, clocks, settings)
     rising = [index for index in dialect.positions if _rises_evenly(values[:, index])]
-    causes += [*_column_warnings(dialect, rising, labels), *filter(None, [clock.warning if clock else ""])]
+    expected_text = [*labels, 0] if settings.rows else labels  # a tag is no surprise
+    causes += [
+        *_column_warnings(dialect, rising, expected_text),
+        *filter(None, [clock.warning if clock else ""]),
+    ]
     may_wrap = any(values[-1, index] - values[0, index] == len(values) - 1 < 256 for index in rising)
     provisional = may_wrap or bool(clock and not clock.is_settled(len(values)))
     warnings = dialect.warnings + tuple(located(path, cause) for cause in causes)
@@ -100,17 +105,23 @@ def _sort_columns(
             positions.append(index)
     if any(columns[index].name for index in positions):
         return _sort_named(dialect, values, positions, clocks)
-    return _sort_unnamed(values, positions or counters, clocks, settings.legacy)
+    return _sort_unnamed(values, positions or counters, clocks, settings)
 
 
 def _sort_unnamed(
-    values: Values, positions: list[int], clocks: list[int], legacy: bool
+    values: Values, positions: list[int], clocks: list[int], settings: ReadSettings
 ) -> tuple[list[int], list[int], list[str]]:
-    unix = [i for i in positions if i and not legacy and is_unix_time(values[0, i]) and _runs(values[:, i])]
+    later = [] if settings.legacy else [index for index in positions if index]
+    unix = [index for index in later if is_unix_time(values[0, index]) and _runs(values[:, index])]
     positions, clocks = [index for index in positions if index not in unix], clocks + unix
-    if positions[:1] == [0] and _rises_alone(values[:, positions]):
+    after_tag = settings.rows not in (None, "*") and positions[:1] == [1] and not clocks
+    if (positions[:1] == [0] or after_tag) and _rises_alone(values[:, positions]):
         cause = "the first column rises steadily, so it was read as a clock, not as a channel."
-        return positions[1:], [*clocks, 0], [f"{cause} A header or `format.columns` would say which it is."]
+        return (
+            positions[1:],
+            [*clocks, positions[0]],
+            [f"{cause} A header or `format.columns` would say which it is."],
+        )
     return positions, clocks, []
 
 
@@ -228,6 +239,9 @@ def _is_clock(column: Column, ticks: Values) -> bool:
 
 def _runs(ticks: Values) -> bool:
     """Whether a column keeps rising, as no sensor's values do."""
+    count = int(np.isfinite(ticks).sum())
+    if 2 < count < len(ticks) and (np.diff(ticks[:count]) > 0).all():
+        return True  # a slower clock ends early, and may have few rows
     return bool((np.diff(ticks) > 0).sum() >= _EVIDENCE and _seldom_falls(ticks) and pace_of(ticks))
 
 
@@ -257,7 +271,8 @@ def _is_wrapping_counter(columns: Sequence[Column], counts: Values, index: int) 
     if len(counts) <= _EVIDENCE or 1 not in counts[1:4] - counts[:3]:
         return False
     steps, period = np.diff(counts), counts.max() + 1
-    any_period = _COUNTER_NAME.fullmatch(name) if name else index == 0 and period >= 8
+    is_finger = name.lower() == "index" and index > 0
+    any_period = _COUNTER_NAME.fullmatch(name) and not is_finger if name else index == 0 and period >= 8
     wraps = steps < 1 - period / 2
     counts_up = ((steps == 1) | wraps).mean() >= 0.85 > 2 * wraps.mean() > 0 and counts.min() <= 2
     return bool(counts_up and (any_period or period in _PERIODS))

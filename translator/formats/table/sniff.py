@@ -19,8 +19,10 @@ from translator.formats.table.clock import is_time_name
 from translator.formats.table.dialect import AmbiguousTable, Column, Dialect, Kind
 from translator.formats.table.grammar import COMMENT, NUMBER, WORD, Grammar, holds_many
 from translator.formats.table.header import HeaderSearch, misfit, stated_rate
+from translator.formats.table.pattern import TimedPattern
 from translator.formats.table.sniff_lines import (
     SOURCE,
+    check_one_number,
     check_one_shape,
     guess_grammar,
     sample_of,
@@ -36,9 +38,10 @@ _HOLDS_NUMBERS = re.compile(
     rf"0x[0-9a-fA-F]+|[\[(]?{NUMBER}(?:[,;|\s]+{NUMBER})+[\])]?|{NUMBER}(?:\*\w\w|-)|\({NUMBER}\)"
 )
 _WHOLE_ROW = re.compile(r"[+-]?\d{1,3}(?:,\d{3}){2,}")
+_SPACED_ROW = re.compile(r"[+-]?\d{1,3}(?: \d{3})+")
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
 # Empatica's files begin with a row of start times and a row of rates.
-_START_AND_RATE = re.compile(r"(1\d{9}\.0+)(?:, ?\1)*\n([1-9]\d{0,3}\.0+)(?:, ?\2)*")
+_START_AND_RATE = re.compile(r"(1\d{9}(?:\.0+)?)(?:, ?\1)*\n([1-9]\d{0,3}(?:\.0+)?)(?:, ?\2)*")
 
 
 def sniff(path: Path, head: Sequence[str], settings: ReadSettings) -> Dialect:
@@ -57,7 +60,7 @@ def sniff(path: Path, head: Sequence[str], settings: ReadSettings) -> Dialect:
     body = lines[dialect.first_row - 1 :]
     dialect = replace(dialect, columns=tuple(_final_columns(path, dialect, body, settings)))
     if not settings.legacy:
-        _check_no_numbers_lost(path, dialect.columns, rows, settings)
+        _check_no_numbers_lost(path, dialect, rows, body, settings)
     if not dialect.measured:
         raise _no_numbers(path, lines, settings)
     decimal, notes = (
@@ -91,7 +94,9 @@ def _grammar_and_rows(
     path: Path, lines: Sequence[str], settings: ReadSettings
 ) -> tuple[Grammar, list[list[str]]]:
     """The grammar, and the cells of some rows of the usual width."""
-    candidates = list(filter(re.compile(settings.pattern).search, lines)) if settings.pattern else lines
+    candidates = (
+        list(filter(TimedPattern(path, settings.pattern).search, lines)) if settings.pattern else lines
+    )
     if not (sample := sample_of(candidates)):
         raise _no_numbers(path, lines, settings)
     if len(sample[-1]) > 2 * MAX_CHANNELS:  # before any work that grows with the width
@@ -135,7 +140,8 @@ def _column(texts: Sequence[str], settings: ReadSettings) -> Column:
     matches = list(filter(None, map(_AFFIXED.fullmatch, texts)))
     for affixes, count in Counter((match[1], match[3]) for match in matches).most_common(1):
         steps = [float(b[2]) - float(a[2]) for a, b in pairwise(matches)]
-        varies = steps.count(0) < len(steps) / 2 and min(steps) < 0 < max(steps)
+        is_letter = len("".join(affixes)) == 1 and len(set(steps)) > 3  # `S512` in a slow, uneven movement
+        varies = steps.count(0) < len(steps) / 2 and (min(steps) < 0 < max(steps) or is_letter)
         is_punctuation = re.fullmatch(r"(?:\w+ ?[:=] ?|b'|\\[rn]|[^\w/-])+", "".join(affixes))
         is_unit = not affixes[0] and re.fullmatch(r" ?(?:m?V|g|deg|dps|°[CF]?|uT|k?ohms?)", affixes[1])
         may_be_sign = affixes in (("(", ")"), ("", "-"))  # as in accounting
@@ -216,10 +222,10 @@ def _as_labels(grammar: Grammar, body: Sequence[str], index: int, column: Column
 
 
 def _check_no_numbers_lost(
-    path: Path, columns: Sequence[Column], rows: Sequence[Sequence[str]], settings: ReadSettings
+    path: Path, dialect: Dialect, rows: Sequence[Sequence[str]], body: Sequence[str], settings: ReadSettings
 ) -> None:
     """Refuses a table whose values would be dropped as text, or merged as thousands."""
-    sample = [(c, texts[1:] or texts) for c, texts in zip(columns, zip(*rows, strict=True), strict=False)]
+    sample = list(zip(dialect.columns, zip(*(rows[1:] or rows), strict=True), strict=False))
     numeric = [texts for c, texts in sample if c.kind is Kind.NUMBERS and not is_time_name(c.name)]
     merged = not settings.decimal and all(map(_WHOLE_ROW.fullmatch, chain(*numeric)))
     suspects = numeric if merged else []
@@ -231,6 +237,24 @@ def _check_no_numbers_lost(
         cause = f"{cells.quoted(suspects[0][-1])} is one cell, but looks like several values or a coded one."
         advice = "Set `format.separator` or `format.pattern`, or name the column `-` in `format.columns`."
         raise AmbiguousTable.at(path, f"{cause} {advice}")
+    if not settings.decimal:
+        _check_last_cell(path, dialect, rows[-1], body)
+
+
+def _check_last_cell(path: Path, dialect: Dialect, row: Sequence[str], body: Sequence[str]) -> None:
+    """After a stamp or a tag, the only value of a line may be several: `499,615` or `499 615`."""
+    if dialect.header_line or len(dialect.measured) not in (1, 2):
+        return
+    index, grammar = dialect.measured[-1], dialect.grammar
+    texts = (grammar.cell(line, index) for line in body)
+    if _SPACED_ROW.fullmatch(row[index]):
+        if all(map(_SPACED_ROW.fullmatch, filter(cells.is_number, texts))):
+            advice = "Set `format.decimal` for one, or `format.separator` or `format.pattern` for several."
+            raise AmbiguousTable.at(path, f"{row[index]} may be one number or several. {advice}")
+    elif "," in row[index] and "," not in "".join(row[:index]):
+        is_closed_row = grammar.separator == ";" and index == 0 and ";" in body[0]
+        if grammar.separator.isspace() or is_closed_row:
+            check_one_number(path, list(texts), "without a header")
 
 
 def _decimal_mark(

@@ -26,6 +26,7 @@ from translator.formats.table.grammar import (
     holds_many,
     split,
 )
+from translator.formats.table.pattern import Pattern, TimedPattern
 
 SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)  # Excel's first line
 BANNER = re.compile(
@@ -40,7 +41,7 @@ _FRAMING = re.compile(
     r"""((?:b['"]|\$\w+,|[\[({<$!#@*&~>%/\s]|[^\W\d][\w ./()-]{0,40}+[:=](?!\w\w:)){1,12})"""
     r"""(?=[+-]?\.?\d|nan).*?((?:\*[0-9A-F]{2}|\\[rn]|[\])}>#*$!@&~'";,\s]){0,12})$"""
 )
-_ROW = re.compile(rf"{NUMBER}(?:(?:, ?| ){NUMBER}){{2,}}\s*")
+_ROW = re.compile(rf"{NUMBER}(?:(?:[,;] ?| ){NUMBER})+\s*")
 _TWO_INTEGERS = re.compile(r"[+-]?\d+,\d+")
 _ONLY_DECIMAL = re.compile(r"-0,\d+|[+-]?\d+,0\d+")  # two integers are never written like this
 _LABEL = re.compile(r"(?=.*[^\W\deE])[^,;|\t]*")
@@ -99,7 +100,7 @@ def _shape(line: str) -> tuple[object, ...]:
 
 def guess_grammar(path: Path, lines: Sequence[str], sample: Sequence[str], settings: ReadSettings) -> Grammar:
     if settings.pattern:
-        pattern: re.Pattern[str] | None = re.compile(settings.pattern)
+        pattern: Pattern | None = TimedPattern(path, settings.pattern)
     else:
         pattern = _STAMPED if _most(map(_STAMPED.match, sample)) else None
     grammar = Grammar(pattern=pattern, comma_is_decimal=settings.decimal == ",")
@@ -122,7 +123,7 @@ def _most(found: Iterable[object]) -> bool:
     return sum(1 if each else -1 for each in found) > 0
 
 
-def _inner(pattern: re.Pattern[str] | None, lines: Sequence[str]) -> Sequence[str]:
+def _inner(pattern: Pattern | None, lines: Sequence[str]) -> Sequence[str]:
     """The lines without their stamps and framing."""
     return [match.groups("")[-1] for match in map(pattern.search, lines) if match] if pattern else lines
 
@@ -154,7 +155,7 @@ def _envelope(
 ) -> re.Pattern[str] | None:
     """What most rows have before and after their values. `texts` are the rows without their stamps."""
     found = Counter(
-        (match[1].strip(), re.sub(r"\*\w\w", "*XX", match[2].strip(" \t,;")))  # a checksum varies
+        (match[1].strip(), re.sub(r"\*\w\w", "*XX", match[2].strip(" \t,")))  # a checksum varies
         for match in map(_FRAMING.match, texts)
         if match and match[1].strip()
     )
@@ -169,10 +170,17 @@ def _envelope(
 def _stamp_is_a_cell(sample: Sequence[str], texts: Sequence[str], settings: ReadSettings) -> bool:
     """Whether the separator after the stamp is also the one between the values."""
     separator = settings.separator or _likeliest_separator(sample)
-    if _most(_ROW.fullmatch(text) and ("," if "," in text else SPACES) != separator for text in texts):
+    if _most(_is_row(text) and next(mark for mark in ";, " if mark in text) != separator for text in texts):
         return False
     rows = (split(line, separator) for line in sample)
     return _most(len(row) > 1 and cells.is_value(row[0]) and row[1] not in ("->", ">") for row in rows)
+
+
+def _is_row(text: str) -> bool:
+    """`1,5` may be one number, but `1.5,2.5` and `1,5,7` are several."""
+    return bool(_ROW.fullmatch(text)) and (
+        not cells.is_number(text.strip()) or len(re.findall(NUMBER, text)) > 2
+    )
 
 
 def _separator(path: Path, lines: Sequence[str], sample: Sequence[str], settings: ReadSettings) -> str:
@@ -189,19 +197,25 @@ def _separator(path: Path, lines: Sequence[str], sample: Sequence[str], settings
 
 
 def _is_one_column(path: Path, texts: Sequence[str], settings: ReadSettings) -> bool:
-    """It has one name. A spreadsheet writes one decimal, or leaves out the zeros at the end."""
+    """Whether the lines have one name above them."""
     above = list(takewhile(lambda text: not cells.is_number(text), texts))
     if not above or "," in above[-1] or (BANNER.search(above[-1]) and not settings.legacy):
         return False
-    digits = [text.partition(",")[2] for text in filter(_TWO_INTEGERS.fullmatch, texts)]
+    if not settings.legacy:
+        check_one_number(path, texts[len(above) :], f"under the one name {cells.quoted(above[-1])}")
+    return True
+
+
+def check_one_number(path: Path, texts: Sequence[str], where: str) -> None:
+    """Refuses cells such as `499,615`, unless their digits show a decimal comma."""
+    pairs = list(filter(_TWO_INTEGERS.fullmatch, texts))
+    digits = [text.partition(",")[2] for text in pairs]
     lengths = set(map(len, digits))
+    # A spreadsheet writes one decimal, or leaves out the zeros at the end.
     trimmed = len(lengths) > 1 and not any(text.endswith("0") for text in digits)
-    if settings.legacy or trimmed or lengths == {1} or any(map(_ONLY_DECIMAL.fullmatch, texts)):
-        return True
-    cause = f"under the one name {cells.quoted(above[-1])}, {texts[len(above)]} may be one number or two."
-    raise AmbiguousTable.at(
-        path, f"{cause} Set `format.decimal: ','` for one, or `format.separator: ','` for two."
-    )
+    if pairs and not (trimmed or lengths == {1} or any(map(_ONLY_DECIMAL.fullmatch, pairs))):
+        advice = "Set `format.decimal: ','` for one, or `format.separator: ','` for two."
+        raise AmbiguousTable.at(path, f"{where}, {pairs[0]} may be one number or two. {advice}")
 
 
 def _likeliest_separator(sample: Sequence[str]) -> str:
