@@ -66,6 +66,24 @@ def test_the_model_remembers_the_format_and_decodes_with_it(model, tagged, trans
     assert (outcome.code, len(outcome.out.splitlines()), "1252" in outcome.err) == (0, 30, False)
 
 
+def test_decode_can_overrule_the_format_that_inspect_shows(model, tagged, translate):
+    take, other = tagged.parent / "t0.csv", tagged.parent / "other.csv"
+    other.write_text(take.read_text().replace("flex", "left"))
+    assert (
+        json.loads(translate("inspect", model, "--json").out)["streams"]["glove"]["format"]["rows"] == "flex"
+    )
+
+    def decode(path, *options):
+        return translate("decode", path, "--model", model, *options)
+
+    assert decode(other).code == 2
+    for key in ("format.rows", "streams.glove.format.rows"):
+        outcome = decode(other, "--set", f"{key}=left")
+        assert (outcome.code, outcome.out) == (0, decode(take).out)
+    assert "no stream emg" in decode(take, "--set", "streams.emg.format.skip=1").err
+    assert "expected a key of format" in decode(take, "--set", "rate=5").err
+
+
 def test_adapting_and_verifying_read_with_it(model, tagged):
     manifest, expected = tagged.parent / "manifest.csv", np.load(tagged.parent / "t0.npy")
     adapted, rows = read_rows(Model.open(model), manifest)

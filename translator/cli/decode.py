@@ -44,6 +44,12 @@ def command(
     rate: Annotated[
         list[str] | None, typer.Option(metavar="NAME=HZ", help="The rate of files that state none.")
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="format.KEY=VALUE", help="Overrule the model's `format` for these files."
+        ),
+    ] = None,
     hand: Annotated[Literal["left", "right"] | None, typer.Option(help="The signer's dominant hand.")] = None,
     output: Annotated[
         Literal["txt", "tsv", "json", "srt", "vtt", "eaf"],
@@ -78,10 +84,11 @@ def command(
     }
     chosen = choose_model(model, inputs)
 
-    from translator.recognizer.recognizer import load
+    from translator.cli.format_overrides import open_with_formats
+    from translator.recognizer.recognizer import Recognizer
 
-    recognizer = load(
-        chosen,
+    recognizer = Recognizer(
+        open_with_formats(chosen, assignments or ()),
         beam=beam,
         nbest=nbest,
         lexicon=lexicon,

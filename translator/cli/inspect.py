@@ -77,9 +77,7 @@ def command(
     if kind == "device":
         facts = _device(given, table, plot)
     elif kind == "model":
-        from translator.modelfile import read_model
-
-        facts = read_model(path).summary()
+        facts = _model(path)
     elif kind == "manifest":
         settings = recipe_settings(path, assignments) if is_recipe(path) else parse_settings(assignments)
         facts = _manifest(settings.manifest or path, settings, plot)
@@ -259,6 +257,17 @@ def _panels(check: CorpusCheck) -> list[Panel]:
     return list({panel.title: panel for panel in panels}.values())
 
 
+def _model(path: Path) -> dict[str, Any]:
+    from translator.modelfile import read_model
+
+    facts = (model := read_model(path)).summary()
+    for name, stream in facts["streams"].items():
+        stated = model.parts["recipe"]["streams"][name].get("format") or {}
+        if format := {key: value for key, value in stated.items() if key != "trained_on"}:
+            stream["format"] = format
+    return facts
+
+
 def _panel(check: CorpusCheck, row: Utterance, stream: str, survey: Survey) -> Panel:
     from translator.corpora.checks.findings import is_cut
     from translator.corpora.checks.plots import Panel
@@ -307,7 +316,7 @@ def _in_use(layout: Mapping[str, Any]) -> dict[str, Any]:
     """Marks and patterns are quoted. Only --json spells out the long expression for a time stamp."""
     from translator.formats.table.grammar import STAMP
 
-    shown = {key: value for key, value in layout.items() if value}
+    shown = {key: value for key, value in layout.items() if value or key == "max_gap"}
     for key in shown.keys() & {"separator", "decimal", "pattern"}:
         shown[key] = "tab" if shown[key] == "\t" else f"'{shown[key]}'".replace(STAMP, "<stamp>")
     return shown

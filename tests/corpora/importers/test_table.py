@@ -169,3 +169,9 @@ def test_a_table_that_cannot_be_cut_is_refused(translate, prepared, header, opti
     outcome = translate("prepare", "table", "t.csv", "--out", "m.csv", *options)
     assert (outcome.code, message in outcome.err) == (2, True)
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"t.csv": before}
+
+
+def test_the_marks_that_separate_the_takes_get_no_warning(translate, shared, tmp_path):
+    table = shared / "formats/captures/comment_labelled_takes.csv"
+    outcome = translate("prepare", "table", table, "--rate", 50, "--out", tmp_path / "m.csv")
+    assert (outcome.code, "warning" in outcome.err) == (0, False)

@@ -82,9 +82,10 @@ def _fields_at(cells: dict[str, Cells], frame: int) -> Fields:
 
 
 def _warnings(signal: Signal, takes: Sequence[Take]) -> list[str]:
-    """Time that is missing only between takes is no fault, so the warning about such gaps is left out."""
+    """Marks between takes, and time that is missing only between takes, are no faults here."""
     has_gaps = any(np.isnan(take.signal.values).all(axis=1).any() for take in takes)
-    return [warning for warning in signal.warnings if has_gaps or "max_gap" not in warning]
+    faults = (warning for warning in signal.warnings if "`translate prepare table`" not in warning)
+    return [warning for warning in faults if has_gaps or "max_gap" not in warning]
 
 
 def _read(path: Path, options: Options) -> tuple[Table, dict[str, str]]:
