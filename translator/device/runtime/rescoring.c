@@ -5,8 +5,9 @@
 
 /* Below any real log-likelihood, but finite, so that the decoder can still rank such candidates. */
 #define IMPOSSIBLE_SCORE -1e4f
-#define PRUNING_MARGIN                                                                                       \
-    12.0f                 /* this far behind the best, a candidate neither wins nor changes the confidence */
+/* This far behind the best, a candidate cannot win, and keeps an upper bound as its score. In float32 that
+ * does not change the confidence. In int8, where instructions count, it may lower it a little. */
+#define PRUNING_MARGIN(model) ((model)->int8 ? 5.0f : 12.0f)
 #define NEGLIGIBLE -17.0f /* a term this far below another is lost in a float's rounding */
 #define ROUNDING 1e-3f    /* added to a probability that serves as an upper bound */
 
@@ -19,6 +20,7 @@ static uint16_t *lattice_tokens(float *paths, uint32_t length) {
 
 void sign_rescoring_open(rescoring *self, const sign_model *model, arena *memory) {
     self->candidates = TAKE(memory, hypothesis, 2 * model->beam + 1);
+    self->divergences = TAKE(memory, divergence, 2 * model->beam + 1);
     self->state = TAKE(memory, float, decoder_state_floats(model, decoder_capacity(model)));
 }
 
@@ -77,18 +79,35 @@ static float bonus_of(const segment *source, const hypotheses *found, token_sequ
     return bonus + sign_scorer_finish(found->model, context);
 }
 
-/* Adds the decoder's part to the score, token by token, until that falls below `least`. */
+static divergence divergence_of(const hypotheses *found, token_sequence text, const uint16_t *leader,
+                                uint32_t length) {
+    divergence first = {text.length, BLANK};
+    for (uint32_t node = text.node, position = text.length; position--; node = found->nodes[node].parent) {
+        uint16_t token = found->nodes[node].token;
+        if (position >= length || token != leader[position]) first = (divergence){(uint16_t)position, token};
+    }
+    return first;
+}
+
+/* Adds the decoder's part to the score, token by token, until that falls below `least`. The next `followers`
+ * candidates get, at no cost, their likelihood up to their first other token, which bounds the whole. */
 static void add_decoder(rescoring *self, sentence_decoder *decoder, hypotheses *found, hypothesis *each,
-                        float least) {
+                        uint32_t followers, float least) {
     uint16_t *tokens = decoder->cross.source->tokens;
     float weight = 1 - found->model->ctc_weight;
     sign_sequence_tokens(found, each->text, tokens);
+    for (uint32_t j = 0; j < followers; j++)
+        self->divergences[j] = divergence_of(found, each[1 + j].text, tokens, each->text.length);
+    each->likelihood = 0;
     for (uint32_t i = 0; i <= each->text.length && each->score >= least && weight > 0; i++) {
         if (i == decoder_capacity(found->model)) {
             found->cut = 1;
             return;
         }
         const float *log_probs = sign_decoder_step(decoder, self->state, i ? tokens[i - 1] : BLANK, i);
+        for (uint32_t j = 0; j < followers; j++)
+            if (self->divergences[j].position == i)
+                each[1 + j].likelihood = each->likelihood + log_probs[self->divergences[j].token];
         float log_prob = log_probs[i < each->text.length ? tokens[i] : BLANK];
         each->likelihood += log_prob;
         each->score += weight * log_prob;
@@ -121,9 +140,13 @@ nbest sign_rescore(rescoring *self, sentence_decoder *decoder, hypotheses *found
     for (uint32_t i = 0; i < count; i++) {
         hypothesis *each = candidates + i;
         ctc_left -= expf(each->score);
-        each->score =
-            weight * each->score + (1 - weight) * each->likelihood + bonus_of(source, found, each->text);
-        if (i >= found->by_decoder.count) add_decoder(self, decoder, found, each, best - PRUNING_MARGIN);
+        each->score = weight * each->score + bonus_of(source, found, each->text);
+        /* The likelihood is exact for the decoder's own candidates, and otherwise an upper bound so far. */
+        float bound = each->score + (1 - weight) * each->likelihood,
+              least = best - PRUNING_MARGIN(found->model);
+        uint32_t followers = i == found->by_decoder.count ? count - i - 1 : 0;
+        if (i < found->by_decoder.count || bound < least) each->score = bound;
+        else add_decoder(self, decoder, found, each, followers, least);
         if (each->score > best) {
             best = each->score;
             decoder_left = 1 + ROUNDING - expf(each->likelihood);

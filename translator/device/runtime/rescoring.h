@@ -5,10 +5,16 @@
 #include "decoder.h"
 #include "hypotheses.h"
 
+/* Where a candidate first differs from the leader, the first that the decoder scores. */
 typedef struct {
-    hypothesis *candidates; /* two beams and one */
-    float *state;           /* the decoder's */
-    float *lattices;        /* CTC's, of as many candidates as fit, and of the longest alone */
+    uint16_t position, token;
+} divergence;
+
+typedef struct {
+    hypothesis *candidates;  /* two beams and one */
+    divergence *divergences; /* for each */
+    float *state;            /* the decoder's */
+    float *lattices;         /* CTC's, of as many candidates as fit, and of the longest alone */
     uint32_t lattice_floats;
     int certain; /* no text outside the candidates could have a higher score, the scorers' part aside */
 } rescoring;
