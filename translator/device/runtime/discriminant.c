@@ -47,11 +47,13 @@ static const float *table_row(discriminant *self, const sign_model *model, const
 }
 
 static void load_series(feature_series *series, const utterance *source, uint32_t frames, uint32_t feature) {
-    float *x = series->centred, sum = 0;
-    for (uint32_t t = 0; t < frames; t++) sum += x[t] = or_zero(utterance_features(source, t)[feature]);
+    /* From the first value, so that a constant is centred to exactly zero and correlates with nothing. */
+    float *x = series->centred, first = or_zero(utterance_features(source, 0)[feature]), sum = 0;
+    for (uint32_t t = 0; t < frames; t++) x[t] = or_zero(utterance_features(source, t)[feature]);
     for (uint32_t t = 1; t < frames; t++) series->steps[t - 1] = (x[t] - x[t - 1]) / (float)frames;
-    series->mean = sum / (float)frames;
-    for (uint32_t t = 0; t < frames; t++) x[t] -= series->mean;
+    for (uint32_t t = 0; t < frames; t++) sum += x[t] -= first;
+    series->mean = first + sum / (float)frames;
+    for (uint32_t t = 0; t < frames; t++) x[t] -= sum / (float)frames;
 }
 
 static float cosine_similarity(const float *a, const float *b, uint32_t count) {
