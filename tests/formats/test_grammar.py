@@ -255,8 +255,9 @@ def test_a_row_of_start_times_and_one_of_rates_need_no_decimals(table):
     assert (signal.rate, signal.values.tolist()) == (64, VALUES)
 
 
-def test_a_slower_clock_with_few_rows_is_a_second_rate(tmp_path):
-    rows = (f"{n / 2000},{n % 7},{n / 100},{n % 3}" if n < 4 else f"{n / 2000},{n % 7},," for n in range(80))
+@pytest.mark.parametrize("padding", [",,", ""])
+def test_a_slower_clock_with_few_rows_is_a_second_rate(tmp_path, padding):
+    rows = (f"{n / 2000},{n % 7}" + (f",{n / 100},{n % 3}" if n < 4 else padding) for n in range(80))
     (tmp_path / "a.csv").write_text("\n".join(["X[s],emg,X[s],acc", *rows, ""]))
     with pytest.raises(InputError, match=r"different rates \(2000 Hz: emg; 100 Hz: acc\)"):
         read(tmp_path / "a.csv")

@@ -18,6 +18,7 @@ from translator.format_settings import ReadSettings
 from translator.formats.encoding import CUT_NUMBER, Batch
 from translator.formats.table import cells
 from translator.formats.table.cells import Mark
+from translator.formats.table.clock import hints_at_time, is_time_name
 from translator.formats.table.damage import Damage
 from translator.formats.table.dialect import Boundary, Column, Dialect, Kind
 from translator.formats.table.fixed_point import parse_fixed_point
@@ -78,6 +79,10 @@ class _RowParser:
         self._measured = dialect.measured
         # Slower columns may end early, and notes at the end of a row may be left out.
         self._needed = max((index + 1 for index in self._measured if not columns[index].rate), default=1)
+        has_clock = is_time_name(first := columns[0].name) or hints_at_time(first)
+        self._next_clocks = {
+            index for index in self._measured if has_clock and columns[index].name == first
+        } - {0}
         self._names = [column.name for column in columns if column.name and dialect.header_line]
         self._last_blank = 0
 
@@ -175,7 +180,7 @@ class _RowParser:
 
     def _values(self, number: int, row: list[str]) -> list[float] | None:
         width = len(self._converters)
-        if len(row) < self._needed or any(row[width:]):
+        if (len(row) < self._needed and len(row) not in self._next_clocks) or any(row[width:]):
             return None
         row = row + [""] * (width - len(row))
         try:
