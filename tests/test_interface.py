@@ -24,7 +24,7 @@ OPTIONS = {
     "score": "--json --report --against --ignore-punctuation --ignore-case --subset",
     "evaluate": "--data --out --set --fold --jobs --overwrite --seeds --learning-curves",
     "compare": "--json --report",
-    "adapt": "--out --model --ignore-texts --overwrite",
+    "adapt": "--out --model --ignore-texts --add-signs --overwrite",
     "tune": "--data --out --set --trials --overwrite",
     "export": (
         f"--target --out --model --int8 --verify --beam --lexicon --lm --hotwords --baud {WEIGHT_OPTIONS}"
@@ -70,7 +70,7 @@ PARAMETERS = {
     "score": ("references hypotheses signers", "ignore_punctuation ignore_case"),
     "train": ("recipe", "data out overrides init resume overwrite takes"),
     "evaluate": ("recipe", "takes data out overrides fold jobs seeds learning_curves overwrite"),
-    "adapt": ("takes", "model out ignore_texts overwrite"),
+    "adapt": ("takes", "model out ignore_texts add_signs overwrite"),
     "export": ("model", f"target out int8 verify baud beam lexicon lm hotwords {WEIGHTS}"),
     "register_encoder": ("name build", ""),
     "Recognizer.log_probs": ("source", "streams offsets rates hand"),

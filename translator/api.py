@@ -102,14 +102,22 @@ def evaluate(
 
 
 def adapt(
-    takes: Takes | File, *, model: File, out: File, ignore_texts: bool = False, overwrite: bool = False
+    takes: Takes | File,
+    *,
+    model: File,
+    out: File,
+    ignore_texts: bool = False,
+    add_signs: bool = False,
+    overwrite: bool = False,
 ) -> AdaptationResult:
     """Fits a model to one signer's takes, or to the rows of a manifest, and writes it to a new file."""
     from translator.experiments import adaptation
 
     source, target = model_in(as_path("`model`", model)), as_path("`out`", out)
     with shown_in_notebook(), _as_file(takes, source) as manifest:
-        outcome = adaptation.adapt(source, manifest, target, use_texts=not ignore_texts, overwrite=overwrite)
+        outcome = adaptation.adapt(
+            source, manifest, target, use_texts=not ignore_texts, overwrite=overwrite, add_signs=add_signs
+        )
     if outcome.harmful:
         _log.warning("Adapting added errors. Keep using %s, or adapt on more takes.", source)
     results = {
@@ -118,6 +126,8 @@ def adapt(
         "utterances": outcome.measured,
         "seen_in_training": outcome.seen_in_training,
         "harmful": outcome.harmful,
+        "findings": list(outcome.findings),
+        "added": list(outcome.added),
         "simulated": outcome.simulated,
     }
     return AdaptationResult(target, results)

@@ -56,7 +56,12 @@ def test_a_few_labelled_utterances_mend_a_new_wearing(translate, lab_run, newcom
     assert wer(lab_run.model, glove, worn_otherwise) > 0.3
     assert wer(out, glove, worn_otherwise) < 0.05
     assert lab_run.model.read_bytes() == old
-    assert read_model(out).summary()["adaptations"] == [{"utterances": 16, "texts": True}]
+    (step,) = read_model(out).summary()["adaptations"]
+    assert (step["utterances"], step["texts"]) == (16, True)
+    signal = glove("one two")
+    assert (
+        translator.load(out).transcribe(replace(signal, values=worn_otherwise(signal.values))).warnings == ()
+    )
 
 
 def test_adapting_again_keeps_the_signs_that_the_new_data_lacks(
@@ -211,3 +216,37 @@ def test_rest_is_not_adapted_on_alone_when_all_signs_are_unknown(translate, lab,
     out = tmp_path / "mine.safetensors"
     outcome = translate("adapt", tmp_path / "manifest.csv", "--model", lab_run.model, "--out", out)
     assert (outcome.code, "only rest is left" in outcome.err, out.exists()) == (2, True, False)
+
+
+def test_a_sign_is_added_without_the_old_corpus(translate, lab_run, newcomer, glove, tmp_path):
+    """The new sign is the motion of `two` in other channels. No old sign is in the manifest."""
+
+    def wave(values):
+        return 500 + np.roll(values - 500, 2, axis=1)
+
+    manifest, out = newcomer(["two"] * 6, ["wave"] * 6, wave), tmp_path / "more.safetensors"
+    command = ["adapt", manifest, "--model", lab_run.model, "--out", out]
+    assert "give --add-signs" in translate(*command).err
+    assert "needs the rows' texts" in translate(*command, "--add-signs", "--ignore-texts").err
+    outcome = translate(*command, "--add-signs")
+    assert (outcome.code, "Added: wave\n" in outcome.out) == (0, True)
+    recognizer, signal = translator.load(out), glove("two")
+    assert recognizer.tokens == (*translator.load(lab_run.model).tokens, "wave")
+    (segment,) = recognizer.transcribe(replace(signal, values=wave(signal.values))).segments
+    assert (segment.text, segment.unknown) == ("wave", False)
+    assert wer(out, glove, lambda values: values) < 0.05
+
+
+def test_confidence_is_fitted_again_on_takes_that_were_not_fitted(lab_run, newcomer, tmp_path, monkeypatch):
+    """The weights stay as they are, and the model reads every word of this signer wrongly."""
+    fitted = []
+    monkeypatch.setattr(
+        "translator.experiments.adaptation._fitted", lambda model, rows, *_: fitted.append(len(rows)) or model
+    )
+    manifest = newcomer(["one two one"] * 20, ["three four three"] * 20, lambda values: values)
+    adapted = translator.adapt(manifest, model=lab_run.model, out=tmp_path / "new.safetensors")
+    old, new = (
+        translator.load(m).transcribe(tmp_path / "n0.csv").segments[0] for m in (lab_run.model, adapted)
+    )
+    assert fitted == [16, 20]
+    assert old.confidence > 0.8 > 0.4 > new.confidence

@@ -85,7 +85,7 @@ def test_the_best_path_through_the_log_probabilities_spells_the_text(lab_run, gl
 
 
 FAULTS = {
-    "other units": (lambda values: values * [1, 1, 1, 9.81, 1, 1], "far from the training data in acc_x"),
+    "other units": (lambda values: values * [1, 1, 1, 9.81, 1, 1], "acc_x, acc_y, acc_z: much larger than"),
     "dead": (lambda values: np.where(np.arange(6) == 1, 500, values), "next to no change in index"),
     "swapped": (lambda values: values[:, [2, 1, 0, 3, 4, 5]], "thumb"),
 }

@@ -26,6 +26,9 @@ def command(
             "--ignore-texts", help="Adapt by self-training, and use the texts only to measure the result."
         ),
     ] = False,
+    add_signs: Annotated[
+        bool, typer.Option("--add-signs", help="Also learn the words or labels that the model lacks.")
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the --out file if it exists.")
     ] = False,
@@ -35,7 +38,9 @@ def command(
 
     from translator.experiments.adaptation import adapt
 
-    outcome = adapt(chosen, manifest, out, use_texts=not ignore_texts, overwrite=overwrite)
+    outcome = adapt(
+        chosen, manifest, out, use_texts=not ignore_texts, overwrite=overwrite, add_signs=add_signs
+    )
     simulated = " simulated" if outcome.simulated else ""
     which = "were not fitted"
     if outcome.seen_in_training:
@@ -43,6 +48,10 @@ def command(
     print(f"On {outcome.measured}{simulated} utterances that {which}:")
     print(f"before  {_describe(outcome.before)}")
     print(f"after   {_describe(outcome.after)}")
+    for finding in outcome.findings:
+        print(f"Corrected in {finding}")
+    if outcome.added:
+        print(f"Added: {', '.join(outcome.added)}")
     print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")
     if outcome.harmful:
         _log.warning("Adapting did harm: it added errors. Keep using %s, or adapt on more.", chosen)

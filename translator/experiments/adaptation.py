@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,25 @@ import numpy as np
 from translator.corpora.folds import task_rows
 from translator.corpora.manifest.reader import Manifest, Utterance
 from translator.errors import InputError, located
-from translator.experiments.adaptation_rows import read_rows, select_rows, split_rows
+from translator.experiments.adaptation_rows import FEWEST, check_new_signs, read_rows, select_rows, split_rows
+from translator.features.extraction import extract
 from translator.features.specification import Frames
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
 from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
 from translator.storage import check_way_to
-from translator.training.adaptation import adapt_model
+from translator.training.adaptation import adapt_model, calibrated_on
 from translator.training.leakage import seen_in_training, with_training_rows
-from translator.training.reading import read_frames
+from translator.training.new_signs import learn_signs, missing_signs
+from translator.training.reading import load_row, read_frames
 from translator.training.tasks import task_of
+from translator.training.wearing_search import Wearing, find_wearing
 from translator.transcript import text_of
 
 _log = logging.getLogger(__name__)
 _HELD_OUT = 0.2
+_MOST_CHECKED = 40  # fitted rows, in the check for harm
 
 
 @dataclass(frozen=True)
@@ -54,29 +58,34 @@ class Adaptation:
     harmful: bool  # on the measured utterances, or once refitted, on all
     refitted: bool = False  # the measured utterances were added afterwards
     simulated: bool = False
+    findings: tuple[str, ...] = ()  # about the wearing
+    added: tuple[str, ...] = ()  # the new signs
 
 
-def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overwrite: bool) -> Adaptation:
+def adapt(
+    model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overwrite: bool, add_signs: bool = False
+) -> Adaptation:
     """Rows that the manifest marks `test` or `valid` are only measured on.
 
-    Without such rows a fifth is held out for the measurement, and the file is then fitted to all.
-    Rows that the model has learnt from before are not measured on, while there are others.
+    A fifth of the others is held out at first, for the confidence and, without such rows, for the
+    measurement. The file is then fitted to all. Rows that the model has learnt from before are not measured
+    on, while there are others.
     """
     check_target(model_path, out, overwrite)
     original = Model.open(model_path)
     model, rows = read_rows(original, manifest)
     frames = dict(zip((row.id for row in rows), _frames(model, manifest, rows), strict=True))
     labelled = any(row.text for row in rows)
+    if add_signs:
+        check_new_signs(model, manifest, rows, use_texts and labelled)
     rows = select_rows(model, manifest, rows, frames, use_texts)
     use_texts = use_texts and labelled
-    fitting, held = split_rows(model, manifest, rows, use_texts)
-    adapter = _Adapter(model, frames, labelled, use_texts, {row.id for row in seen_in_training(model, rows)})
-    if held:
-        new, outcome = adapter.fit_and_measure(fitting, held)
-    else:
-        new, outcome = adapter.measure_and_refit(_shuffled(fitting, model.recipe.seed))
+    fitting, held = split_rows(model, manifest, rows, use_texts, add_signs)
+    adapter = _Adapter(model, labelled, use_texts, {row.id for row in seen_in_training(model, rows)})
+    new, outcome = adapter.fit_and_measure(_shuffled(fitting, model.recipe.seed), held)
     simulated = any(row.simulated for row in rows)
-    step = {"utterances": len(fitting), "texts": use_texts}
+    step: dict[str, Any] = {"utterances": len(fitting), "texts": use_texts}
+    step |= {key: list(found) for key in ("findings", "added") if (found := getattr(outcome, key))}
     provenance = {
         **model.provenance,
         "simulated": simulated or model.provenance.get("simulated", False),
@@ -89,38 +98,69 @@ def adapt(model_path: Path, manifest: Path, out: Path, *, use_texts: bool, overw
 @dataclass(frozen=True)
 class _Adapter:
     model: Model
-    frames: Mapping[str, Frames]  # by the row's id
     labelled: bool  # the rows have texts to measure on
     use_texts: bool
     known: set[str]  # the rows that the model was trained on
 
     def fit_and_measure(
-        self, fitting: Sequence[Utterance], held: Sequence[Utterance]
+        self, rows: Sequence[Utterance], held: Sequence[Utterance]
     ) -> tuple[Model, Adaptation]:
-        new, held = self._fit(fitting), _measurable(held, self.known, self.labelled)
-        before, after = self._measure(self.model, held), self._measure(new, held)
-        seen = any(row.id in self.known for row in held)
-        return new, Adaptation(len(fitting), len(held), before, after, seen, after.worse_than(before))
+        """On the `held` rows if there are any, and else on the spare ones, before those are fitted too."""
+        spare = self._spare(rows) if self.use_texts or not held else []
+        first = [row for row in rows if row not in spare]
+        wearing = self._wearing(first)
+        new = tried = self._fit(wearing.model, first)
+        if spare and self.use_texts:
+            new = self._fit(calibrated_on(tried, _extracted(tried, spare), spare), rows)
+        elif spare:
+            new = self._fit(wearing.model, rows)
+        measured = _measurable(held, self.known, self.labelled) if held else spare
+        before, after = self._measure(self.model, measured), self._measure(new if held else tried, measured)
+        return new, Adaptation(
+            fitted=len(rows),
+            measured=len(measured),
+            before=before,
+            after=after,
+            seen_in_training=any(row.id in self.known for row in measured),
+            harmful=after.worse_than(before) or (not held and self._harms(new, rows)),
+            refitted=not held,
+            findings=wearing.findings,
+            added=tuple(missing_signs(self.model, rows) if self.use_texts else ()),
+        )
 
-    def measure_and_refit(self, rows: Sequence[Utterance]) -> tuple[Model, Adaptation]:
-        candidates = _measurable(rows, self.known, self.labelled)
-        held = candidates[: min(round(_HELD_OUT * len(rows)), max(1, len(candidates) // 2))]
-        held_ids = {row.id for row in held}
-        _, outcome = self.fit_and_measure([row for row in rows if row.id not in held_ids], held)
-        new, harmful = self._fit(rows), outcome.harmful
-        if self.labelled and not harmful:
-            with_text = [row for row in rows if row.text is not None]
-            harmful = self._measure(new, with_text).worse_than(self._measure(self.model, with_text))
-        return new, replace(outcome, fitted=len(rows), refitted=True, harmful=harmful)
+    def _spare(self, rows: Sequence[Utterance]) -> list[Utterance]:
+        """No row is taken that would leave a new sign without any take."""
+        candidates = _measurable(rows, self.known, self.labelled) if len(rows) >= FEWEST else []
+        spare = candidates[: min(round(_HELD_OUT * len(rows)), max(1, len(candidates) // 2))]
+        if not self.use_texts:
+            return spare
+        taught = set(missing_signs(self.model, [row for row in rows if row not in spare]))
+        return [row for row in spare if taught.issuperset(missing_signs(self.model, [row]))]
 
-    def _fit(self, rows: Sequence[Utterance]) -> Model:
+    def _wearing(self, rows: Sequence[Utterance]) -> Wearing:
+        """New signs would look like a wrong wearing."""
+        if self.use_texts:
+            rows = [row for row in rows if not missing_signs(self.model, [row])]
+        recordings = [load_row(self.model.recipe, row) for row in rows]
+        return find_wearing(self.model, recordings, rows if self.use_texts else None)
+
+    def _fit(self, model: Model, rows: Sequence[Utterance]) -> Model:
         _log.info(
             "Adapting on %d utterances, %s their texts.", len(rows), "with" if self.use_texts else "without"
         )
-        return _fitted(self.model, rows, [self.frames[row.id] for row in rows], self.use_texts)
+        if self.use_texts and missing_signs(self.model, rows):
+            return learn_signs(model, _extracted(model, rows), rows)
+        return _fitted(model, rows, _extracted(model, rows), self.use_texts)
+
+    def _harms(self, new: Model, rows: Sequence[Utterance]) -> bool:
+        """Whether it reads even the rows that it was fitted to worse than the old model does."""
+        with_text = [row for row in rows if row.text is not None][:_MOST_CHECKED]
+        return self.labelled and self._measure(new, with_text).worse_than(
+            self._measure(self.model, with_text)
+        )
 
     def _measure(self, model: Model, rows: Sequence[Utterance]) -> Measure:
-        return _measure(model, [self.frames[row.id] for row in rows], rows if self.labelled else None)
+        return _measure(model, _extracted(model, rows), rows if self.labelled else None)
 
 
 def adaptation_curve(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[dict[str, Any]]:
@@ -180,6 +220,11 @@ def _frames(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Fra
     return read_frames(
         model.recipe.but(manifest=manifest), model.pipeline, rows, task_of(model.recipe).longest_row
     )
+
+
+def _extracted(model: Model, rows: Sequence[Utterance]) -> list[Frames]:
+    """For rows that `_frames` has checked and warned of. A correction of the wearing changes their frames."""
+    return [extract(model.pipeline, load_row(model.recipe, row))[0] for row in rows]
 
 
 def _shuffled(rows: Sequence[Utterance], seed: int) -> list[Utterance]:

@@ -18,7 +18,7 @@ from translator.formats.reader import read_chunks, read_labels
 from translator.recipe import ProtocolSettings
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
-from translator.training.tasks import task_of
+from translator.training.new_signs import missing_signs
 
 _log = logging.getLogger(__name__)
 FEWEST = 5
@@ -56,13 +56,25 @@ def select_rows(
     return rows
 
 
+def check_new_signs(model: Model, manifest: Path, rows: Sequence[Utterance], has_texts: bool) -> None:
+    if not has_texts:
+        raise InputError.at(manifest, "--add-signs needs the rows' texts: they name the new signs.")
+    if not missing_signs(model, [row for row in rows if row.split not in ("valid", "test")]):
+        _log.warning("%s", located(manifest, "the model can already write every text, so no sign is added."))
+    elif not model.rehearsal:
+        _log.warning(
+            "This model keeps no takes of its old signs: it is from release 0.1, or `model.exemplars` "
+            "was 0. It may forget each old sign that the manifest lacks, so record those too."
+        )
+
+
 def split_rows(
-    model: Model, manifest: Path, rows: Sequence[Utterance], use_texts: bool
+    model: Model, manifest: Path, rows: Sequence[Utterance], use_texts: bool, add_signs: bool
 ) -> tuple[list[Utterance], list[Utterance]]:
     """The rows to fit, and those that the manifest holds out."""
     held = [row for row in rows if row.split in ("valid", "test")]
     fitting = [row for row in rows if row.split not in ("valid", "test")]
-    if use_texts:
+    if use_texts and not add_signs:
         fitting = _spellable(model, manifest, fitting)
         if fitting and not any(row.text for row in fitting):
             raise InputError.at(manifest, "only rest is left to adapt on. Add signs that the model knows.")
@@ -135,9 +147,8 @@ def _without_rest(manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
 
 
 def _spellable(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[Utterance]:
-    words = dict.fromkeys(word for row in rows for word in task_of(model.recipe).vocabulary(row.text or ""))
     kept = [row for row in rows if model.tokenizer.covers(row.text or "")]
-    if unknown := [repr(word) for word in words if not model.tokenizer.covers(word)]:
+    if unknown := list(map(repr, missing_signs(model, rows))):
         cause = f"the model cannot write {some(unknown)}, so {len(rows) - len(kept)} rows are left out."
-        _log.warning("%s", located(manifest, f"{cause} To add signs, use `translate train --init`."))
+        _log.warning("%s", located(manifest, f"{cause} To learn them, give --add-signs."))
     return kept

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from translator.errors import some
 from translator.features.derived import Derivation
 from translator.features.invariants import Affine
-from translator.features.operations import Bridge, Median
+from translator.features.operations import Bridge, Log, Median
 from translator.features.sensors import VECTORS, Sensor, find_sensors
 from translator.features.specification import Pipeline, StreamFeatures
 
@@ -119,11 +119,17 @@ class Parts:
         """The linear columns that belong to no rigid unit, such as flex sensors."""
         return tuple(sorted(self.linear.difference(*(unit.columns for unit in self.units))))
 
+    @cached_property
+    def electrodes(self) -> Columns:
+        """The columns whose feature is the logarithm of an amplitude."""
+        logs = [operation for operation in self.stream.operations if isinstance(operation, Log)]
+        return tuple(column for log in logs for column in log.columns if column < self.measured)
+
     def columns(self, sensor: Sensor) -> Columns:
         return tuple(map(self.stream.features.index, sensor.channels))
 
-    def names(self, columns: Sequence[int]) -> str:
-        return some(dict.fromkeys(self.stream.channel_of(self.stream.features[c]) for c in columns))
+    def names(self, columns: Sequence[int], most: int = 6) -> str:
+        return some(dict.fromkeys(self.stream.channel_of(self.stream.features[c]) for c in columns), most)
 
     def swaps(self) -> list[tuple[str, Correction]]:
         """Each exchange of two scalars, or of two units of one build, with the words for it."""

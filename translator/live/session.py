@@ -39,6 +39,8 @@ from translator.live.sources.feed import Feed, FeedItem
 from translator.live.sources.ring_buffer import KEPT, InputEnded, RingBuffer
 from translator.live.sources.synchronization import Chunk, Dropout
 from translator.live.speech import Speaker
+from translator.live.wearing import WearingWatch
+from translator.signal import Signal
 from translator.transcript import Event, Segment, _segment_fields
 
 _log = logging.getLogger(__name__)
@@ -76,6 +78,7 @@ class Session:
         self._decoder.use(model)
         self._pending: queue.SimpleQueue[tuple[Callable[[], str], Future[str]]] = queue.SimpleQueue()
         self._worker = ThreadPoolExecutor(1)  # for what takes too long to do between two frames
+        self._wearing = WearingWatch(self._worker, hand)
         self.warnings: deque[str] = deque(maxlen=5)
         self._paused = self._stopping = self._recalibrating = False
         self._pose: str | None = None
@@ -176,10 +179,16 @@ class Session:
         margin = 0.0 if self._model.engine.head.learns_margins else MARGIN
         start = max(segment.start - margin, self._last_caption_end, self._decoder.began)
         self._last_caption_end = segment.end
-        if self._out.corrections and start > self._buffer.end() - KEPT:
+
+        def signals() -> Mapping[str, Signal]:
             raw = self._buffer.cut(start, segment.end + margin)
             named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
-            self._out.corrections.hold(self._captions, self._calibration.applied(named))
+            return self._calibration.applied(named)
+
+        if start > self._buffer.end() - KEPT:
+            self._wearing.add(self._model, segment, signals)
+            if self._out.corrections:
+                self._out.corrections.hold(self._captions, signals())
 
     def _uncalibrated(self, chunk: Chunk) -> bool:
         if chunk.stream not in self._calibratable or chunk.stream in self._calibration.ranges:
@@ -266,7 +275,7 @@ class Session:
         return saved_reply(text, rows, model.tokenizer)
 
     def _load(self, name: str) -> str:
-        model = self._catalog.load(name)
+        model = self._wearing.offers.get(name) or self._catalog.load(name)
 
         def change() -> str:
             old, new = self._model.pipeline.streams, [stream.name for stream in model.pipeline.streams]
@@ -276,6 +285,7 @@ class Session:
                 raise InputError(f"{name} needs another calibration. Restart `translate live` with it.")
             self._publish_events(self._decoder.use(model))
             self._model = model
+            self._wearing.forget()
             self._publish_vocabulary()
             _log.info("Using the model %s.", name)
             return f"Now using {name}."
@@ -300,7 +310,7 @@ class Session:
             "pose": self._pose and {"name": self._pose, "text": POSES[self._pose]},
             "fault": self._fault or None,
             "model": self._model.name,
-            "models": self._model_names(),
+            "models": [*self._model_names(), *self._wearing.offers],
             "simulated": bool(self._model.model.provenance.get("simulated")),
             "board": self._model.port,
             "devices": [

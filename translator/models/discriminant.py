@@ -44,6 +44,13 @@ class Discriminant(nn.Module):
         self.register_buffer("classes", torch.zeros(exemplars, dtype=torch.long))
         self.register_buffer("votes", torch.zeros(exemplars, classes))
 
+    def with_classes(self, classes: int) -> Discriminant:
+        """A copy with room for more classes. Their centres are at zero, and they have no exemplars."""
+        grown = Discriminant(self.features, classes, len(self.exemplars), self.rhythm)
+        for name, values in self.named_buffers():
+            grown.get_buffer(name)[tuple(map(slice, values.shape))] = values
+        return grown
+
     def summary(self, frames: Tensor, lengths: Tensor) -> Tensor:
         """Each feature's mean, log spread, log step and first two cosine coefficients, and how its steps and
         their changes go with its neighbours'. A held hand trembles in a direction that shows how it is held.

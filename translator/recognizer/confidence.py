@@ -29,11 +29,13 @@ class Confidence:
         return np.exp(-np.logaddexp(0, -_design(evidence) @ self.weights)).tolist()  # the logistic function
 
     @classmethod
-    def fit(cls, evidence: Sequence[Evidence], right: Sequence[bool]) -> Confidence:
-        """Drawn toward the default, since a good model leaves few errors to learn from."""
+    def fit(
+        cls, evidence: Sequence[Evidence], right: Sequence[bool], old: Confidence | None = None
+    ) -> Confidence:
+        """Drawn toward the `old` weights or the default: a good model leaves few errors to learn from."""
         from scipy.optimize import minimize
 
-        design, signs, prior = _design(evidence), np.where(right, 1.0, -1.0), np.array(cls().weights)
+        design, signs, prior = _design(evidence), np.where(right, 1.0, -1.0), np.array((old or cls()).weights)
 
         def loss(weights: NDArray[np.float64]) -> float:
             misfit = np.logaddexp(0, -signs * (design @ weights)).sum()

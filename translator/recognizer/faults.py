@@ -22,8 +22,9 @@ FEWEST_FRAMES = 6
 _JUDGED_FRAMES = 24  # evenly spaced ones stand for a segment
 _LARGEST = 1e3  # deviations; keeps the squares finite
 _UNCHANGED = 1e-5  # deviations
+_STUCK = 0.9  # the share of repeated frames from which a channel is stuck, and not saturated
 _SWAP_SHARE = 0.8  # of the gain of free offsets, which can imitate any swap in a short segment
-_ADAPT = "To correct it, record 20 to 30 utterances and run `translate adapt MANIFEST --out FILE`."
+ADAPT_ADVICE = "To correct it, record 20 to 30 utterances and run `translate adapt MANIFEST --out FILE`."
 _INSPECT = "Check it with `translate inspect INPUT --plot FILE`."
 TESTS = ("turned", "swapped", "zero")
 
@@ -163,7 +164,7 @@ def _stuck(view: StreamView, reference: Reference, values: Matrix) -> list[str]:
     at_an_end = (np.minimum(values - values.min(axis=0), values.max(axis=0) - values) < _UNCHANGED).mean(
         axis=0
     )
-    saturated = suspects & (shares < 1) & (at_an_end >= shares)
+    saturated = suspects & (shares < _STUCK) & (at_an_end >= shares)
     causes = []
     if names := view.parts.names(np.flatnonzero(suspects & ~saturated).tolist()):
         causes.append(f"next to no change in {names}: a stuck sensor, or a loose wire? {_INSPECT}")
@@ -179,7 +180,9 @@ def _other_units(view: StreamView, reference: Reference, values: Matrix) -> list
         columns = [column for number in np.flatnonzero(wrong) for column in view.parts.vectors[number]]
         if columns:
             names = view.parts.names(columns)
-            causes.append(f"{names}: much {words} than in training, so probably in other units. {_ADAPT}")
+            causes.append(
+                f"{names}: much {words} than in training, so probably in other units. {ADAPT_ADVICE}"
+            )
     return causes
 
 
@@ -189,15 +192,17 @@ def _misfitting(view: StreamView, reference: Reference, values: Matrix) -> list[
         return []
     _, swapped, zero = found = explanations(view, mixture, values)
     passed = [each for each, limit in zip(found, reference.gains, strict=True) if each.gain > limit]
-    if passed and misfit - max(passed).gain < most:
+    if (
+        passed and max(passed).gain > (misfit - most) / 3
+    ):  # the grid of rotations is too coarse to explain all
         is_swap = max(passed) is zero and swapped.gain > _SWAP_SHARE * zero.gain
-        return [f"{(swapped if is_swap else max(passed)).cause} {_ADAPT}"]
+        return [f"{(swapped if is_swap else max(passed)).cause} {ADAPT_ADVICE}"]
     if misfit < most:
         return []
     errors = (mixture.residuals(values) @ mixture.precision) ** 2 / np.diag(mixture.precision)
     names = view.parts.names(_prominent(np.sqrt(errors.mean(axis=0))))
     question = "Other units, a swapped sensor or another device?"
-    return [f"far from the training data in {names}, so the text may be wrong. {question} {_ADAPT}"]
+    return [f"far from the training data in {names}, so the text may be wrong. {question} {ADAPT_ADVICE}"]
 
 
 def _prominent(sizes: Matrix) -> Columns:

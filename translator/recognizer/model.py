@@ -29,6 +29,8 @@ from translator.recognizer.confidence import Confidence
 from translator.recognizer.faults import Reference, StreamView
 from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.language import Language
+from translator.recognizer.prototypes import Prototypes
+from translator.recognizer.rehearsal import Rehearsal
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
 from translator.search.scorers import SearchWeights
@@ -54,7 +56,10 @@ class Model:
     events: EventRules | None = None  # of a sliding classifier, for which they take the endpoints' place
     learnt: frozenset[FileSpan] = frozenset()  # what it was trained, validated or adapted on
     discriminant: Discriminant | None = None  # of a pooled classifier
-    references: Mapping[str, Reference] = field(default_factory=dict)  # by stream; release 0.1 stored none
+    # Release 0.1 stored none of the following.
+    references: Mapping[str, Reference] = field(default_factory=dict)  # by stream
+    prototypes: Prototypes | None = None
+    rehearsal: Rehearsal | None = None
 
     @cached_property
     def views(self) -> dict[str, StreamView]:
@@ -77,9 +82,10 @@ class Model:
             sizes["summarised"], sizes["rhythm"] = discriminant.features, discriminant.rhythm
             sizes["exemplars"] = len(discriminant.exemplars)
         weights |= {f"familiarity.{name}": value for name, value in asdict(self.input_statistics).items()}
-        for number, stream in enumerate(self.pipeline.streams):
-            if reference := self.references.get(stream.name):
-                weights |= {f"reference.{number}.{name}": value for name, value in asdict(reference).items()}
+        tables: dict[str, Any] = {"prototypes": self.prototypes, "rehearsal": self.rehearsal}
+        tables |= {f"reference.{n}": self.references.get(name) for n, name in enumerate(self.pipeline.spans)}
+        for prefix, table in tables.items():
+            weights |= {f"{prefix}.{name}": value for name, value in asdict(table).items()} if table else {}
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}
@@ -153,7 +159,9 @@ class Model:
             events=EventRules(**parts["events"]) if "events" in parts else None,
             learnt=frozenset(FileSpan(*map(float, row)) for row in file.weights.get("learnt", ())),
             discriminant=discriminant,
-            references={name: Reference(**stored) for name, stored in references.items() if stored},
+            references={name: Reference(**table) for name, table in references.items() if table},
+            prototypes=Prototypes(**stored) if (stored := tensors("prototypes.")) else None,
+            rehearsal=Rehearsal(**stored) if (stored := tensors("rehearsal.")) else None,
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,13 @@ from translator.features.specification import Frames
 from translator.models.network import Network
 from translator.plan import Plan
 from translator.recognizer.model import Model
+from translator.training.examples import Example
 from translator.training.loop import Learner, schedule
 from translator.training.optimizer import FineTuningOptimizer
 from translator.training.progress import progress
+from translator.training.prototypes import moved_prototypes, widened_for
+from translator.training.references import widened_references
+from translator.training.rehearsal import rehearsed
 from translator.training.sampling import Sampler, Views
 from translator.training.tasks import task_of
 from translator.training.tasks.base import Task
@@ -27,17 +31,19 @@ _BATCH = 16
 _MASKED_BIAS = -1e4  # takes a token out of the softmax
 _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
-_PRIOR = 20  # utterances' worth of weight on the old means
 _SELF_TRAINING_ROUNDS = 2
+_MOST_WORK = 1.2e10  # weights times frames, over all steps
+_FEWEST_STEPS = 60
 
 
 def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None) -> Model:
     """`frames` are not yet standardised. Without `rows` and their texts, it is self-training."""
-    task = task_of(model.recipe)
-    model = _shift_means(model, [each for n, each in enumerate(frames) if rows is None or rows[n].text])
+    task, old = task_of(model.recipe), model
     standardized = [model.scaling.standardized(each) for each in frames]
-    model = replace(model, input_statistics=model.input_statistics.widened_for(standardized))
-    for _ in range(_SELF_TRAINING_ROUNDS if rows is None else 1):
+    if rows is not None:
+        model = accustomed_to(model, standardized)
+    rounds = _SELF_TRAINING_ROUNDS if rows is None else 1
+    for _ in range(rounds):
         examples, seen, error = task.adaptation_targets(model, standardized, rows)
         if not seen:
             break
@@ -46,47 +52,71 @@ def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance
         # utterances are soon learnt by heart, so they are followed about half way.
         coverage, wrong = len(seen) / (len(model.tokenizer) - 1), min(1.0, 2 * error)
         share = min(1, coverage * (1.0 if rows is None else 0.55) + wrong)
-        sampler = task.adaptation_sampler(model, _adaptation_plan(model), examples)
-        network = _fine_tune(
-            task, model, sampler, seen, round(np.interp(wrong, (0, 1), task.adaptation_steps))
+        sampler = task.adaptation_sampler(model, adaptation_plan(model), examples)
+        network = _tuned_encoder(
+            task, model, sampler, seen, step_count(task, model, examples, error, 1 / rounds)
         )
         model = task.finish_adaptation(
             replace(model, network=_interpolate(model.network, network, share)), sampler
         )
-    return model
+    return model if model.network is old.network else moved_prototypes(old, model, rehearsed(old), examples)
 
 
-def _shift_means(model: Model, signed: Sequence[Frames]) -> Model:
-    """Moves the features' means toward those of the signer."""
-    if not signed:
+def calibrated_on(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance]) -> Model:
+    """Fits the confidence and the limits of `unknown` again, on a signer's takes that were not fitted."""
+    task, standardized = task_of(model.recipe), [model.scaling.standardized(each) for each in frames]
+    examples, seen, _ = task.adaptation_targets(model, standardized, rows)
+    if not seen:
         return model
-    scaling = model.scaling
-    frames = np.clip(scaling.standardized(np.concatenate(signed)), -scaling.clip, scaling.clip)
-    shift = np.ma.masked_invalid(frames).mean(axis=0).filled(0) * len(signed) / (len(signed) + _PRIOR)
-    return replace(
-        model, scaling=replace(scaling, mean=tuple((scaling.mean + shift * scaling.deviation).tolist()))
-    )
+    model = task.recalibrate(model, task.adaptation_sampler(model, adaptation_plan(model), examples))
+    return widened_for(model, examples)
 
 
-def _adaptation_plan(model: Model) -> Plan:
+def accustomed_to(model: Model, standardized: Sequence[Frames]) -> Model:
+    """A model that has been taught these utterances with their texts does not warn of their like."""
+    statistics = model.input_statistics.widened_for(standardized)
+    return replace(model, input_statistics=statistics, references=widened_references(model, standardized))
+
+
+def adaptation_plan(model: Model) -> Plan:
     plan = Plan.resolve(model.recipe)
     return plan.but(
         augmentation=plan.augmentation.but(flip=()),  # this signer wears the device in one way
-        training=plan.training.but(learning_rate=_LEARNING_RATE, label_smoothing=0, adversary=None),
+        training=plan.training.but(
+            learning_rate=_LEARNING_RATE, label_smoothing=0, adversary=None, consistency=0
+        ),
     )
 
 
-def _fine_tune(task: Task, model: Model, sampler: Sampler, seen: set[int], steps: int) -> Network:
+def step_count(task: Task, model: Model, examples: Sequence[Example], error: float, effort: float = 1) -> int:
+    """More where the model reads the examples badly, but within a bound on the arithmetic."""
+    wanted = np.interp(2 * error, (0, 1), task.adaptation_steps)
+    frames = model.network.shape.window if model.events else np.mean([len(e.frames) for e in examples])
+    affordable = _MOST_WORK / (_BATCH * frames * model.network.size)
+    return max(1, round(effort * min(wanted, max(_FEWEST_STEPS, affordable))))
+
+
+def _tuned_encoder(task: Task, model: Model, sampler: Sampler, seen: set[int], steps: int) -> Network:
     """The heads stay as they are, and tokens that the examples lack take no part, so none is trained away."""
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():
         if name in ("ctc.bias", "decoder.output.bias"):
             bias[[token for token in range(1, len(bias)) if token not in seen]] = _MASKED_BIAS
+    rates = {network.front_end: _FRONT_END_RATE, network.encoder: 1.0}
+    fine_tune(task, replace(model, network=network), sampler, rates, steps)
+    return network
+
+
+def fine_tune(
+    task: Task, model: Model, sampler: Sampler, rates: Mapping[nn.Module, float], steps: int
+) -> None:
+    """Changes the model's network in place: each of the parts, at its multiple of the learning rate."""
+    network = model.network
     objective = task.objective(sampler.dataset, network).train()
     for part in network.modules():  # a few utterances are too little for batch statistics
         if isinstance(part, nn.BatchNorm1d | nn.BatchNorm2d):
             part.eval()
-    optimizer = FineTuningOptimizer({network.front_end: _FRONT_END_RATE, network.encoder: 1})
+    optimizer = FineTuningOptimizer(rates)
     rng, passes = np.random.default_rng(model.recipe.seed), 1 + 128 // len(sampler.dataset.train)
     endless = (views for _ in itertools.count() for _, views in sampler.batches(_BATCH, rng, passes))
     with torch.random.fork_rng(devices=[]), progress("Adapting") as report:
@@ -98,7 +128,7 @@ def _fine_tune(task: Task, model: Model, sampler: Sampler, seen: set[int], steps
                 yield schedule(step / steps), views
 
         Learner(objective, optimizer, model.scaling).run(batches())
-    return network
+    network.eval()
 
 
 @torch.no_grad()

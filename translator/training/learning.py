@@ -50,7 +50,8 @@ def learn(dataset: Dataset, checkpoint: Path, held_out: Collection[str] = ()) ->
     )
     calibration, validated, segments = task.calibrate(replace(model, network=fitted.validated), first_stage)
     final = calibration.apply(model, dataset) if held_out else validated
-    return Trained(with_safeguards(final, dataset), fitted.history, validated, first_stage.valid, segments)
+    final = with_safeguards(final, dataset, validated, first_stage)
+    return Trained(final, fitted.history, validated, first_stage.valid, segments)
 
 
 def _input_statistics(dataset: Dataset) -> InputStatistics:

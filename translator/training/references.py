@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
+from translator.features.specification import Frames
 from translator.recognizer.faults import (
     FEWEST_FRAMES,
     Reference,
@@ -17,6 +19,7 @@ from translator.recognizer.faults import (
     thinned,
 )
 from translator.recognizer.mixture import Matrix, Mixture
+from translator.recognizer.model import Model
 from translator.training.examples import Dataset
 
 _MOST_TAKES = 600
@@ -52,6 +55,25 @@ def fit_references(dataset: Dataset) -> dict[str, Reference]:
         takes = [take for take in takes if len(take.values) >= FEWEST_FRAMES]
         if sum(take.is_signed for take in takes) >= 2 * _FOLDS:
             references[name] = _fit(view, takes, token)
+    return references
+
+
+def widened_references(model: Model, standardized: Sequence[Frames]) -> dict[str, Reference]:
+    """With limits that nearly all of these utterances pass. A stuck channel is still reported."""
+    references = dict(model.references)
+    for name, reference in model.references.items():
+        view, mixture = model.views[name], reference.mixture
+        takes = [thinned(view.values(frames)) for frames in standardized[:_TRIED_TAKES]]
+        if takes := [values for values in takes if len(values) >= FEWEST_FRAMES]:
+            gains = [[each.gain for each in explanations(view, mixture, values)] for values in takes]
+            misfit = np.quantile(list(map(mixture.misfit, takes)), 0.95)
+            references[name] = replace(
+                reference,
+                misfits=np.maximum(reference.misfits, [0, _STRANGER_MARGIN * misfit], dtype=np.float32),
+                gains=np.maximum(
+                    reference.gains, _STRANGER_MARGIN * np.quantile(gains, 0.95, axis=0), dtype=np.float32
+                ),
+            )
     return references
 
 

@@ -33,6 +33,7 @@ class EncodedSegment:
 class DecodedSegment:
     segment: Segment
     evidence: tuple[Evidence, ...] = ()  # for the confidence of each word
+    excess: float = 0.0  # how far its tokens lie from their prototypes; above 1, the segment is unknown
 
 
 class Segmenter(Protocol):
@@ -85,6 +86,9 @@ class Head(ABC):
 
     def segments(self, standardized: Frames) -> list[Segment]:
         return [decoded.segment for decoded in self.decode_recording(standardized)]
+
+    def excess(self, tokens: Sequence[int], embeddings: Frames) -> float:
+        return self.model.prototypes.excess(tokens, embeddings) if self.model.prototypes else 0.0
 
     def alternatives(self, hypotheses: Sequence[Hypothesis]) -> tuple[Alternative, ...]:
         scores: dict[str, float] = {}

@@ -15,7 +15,7 @@ from translator.recognizer.confidence import Evidence, agreements
 from translator.recognizer.encoding import Emissions, FrameEncoder, encode_utterance
 from translator.recognizer.heads.base import DecodedSegment, EncodedSegment, Head, Segmenter
 from translator.recognizer.heads.segmenting import EndpointSegmenter
-from translator.search.alignment import align
+from translator.search.alignment import TokenSpan, align
 from translator.search.attention import beam_search, greedy_search
 from translator.search.ctc import ctc_greedy
 from translator.search.hypothesis import Hypothesis
@@ -39,7 +39,9 @@ class SequenceHead(Head):
         return self._align_words(self._search(encoded), encoded, origin)
 
     def decode_partial(self, encoded: EncodedSegment, origin: float) -> DecodedSegment | None:
-        return self._align_words([ctc_greedy(encoded.emissions.log_probs)], encoded, origin)
+        """Never unknown: the last sign may be only half made."""
+        decoded = self._align_words([ctc_greedy(encoded.emissions.log_probs)], encoded, origin)
+        return decoded and replace(decoded, segment=replace(decoded.segment, unknown=False))
 
     def _search(self, encoded: EncodedSegment) -> list[Hypothesis]:
         decoder, settings = self.model.network.decoder, self.model.recipe.decoding
@@ -97,9 +99,18 @@ class SequenceHead(Head):
         confidences = model.confidence(evidence)
         timed = tuple(map(Word, times[:-1], times[1:], sentences[0], confidences))
         text, mean = tokenizer.decode(hypotheses[0].tokens), float(np.mean(confidences))
-        return DecodedSegment(
-            Segment(times[0], times[-1], text, mean, timed, self.alternatives(hypotheses)), evidence
-        )
+        tokens, emissions = hypotheses[0].tokens, encoded.emissions
+        excess = self.excess(tokens, emissions.memory[peak_frames(emissions.log_probs, tokens, spans)])
+        segment = Segment(times[0], times[-1], text, mean, timed, self.alternatives(hypotheses), excess > 1)
+        return DecodedSegment(segment, evidence, excess)
+
+
+def peak_frames(log_probs: Frames, tokens: Sequence[int], spans: Sequence[TokenSpan]) -> list[int]:
+    """For each token, the frame of its span at which it is likeliest."""
+    return [
+        span.first + int(log_probs[span.first : span.end, token].argmax())
+        for token, span in zip(tokens, spans, strict=True)
+    ]
 
 
 def _word_boundaries(

@@ -133,6 +133,10 @@ class Task(ABC):
         """Adapts what is not part of the network."""
         return model
 
+    @abstractmethod
+    def recalibrate(self, model: Model, held_out: Sampler) -> Model:
+        """Fits the confidence again, on a signer's examples that the weights have not seen."""
+
     def vocabulary(self, text: str) -> list[str]:
         """The entries that a model must know to write this text."""
         return split_words(text)

@@ -29,6 +29,7 @@ _KERNEL_WIDTH = 2.0  # of an exemplar, in deviations of all takes
 _KERNEL_RIDGE = 0.01  # lets the votes pass over a take that its neighbours contradict
 _MOST_VALUES = 2500  # of a summary: the covariance takes memory by their square, and time by their cube
 _PRIOR = 1.0  # in adapting, takes' worth of trust in a class's old centre
+_MOST_ADDED = 500  # exemplars of new classes
 
 
 @dataclass(frozen=True)
@@ -104,37 +105,51 @@ def fit_discriminant(
 def adapt_discriminant(
     discriminant: Discriminant, scaling: Scaling, examples: Sequence[Example]
 ) -> Discriminant:
-    discriminant = copy.deepcopy(discriminant)
+    """Moves the classes toward these takes. A new class, whose centre is still zero, gets their mean."""
     vectors, classes, _ = summaries(discriminant, scaling, examples)
     centres, exemplars, kept = (
         part.numpy() for part in (discriminant.centres, discriminant.exemplars, discriminant.classes)
     )
-    discriminant.centres += torch.tensor(
-        _centre_shifts(centres, vectors @ discriminant.projection.numpy(), classes)
-    )
+    projected, viewed = vectors @ discriminant.projection.numpy(), vectors @ discriminant.view.numpy()
+    is_new = np.abs(centres).sum(axis=1) == 0
+    old = ~is_new[classes]
+    centres = centres + _centre_shifts(centres, projected[old], classes[old])
+    centres[is_new] = class_means(projected, classes, len(centres))[0][is_new]
+    adapted = copy.deepcopy(discriminant)
+    adapted.centres.copy_(torch.tensor(centres))
     if len(exemplars):
-        viewed, _ = class_means(exemplars, kept, len(centres))
+        shifts = _centre_shifts(class_means(exemplars, kept, len(centres))[0], viewed[old], classes[old])
+        added = np.flatnonzero(~old)[:_MOST_ADDED]
+        adapted.classes = torch.tensor(np.concatenate([kept, classes[added]]))
         _fit_kernel(
-            discriminant,
-            exemplars + _centre_shifts(viewed, vectors @ discriminant.view.numpy(), classes)[kept],
+            adapted, np.concatenate([exemplars + shifts[kept], viewed[added]]), _target_of(discriminant)
         )
-    return discriminant
+    return adapted
 
 
 def _centre_shifts(centres: Matrix, takes: Matrix, classes: Groups) -> Matrix:
     """The shift of each centre: the part that all classes share, plus a part toward the class's own takes."""
+    if not len(takes):
+        return np.zeros_like(centres)
     own, sizes = class_means(takes, classes, len(centres))
     shared = ((own - centres) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
     return shared + (own - centres - shared) * sizes / (sizes + _PRIOR)
 
 
-def _fit_kernel(discriminant: Discriminant, exemplars: Matrix) -> None:
+def _fit_kernel(discriminant: Discriminant, exemplars: Matrix, target: float = _KERNEL_TARGET) -> None:
     """The votes are a kernel ridge regression of the exemplars' classes."""
-    discriminant.exemplars.copy_(torch.tensor(exemplars))
+    discriminant.exemplars = torch.tensor(exemplars, dtype=torch.float32)
     kernel = discriminant.kernel(discriminant.exemplars).double() + _KERNEL_RIDGE * torch.eye(len(exemplars))
     count = len(discriminant.centres)
     targets = functional.one_hot(discriminant.classes, count).double() - 1 / count
-    discriminant.votes.copy_(torch.linalg.solve(kernel, _KERNEL_TARGET * targets))
+    discriminant.votes = torch.linalg.solve(kernel, target * targets).float().contiguous()
+
+
+def _target_of(discriminant: Discriminant) -> float:
+    """The target that its votes were fitted to, which calibration has scaled."""
+    evidence = discriminant.kernel(discriminant.exemplars[:1]) @ discriminant.votes
+    evidence += _KERNEL_RIDGE * discriminant.votes[:1]
+    return float(evidence.max() - evidence.min())
 
 
 def _shrink_centres(centres: Matrix, noise: float) -> Matrix:

@@ -48,6 +48,8 @@ from translator.training.tasks.classification.sampler import EXAMPLES_AN_EPOCH
 from translator.utterance import Utterance
 
 _EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
+_SELF_TAUGHT_TAKES = 3  # for each class
+_SELF_TAUGHT_CONFIDENCE = 0.6
 
 
 class ClassificationTask(Task):
@@ -181,6 +183,8 @@ class ClassificationTask(Task):
         head = head_of(model)
         outputs = [np.exp(head.emissions(frames).log_probs) for frames in standardized]
         if rows is None:
+            if not _can_teach_itself(np.concatenate(outputs)):
+                return AdaptationTargets([], set(), 0.0)
             examples = _pseudo_labelled(standardized, outputs)
         else:
             examples = self.examples(Plan.resolve(model.recipe), model.tokenizer, rows, standardized)
@@ -212,6 +216,10 @@ class ClassificationTask(Task):
             return model
         examples = sampler.unaugmented(sampler.dataset.train)
         return replace(model, discriminant=adapt_discriminant(model.discriminant, model.scaling, examples))
+
+    def recalibrate(self, model: Model, held_out: Sampler) -> Model:
+        examples = held_out.unaugmented(held_out.dataset.train)
+        return with_weights(model, fit_weights(model, examples, new_wearings=True))
 
     def vocabulary(self, text: str) -> list[str]:
         return [text]
@@ -271,6 +279,15 @@ def _with_domains(recipe: Recipe, examples: Sequence[Example]) -> Sequence[Examp
     if len(signers := sorted({example.signer for example in examples})) < 2:
         raise InputError("`training.adversary: signers` needs two training signers or more.")
     return [replace(example, domain=signers.index(example.signer)) for example in examples]
+
+
+def _can_teach_itself(probabilities: Frames) -> bool:
+    """With few decisions for each class, or unsure ones, self-training only makes its errors firm."""
+    decisions, classes = probabilities.shape
+    return (
+        decisions >= _SELF_TAUGHT_TAKES * classes
+        and probabilities.max(axis=1).mean() >= _SELF_TAUGHT_CONFIDENCE
+    )
 
 
 def _pseudo_labelled(standardized: Sequence[Frames], outputs: Sequence[Frames]) -> list[Example]:

@@ -215,7 +215,7 @@ def with_confidence(model: Model, examples: Sequence[Example]) -> tuple[Model, l
         if len(written) == len(words):  # a stray apostrophe can join two words in the text
             evidence += words
             right += [pair.operation == "correct" for pair in written]
-    return replace(model, confidence=Confidence.fit(evidence, right)), segments
+    return replace(model, confidence=Confidence.fit(evidence, right, model.confidence)), segments
 
 
 def _widest_gap(frames: NDArray[np.integer]) -> int:

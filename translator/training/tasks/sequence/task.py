@@ -49,7 +49,7 @@ _log = logging.getLogger(__name__)
 
 
 class SequenceTask(Task):
-    adaptation_steps = (150, 750)
+    adaptation_steps = (100, 400)
 
     def check_parent(self, recipe: Recipe, parent: Model) -> None:
         if parent.recipe.task != recipe.task:
@@ -131,6 +131,9 @@ class SequenceTask(Task):
         ]
         seen = {token for example in examples for token in example.tokens or ()}
         return AdaptationTargets(examples, seen, score(texts, hypotheses).cer or 0)
+
+    def recalibrate(self, model: Model, held_out: Sampler) -> Model:
+        return calibration.with_confidence(model, held_out.dataset.train)[0]
 
     def adaptation_sampler(self, model: Model, plan: Plan, examples: Sequence[Example]) -> Sampler:
         texts = [(len(e.frames) / model.pipeline.frame_rate, e.text) for e in examples if e.tokens]

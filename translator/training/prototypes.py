@@ -1,0 +1,154 @@
+"""Fits the prototypes by which a model tells signs that it does not know."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from translator.recognizer.heads import head_of
+from translator.recognizer.heads.sequence import peak_frames
+from translator.recognizer.model import Model
+from translator.recognizer.prototypes import NO_LIMIT, Prototypes
+from translator.search.alignment import align
+from translator.text.tokenizer import BLANK
+from translator.text.words import WORD_START, is_punctuation
+from translator.training.batches import Batch, by_length
+from translator.training.examples import Example
+from translator.transcript import text_of
+
+Embeddings = NDArray[np.floating]  # (tokens, width)
+_MOST_TAKES = 600  # but never fewer than the next for a token
+_TAKES_A_TOKEN = 10
+_FEWEST_TAKES = 3  # of a token; with fewer it is never called unknown
+_PRIOR_TAKES = 5  # draw a token's usual distance toward that of all
+_MOST_HELD_OUT = 120
+_FEWEST_HELD_OUT = 8
+_LEAST_LIMIT = 2.5  # times a token's usual distance in training
+_DEFAULT_LIMIT = 4.0  # the same, where too few held-out takes were read rightly
+_PASSING = {True: 0.88, False: 0.96}  # of the held-out takes that are read rightly: of strangers, or not
+
+
+def fit_prototypes(model: Model, examples: Sequence[Example], limit: float) -> Prototypes | None:
+    """`limit` is a multiple of each token's usual distance. A sliding classifier has no prototypes."""
+    if model.events:
+        return None
+    tokens, embeddings = _embeddings(model, _sampled(examples))
+    centres, counts = _means(model, tokens, embeddings)
+    if not (counts >= _FEWEST_TAKES).any():
+        return None
+    # A take is nearer to a mean that it is part of than a new take will be.
+    residuals = (embeddings - centres[tokens]) * np.sqrt((counts + 1) / np.maximum(counts - 1, 1))[
+        tokens, None
+    ]
+    variances = (residuals[counts[tokens] > 1] ** 2).mean(axis=0)
+    scales = (variances + 0.01 * variances.mean() + 1e-12) ** -0.5
+    sums = np.bincount(tokens, ((residuals * scales) ** 2).mean(axis=1), len(counts))
+    limits = np.where(
+        _judged(model, counts), limit * (sums + _PRIOR_TAKES) / (counts + _PRIOR_TAKES), NO_LIMIT
+    )
+    return Prototypes(*(part.astype(np.float32) for part in (centres, scales, limits)))
+
+
+def held_out_limit(
+    model: Model, train: Sequence[Example], valid: Sequence[Example], strangers: bool
+) -> float:
+    """The limit that most of the `valid` takes pass, under a model that was trained on `train` alone."""
+    excesses = _excesses(replace(model, prototypes=fit_prototypes(model, train, 1.0)), valid)
+    if len(excesses) < _FEWEST_HELD_OUT:
+        return _DEFAULT_LIMIT
+    return max(_LEAST_LIMIT, float(np.quantile(excesses, _PASSING[strangers])))
+
+
+def moved_prototypes(old: Model, new: Model, kept: Sequence[Example], takes: Sequence[Example]) -> Model:
+    """`new` with the old model's prototypes, moved to where its own network puts a signer's `takes`.
+
+    The `kept` training takes show how far the other tokens have moved.
+    """
+    if not old.prototypes:
+        return new
+    added = len(new.tokenizer) - len(old.tokenizer)
+    centres = np.pad(old.prototypes.centres, [(0, added), (0, 0)])
+    before, known = _means(new, *_embeddings(old, kept))
+    after, still_known = _means(new, *_embeddings(new, kept))
+    centres += (after - before) * (known * still_known > 0)[:, None]
+    own, counts = _means(new, *_embeddings(new, takes))
+    priors = np.where(np.arange(len(counts)) < len(old.tokenizer), 2, 1e-9)  # takes' worth of trust
+    centres += (own - centres) * (counts / (counts + priors))[:, None]
+    finite = old.prototypes.limits[old.prototypes.limits < NO_LIMIT]
+    widest = np.where(_judged(new, counts), finite.max(initial=_DEFAULT_LIMIT), NO_LIMIT)
+    limits = np.concatenate([old.prototypes.limits, widest[len(old.tokenizer) :]], dtype=np.float32)
+    return replace(new, prototypes=Prototypes(centres, old.prototypes.scales, limits))
+
+
+def widened_for(model: Model, held_out: Sequence[Example]) -> Model:
+    """With limits that most of a signer's held-out takes pass."""
+    if not (model.prototypes and (excesses := _excesses(model, held_out))):
+        return model
+    factor = max(1.0, float(np.quantile(excesses, _PASSING[True])))
+    limits = np.minimum(model.prototypes.limits.astype(float) * factor, NO_LIMIT).astype(np.float32)
+    return replace(model, prototypes=replace(model.prototypes, limits=limits))
+
+
+def _excesses(model: Model, examples: Sequence[Example]) -> list[float]:
+    """Of the examples that the model reads rightly."""
+    head, excesses = head_of(model), []
+    signed = [example for example in examples if example.tokens and model.prototypes]
+    for example in signed[:: 1 + len(signed) // _MOST_HELD_OUT]:
+        results = head.decode_recording(example.frames)
+        if results and text_of(r.segment for r in results) == model.tokenizer.decode(example.tokens or ()):
+            excesses.append(max(result.excess for result in results))
+    return excesses
+
+
+def _judged(model: Model, counts: NDArray[np.integer]) -> NDArray[np.bool_]:
+    """The tokens that have enough takes, and stand for a motion."""
+    texts = [piece.strip(WORD_START) for piece in model.tokenizer.pieces]
+    return (counts >= _FEWEST_TAKES) & [bool(text) and not is_punctuation(text) for text in texts]
+
+
+def _sampled(examples: Sequence[Example]) -> list[Example]:
+    chosen, counts = list[Example](), dict[int, int]()
+    for example in (examples[n] for n in np.random.default_rng(0).permutation(len(examples))):
+        tokens = example.tokens or ()
+        if len(chosen) < _MOST_TAKES or any(counts.get(token, 0) < _TAKES_A_TOKEN for token in tokens):
+            chosen.append(example)
+            counts |= {token: counts.get(token, 0) + 1 for token in tokens}
+    return chosen
+
+
+def _means(
+    model: Model, tokens: NDArray[np.intp], embeddings: Embeddings
+) -> tuple[Embeddings, NDArray[np.intp]]:
+    """Each token's mean embedding, and its number of takes."""
+    sums = np.zeros((len(model.tokenizer), embeddings.shape[1]), np.float32)
+    np.add.at(sums, tokens, embeddings)
+    counts = np.bincount(tokens, minlength=len(sums))
+    sums /= np.maximum(counts, 1)[:, None]
+    return sums, counts
+
+
+@torch.inference_mode()
+def _embeddings(model: Model, examples: Sequence[Example]) -> tuple[NDArray[np.intp], Embeddings]:
+    """Of each token of the examples' texts, with the margin of stillness that a stream would add."""
+    network, margin = model.network, model.endpoints.margin if model.network.streams else 0
+    signed = [example for example in examples if any(example.tokens or ())]
+    padded = [replace(e, frames=np.pad(e.frames, [(margin, margin), (0, 0)], "edge")) for e in signed]
+    tokens, embeddings = list[int](), [np.zeros((0, network.ctc.in_features), np.float32)]
+    for part in by_length(padded, 64):
+        batch = Batch.of(part, model.scaling, torch.device("cpu"))
+        encoded = network(batch.inputs, batch.lengths)
+        outputs = (
+            encoded.memory.numpy(),
+            network.log_probs(encoded.memory).numpy(),
+            encoded.lengths.tolist(),
+        )
+        for example, memory, log_probs, length in zip(part, *outputs, strict=True):
+            written = [token for token in example.tokens or () if token != BLANK]
+            spans = align(log_probs[:length], written)
+            tokens += written
+            embeddings.append(memory[peak_frames(log_probs, written, spans)])
+    return np.array(tokens, np.intp), np.concatenate(embeddings)
