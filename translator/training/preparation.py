@@ -47,6 +47,7 @@ def build_dataset(recipe: Recipe, fold: Fold, fingerprint: int = 0) -> Dataset:
         streams, recipe.features.frame_rate or task.frame_rate(recipe, durations, streams[0].rate)
     )
 
+    task.check_settings(recipe, fold.train, pipeline)
     rows, count = [*fold.train, *fold.valid, *fold.test], len(fold.train)
     frames = read_frames(recipe, pipeline, rows, task.longest_row)
     pipeline = with_stated_rates(recipe, pipeline, rows)

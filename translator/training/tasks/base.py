@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from translator.corpora.splits import Fold
-from translator.features.specification import Frames, StreamFeatures
+from translator.features.fitting import matching
+from translator.features.specification import Frames, Pipeline, StreamFeatures
 from translator.models.network import Network
 from translator.models.shape import Shape
 from translator.plan import Plan
@@ -68,6 +69,12 @@ class Task(ABC):
     def check_parent(self, recipe: Recipe, parent: Model) -> None:
         """Refuses a model that training cannot start from."""
         return
+
+    def check_settings(self, recipe: Recipe, rows: Sequence[Utterance], pipeline: Pipeline) -> None:
+        """Refuses settings that do not suit the training rows or their features, before all are read."""
+        features = [feature for stream in pipeline.streams for feature in stream.features]
+        for pattern in recipe.augmentation.flip:
+            matching([pattern], features, "augmentation.flip")
 
     def training_texts(self, recipe: Recipe, rows: Sequence[Utterance]) -> list[str]:
         return [row.text or "" for row in rows]

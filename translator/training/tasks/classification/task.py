@@ -14,7 +14,7 @@ import numpy as np
 from translator.corpora.labels import Run, runs_of
 from translator.corpora.splits import Fold
 from translator.errors import InputError
-from translator.features.specification import Frames
+from translator.features.specification import Frames, Pipeline
 from translator.models.discriminant import Discriminant
 from translator.models.encoders import encoder_entry
 from translator.models.encoders.conv import KERNEL, dilations_within
@@ -64,6 +64,12 @@ class ClassificationTask(Task):
     @abstractmethod
     def count_examples(self, plan: Plan, lengths: Sequence[int]) -> int:
         """In one pass over training rows with these numbers of frames."""
+
+    def check_settings(self, recipe: Recipe, rows: Sequence[Utterance], pipeline: Pipeline) -> None:
+        super().check_settings(recipe, rows, pipeline)
+        _branches(recipe, pipeline)
+        if recipe.training.adversary == "signers" and len({row.signer for row in rows}) < 2:
+            raise InputError("`training.adversary: signers` needs two training signers or more.")
 
     def training_texts(self, recipe: Recipe, rows: Sequence[Utterance]) -> list[str]:
         if recipe.labels.column:
@@ -117,11 +123,6 @@ class ClassificationTask(Task):
 
     def shape(self, dataset: Dataset) -> Shape:
         plan, model = dataset.plan, dataset.plan.model
-        branches: tuple[int, ...] = ()
-        if model.fusion == "late":
-            branches = dataset.pipeline.branches * (2 if plan.features.differences else 1)
-            if len(set(branches)) < 2:
-                raise InputError("`model.fusion: late` needs two streams, or a stream with derived features.")
         return Shape(
             dataset.scaling.width,
             len(dataset.tokenizer),
@@ -132,7 +133,7 @@ class ClassificationTask(Task):
             pooled=True,
             stride=plan.hop_frames,
             length=plan.features.length or 0,
-            branches=branches,
+            branches=_branches(plan, dataset.pipeline),
         )
 
     def objective(self, dataset: Dataset, network: Network) -> Objective:
@@ -273,11 +274,19 @@ def labelled_example(
     )
 
 
+def _branches(recipe: Recipe, pipeline: Pipeline) -> tuple[int, ...]:
+    """For late fusion, each input's branch."""
+    if recipe.model.fusion != "late":
+        return ()
+    if len(set(pipeline.branches)) < 2:
+        raise InputError("`model.fusion: late` needs two streams, or a stream with derived features.")
+    return pipeline.branches * (2 if recipe.features.differences else 1)
+
+
 def _with_domains(recipe: Recipe, examples: Sequence[Example]) -> Sequence[Example]:
     if recipe.training.adversary != "signers":
         return examples
-    if len(signers := sorted({example.signer for example in examples})) < 2:
-        raise InputError("`training.adversary: signers` needs two training signers or more.")
+    signers = sorted({example.signer for example in examples})
     return [replace(example, domain=signers.index(example.signer)) for example in examples]
 
 
