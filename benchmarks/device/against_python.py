@@ -22,7 +22,7 @@ from translator.device.export import export
 from translator.device.targets import ARDUINO_CPUS, TARGETS
 
 COLUMNS = (
-    *("int8", "utterances", "identical", "same_times", "wer", "python_wer"),
+    *("int8", "utterances", "identical", "same_times", "same_unknown", "wer", "python_wer"),
     *("model_bytes", "state_bytes", "flash_bytes", "ram_bytes", "instructions_per_second"),
 )
 

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from translator.recognizer.prototypes import Prototypes
 
 from translator.device.export import blob_of
 from translator.device.verification import segments_on
+from translator.features.extraction import extract
 from translator.formats.reader import read
-from translator.recognizer.engine import SearchOptions
+from translator.recognizer.engine import Engine, SearchOptions
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
@@ -93,6 +95,29 @@ def test_whole_signs_are_cut_and_classified_as_in_python(name, int8, tolerance, 
         found = [segment for take in takes for segment in segments_on(board, take)[0]]
     assert timed(found) == timed(expected) and len(expected) >= 2
     assert [s.confidence for s in found] == pytest.approx([s.confidence for s in expected], abs=tolerance)
+
+
+@pytest.mark.parametrize("recipe", [{"blank": 4}, {"units": "labels", "blank": -3}])
+@pytest.mark.parametrize("int8", [False, True])
+def test_unknown_signs_are_flagged_as_in_python(recipe, int8, made_up, runtime, serving):
+    model, take, rng = made_up.model(**recipe), made_up.recording(30), np.random.default_rng(0)
+    tokens, width = model.network.ctc.weight.shape
+    centres, scales = rng.normal(0, 0.5, (tokens, width)), rng.uniform(0.5, 2, width)
+    prototypes = Prototypes(
+        centres.astype(np.float32), scales.astype(np.float32), np.ones(tokens, np.float32)
+    )
+    # The limit goes into the widest gap between the segments' distances, away from the extremes.
+    frames = model.scaling.standardized(extract(model.pipeline, take)[0])
+    decoded = Engine(replace(model, prototypes=prototypes)).head.decode_recording(frames)
+    distances = np.sort([each.excess for each in decoded])[2:-2]
+    limit = distances[np.diff(distances).argmax() :][:2].mean()
+    model = replace(model, prototypes=replace(prototypes, limits=np.full(tokens, limit, np.float32)))
+    with serving(runtime, model, blob_of(model, int8)) as board:
+        found = {(s.text, round(s.start, 3)): s.unknown for s in segments_on(board, take)[0]}
+    expected = {(s.text, round(s.start, 3)): s.unknown for s in Recognizer(model).transcribe(take).segments}
+    alike = found.keys() & expected.keys()  # in int8, random weights change a text now and then
+    assert {key: found[key] for key in alike} == {key: expected[key] for key in alike}
+    assert {found[key] for key in alike} == {False, True} and (int8 or found == expected)
 
 
 def test_the_decoders_search_is_skipped_without_changing_a_text(made_up, sanitized, serving):

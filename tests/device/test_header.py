@@ -11,6 +11,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from translator.recognizer.prototypes import Prototypes
 
 from translator.device.automaton import Automaton
 from translator.device.blob import make_blob
@@ -312,6 +313,9 @@ def test_cut_and_corrupted_blobs_never_lead_astray(kind, damage, made_up, tmp_pa
         model = made_up.model(
             ["a", "b"], rules, streams=streams, units="labels", model={"width": 4, "dense": 4}
         )
+    if kind in ("transformer", "whole signs"):
+        centres = np.ones(model.network.ctc.weight.shape, np.float32)
+        model = replace(model, prototypes=Prototypes(centres, centres[0], centres[:, 0]))
     (tmp_path / "blob").write_bytes(blob_of(model, int8=True))
     result = subprocess.run([damage, tmp_path / "blob"], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr

@@ -22,7 +22,7 @@ from translator.models.layers import Kind, Layer, array
 from translator.recognizer.model import Model
 
 _PREAMBLE_BYTES = 16  # the magic number, the format, the size and the checksum
-_MODEL_BYTES, _EXTENSION_BYTES = 312, 140  # sizeof(sign_model), sizeof(blob_extension)
+_MODEL_BYTES, _EXTENSION_BYTES = 312, 152  # sizeof(sign_model), sizeof(blob_extension)
 _NO_ROOT = 0xFFFFFFFF
 _SPARE_TOKENS = 10
 _BACKS_OFF = 1 << 31
@@ -77,7 +77,17 @@ def make_blob(model: Model, *, int8: bool, beam: int, automaton: Automaton) -> b
 def _extension(writer: BlobWriter, model: Model, transformer: bytes) -> bytes:
     sensors = [sensor.packed() for sensor in calibrated_sensors(model.pipeline)]
     listed = writer.listed(sensors) if sensors else bytes(8)
-    return transformer.ljust(16, b"\0") + write_classifier(writer, model) + listed
+    return (
+        transformer.ljust(16, b"\0") + write_classifier(writer, model) + listed + _prototypes(writer, model)
+    )
+
+
+def _prototypes(writer: BlobWriter, model: Model) -> bytes:
+    if not (prototypes := model.prototypes):
+        return b""
+    return pack(
+        "3I", writer.rows(prototypes.centres), *map(writer.floats, (prototypes.scales, prototypes.limits))
+    )
 
 
 def _sealed(content: bytearray, version: int, header: bytes) -> bytes:

@@ -21,7 +21,7 @@ from translator.transcript import Event, Segment
 _log = logging.getLogger(__name__)
 _RECORD = struct.Struct("<BBHI")  # stream, whether it ends here, samples, the first one's number
 _EVENT = struct.Struct("<BddfH")  # flags, start, end, confidence, bytes of text
-_FINAL, _CUT = 1, 2
+_FINAL, _CUT, _UNKNOWN = 1, 2, 4
 _SLICE = 0.1  # seconds of one stream before the others get their turn
 _LEAD = 0.25  # seconds that a stream is sent ahead of one that lags
 MAX_CHANNELS = (REQUEST_BYTES - HEADER_BYTES - _RECORD.size) // 4
@@ -209,9 +209,10 @@ class BoardStream:
                 content[_EVENT.size :][:length].decode(errors="replace"),
                 content[_EVENT.size + length :],
             )
-            events.append(
-                Event(bool(flags & _FINAL), Segment(origin + start, origin + end, text, confidence, ()))
+            segment = Segment(
+                origin + start, origin + end, text, confidence, (), unknown=bool(flags & _UNKNOWN)
             )
+            events.append(Event(bool(flags & _FINAL), segment))
             if flags & _CUT and flags & _FINAL:
                 cause = f"the utterance at {origin + start:.1f} s outgrew the board's buffers: it may be cut."
                 self._warn([located(self._link.port.name, cause)])

@@ -63,7 +63,7 @@ class Comparison:
         return recording.streams[self.recognizer.streams[0]].duration or 0.0
 
     def compare(self, decode: Decode) -> dict[str, Any]:
-        texts, different, same_times, seconds = [], [], 0, 0.0
+        texts, different, same_times, same_unknown, seconds = [], [], 0, 0, 0.0
         for recording in self.recordings():
             offsets = {name: signal.start for name, signal in recording.streams.items()}
             expected, found = (
@@ -75,6 +75,7 @@ class Comparison:
                 different.append({"id": recording.id, "python": python, "exported": exported})
             else:
                 same_times += all(map(_same_times, expected, found))
+                same_unknown += all(a.unknown == b.unknown for a, b in zip(expected, found, strict=True))
             texts.append((" ".join(python), " ".join(exported)))
             seconds += self.seconds(recording)
         if not any(python for python, _ in texts):
@@ -83,6 +84,7 @@ class Comparison:
             "utterances": len(texts),
             "identical": len(texts) - len(different),
             "same_times": same_times,
+            "same_unknown": same_unknown,
         }
         return {
             **counts,

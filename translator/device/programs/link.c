@@ -110,7 +110,8 @@ static int drain(sign_link *self) {
     sign_event event;
     while (self->reply_length + EVENT_BYTES + SIGN_TEXT_BYTES <= LINK_REPLY_BYTES) {
         if (!sign_next(self->state, &event)) return 1;
-        uint8_t flags = (uint8_t)((event.final ? 1 : 0) | (event.cut ? 2 : 0));
+        uint8_t flags =
+            (uint8_t)((event.final ? 1 : 0) | (event.cut ? 2 : 0) | (sign_unknown(self->state) ? 4 : 0));
         uint16_t length = (uint16_t)strlen(event.text);
         add(self, &flags, 1);
         add(self, &event.start, 8);

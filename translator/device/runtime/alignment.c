@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "prototypes.h"
 #include "text.h"
 
 #define MIN_LOG_PROB -1e4f /* keeps a path open through frames that rule a token out */
@@ -38,7 +39,21 @@ uint32_t sign_greedy(const segment *source, alignment *path) {
     return count;
 }
 
-alignment sign_align(const segment *source, uint32_t count, alignment *cells) {
+/* The segment's `memory` is the frame's. */
+static novelty judge_token(novelty path, const segment *source, uint32_t token, int opens, float log_prob) {
+    uint32_t bits; /* the bits of a float that is not negative rise with it */
+    float surprise = fabsf(log_prob);
+    memcpy(&bits, &surprise, 4);
+    if (opens) path.closed |= path.open;
+    if (opens || bits / 2 < path.surprise) {
+        path.surprise = bits / 2;
+        path.open = is_unknown(source->matmul->model, token, source->memory);
+    }
+    return path;
+}
+
+alignment sign_align(const segment *source, uint32_t count, alignment *cells, novelty *novelties,
+                     int *unknown) {
     const uint16_t *tokens = source->tokens;
     uint32_t needed = count;
     for (uint32_t i = 1; i < count; i++) needed += tokens[i] == tokens[i - 1];
@@ -48,6 +63,7 @@ alignment sign_align(const segment *source, uint32_t count, alignment *cells) {
     for (uint32_t at = 0; at <= 2 * count; at++) {
         cells[at] = empty_path;
         cells[at].score = at ? -INFINITY : 0;
+        if (novelties) novelties[at] = (novelty){0, 0, 0};
     }
     for (uint32_t frame = 0; frame < source->frames; frame++) {
         const float *log_probs = segment_log_probs(source, frame);
@@ -60,10 +76,16 @@ alignment sign_align(const segment *source, uint32_t count, alignment *cells) {
             cells[at].score += log_probs[token] > MIN_LOG_PROB ? log_probs[token] : MIN_LOG_PROB;
             if (at % 2)
                 record_token(cells + at, source->matmul->model, frame, token, from != at,
-                             probability_to_u16(expf(log_probs[token])));
+                             probability_to_u16(sign_expf(log_probs[token])));
+            if (novelties)
+                novelties[at] =
+                    at % 2 ? judge_token(novelties[from], source, token, from != at, log_probs[token])
+                           : novelties[from];
         }
     }
-    alignment best = cells[2 * count - (count && cells[2 * count - 1].score >= cells[2 * count].score)];
+    uint32_t last = 2 * count - (count && cells[2 * count - 1].score >= cells[2 * count].score);
+    alignment best = cells[last];
+    *unknown = novelties && (novelties[last].open || novelties[last].closed);
     close_token(&best);
     return best;
 }

@@ -241,10 +241,18 @@ static int classifier_valid(const sign_model *model) {
            (!spec->discriminant.projection.rows || discriminant_valid(model, &spec->discriminant));
 }
 
+static int prototypes_valid(const sign_model *model) {
+    const blob_prototypes *spec = &extension_of(model)->prototypes;
+    uint32_t width = model->head.columns;
+    return !spec->limits ||
+           (within(model, spec->centres, (uint64_t)model->tokens * row_bytes(model, width), 4) &&
+            WITHIN(model, float, spec->scales, width) && WITHIN(model, float, spec->limits, model->tokens));
+}
+
 static int head_valid(const sign_model *model) {
     if (model->sliding) return model->tokens == model->width && !is_pooled(model);
     return endpoints_valid(&model->endpoints) &&
-           (is_pooled(model) ? classifier_valid(model) : search_valid(model));
+           (is_pooled(model) ? classifier_valid(model) : search_valid(model)) && prototypes_valid(model);
 }
 
 static int sensors_valid(const sign_model *model) {

@@ -138,6 +138,12 @@ typedef struct {
     blob_discriminant discriminant;
 } blob_classifier;
 
+typedef struct {
+    blob_offset centres; /* a packed row a token, as wide as the head's input */
+    blob_offset scales;  /* floats, one such row */
+    blob_offset limits;  /* a float a token; 0 if the model flags no sign as unknown */
+} blob_prototypes;
+
 enum { SENSOR_FLEX, SENSOR_YAW, SENSOR_QUATERNION };
 
 /* A sensor that the model takes calibrated. */
@@ -209,6 +215,7 @@ typedef struct {
     blob_transformer transformer;
     blob_classifier classifier;
     blob_list sensors;
+    blob_prototypes prototypes;
 } blob_extension;
 
 extern const blob_extension sign_no_extension;

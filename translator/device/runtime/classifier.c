@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "prototypes.h"
 #include "text.h"
 
 #define POOLING_EPSILON 1e-4f
@@ -11,11 +12,10 @@ void sign_classifier_open(classifier *self, const matmul_context *matmul, const 
     const sign_model *model = matmul->model;
     const blob_classifier *spec = &extension_of(model)->classifier;
     *self = (classifier){.matmul = matmul, .source = source, .encoder = encoder};
-    uint64_t shared = memory->used;
-    self->text = TAKE(memory, char, SIGN_TEXT_BYTES);
-    memory->used = shared;
     self->pooled = TAKE(memory, float, PAD16(3 * model->width));
     self->hidden = TAKE(memory, float, PAD16(spec->dense.rows));
+    uint64_t shared = memory->used;
+    self->text = TAKE(memory, char, SIGN_TEXT_BYTES);
     memory->used = shared;
     self->likelihoods = TAKE(memory, float, PAD16(model->tokens));
     if (spec->discriminant.projection.rows) sign_discriminant_open(&self->summary, model, memory);
@@ -79,13 +79,15 @@ int sign_classify(classifier *self, uint32_t frames, float *scores, sign_event *
         sign_affine(self->matmul, &spec->dense, self->pooled, self->hidden);
         sign_relu(self->hidden, spec->dense.rows);
     }
-    sign_affine(self->matmul, &model->head, spec->dense.rows ? self->hidden : self->pooled, scores);
+    float *embedding = spec->dense.rows ? self->hidden : self->pooled;
+    sign_affine(self->matmul, &model->head, embedding, scores);
     sign_log_softmax(scores, model->tokens);
     if (spec->discriminant.projection.rows) add_discriminant(self, frames, scores);
 
     uint16_t label = (uint16_t)sign_argmax(scores, model->tokens);
     float confidence = fminf(1, expf(scores[label]));
     if (label == BLANK || confidence < spec->reject) return 0;
+    self->unknown = is_unknown(model, label, embedding);
     uint32_t first = 0, end = frames; /* from the first frame that moves to the last */
     while (first + 1 < end && utterance_frame(self->source, first)->token == BLANK) first++;
     while (first + 1 < end && utterance_frame(self->source, end - 1)->token == BLANK) end--;

@@ -16,6 +16,7 @@ typedef struct {
     float *hidden, *likelihoods;
     discriminant summary;
     char *text;
+    int unknown; /* of the latest event */
 } classifier;
 
 /* Call it after sign_network_scratch, whose buffers it must not share. */

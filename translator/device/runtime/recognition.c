@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "prototypes.h"
 #include "text.h"
 
 #define MIN_PROBABILITY 1e-4f
@@ -19,6 +20,7 @@ void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const 
     self->text = TAKE(memory, char, SIGN_TEXT_BYTES);
     memory->used = shared;
     self->cells = TAKE(memory, alignment, alignment_cells(model));
+    self->novelties = has_prototypes(model) ? TAKE(memory, novelty, alignment_cells(model)) : NULL;
     memory->used = shared;
     sign_hypotheses_open(&self->found, model, memory);
 
@@ -118,12 +120,13 @@ int sign_recognize(recognizer *self, uint32_t frames, int final, int64_t recorde
     const sign_model *model = source->matmul->model;
     alignment path;
     float share = 1;
+    int unknown = 0;
     source->frames = frames;
     uint32_t count = sign_greedy(source, &path);
     if (!count) return 0; /* a sentence decoder would write words even for silence */
     if (final) {
         count = choose_best(self, search(self, count), &share);
-        path = sign_align(source, count, self->cells);
+        path = sign_align(source, count, self->cells, self->novelties, &unknown);
     }
     text_summary text = sign_detokenize(model, source->tokens, count, self->text);
     if (!text.has_sign) return 0; /* a full stop alone is not a sentence */
@@ -135,6 +138,7 @@ int sign_recognize(recognizer *self, uint32_t frames, int final, int64_t recorde
     int64_t end = first + path.end + motion_extent(source, path.end, 1);
     float odds = model->confidence[0] * log_odds((float)path.weakest / 65535) +
                  model->confidence[1] * log_odds(share) + model->confidence[2];
+    self->unknown = unknown;
     *event =
         (sign_event){.final = final,
                      .cut = text.cut || (final && self->found.cut),

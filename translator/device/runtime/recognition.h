@@ -16,7 +16,9 @@ typedef struct {
     attention_search attention;
     rescoring rescorer;
     alignment *cells;
+    novelty *novelties;
     char *text;
+    int unknown; /* of the latest event */
 } recognizer;
 
 void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const utterance *source,

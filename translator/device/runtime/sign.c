@@ -131,6 +131,11 @@ sign_status sign_end(sign_state *state, unsigned stream) {
     return ending->started || ending->spec->optional ? SIGN_OK : SIGN_STREAM_NEEDED;
 }
 
+int sign_unknown(const sign_state *state) {
+    if (state->model->sliding) return 0;
+    return is_pooled(state->model) ? state->head.labelling.unknown : state->head.recognition.unknown;
+}
+
 unsigned long sign_rejected_values(const sign_state *state, unsigned stream) {
     return stream < state->model->streams.count ? state->streams[stream].rejected : 0;
 }

@@ -77,6 +77,9 @@ size_t sign_feed(sign_state *state, unsigned stream, const float *samples, size_
 sign_status sign_end(sign_state *state, unsigned stream);
 /* Decodes what has been fed, up to the next event. 0 when there is none for now. */
 int sign_next(sign_state *state, sign_event *event);
+/* Whether the latest event seems to hold a sign that the model does not know. Its text is then only the best
+ * guess. Never so for a partial result. */
+int sign_unknown(const sign_state *state);
 /* How many of the stream's values so far were infinite, or 1e15 or more in size. No sensor measures that, so
  * they were taken as not measured. A count that grows shows a fault in the sensor or its line. */
 unsigned long sign_rejected_values(const sign_state *state, unsigned stream);

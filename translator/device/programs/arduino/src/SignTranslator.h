@@ -34,6 +34,8 @@ class SignTranslator {
     const char *read();
     // The times and the confidence of what read() gave last.
     const sign_event &event() const { return latest; }
+    // Whether that seems to hold a sign that the model does not know. The text is then only its best guess.
+    bool unknown() const { return state && sign_unknown(state); }
     // Ends the sentence or sign now, as a button would. Once read() has no more, a new recording begins.
     void finish();
     // No more samples of this stream will come in this recording.

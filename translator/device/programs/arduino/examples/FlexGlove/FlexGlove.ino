@@ -60,5 +60,5 @@ void loop() {
     float sample[CHANNELS];
     readSensors(sample);
     translator.feed(sample);
-    while (const char *text = translator.read()) Serial.println(text);
+    while (const char *text = translator.read()) Serial.println(translator.unknown() ? "(unknown sign)" : text);
 }

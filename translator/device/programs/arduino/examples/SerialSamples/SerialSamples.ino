@@ -52,7 +52,7 @@ void endLine() {
     if (translator.rejectedValues() > rejected) Serial.println("Warning: a value was too large, and was left out.");
     rejected = translator.rejectedValues();
     if (const char *prompt = translator.prompt()) Serial.println(prompt);
-    while (const char *text = translator.read()) Serial.println(text);
+    while (const char *text = translator.read()) Serial.println(translator.unknown() ? "(unknown sign)" : text);
 }
 
 void setup() {
