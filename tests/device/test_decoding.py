@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from translator.recognizer.prototypes import Prototypes
 
 from translator.device.export import blob_of
 from translator.device.verification import segments_on
@@ -14,6 +13,7 @@ from translator.formats.reader import read
 from translator.recognizer.engine import Engine, SearchOptions
 from translator.recognizer.language import Language
 from translator.recognizer.model import Model
+from translator.recognizer.prototypes import Prototypes
 from translator.recognizer.recognizer import Recognizer
 from translator.search.scorers import SearchWeights, estimate_language_model
 from translator.signal import Recording

@@ -11,7 +11,6 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from translator.recognizer.prototypes import Prototypes
 
 from translator.device.automaton import Automaton
 from translator.device.blob import make_blob
@@ -23,6 +22,7 @@ from translator.features.fitting import fit_scaling
 from translator.features.invariants import Affine, Tilt, TurnRate, Unroll
 from translator.features.operations import Log
 from translator.recognizer.language import Language
+from translator.recognizer.prototypes import Prototypes
 from translator.recognizer.recognizer import Recognizer
 from translator.search.scorer import bonus
 from translator.search.scorers import SearchWeights, estimate_language_model
