@@ -1,4 +1,4 @@
-"""Applies the examples of docs/extending.md to a copy of the package, and runs them."""
+"""Applies the examples of docs/architecture.md to a copy of the package, and runs them."""
 
 import json
 import os
@@ -40,7 +40,7 @@ def test_the_examples_run(tmp_path):
     shutil.copytree(CHECKOUT / "translator", folder / "translator")
 
     script = ["from translator.cli.app import app"]
-    page = (CHECKOUT / "docs/extending.md").read_text()
+    page = (CHECKOUT / "docs/architecture.md").read_text()
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
         if language == "diff":
             apply_diff(block, folder)
