@@ -11,7 +11,6 @@ from pathlib import Path
 
 from websockets.sync.client import connect
 
-import translator
 from translator.corpora.manifest.reader import read_manifest
 from translator.device.targets import TARGETS
 
@@ -39,17 +38,6 @@ def commands_of(page):
     ]
 
 
-def test_from_a_labelled_table_to_a_model(translate, glove, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    frames = [(*values, word) for word in ["one", "two"] * 10 for values in glove(word).values]
-    rows = [",".join(map(str, (50 * number, *frame))) for number, frame in enumerate(frames)]
-    Path("glove.csv").write_text("\n".join([",".join(["time_ms", *glove("").channels, "gesture"]), *rows]))
-    *_, prepare, train = commands_of(PAGE.read_text())
-    assert translate(*prepare).code == 0
-    assert translate(*train, "--set=training.epochs=3", "--set=baselines.models=[]").code == 0
-    assert translator.load("runs/signs").transcribe(glove("two")).text == "two"
-
-
 def test_from_a_new_glove_to_captions_and_the_board(
     translate, wearer, port, live, client_of, patient, own_process, program, tmp_path, monkeypatch
 ):
@@ -57,7 +45,7 @@ def test_from_a_new_glove_to_captions_and_the_board(
     monkeypatch.chdir(tmp_path)
     page = PAGE.read_text().replace("/dev/ttyUSB0", str(port.path)).replace("rate=50", "rate=20")
     Path("prompts.txt").write_text(re.search(r"```text\n(.*?)```", page, re.DOTALL)[1])
-    probe, record, inspect, train, captions, adapt, export, on_board, _, _ = commands_of(page)
+    probe, record, inspect, train, captions, adapt, export, on_board = commands_of(page)
 
     monkeypatch.setattr("translator.live.sources.probe._LISTENING", 0)
     rows = b"time_ms,thumb,index\n" + b"".join(b"%d,%d,7\n" % (20 * n, 500 + n % 9) for n in range(60))
