@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy  # its submodules are imported on first use
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
-from scipy.spatial.transform import Rotation
 
 from translator.errors import some
 from translator.features.derived import Derivation
@@ -17,6 +17,9 @@ from translator.features.invariants import Affine
 from translator.features.operations import Bridge, Log, Median
 from translator.features.sensors import VECTORS, Sensor, find_sensors
 from translator.features.specification import Pipeline, StreamFeatures
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
 
 Matrix = NDArray[np.floating]
 Columns = tuple[int, ...]  # of a stream's features
@@ -66,7 +69,7 @@ class RigidUnit:
             x, y, z, w = rotation.inv().as_quat()
             product = np.array([[w, -x, -y, -z], [x, w, z, -y], [y, -z, w, x], [z, y, -x, w]])
             blocks += [product] * len(self.quaternions)
-        return Correction(self.columns, block_diag(*blocks))
+        return Correction(self.columns, scipy.linalg.block_diag(*blocks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,8 @@ class Parts:
     def sensors(self) -> tuple[Sensor, ...]:
         """An older model file lists none. The names then decide."""
         unmeasured = {name: np.zeros(0) for name in self.stream.columns if name not in self.stream.emg}
-        return self.stream.sensors or tuple(find_sensors(unmeasured))
+        sensors = self.stream.sensors or find_sensors(unmeasured)
+        return tuple(sensor for sensor in sensors if set(sensor.channels) <= set(self.stream.features))
 
     @property
     def measured(self) -> int:

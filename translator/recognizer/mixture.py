@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.vq import kmeans2
 
 Matrix = NDArray[np.floating]
 _CENTRES = 128
@@ -30,6 +29,8 @@ class Mixture:
     @classmethod
     def fit(cls, frames: Matrix) -> Mixture:
         """By k-means, from frames `(frames, features)` in a fixed order."""
+        from scipy.cluster.vq import kmeans2
+
         count = int(np.clip(len(frames) // _FRAMES_A_CENTRE, 1, _CENTRES))
         first = frames[np.random.default_rng(0).permutation(len(frames))[:count]]
         with warnings.catch_warnings():
