@@ -97,3 +97,10 @@ def test_a_search_of_the_first_release_goes_on(tmp_path, monkeypatch):
             del log["recipe"]["training"]["validate_on"]
             (tmp_path / "tuning.json").write_text(json.dumps(log))
     assert tried[1:] == [(128, "rows")] * 2
+
+
+def test_a_model_states_its_own_format(translate, lab_run):
+    def shown(path):
+        return json.loads(translate("inspect", path, "--json").out)["format_version"]
+
+    assert (shown(STORED / "format1/suit.safetensors"), shown(lab_run.model)) == (1, 2)

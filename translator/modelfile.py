@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from translator.errors import InputError
 from translator.storage import model_in, write_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # release 0.1 wrote format 1, which has fewer recipe keys, operations and tensors
 _KEY = "translator"
 _PARTS = ("recipe", "features", "tokenizer", "network", "provenance")
 MAX_BYTES = 4 << 30
@@ -46,6 +46,7 @@ _RANGES: dict[str, dict[str, tuple[float, float]]] = {
 class ModelFile:
     weights: Mapping[str, NDArray[Any]]
     parts: Mapping[str, Any]  # JSON, by the name of the part that it rebuilds
+    version: int = FORMAT_VERSION  # of the file that it was read from
 
     def recipe(self) -> dict[str, Any]:
         """Release 0.1 stored no `format`. Its streams get one with which files give the channels of then."""
@@ -57,22 +58,25 @@ class ModelFile:
     def summary(self) -> dict[str, Any]:
         recipe, features = self.parts["recipe"], self.parts["features"]
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.version,
             "units": recipe["units"],
             "tokens": self.parts["network"]["tokens"],
             "encoder": recipe["model"]["encoder"],
             "decoder": "classifier" if recipe["units"] == "labels" else recipe["model"]["decoder"],
             "frame_rate": features["frame_rate"],
-            "streams": {
-                stream["name"]: {key: stream[key] for key in ("rate", "optional", "joints", "columns")}
-                for stream in features["streams"]
-            },
+            "streams": {stream["name"]: self._stream_summary(stream) for stream in features["streams"]},
             **{key: value for key, value in self.parts["provenance"].items() if key != "enrolment"},
         }
 
+    def _stream_summary(self, stream: Mapping[str, Any]) -> dict[str, Any]:
+        facts = {key: stream[key] for key in ("rate", "optional", "joints", "columns")}
+        stated = self.parts["recipe"]["streams"][stream["name"]].get("format") or {}
+        format = {key: value for key, value in stated.items() if key != "trained_on"}
+        return {**facts, "format": format} if format else facts
+
 
 def write_model(path: Path, model: ModelFile) -> None:
-    header = {"format_version": FORMAT_VERSION, "checksum": _checksum(model.weights), **model.parts}
+    header = {"format_version": model.version, "checksum": _checksum(model.weights), **model.parts}
     metadata = {_KEY: json.dumps(header, allow_nan=False)}
     write_bytes(path, safetensors.numpy.save(dict(model.weights), metadata))
 
@@ -100,7 +104,7 @@ def read_model(path: str | os.PathLike[str]) -> ModelFile:
     if newer:
         cause = f"model format {version} is newer than this release reads ({FORMAT_VERSION}). Upgrade it."
         raise InputError.at(path, cause)
-    model = ModelFile(weights, parts)
+    model = ModelFile(weights, parts, version)
     if (damage := _damage(model, checksum)) is not None:
         cause = f"the model file is damaged{damage}. Copy it again from where it was trained."
         raise InputError.at(path, cause)

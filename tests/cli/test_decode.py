@@ -105,7 +105,7 @@ def test_bad_arguments_get_one_message(translate, here, arguments, message):
     [
         (lambda content: content[:-100], "cut short"),
         (lambda content: content[:-100] + bytes(range(100)), "damaged"),
-        (lambda content: content.replace(b'format_version\\": 1', b'format_version\\": 9'), "newer"),
+        (lambda content: content.replace(b'format_version\\": 2', b'format_version\\": 9'), "newer"),
         (lambda content: safetensors.numpy.save(safetensors.numpy.load(content)), "not a model file"),
     ],
 )

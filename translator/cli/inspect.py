@@ -260,12 +260,7 @@ def _panels(check: CorpusCheck) -> list[Panel]:
 def _model(path: Path) -> dict[str, Any]:
     from translator.modelfile import read_model
 
-    facts = (model := read_model(path)).summary()
-    for name, stream in facts["streams"].items():
-        stated = model.parts["recipe"]["streams"][name].get("format") or {}
-        if format := {key: value for key, value in stated.items() if key != "trained_on"}:
-            stream["format"] = format
-    return facts
+    return read_model(path).summary()
 
 
 def _panel(check: CorpusCheck, row: Utterance, stream: str, survey: Survey) -> Panel:

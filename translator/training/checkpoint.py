@@ -16,7 +16,7 @@ from translator.errors import InputError
 from translator.storage import write_bytes
 from translator.training.optimizer import Optimizer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # release 0.1 wrote format 1, and cannot go on with a later run
 Weights = dict[str, Tensor]
 
 
