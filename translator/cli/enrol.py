@@ -78,7 +78,7 @@ def command(
 
 
 def _report(enrolment: Enrolment, original: Path, adapted: Path) -> None:
-    before, after = enrolment.assess(original), enrolment.assess(adapted)
+    (before, _), (after, flagged) = enrolment.assess(original), enrolment.assess(adapted)
     signs, tested = enrolment.vocabulary.signs, len(enrolment.test_takes())
     print(f"On {tested} test takes that were not fitted, with {len(after.tested)} of the {len(signs)} signs:")
     print(f"before  {before.describe()}")
@@ -88,6 +88,13 @@ def _report(enrolment: Enrolment, original: Path, adapted: Path) -> None:
     print(f"Signs to repeat: {', '.join(weak) or 'none'}")
     if after.errors > before.errors:
         _log.warning("The new model made more errors. Keep using %s, or raise --repeats.", original)
+    if flagged:
+        _log.warning(
+            "It flags %d of the %d test takes as unknown signs, which `live` does not speak. "
+            "More takes help: raise --repeats.",
+            flagged,
+            tested,
+        )
     if weak:
         options = ["--overwrite", *(f"--again={sign}" for sign in weak)]
         _log.info("To record them, add to the same command: %s", shlex.join(options))

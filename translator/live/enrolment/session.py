@@ -77,11 +77,16 @@ class Enrolment:
             recorder.run(plan, calibrating=True, flex=())
         return recorder.finished
 
-    def assess(self, model: Path) -> SignErrors:
-        """On the test takes. A segment that is flagged as unknown is not spoken, so it counts as not read."""
+    def assess(self, model: Path) -> tuple[SignErrors, int]:
+        """The errors on the test takes, and how many of those have a segment that is flagged as unknown.
+
+        A flag does not say which sign it is for, so the best guess is scored, as it is everywhere.
+        """
         recognizer, takes = load(model), self.test_takes()
-        read = [[s.text for s in recognizer.transcribe(take).segments if not s.unknown] for take in takes]
-        return count_sign_errors([take.text or "" for take in takes], read, self.vocabulary.units)
+        read = [recognizer.transcribe(take).segments for take in takes]
+        texts = [[segment.text for segment in segments] for segments in read]
+        errors = count_sign_errors([take.text or "" for take in takes], texts, self.vocabulary.units)
+        return errors, sum(any(segment.unknown for segment in segments) for segments in read)
 
     def signs_to_repeat(self, errors: SignErrors) -> list[str]:
         """Those that were misread, most often first, and those that have no take because it was skipped."""
