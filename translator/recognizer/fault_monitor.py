@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from translator.features.specification import Frames
-from translator.recognizer.faults import judge
+from translator.recognizer.faults import ADAPT_ADVICE, held_features, judge
 from translator.recognizer.heads.base import EncodedSegment
 from translator.recognizer.model import Model
 from translator.search.endpointing import activity
@@ -21,6 +21,7 @@ class FaultMonitor:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.found: set[str] = set()  # the warnings so far
+        self.explained = np.zeros(len(model.pipeline.channels), bool)  # the features that those are about
         self._segments = 0
         self._chunks: deque[Frames] = deque()
         self._first = self._end = 0  # the frames that the chunks hold
@@ -52,14 +53,18 @@ class FaultMonitor:
     def _judge(self, first: int, end: int) -> tuple[str, ...]:
         if not self._chunks:
             return ()
-        frames, views = self._frames(first, end), self.model.views
-        warnings = tuple(
-            warning
-            for name, reference in self.model.references.items()
-            for warning in judge(views[name], reference, frames)
-        )
+        frames, warnings = self._frames(first, end), list[str]()
+        for name, reference in self.model.references.items():
+            view = self.model.views[name]
+            found = judge(view, reference, frames)
+            if any(warning.endswith(ADAPT_ADVICE) for warning in found):
+                self.explained[self.model.pipeline.spans[name]] = True
+            elif found:  # a stuck channel says nothing of the others
+                self.explained[view.span] |= held_features(view, reference, view.values(frames))
+                self.explained[view.span.stop : self.model.pipeline.spans[name].stop] = True
+            warnings += found
         self.found.update(warnings)
-        return warnings
+        return tuple(warnings)
 
     def _frames(self, first: int, end: int) -> Frames:
         end = min(end, self._end)

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from translator.features.corrections import Columns, Correction, Parts
 from translator.features.specification import Frames, Pipeline, Scaling
 from translator.recognizer.mixture import Matrix, Mixture
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
 
 FEWEST_FRAMES = 6
 _JUDGED_FRAMES = 24  # evenly spaced ones stand for a segment
@@ -111,6 +113,8 @@ class StreamView:
 @cache
 def rotation_grid() -> list[Rotation]:
     """Every rotation is within 45 degrees of one of these, and those by right angles are among them."""
+    from scipy.spatial.transform import Rotation  # slow to import, and input that fits never needs it
+
     rotations = Rotation.concatenate([Rotation.create_group("O"), Rotation.create_group("I")])
     return list(rotations[np.unique(rotations.as_matrix().round(6) + 0.0, axis=0, return_index=True)[1]])
 
@@ -156,11 +160,15 @@ def judge(view: StreamView, reference: Reference, standardized: Frames) -> list[
     return [f"stream '{view.parts.stream.name}': {cause}" for cause in causes]
 
 
+def held_features(view: StreamView, reference: Reference, values: Matrix) -> NDArray[np.bool_]:
+    """True for the features of each channel that repeats its value for longer than in training."""
+    stream = view.parts.stream
+    channels = np.array([stream.channel_of(feature) for feature in stream.features[: values.shape[1]]])
+    return ~np.isin(channels, channels[held_shares(values) <= reference.held])
+
+
 def _stuck(view: StreamView, reference: Reference, values: Matrix) -> list[str]:
-    shares, stream = held_shares(values), view.parts.stream
-    channels = np.array([stream.channel_of(feature) for feature in stream.features[: len(shares)]])
-    moving = channels[shares <= reference.held]
-    suspects = ~np.isin(channels, moving)
+    shares, suspects = held_shares(values), held_features(view, reference, values)
     at_an_end = (np.minimum(values - values.min(axis=0), values.max(axis=0) - values) < _UNCHANGED).mean(
         axis=0
     )

@@ -81,9 +81,10 @@ class DriftMonitor:
         errors = np.einsum("ij,jk->ik", np.clip(values, -8, 8), self.statistics.surprise)
         self.errors += (errors**2).sum(axis=0)
 
-    def warnings(self, sources: Mapping[str, str]) -> list[str]:
+    def warnings(self, sources: Mapping[str, str], explained: NDArray[np.bool_]) -> list[str]:
+        """The features that are `explained` have had a warning already."""
         statistics, counts = self.statistics, np.maximum(self.counts, 1)
-        judged = self.counts >= _FEWEST_FRAMES
+        judged = (self.counts >= _FEWEST_FRAMES) & ~explained
         length = np.interp(np.log(counts), np.log(statistics.lengths), [0, 1])
         excess = self.errors / counts / (statistics.limits[0] * (1 - length) + statistics.limits[1] * length)
         spread = np.sqrt(np.maximum(self.squares / counts - (self.sums / counts) ** 2, 0))

@@ -96,11 +96,10 @@ class Stream:
         return self._extraction.push({**signals, **moved})
 
     def _drift_warnings(self) -> list[str]:
-        """How the input so far is unlike the training data, unless a segment has had a more exact warning."""
-        if self._faults.found:
-            return []
+        """How the input so far is unlike the training data, where no segment has had a more exact warning."""
         sources = {name: track.source for name, track in self._extraction.tracks.items()}
-        return self._faults.of_silent_input() or self._monitor.warnings(sources)
+        silent = [each for each in self._faults.of_silent_input() if each not in self._extraction.warnings]
+        return silent + self._monitor.warnings(sources, self._faults.explained)
 
     def _advance(self, frames: Frames) -> list[EncodedSegment]:
         if not len(frames):
