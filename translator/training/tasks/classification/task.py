@@ -47,6 +47,7 @@ from translator.training.tasks.classification.objective import LabelObjective
 from translator.training.tasks.classification.sampler import EXAMPLES_AN_EPOCH
 from translator.utterance import Utterance
 
+_NEW_TAKE_SURENESS = 0.8  # a margin: a new take is read less surely than one that was trained on
 _EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
 _SELF_TAUGHT_TAKES = 3  # for each class
 _SELF_TAUGHT_CONFIDENCE = 0.6
@@ -158,6 +159,12 @@ class ClassificationTask(Task):
                 reject = min(
                     reject, right_quantile(weighted, sampler.unaugmented(dataset.valid), self.rejected_share)
                 )
+            elif not any(example.text for example in dataset.valid):
+                # No validation row shows how sure it is of a sign, so each sign's training takes do.
+                for text in {example.text for example in dataset.train} - {""}:
+                    takes = sampler.unaugmented([each for each in dataset.train if each.text == text])
+                    if sureness := right_quantile(weighted, takes, self.rejected_share):
+                        reject = min(reject, round(_NEW_TAKE_SURENESS * sureness, 2))
         calibrated = self.with_threshold(weighted, reject)
         head = head_of(calibrated)
         segments = [head.segments(example.frames) for example in dataset.valid]
