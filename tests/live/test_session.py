@@ -465,3 +465,12 @@ def test_garbled_lines_are_counted_on_the_terminal(lab, lab_run):
     command = [sys.executable, "-m", "translator", "live", "-", "--model", lab_run.model, "--port", "0"]
     done = subprocess.run(command, input="\n".join([*lines, ""]), capture_output=True, text=True, timeout=120)
     assert "garbled lines or packets skipped: 2." in done.stderr
+
+
+def test_the_search_weights_reach_the_decoder(translate, glove_run, signing, lines, tmp_path):
+    (take := tmp_path / "take.csv").write_bytes(lines(signing("one two")))
+    command = ["live", take, "--model", glove_run.model, "--speed", 0, "--port", 0]
+    assert translate(*command).out == "one two\n"
+    assert len(translate(*command, "--insertion-bonus", 30).out.split()) > 2
+    refused = translate(*command, "--board", tmp_path / "board", "--lm-weight", 0)
+    assert refused.code == 2 and "fixed at build time" in refused.err

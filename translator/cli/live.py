@@ -11,11 +11,12 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from translator.cli.model_choice import choose_model
+from translator.cli.search_options import HotwordBonus, InsertionBonus, LmWeight, UnknownWordPenalty
 from translator.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,6 +69,10 @@ def command(
     lexicon: Annotated[Path | None, typer.Option(help="The words to expect, one a line.")] = None,
     lm: Annotated[Path | None, typer.Option(help="An n-gram language model in ARPA format.")] = None,
     hotwords: Annotated[Path | None, typer.Option(help="Names or phrases to favour, one a line.")] = None,
+    lm_weight: LmWeight = None,
+    insertion_bonus: InsertionBonus = None,
+    unknown_word_penalty: UnknownWordPenalty = None,
+    hotword_bonus: HotwordBonus = None,
 ) -> None:
     """Captions and speech from a device or a replayed file."""
     from translator.live.extras import require
@@ -80,7 +85,17 @@ def command(
     from translator.live.sources.urls import parse_source
     from translator.live.speech import Speaker
 
-    _check_options(language, board, searching=any((beam, lexicon, lm, hotwords)))
+    search: dict[str, Any] = {
+        "beam": beam,
+        "lexicon": lexicon,
+        "lm": lm,
+        "hotwords": hotwords,
+        "lm_weight": lm_weight,
+        "insertion_bonus": insertion_bonus,
+        "unknown_word_penalty": unknown_word_penalty,
+        "hotword_bonus": hotword_bonus,
+    }
+    _check_options(language, board, searching=any(value is not None for value in search.values()))
     given = [parse_source(source) for source in sources]
     chosen = choose_model(model, [source.file for source in given if source.file])
     saving = Corrections(TakeStore(corrections, signer, hand)) if corrections else None
@@ -94,7 +109,7 @@ def command(
         from translator.live.warning_log import collect_warnings
         from translator.recognizer.recognizer import load
 
-        read = partial(load, beam=beam, lexicon=lexicon, lm=lm, hotwords=hotwords)
+        read = partial(load, **search)
         loaded = stack.enter_context(closing(ActiveModel(chosen.name, read(chosen), board)))
         if saving:
             saving.check(loaded.pipeline)

@@ -1,4 +1,4 @@
-"""The options for the search weights, which `decode` and `export` share."""
+"""The options for the search weights, which `decode`, `live` and `export` share."""
 
 from __future__ import annotations
 
