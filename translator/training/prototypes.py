@@ -66,22 +66,32 @@ def held_out_limit(
 def moved_prototypes(old: Model, new: Model, kept: Sequence[Example], takes: Sequence[Example]) -> Model:
     """`new` with the old model's prototypes, moved to where its own network puts a signer's `takes`.
 
-    The `kept` training takes show how far the other tokens have moved.
+    The `kept` training takes show how far the other tokens have moved, and how much wider all now lie.
     """
     if not old.prototypes:
         return new
     added = len(new.tokenizer) - len(old.tokenizer)
     centres = np.pad(old.prototypes.centres, [(0, added), (0, 0)])
-    before, known = _means(new, *_embeddings(old, kept))
-    after, still_known = _means(new, *_embeddings(new, kept))
+    (tokens, old_embeddings), (new_tokens, new_embeddings) = _embeddings(old, kept), _embeddings(new, kept)
+    before, known = _means(new, tokens, old_embeddings)
+    after, still_known = _means(new, new_tokens, new_embeddings)
     centres += (after - before) * (known * still_known > 0)[:, None]
+    scales = old.prototypes.scales
+    if spread := _spread((old_embeddings - before[tokens]) * scales):
+        growth = _spread((new_embeddings - after[new_tokens]) * scales) / spread
+        scales = scales / np.float32(max(1.0, growth) ** 0.5)
     own, counts = _means(new, *_embeddings(new, takes))
     priors = np.where(np.arange(len(counts)) < len(old.tokenizer), 2, 1e-9)  # takes' worth of trust
     centres += (own - centres) * (counts / (counts + priors))[:, None]
     finite = old.prototypes.limits[old.prototypes.limits < NO_LIMIT]
     widest = np.where(_judged(new, counts), finite.max(initial=_DEFAULT_LIMIT), NO_LIMIT)
     limits = np.concatenate([old.prototypes.limits, widest[len(old.tokenizer) :]], dtype=np.float32)
-    return replace(new, prototypes=Prototypes(centres, old.prototypes.scales, limits))
+    return replace(new, prototypes=Prototypes(centres, scales, limits))
+
+
+def _spread(residuals: Embeddings) -> float:
+    """The distance that nine takes in ten stay within. Zero without takes."""
+    return float(np.quantile((residuals**2).mean(axis=1), 0.9)) if len(residuals) else 0.0
 
 
 def widened_for(model: Model, held_out: Sequence[Example]) -> Model:
