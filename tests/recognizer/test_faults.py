@@ -1,5 +1,6 @@
 """A glove with a real inertial unit: its faults are noticed, and `adapt` puts them right."""
 
+import copy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from translator.live.models import ActiveModel
 from translator.live.wearing import WearingWatch
 from translator.recognizer.model import Model
 from translator.signal import concatenate
+from translator.training.prototypes import moved_prototypes
+from translator.training.rehearsal import rehearsed
 from translator.training.wearing_search import find_wearing
 
 CHANNELS = ("thumb", "index", "middle", "acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z")
@@ -123,6 +126,34 @@ def test_the_wearing_is_found_from_takes_without_texts(run, fault, tmp_path):
     recognizer = translator.load(adapted)
     assert [recognizer.transcribe(signal(sign, rng, change)).text for sign in SIGNS] == list(SIGNS)
     assert warnings_of(adapted, change) == [""] * 10
+
+
+def test_a_stuck_channel_is_reported_and_never_corrected(run, tmp_path, caplog):
+    rng = np.random.default_rng(2)
+    takes = [{"glove": signal(sign, rng, BROKEN["stuck"][0])} for sign in SIGNS * 3]
+    adapted = translator.adapt(takes, model=run, out=tmp_path / "new.safetensors")
+    assert not adapted.results["findings"] and "index seems stuck" in caplog.text
+
+
+def test_known_signs_stay_known_where_adapting_spreads_their_embeddings(run):
+    def triple(network, inputs, encoded):
+        encoded.memory.mul_(3)
+
+    old = Model.open(run)
+    wider = replace(old, network=copy.deepcopy(old.network))
+    wider.network.register_forward_hook(triple)
+    kept = rehearsed(old)
+    moved = moved_prototypes(old, wider, kept, [])
+    assert moved.prototypes.scales == pytest.approx(old.prototypes.scales / 3, rel=1e-3)
+
+
+def test_decode_names_its_guesses_where_the_format_has_no_flag(translate, run, tmp_path):
+    for sign in "af":
+        values = take(sign, np.random.default_rng(5))
+        np.savetxt(tmp_path / f"{sign}.csv", values, "%.3f", ",", header=",".join(CHANNELS), comments="")
+    assert "does not know" not in translate("decode", tmp_path / "a.csv", "--model", run.model).err
+    guessed = translate("decode", tmp_path / "f.csv", "--model", run.model)
+    assert f"does not know. Guessed: '{guessed.out.strip()}'" in guessed.err
 
 
 def test_nothing_is_found_in_a_good_wearing_whatever_the_signs(run):

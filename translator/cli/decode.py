@@ -16,7 +16,7 @@ import typer
 
 from translator.cli.model_choice import choose_model
 from translator.cli.search_options import HotwordBonus, InsertionBonus, LmWeight, UnknownWordPenalty
-from translator.errors import InputError
+from translator.errors import InputError, some
 
 if TYPE_CHECKING:
     from translator.recognizer.recognizer import Recognizer
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 _TIMED = ("srt", "vtt", "eaf")  # formats that hold one recording's timeline
+_UNFLAGGED = ("txt", "tsv", "eaf")  # these formats cannot mark a segment as unknown
 
 
 def command(
@@ -117,6 +118,9 @@ def _print(transcript: Transcript, output: str, path: Path, is_manifest: bool) -
 
     writers = WRITERS | {"eaf": partial(as_eaf, recording=path)}
     print(writers["tsv" if is_manifest and output == "txt" else output](transcript), end="", flush=True)
+    if output in _UNFLAGGED and (guesses := [repr(s.text) for s in transcript.segments if s.unknown]):
+        place = f"{path}, {transcript.id}" if is_manifest else path
+        _log.warning("%s: probably a sign that the model does not know. Guessed: %s", place, some(guesses, 3))
     if not transcript.segments:
         if not is_manifest:
             _log.info("%s: no signing was found.", path)

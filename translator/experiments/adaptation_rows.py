@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from translator.corpora.folds import task_rows
 from translator.corpora.labels import label_channel
 from translator.corpora.manifest.columns import ACTIVITY
@@ -16,6 +18,7 @@ from translator.experiments.sources import with_target
 from translator.features.specification import Frames
 from translator.formats.reader import read_chunks, read_labels
 from translator.recipe import ProtocolSettings
+from translator.recognizer.faults import FEWEST_FRAMES, held_features
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
 from translator.training.new_signs import missing_signs
@@ -48,6 +51,7 @@ def read_rows(model: Model, manifest: Path) -> tuple[Model, list[Utterance]]:
 def select_rows(
     model: Model, manifest: Path, rows: list[Utterance], frames: Mapping[str, Frames], use_texts: bool
 ) -> list[Utterance]:
+    _warn_of_stuck_channels(model, manifest, [frames[row.id] for row in rows if row.text != ""])
     labelled = any(row.text for row in rows)
     if labelled or use_texts:
         rows = _mark_unlabelled(model, rows, frames)
@@ -113,6 +117,18 @@ def _column_fault(column: str, model: Model, file: Path) -> str:
     if signal.rate and len(set(labels)) > max(2, len(labels) / 2):
         return located(file, f"column {column} holds times, not labels.")
     return ""
+
+
+def _warn_of_stuck_channels(model: Model, manifest: Path, takes: Sequence[Frames]) -> None:
+    for name, reference in model.references.items():
+        view = model.views[name]
+        values = [view.values(model.scaling.standardized(frames)) for frames in takes]
+        shortest = max(FEWEST_FRAMES, reference.shortest[0])
+        held = [held_features(view, reference, each) for each in values if len(each) >= shortest]
+        if held and (names := view.parts.names(np.flatnonzero(np.mean(held, axis=0) > 0.5).tolist())):
+            cause = f"stream '{name}': in most rows, {names} seems stuck or saturated."
+            advice = "Adapting cannot put that right: mend the sensor, and record again."
+            _log.warning("%s", located(manifest, f"{cause} {advice}"))
 
 
 def _mark_unlabelled(

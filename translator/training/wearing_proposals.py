@@ -154,8 +154,10 @@ def _swap(sample: Sample) -> list[Proposal]:
 def _zero_and_range(sample: Sample) -> list[Proposal]:
     """With the ranges as they are, with one factor for all, and with one for each channel."""
     parts, proposals = sample.view.parts, []
-    columns, spreads = parts.scalars, sample.values[:, parts.scalars].std(axis=0)
-    each = np.where(spreads > 0, 1 / np.where(spreads > 0, spreads, 1), 1)
+    is_moving = np.ptp(sample.values, axis=0) > 0  # no zero or range puts a stuck channel right
+    if not (columns := tuple(column for column in parts.scalars if is_moving[column])):
+        return []
+    each = 1 / sample.values[:, columns].std(axis=0)
     choices = [np.ones(len(each)), np.full(len(each), np.median(each)), each]
     for factors in np.unique(
         [np.where(np.abs(np.log(c)) > np.log(_LEAST_RANGE), c, 1) for c in choices], axis=0
