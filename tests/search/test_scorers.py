@@ -72,7 +72,7 @@ def test_hotwords_may_overlap(tokenizer):
 
 @pytest.mark.parametrize("over_words", [False, True])
 def test_a_language_model_adds_its_own_score(tokenizer, over_words):
-    model = estimate_language_model(TEXTS, tokenizer, over_words=over_words)
+    model = estimate_language_model(TEXTS, tokenizer, order=3, over_words=over_words)
     text = "Ann ate the cat ."
     units = text.split() if over_words else [tokenizer.tokens[token] for token in tokenizer.encode(text)]
     assert scored(tokenizer, text, language_model=model) == pytest.approx(model.score(units))

@@ -7,7 +7,7 @@ from translator.text.tokenizer import train_tokenizer
 
 WORDS = ["cat", "dog", "toad", "goat"]
 LETTERS = train_tokenizer("characters", WORDS)
-MODEL = estimate_language_model(WORDS * 5, LETTERS)
+MODEL = estimate_language_model(WORDS * 5, LETTERS, order=5)
 
 
 def signed(word, rival=None, odds=2.0):

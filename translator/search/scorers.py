@@ -32,7 +32,6 @@ __all__ = [
 ]
 
 _MAX_WEIGHT = 100
-_ORDERS = {"words": 3, "subwords": 4, "characters": 5}
 _KENLM_BINARY = b"mmap lm "
 
 
@@ -81,14 +80,14 @@ def read_language_model(path: str | os.PathLike[str]) -> NgramModel:
 
 
 def estimate_language_model(
-    texts: Iterable[str], tokenizer: Tokenizer, *, order: int | None = None, over_words: bool = False
+    texts: Iterable[str], tokenizer: Tokenizer, *, order: int, over_words: bool = False
 ) -> NgramModel:
     """Over the model's own units, which suits words that the texts lack, or else over words."""
     if over_words:
         sentences = [split_words(text) for text in texts]
     else:
         sentences = [[tokenizer.tokens[token] for token in tokenizer.encode(text)] for text in texts]
-    return estimate(sentences, _ORDERS["words" if over_words else tokenizer.kind] if order is None else order)
+    return estimate(sentences, order)
 
 
 def build_scorers(
