@@ -6,6 +6,7 @@ import pytest
 
 import translator
 from translator.modelfile import read_model
+from translator.recognizer.model import Model
 
 
 def worn_otherwise(values):
@@ -235,6 +236,23 @@ def test_a_sign_is_added_without_the_old_corpus(translate, lab_run, newcomer, gl
     (segment,) = recognizer.transcribe(replace(signal, values=wave(signal.values))).segments
     assert (segment.text, segment.unknown) == ("wave", False)
     assert wer(out, glove, lambda values: values) < 0.05
+
+
+def test_a_word_that_only_the_lexicon_lacks_is_added_on_request(
+    translate, lab_run, newcomer, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("translator.training.adaptation.fine_tune", lambda *_: None)
+    monkeypatch.setattr("translator.training.new_signs.fine_tune", lambda *_: None)
+    model = Model.open(lab_run.model)
+    replace(model, language=replace(model.language, lexicon="One\ntwo\nthree")).save(
+        tmp_path / "old.safetensors"
+    )
+    manifest, out = newcomer(["one four"] * 5, change=lambda values: values), tmp_path / "new.safetensors"
+    command = ["adapt", manifest, "--model", tmp_path / "old.safetensors", "--out", out, "--overwrite"]
+    assert "lexicon lacks 'four'" in translate(*command).err
+    assert "four" not in Model.open(out).language.lexicon
+    assert "Added: four\n" in translate(*command, "--add-signs").out
+    assert "four" in Model.open(out).language.lexicon.splitlines()
 
 
 def test_confidence_is_fitted_again_on_takes_that_were_not_fitted(lab_run, newcomer, tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ from translator.scoring.rates import Score, score
 from translator.storage import check_way_to
 from translator.training.adaptation import adapt_model, calibrated_on
 from translator.training.leakage import seen_in_training, with_training_rows
-from translator.training.new_signs import learn_signs, missing_signs
+from translator.training.new_signs import learn_signs, new_signs
 from translator.training.reading import load_row, read_frames
 from translator.training.tasks import task_of
 from translator.training.wearing_search import Wearing, find_wearing
@@ -81,7 +81,8 @@ def adapt(
     rows = select_rows(model, manifest, rows, frames, use_texts)
     use_texts = use_texts and labelled
     fitting, held = split_rows(model, manifest, rows, use_texts, add_signs)
-    adapter = _Adapter(model, labelled, use_texts, {row.id for row in seen_in_training(model, rows)})
+    known = {row.id for row in seen_in_training(model, rows)}
+    adapter = _Adapter(model, labelled, use_texts, add_signs, known)
     new, outcome = adapter.fit_and_measure(_shuffled(fitting, model.recipe.seed), held)
     simulated = any(row.simulated for row in rows)
     step: dict[str, Any] = {"utterances": len(fitting), "texts": use_texts}
@@ -100,6 +101,7 @@ class _Adapter:
     model: Model
     labelled: bool  # the rows have texts to measure on
     use_texts: bool
+    add_signs: bool
     known: set[str]  # the rows that the model was trained on
 
     def fit_and_measure(
@@ -125,22 +127,22 @@ class _Adapter:
             harmful=after.worse_than(before) or (not held and self._harms(new, rows)),
             refitted=not held,
             findings=wearing.findings,
-            added=tuple(missing_signs(self.model, rows) if self.use_texts else ()),
+            added=tuple(self._new_signs(rows)),
         )
+
+    def _new_signs(self, rows: Sequence[Utterance]) -> list[str]:
+        return new_signs(self.model, rows) if self.add_signs else []
 
     def _spare(self, rows: Sequence[Utterance]) -> list[Utterance]:
         """No row is taken that would leave a new sign without any take."""
         candidates = _measurable(rows, self.known, self.labelled) if len(rows) >= FEWEST else []
         spare = candidates[: min(round(_HELD_OUT * len(rows)), max(1, len(candidates) // 2))]
-        if not self.use_texts:
-            return spare
-        taught = set(missing_signs(self.model, [row for row in rows if row not in spare]))
-        return [row for row in spare if taught.issuperset(missing_signs(self.model, [row]))]
+        taught = set(self._new_signs([row for row in rows if row not in spare]))
+        return [row for row in spare if taught.issuperset(self._new_signs([row]))]
 
     def _wearing(self, rows: Sequence[Utterance]) -> Wearing:
         """New signs would look like a wrong wearing."""
-        if self.use_texts:
-            rows = [row for row in rows if not missing_signs(self.model, [row])]
+        rows = [row for row in rows if not self._new_signs([row])]
         recordings = [load_row(self.model.recipe, row) for row in rows]
         return find_wearing(self.model, recordings, rows if self.use_texts else None)
 
@@ -148,7 +150,7 @@ class _Adapter:
         _log.info(
             "Adapting on %d utterances, %s their texts.", len(rows), "with" if self.use_texts else "without"
         )
-        if self.use_texts and missing_signs(self.model, rows):
+        if self._new_signs(rows):
             return learn_signs(model, _extracted(model, rows), rows)
         return _fitted(model, rows, _extracted(model, rows), self.use_texts)
 

@@ -21,7 +21,7 @@ from translator.recipe import ProtocolSettings
 from translator.recognizer.faults import FEWEST_FRAMES, held_features
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
-from translator.training.new_signs import missing_signs
+from translator.training.new_signs import missing_signs, new_signs
 
 _log = logging.getLogger(__name__)
 FEWEST = 5
@@ -63,7 +63,7 @@ def select_rows(
 def check_new_signs(model: Model, manifest: Path, rows: Sequence[Utterance], has_texts: bool) -> None:
     if not has_texts:
         raise InputError.at(manifest, "--add-signs needs the rows' texts: they name the new signs.")
-    if not missing_signs(model, [row for row in rows if row.split not in ("valid", "test")]):
+    if not new_signs(model, [row for row in rows if row.split not in ("valid", "test")]):
         _log.warning("%s", located(manifest, "the model can already write every text, so no sign is added."))
     elif not model.rehearsal:
         _log.warning(
@@ -167,4 +167,7 @@ def _spellable(model: Model, manifest: Path, rows: Sequence[Utterance]) -> list[
     if unknown := list(map(repr, missing_signs(model, rows))):
         cause = f"the model cannot write {some(unknown)}, so {len(rows) - len(kept)} rows are left out."
         _log.warning("%s", located(manifest, f"{cause} To learn them, give --add-signs."))
+    if unlisted := list(map(repr, new_signs(model, kept))):
+        cause = f"the model's lexicon lacks {some(unlisted)}. To add them to it, give --add-signs."
+        _log.warning("%s", located(manifest, cause))
     return kept

@@ -35,6 +35,14 @@ def missing_signs(model: Model, rows: Sequence[Utterance]) -> list[str]:
     return [word for word in words if not model.tokenizer.covers(word)]
 
 
+def new_signs(model: Model, rows: Sequence[Utterance]) -> list[str]:
+    """The missing signs, and the words that the model can spell but that its lexicon keeps out."""
+    listed = set(model.language.lexicon.casefold().splitlines())
+    words = [word for row in rows for word in split_words(row.text or "") if not is_punctuation(word)]
+    unlisted = [word for word in words if listed and word.casefold() not in listed]
+    return list(dict.fromkeys([*missing_signs(model, rows), *unlisted]))
+
+
 def learn_signs(old: Model, frames: Sequence[Frames], rows: Sequence[Utterance]) -> Model:
     """`frames` are not yet standardised. The old tokens keep their numbers."""
     task, texts = task_of(old.recipe), [row.text or "" for row in rows]
