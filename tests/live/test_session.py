@@ -23,6 +23,7 @@ from translator.live.models import ActiveModel
 from translator.live.sources.ring_buffer import RingBuffer
 from translator.live.sources.synchronization import Chunk, Dropout
 from translator.live.speech import Speaker
+from translator.recognizer.heads.sequence import SequenceHead
 from translator.recognizer.model import Model
 from translator.recognizer.stream import EngineStream
 
@@ -474,3 +475,30 @@ def test_the_search_weights_reach_the_decoder(translate, glove_run, signing, lin
     assert len(translate(*command, "--insertion-bonus", 30).out.split()) > 2
     refused = translate(*command, "--board", tmp_path / "board", "--lm-weight", 0)
     assert refused.code == 2 and "fixed at build time" in refused.err
+
+
+@pytest.mark.parametrize("is_silenced", [False, True])
+def test_a_corrected_wearing_is_offered_and_used_only_on_request(
+    gloved, signing, lines, monkeypatch, is_silenced
+):
+    """A wrong wearing may leave the model without any text. The offer must come then too."""
+
+    def moved(*texts):
+        signal = signing(*texts)
+        return lines(replace(signal, values=signal.values + 500 * np.eye(6)[1]), header=False)
+
+    with gloved() as running:
+        client = running.client()
+        running.sign("one")
+        client.next("final")
+        with monkeypatch.context() as patch:
+            if is_silenced:
+                patch.setattr(SequenceHead, "decode", lambda *_: None)
+            running.device.send(moved(*["one two", "three four"] * 6))
+            state = client.await_state(lambda state: any("To use" in each for each in state["warnings"]))
+        assert (state["model"], state["models"][-1]) == ("model.safetensors", "model.safetensors (corrected)")
+        assert "index: the zero seems to have moved" in state["warnings"][0]
+        client.ask("load", model=state["models"][-1])
+        assert not any("seems to have moved" in each for each in client.state["warnings"])
+        running.device.send(moved("four one three"))
+        assert not client.next("final", lambda final: final["text"] == "four one three")["warnings"]

@@ -88,6 +88,10 @@ class LiveDecoder:
         self._stream, self.since = None, max(self.since, self._buffer.end())
         return events
 
+    def take_unread(self) -> list[Segment]:
+        """Signing that a fault of the input has left without a caption."""
+        return self._stream.take_unread() if isinstance(self._stream, EngineStream) else []
+
     def drop(self) -> list[Event]:
         """Gives up a stream that has failed. The next one decodes the open utterance again."""
         self._stream = None

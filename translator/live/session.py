@@ -40,6 +40,7 @@ from translator.live.sources.ring_buffer import KEPT, InputEnded, RingBuffer
 from translator.live.sources.synchronization import Chunk, Dropout
 from translator.live.speech import Speaker
 from translator.live.wearing import WearingWatch
+from translator.recognizer.faults import ADAPT_ADVICE
 from translator.signal import Signal
 from translator.transcript import Event, Segment, _segment_fields
 
@@ -157,6 +158,9 @@ class Session:
         if self._decoder.open:
             self._fault = ""
         self._publish_events(events, interrupting)
+        for unread in self._decoder.take_unread():
+            if unread.start > self._buffer.end() - KEPT:
+                self._wearing.add(self._model, unread, partial(self._signals, unread.start, unread.end))
         return True
 
     def _publish_events(self, events: Sequence[Event], interrupting: bool = False) -> None:
@@ -179,16 +183,16 @@ class Session:
         margin = 0.0 if self._model.engine.head.learns_margins else MARGIN
         start = max(segment.start - margin, self._last_caption_end, self._decoder.began)
         self._last_caption_end = segment.end
-
-        def signals() -> Mapping[str, Signal]:
-            raw = self._buffer.cut(start, segment.end + margin)
-            named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
-            return self._calibration.applied(named)
-
+        signals = partial(self._signals, start, segment.end + margin)
         if start > self._buffer.end() - KEPT:
             self._wearing.add(self._model, segment, signals)
             if self._out.corrections:
                 self._out.corrections.hold(self._captions, signals())
+
+    def _signals(self, start: float, end: float) -> Mapping[str, Signal]:
+        raw = self._buffer.cut(start, end)
+        named = {stream: self._calibration.named(stream, signal) for stream, signal in raw.items()}
+        return self._calibration.applied(named)
 
     def _uncalibrated(self, chunk: Chunk) -> bool:
         if chunk.stream not in self._calibratable or chunk.stream in self._calibration.ranges:
@@ -286,6 +290,8 @@ class Session:
             self._publish_events(self._decoder.use(model))
             self._model = model
             self._wearing.forget()
+            for warning in [each for each in list(self.warnings) if each.endswith(ADAPT_ADVICE)]:
+                self.warnings.remove(warning)  # it was about the other model
             self._publish_vocabulary()
             _log.info("Using the model %s.", name)
             return f"Now using {name}."
