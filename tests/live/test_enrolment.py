@@ -91,12 +91,13 @@ def enrol(translate, glove, lines, tmp_path):
     def still(seconds):
         return replace(rest, values=rng.normal(500, 1, (round(20 * seconds), 6)))
 
-    def run(model, *again, stop_after=None, sign=glove, options=()):
+    def run(model, *again, stop_after=None, sign=glove, repeats=1, options=()):
         out, manifest = tmp_path / "ana.safetensors", tmp_path / "ana_takes" / "manifest.csv"
-        plan = Enrolment(model, manifest, "ana", "right", ()).plan(1, None, again)[:stop_after]
+        plan = Enrolment(model, manifest, "ana", "right", ()).plan(repeats, None, again)[:stop_after]
         takes = [part for prompt in plan for part in (still(1.5), sign(prompt.text), still(1))]
         (tmp_path / "ana.csv").write_bytes(lines(concatenate([still(4), *takes, still(1)])))
         options = [*options, "--countdown", 1, "--speed", 0, *(f"--again={each}" for each in again)]
+        options += ["--repeats", repeats]
         outcome = translate(
             "enrol", tmp_path / "ana.csv", "--model", model, "--signer", "ana", "--out", out, *options
         )
@@ -132,6 +133,17 @@ def test_an_enrolment_continues_after_a_stop_and_measures_on_takes_that_it_did_n
     assert "--overwrite" in enrol(glove_run.model, weak[0]).err
     again = enrol(glove_run.model, weak[0], options=["--overwrite"])
     assert [row.split for row in again.rows] == [*[""] * 8, *["test"] * 5] and weak[0] in again.rows[7].text
+
+
+def test_a_short_enrolment_corrects_the_wearing_and_does_not_advise_to(enrol, glove_run, glove):
+    def swapped(text):
+        signal = glove(text)
+        return replace(signal, values=signal.values[:, [2, 1, 0, 3, 4, 5]])
+
+    done = enrol(glove_run.model, sign=swapped, repeats=3)
+    assert sum(row.split != "test" for row in done.rows) < 8
+    assert "Corrected in stream 'glove': thumb and middle are swapped" in done.err
+    assert "translate adapt" not in done.err
 
 
 def test_a_format_1_classifier_is_enrolled(enrol, tmp_path):

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import shlex
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,12 +74,26 @@ def command(
     if not (enrolment.fitted_takes() and enrolment.test_takes()):
         raise InputError.at(manifest, "too many prompts were skipped. Run the same command again.")
     with collect_warnings(lambda _: None, devices=True):  # each only once, and none about missing files
-        adapt(chosen, manifest, out, use_texts=True, overwrite=overwrite)
+        for finding in adapt(chosen, manifest, out, use_texts=True, overwrite=overwrite).findings:
+            _log.info("Corrected in %s", finding)
         _report(enrolment, chosen, out)
 
 
+@contextmanager
+def _without_input_warnings() -> Iterator[None]:
+    log = logging.getLogger("translator.recognizer")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def _report(enrolment: Enrolment, original: Path, adapted: Path) -> None:
-    (before, _), (after, flagged) = enrolment.assess(original), enrolment.assess(adapted)
+    with _without_input_warnings():  # the old model's would advise what has just been done
+        before, _ = enrolment.assess(original)
+    after, flagged = enrolment.assess(adapted)
     signs, tested = enrolment.vocabulary.signs, len(enrolment.test_takes())
     print(f"On {tested} test takes that were not fitted, with {len(after.tested)} of the {len(signs)} signs:")
     print(f"before  {before.describe()}")

@@ -7,13 +7,12 @@ from collections import deque
 import numpy as np
 
 from translator.features.specification import Frames
-from translator.recognizer.faults import ADAPT_ADVICE, FEWEST_FRAMES, held_features, judge
+from translator.recognizer.faults import ADAPT_ADVICE, held_features, judge
 from translator.recognizer.heads.base import EncodedSegment
 from translator.recognizer.model import Model
 from translator.search.endpointing import activity
 
 _LONGEST = 500  # frames; of a longer segment, the last ones are judged
-_SILENT_SEGMENTS = 3  # in a row with one warning; a single one may be motion that is no sign
 
 
 class FaultMonitor:
@@ -24,7 +23,6 @@ class FaultMonitor:
         self.found: set[str] = set()  # the warnings so far
         self.explained = np.zeros(len(model.pipeline.channels), bool)  # the features that those are about
         self._segments = 0
-        self._silent: deque[set[str]] = deque(maxlen=_SILENT_SEGMENTS)  # the warnings of each
         self._chunks: deque[Frames] = deque()
         self._first = self._end = 0  # the frames that the chunks hold
         # How long after its last frame a segment may be closed.
@@ -41,21 +39,7 @@ class FaultMonitor:
 
     def of_segment(self, encoded: EncodedSegment) -> tuple[str, ...]:
         self._segments += 1
-        self._silent.clear()
         return self._judge(encoded.first, encoded.first + len(encoded.moving))
-
-    def of_silent_segment(self, encoded: EncodedSegment) -> tuple[str, ...]:
-        """Motion that gave no text. A live stream does not end, so it cannot wait for `of_silent_input`."""
-        if not self._chunks or np.sum(encoded.moving) < FEWEST_FRAMES:
-            return ()
-        first, end = encoded.first, encoded.first + len(encoded.moving)
-        frames, views = self._frames(first, end), self.model.views
-        references = self.model.references.items()
-        self._silent.append(
-            {each for name, known in references for each in judge(views[name], known, frames)}
-        )
-        is_repeated = len(self._silent) == _SILENT_SEGMENTS and set.intersection(*self._silent)
-        return self._judge(first, end) if is_repeated or self._silent[-1] & self.found else ()
 
     def of_silent_input(self) -> list[str]:
         """A fault can leave a model without any result. Then the last frames are judged, if they move."""

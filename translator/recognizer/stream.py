@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -19,7 +18,6 @@ from translator.signal import Signal
 from translator.transcript import Event, Segment
 
 _log = logging.getLogger(__name__)
-_MOST_UNREAD = 20
 
 
 class Stream:
@@ -47,7 +45,6 @@ class Stream:
         self._reported = set(reported)  # warnings that an earlier part of the recording has had
         self._finished = False
         self._faults = FaultMonitor(head.model)
-        self._unread: deque[Segment] = deque(maxlen=_MOST_UNREAD)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -117,14 +114,9 @@ class Stream:
         for encoded in segments:
             if decoded := self._head.decode(encoded, self._extraction.origin or 0.0):
                 warnings = self._faults.of_segment(encoded)
+                known += [warning for warning in warnings if warning not in known]
                 events.append(Event(True, replace(decoded.segment, warnings=warnings)))
                 self._shown = None
-            elif warnings := self._faults.of_silent_segment(encoded):
-                origin, rate = self._extraction.origin or 0.0, self._head.model.pipeline.frame_rate
-                start = origin + encoded.first / rate
-                end = start + len(encoded.moving) / rate
-                self._unread.append(Segment(start, end, "", 0.0, (), warnings=warnings))
-            known += [warning for warning in warnings if warning not in known]
         return events
 
     def _partial(self) -> list[Event]:
@@ -154,7 +146,3 @@ class EngineStream(Stream):
 
     def drift_warnings(self) -> list[str]:
         return self._drift_warnings()
-
-    def take_unread(self) -> list[Segment]:
-        """The motion since the last call that gave no text, and has a warning about its input."""
-        return [self._unread.popleft() for _ in range(len(self._unread))]

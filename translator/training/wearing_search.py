@@ -25,6 +25,7 @@ from translator.training.wearing_proposals import Proposal, Sample, proposers
 from translator.utterance import Utterance
 
 _FEWEST_RECORDINGS, _MOST_RECORDINGS = 8, 30
+_FEWEST_WITH_TEXTS = 4  # their errors check a correction, and an enrolment may have no more
 _ROUNDS = 2  # one correction can uncover the next
 _CERTAIN_GAIN = 3.0  # in the log likelihood of a frame; with a second fault, the network may not yet agree
 _LEAST_IMPROVEMENT = 0.02  # of the network's score
@@ -61,7 +62,8 @@ class Wearing:
 def find_wearing(model: Model, recordings: Sequence[Recording], rows: Sequence[Utterance] | None) -> Wearing:
     """Without any finding, the model is the one that was given."""
     chosen = [n for n in range(len(recordings)) if rows is None or rows[n].text][:_MOST_RECORDINGS]
-    is_enough = len(chosen) >= (1 if model.events else _FEWEST_RECORDINGS)  # a sliding classifier's are long
+    fewest = _FEWEST_WITH_TEXTS if rows else _FEWEST_RECORDINGS
+    is_enough = len(chosen) >= (1 if model.events else fewest)  # a sliding classifier's are long
     untouched = wearing = Wearing(model, [recordings[n] for n in chosen], rows and [rows[n] for n in chosen])
     for stream in model.pipeline.spans if is_enough else ():
         for _ in range(_ROUNDS):
