@@ -494,7 +494,7 @@ def test_a_corrected_wearing_is_offered_and_used_only_on_request(
         with monkeypatch.context() as patch:
             if is_silenced:
                 patch.setattr(SequenceHead, "decode", lambda *_: None)
-            running.device.send(moved(*["one two", "three four"] * 6))
+            running.device.send(moved(*["one two", "three four"] * 8))
             state = client.await_state(lambda state: any("To use" in each for each in state["warnings"]))
         assert (state["model"], state["models"][-1]) == ("model.safetensors", "model.safetensors (corrected)")
         assert "index: the zero seems to have moved" in state["warnings"][0]

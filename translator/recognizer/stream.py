@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from translator.arguments import check_type
 from translator.errors import InputError, located, some, suggestion
@@ -14,6 +15,7 @@ from translator.recognizer.fault_monitor import FaultMonitor
 from translator.recognizer.heads.base import EncodedSegment, Head
 from translator.recognizer.input_drift import DriftMonitor
 from translator.recognizer.inputs import ChunkConverter, SignalLike
+from translator.recognizer.unread_motion import UnreadMotion
 from translator.signal import Signal
 from translator.transcript import Event, Segment
 
@@ -146,3 +148,18 @@ class EngineStream(Stream):
 
     def drift_warnings(self) -> list[str]:
         return self._drift_warnings()
+
+    @cached_property
+    def _unread(self) -> UnreadMotion:
+        return UnreadMotion(self._faults)
+
+    def take_unread(self) -> list[Segment]:
+        """The motion since the last call that a fault has left without text. Its warnings are logged."""
+        origin, rate = self._extraction.origin or 0.0, self._head.model.pipeline.frame_rate
+        segments, known = [], self._extraction.warnings
+        for motion, warnings in self._unread.take():
+            start, end = origin + motion.first / rate, origin + motion.end / rate
+            segments.append(Segment(start, end, "", 0.0, (), warnings=warnings))
+            known += [warning for warning in warnings if warning not in known]
+        self._log_warnings()
+        return segments
