@@ -31,7 +31,7 @@ OPTIONS = {
     ),
     "live": (
         "--model --port --host --tcp-port --board --speak --language --corrections --signer --hand "
-        "--calibration --speed --wait --beam --lexicon --lm --hotwords"
+        f"--calibration --speed --wait --beam --lexicon --lm --hotwords {WEIGHT_OPTIONS}"
     ),
     "record": (
         "--prompts --signer --out --repeats --rest-takes --duration --pause --countdown --hand --flex "

@@ -107,9 +107,11 @@ def command(
         from translator.live.session import Outputs, Session
         from translator.live.stopping import on_interrupt
         from translator.live.warning_log import collect_warnings
-        from translator.recognizer.recognizer import load
+        from translator.recognizer.recognizer import Recognizer, load
 
-        read = partial(load, **search)
+        def read(path: Path) -> Recognizer:
+            return load(path, **search)
+
         loaded = stack.enter_context(closing(ActiveModel(chosen.name, read(chosen), board)))
         if saving:
             saving.check(loaded.pipeline)

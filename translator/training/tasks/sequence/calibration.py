@@ -93,6 +93,7 @@ def _texts_for_tuning(dataset: Dataset) -> set[str]:
 
 def _language_model(dataset: Dataset, texts: Iterable[str]) -> NgramModel:
     """Each text counts once: how often a prompt was repeated says nothing about the language."""
+    assert dataset.plan.decoding.ngram
     return estimate_language_model(sorted(set(texts)), dataset.tokenizer, order=dataset.plan.decoding.ngram)
 
 
