@@ -15,6 +15,7 @@ from translator.models.shape import Shape
 from translator.recipe import Recipe
 from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
+from translator.recognizer.prototypes import NO_LIMIT, Prototypes
 from translator.search.endpointing import EndpointRules
 from translator.search.events import EventRules
 from translator.signal import Recording, Signal
@@ -58,6 +59,15 @@ def random_discriminant(features, classes):
     for name, size in {"projection": 0.1, "centres": 1, "view": 0.01, "exemplars": 0.1, "votes": 5}.items():
         getattr(discriminant, name).normal_(0, size)
     return discriminant
+
+
+def flagging(model, tokens):
+    """The model, which now calls each segment with one of these tokens unknown."""
+    count, width = model.network.ctc.weight.shape
+    limits = np.full(count, NO_LIMIT, np.float32)
+    limits[tokens] = 1e-6
+    centres, scales = np.zeros((count, width), np.float32), np.ones(width, np.float32)
+    return replace(model, prototypes=Prototypes(centres, scales, limits))
 
 
 def model(texts=TEXTS, rules=RULES, blank=2.5, streams=STREAMS, frame_rate=15, take=None, **settings):

@@ -18,6 +18,8 @@ from translator.recognizer.recognizer import Recognizer
 from translator.search.scorers import SearchWeights, estimate_language_model
 from translator.signal import Recording
 from translator.text.arpa import format_arpa
+from translator.text.ngram import estimate
+from translator.text.words import split_words
 
 LSTM = {"decoder": "lstm"}
 RECIPES = {
@@ -120,6 +122,16 @@ def test_unknown_signs_are_flagged_as_in_python(recipe, int8, made_up, runtime, 
     assert {found[key] for key in alike} == {False, True} and (int8 or found == expected)
 
 
+def test_a_text_with_more_tokens_than_frames_is_flagged_too(made_up, sanitized, serving):
+    rules = replace(made_up.RULES, longest=6)
+    model = made_up.flagging(made_up.model(rules=rules, **RECIPES["decoder alone"]), slice(None))
+    take = made_up.recording(6)
+    expected = Recognizer(model).transcribe(take).segments
+    assert max(len(segment.words) for segment in expected) > rules.longest
+    with serving(sanitized, model) as board:
+        assert [segment.unknown for segment in segments_on(board, take)[0]] == [True] * len(expected)
+
+
 def test_the_decoders_search_is_skipped_without_changing_a_text(made_up, sanitized, serving):
     """A sharp CTC head leaves other texts almost no probability, which is when the search is skipped."""
     model = made_up.model(**RECIPES["rescoring"], blank=4, decoding={"ctc_weight": 0.8})
@@ -155,7 +167,10 @@ def test_each_endpoint_rule_cuts_as_in_python(blank, made_up, runtime, serving):
 def test_lexicon_language_model_and_hotwords(recipe, over_words, made_up, sanitized, serving, tmp_path):
     texts = ["a bad cab", "add a dab.", "bad, bad dad", "cab cab"]
     plain, take = made_up.model(texts, **RECIPES[recipe]), made_up.recording(8)
-    arpa = format_arpa(estimate_language_model(texts, plain.tokenizer, order=3, over_words=over_words))
+    words = [split_words(text) for text in texts]
+    arpa = format_arpa(
+        estimate(words, 3) if over_words else estimate_language_model(texts, plain.tokenizer, order=3)
+    )
     model = replace(plain, language=Language(SearchWeights(0.7, 0.5, 2.0, 3.0), "bad\ncab\nadd", arpa))
     (tmp_path / "hotwords.txt").write_text("bad dad\n")
     search = SearchOptions(hotwords=tmp_path / "hotwords.txt")

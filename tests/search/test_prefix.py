@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from translator.search.prefix import PrefixSearch, ctc_beam_search
 from translator.search.scorers import SearchWeights, bonus, build_scorers, estimate_language_model
+from translator.text.ngram import estimate
 from translator.text.tokenizer import train_tokenizer
 
 TEXTS = ["ab a", "ab ab", "b a", "ab"]
@@ -19,7 +20,8 @@ def emissions(seed, frames, vocabulary):
 
 def all_scorers(kind, over_words=False):
     tokenizer = train_tokenizer(kind, TEXTS, size=5)
-    model = estimate_language_model(TEXTS, tokenizer, order=2, over_words=over_words)
+    words = [text.split() for text in TEXTS]
+    model = estimate(words, 2) if over_words else estimate_language_model(TEXTS, tokenizer, order=2)
     weights = SearchWeights(0.7, 0.4, 2.0, 1.5)
     return tokenizer, build_scorers(
         tokenizer, weights, lexicon=["ab"], language_model=model, hotwords=["b a"]

@@ -19,6 +19,7 @@ from translator.search.scorers import (
 from translator.text.arpa import format_arpa
 from translator.text.ngram import estimate
 from translator.text.tokenizer import train_tokenizer
+from translator.text.words import split_words
 
 TEXTS = ["the cat sat.", "the cat ate.", "Ann Lee sat.", "cats ate the hat", "Ann Ann Lee Leek at"] * 3
 LETTERS = train_tokenizer("characters", ["abcdefghijklmnopqrstuvwxyz"])
@@ -72,7 +73,8 @@ def test_hotwords_may_overlap(tokenizer):
 
 @pytest.mark.parametrize("over_words", [False, True])
 def test_a_language_model_adds_its_own_score(tokenizer, over_words):
-    model = estimate_language_model(TEXTS, tokenizer, order=3, over_words=over_words)
+    words = [split_words(text) for text in TEXTS]
+    model = estimate(words, 3) if over_words else estimate_language_model(TEXTS, tokenizer, order=3)
     text = "Ann ate the cat ."
     units = text.split() if over_words else [tokenizer.tokens[token] for token in tokenizer.encode(text)]
     assert scored(tokenizer, text, language_model=model) == pytest.approx(model.score(units))

@@ -79,15 +79,9 @@ def read_language_model(path: str | os.PathLike[str]) -> NgramModel:
     return parse_arpa((line for batch in read_batches(path) for line in batch.lines), os.fspath(path))
 
 
-def estimate_language_model(
-    texts: Iterable[str], tokenizer: Tokenizer, *, order: int, over_words: bool = False
-) -> NgramModel:
-    """Over the model's own units, which suits words that the texts lack, or else over words."""
-    if over_words:
-        sentences = [split_words(text) for text in texts]
-    else:
-        sentences = [[tokenizer.tokens[token] for token in tokenizer.encode(text)] for text in texts]
-    return estimate(sentences, order)
+def estimate_language_model(texts: Iterable[str], tokenizer: Tokenizer, *, order: int) -> NgramModel:
+    """Over the model's own units, which suits words that the texts lack."""
+    return estimate([[tokenizer.tokens[token] for token in tokenizer.encode(text)] for text in texts], order)
 
 
 def build_scorers(

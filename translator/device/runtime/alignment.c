@@ -52,13 +52,28 @@ static novelty judge_token(novelty path, const segment *source, uint32_t token, 
     return path;
 }
 
+/* For tokens that no path spells: each has an equal share of the frames, and at least one. */
+static int unknown_if_spread_evenly(const segment *source, uint32_t count) {
+    novelty path = {0, 0, 0};
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t token = source->tokens[i], first = i * source->frames / count;
+        uint32_t end = max_u32((i + 1) * source->frames / count, first + 1);
+        for (uint32_t frame = first; frame < end; frame++)
+            path = judge_token(path, source, token, frame == first, segment_log_probs(source, frame)[token]);
+    }
+    return path.open || path.closed;
+}
+
 alignment sign_align(const segment *source, uint32_t count, alignment *cells, novelty *novelties,
                      int *unknown) {
     const uint16_t *tokens = source->tokens;
     uint32_t needed = count;
     for (uint32_t i = 1; i < count; i++) needed += tokens[i] == tokens[i - 1];
     /* A sentence decoder can write more tokens than the frames hold. */
-    if (needed > source->frames) return (alignment){0, 0, (uint16_t)source->frames, 0, 0};
+    if (needed > source->frames) {
+        *unknown = novelties && unknown_if_spread_evenly(source, count);
+        return (alignment){0, 0, (uint16_t)source->frames, 0, 0};
+    }
 
     for (uint32_t at = 0; at <= 2 * count; at++) {
         cells[at] = empty_path;
