@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import tty
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from translator.device.ports import ProgramPort
 from translator.device.protocol import Link, baud_needed, checked_baud, decode_frame, encode_frame
 from translator.device.verification import segments_on
 from translator.errors import InputError
+from translator.features.invariants import Affine
 
 
 class NoisyPort(ProgramPort):
@@ -143,6 +145,16 @@ def test_a_silent_board_is_an_oserror():
 def test_a_board_with_another_model_is_refused(made_up, portable):
     with pytest.raises(InputError, match="another model"):
         Board(made_up.model(blank=1), ProgramPort([portable / "serve"]), 60)
+
+
+def test_a_board_without_the_corrections_of_a_wearing_is_refused(made_up, portable):
+    """`adapt` may correct the wearing, and leave all weights as they were."""
+    model = made_up.model()
+    motion, emg = model.pipeline.streams
+    swapped = replace(emg, operations=(Affine((0, 1), (0.0, 1.0, 1.0, 0.0), (0.0, 0.0)), *emg.operations))
+    corrected = replace(model, pipeline=replace(model.pipeline, streams=(motion, swapped)))
+    with pytest.raises(InputError, match="another model"):
+        Board(corrected, ProgramPort([portable / "serve"]), 60)
 
 
 def test_a_serial_device_is_opened_and_its_baud_rate_is_checked(made_up, portable, serving):

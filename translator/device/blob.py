@@ -17,6 +17,7 @@ from translator.device.calibration import calibrated_sensors
 from translator.device.inputs import channel_names, trained_orders
 from translator.device.operations import in_format_1, write_operation
 from translator.device.token_text import marked_tokens
+from translator.features.invariants import Affine
 from translator.features.specification import StreamFeatures
 from translator.models.layers import Kind, Layer, array
 from translator.recognizer.model import Model
@@ -36,6 +37,12 @@ def identity(model: Model) -> int:
     for member in filter(None, (model.network, model.discriminant)):
         for _, values in sorted(member.state_dict().items()):
             checksum = zlib.crc32(array(values).tobytes(), checksum)
+    # `adapt` may correct a wearing, and change no weight. No model of release 0.1 has this operation.
+    for stream in model.pipeline.streams:
+        for step in stream.operations:
+            if isinstance(step, Affine):
+                numbers = np.array([*step.columns, *step.matrix, *step.bias], "<f4")
+                checksum = zlib.crc32(numbers.tobytes(), checksum)
     return checksum
 
 
