@@ -2,9 +2,11 @@
 
 import json
 import re
+import shutil
 import subprocess
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +16,8 @@ from translator.device.export import blob_of, export
 from translator.device.folder import build
 from translator.device.microcontrollers import Needs, advice, fitting_boards
 from translator.device.ports import ProgramPort
-from translator.device.targets import ARDUINO_CPUS, ARDUINO_EMULATOR
-from translator.device.verification import segments_on
+from translator.device.targets import ARDUINO_CPUS, ARDUINO_EMULATOR, TARGETS, Target
+from translator.device.verification import Comparison, segments_on, utterances_of, verify_program
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import Signal
 
@@ -31,8 +33,9 @@ def write_take(path, signal):
 
 @pytest.fixture(scope="module")
 def glove_model(made_up):
-    """It takes three calibrated flex sensors at 30 Hz."""
-    return made_up.model(streams={"glove": {}}, take=made_up.glove(FLEX), blank=4)
+    """It takes three calibrated flex sensors at 30 Hz, and calls a sentence with a bracket unknown."""
+    model = made_up.model(streams={"glove": {}}, take=made_up.glove(FLEX), blank=4)
+    return made_up.flagging(model, model.tokenizer.tokens.index("("))
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +95,14 @@ def test_no_double_precision_is_on_the_path_of_a_sample(m4):
     assert {name for name in using if not name.endswith("_open")} <= allowed
 
 
+def test_a_teensy_keeps_the_model_in_flash(m4, tmp_path):
+    """Its linker script leaves only the section `.progmem` there."""
+    compiling = ["arm-none-eabi-gcc", "-D__IMXRT1062__", "-c", m4 / "out/model.c", "-o", tmp_path / "model.o"]
+    subprocess.run(compiling, check=True)
+    symbols = subprocess.check_output(["arm-none-eabi-objdump", "-t", tmp_path / "model.o"], text=True)
+    assert re.search(r"\.progmem\s+\w+ sign_blob$", symbols, re.MULTILINE)
+
+
 @pytest.fixture(scope="module", params=ARDUINO_CPUS)
 def sketches(request, tools, glove_model, tmp_path_factory):
     """`sketches("FlexGlove", lines)`: what it prints after its greeting, and the simulated milliseconds."""
@@ -99,7 +110,9 @@ def sketches(request, tools, glove_model, tmp_path_factory):
     glove_model.save(folder / "model.safetensors")
     export(folder / "model.safetensors", "arduino", folder / "library")
     emulator = folder / "library" / ARDUINO_EMULATOR
-    build(emulator, cpu, f"CPU={cpu.name}", "OPTIMIZE=-Os -Werror")
+    shutil.copy(Path(__file__).with_name("Latest.ino"), emulator)
+    programs = " ".join(f"$(OUT)/{name}.elf" for name in ("SerialSamples", "FlexGlove", "Latest"))
+    build(emulator, cpu, f"CPU={cpu.name}", "OPTIMIZE=-Os -Werror", f"SKETCHES={programs}")
 
     def run(sketch, lines):
         port = ProgramPort(replace(cpu, program=f"build/{cpu.name}/{sketch}.elf").command(emulator))
@@ -121,8 +134,9 @@ def wearing(made_up, glove_model):
     """Raw readings of the poses and of signing, and Python's texts for the calibrated signing."""
     signing = np.rint(STRAIGHT + (BENT - STRAIGHT) * made_up.glove(FLEX, 9, seed=1).streams["glove"].values)
     calibrated = Signal(FLEX, ((signing - STRAIGHT) / (BENT - STRAIGHT)).astype(np.float32), 30)
-    texts = [segment.text for segment in Recognizer(glove_model).transcribe(calibrated).segments]
-    assert len(texts) > 2
+    segments = Recognizer(glove_model).transcribe(calibrated).segments
+    texts = ["(unknown sign)" if segment.unknown else segment.text for segment in segments]
+    assert 0 < texts.count("(unknown sign)") < len(texts) and len(texts) > 2
     # Each pose is taken up for 2.5 s, in which the readings do not count, and then held for 1.5 s.
     poses = np.repeat([BENT, STRAIGHT, STRAIGHT, BENT, BENT], [75, 45, 75, 45, 75], axis=0)
     return np.vstack([poses, signing]).astype(int), texts
@@ -143,6 +157,39 @@ def test_the_glove_sketch_prints_pythons_text_and_keeps_time_across_the_wrap(ske
     printed, milliseconds = sketches("FlexGlove", [*samples[0], *samples.ravel()])  # setup() reads once
     assert len(printed) > 5 and printed[4:] == texts[: len(printed) - 4]  # the last sentence is still open
     assert milliseconds == pytest.approx(len(samples) / 30 * 1000, abs=1)
+
+
+def test_a_results_times_and_flag_stay_until_the_next_result(sketches, wearing):
+    samples, texts = wearing
+    printed, _ = sketches("Latest", samples.ravel())
+    assert len(printed) > 2
+    assert printed == ["unknown" if text == "(unknown sign)" else "known" for text in texts[: len(printed)]]
+
+
+def test_the_example_input_is_in_the_form_that_the_serial_sketch_takes(
+    glove_model, made_up, portable, tmp_path, monkeypatch
+):
+    """The host's program stands in for the library, which saves building that again."""
+    signal = made_up.glove(FLEX, 2, seed=1).streams["glove"]
+    recognizer = Recognizer(glove_model)
+    rows = utterances_of(write_take(tmp_path / "take.csv", signal), recognizer)
+    (tmp_path / "model.bin").write_bytes(blob_of(glove_model))
+    monkeypatch.setattr(Target, "command", lambda *_: [portable / "serve", tmp_path / "model.bin"])
+    verify_program(
+        Comparison(glove_model, recognizer, rows), replace(TARGETS["host"], name="arduino"), tmp_path
+    )
+    lines = (tmp_path / "example_input.txt").read_text().splitlines()
+    assert np.loadtxt(lines) == pytest.approx(signal.values, abs=1e-5) and lines[-1] == ""
+
+
+def test_flags_that_differ_from_pythons_get_a_warning(glove_model, made_up, tmp_path, caplog):
+    recognizer = Recognizer(glove_model)
+    take = write_take(tmp_path / "take.csv", made_up.glove(FLEX, 3, seed=1).streams["glove"])
+    results = Comparison(glove_model, recognizer, utterances_of(take, recognizer)).compare(
+        lambda recording: [replace(s, unknown=False) for s in recognizer.transcribe(recording).segments]
+    )
+    assert (results["identical"], results["same_unknown"]) == (1, 0)
+    assert "disagree on an unknown sign" in caplog.text
 
 
 def test_a_channels_name_cannot_break_the_sketch(made_up, tmp_path):

@@ -109,6 +109,8 @@ def _as_array(blob: bytes) -> bytes:
     lines = "\n".join("    " + " ".join(words[first : first + 5]) for first in range(0, len(words), 5))
     return (
         '/* Written by `translate export`. */\n#include "model.h"\n\n'
+        "#ifdef __IMXRT1062__ /* a Teensy 4 copies all other constants into its RAM */\n"
+        '__attribute__((section(".progmem")))\n#endif\n'
         "#ifdef __GNUC__\n__attribute__((aligned(32)))\n#endif\n"
         f"const uint64_t sign_blob[] = {{\n{lines}\n}};\nconst size_t sign_blob_bytes = sizeof sign_blob;\n"
     ).encode()

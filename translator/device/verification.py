@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -80,6 +81,11 @@ class Comparison:
             seconds += self.seconds(recording)
         if not any(python for python, _ in texts):
             _log.warning("Python finds no signing in this input, so the comparison says little.")
+        if other_flags := len(texts) - len(different) - same_unknown:
+            _log.warning(
+                "In %d of the identical transcripts, the export and Python disagree on an unknown sign.",
+                other_flags,
+            )
         counts = {
             "utterances": len(texts),
             "identical": len(texts) - len(different),
@@ -126,11 +132,14 @@ def verify_program(comparison: Comparison, target: Target, folder: Path) -> dict
 
         results, meter = comparison.compare(decode), board.meter()
     first = next(comparison.recordings())
-    if lines := _example_input(comparison.model, first):
+    lines = _example_input(comparison.model, first)
+    if target.name == "arduino" and len(comparison.model.pipeline.streams) == 1:
+        lines = re.sub(r"^0 ?", "", lines, flags=re.MULTILINE)  # the sketch then takes no stream number
+    if lines:
         write_text(folder / "example_input.txt", lines)
     else:
         _log.info(
-            "There is no example_input.txt: example.c takes the rates, offsets and rotation orders of "
+            "There is no example_input.txt: the example takes the rates, offsets and rotation orders of "
             "training, and '%s' has others.",
             first.id,
         )
@@ -174,7 +183,7 @@ def _traced_rate(comparison: Comparison, command: Sequence[str], recording: Reco
 
 
 def _example_input(model: Model, recording: Recording, most_seconds: float = 60) -> str:
-    """For example.c, which assumes the rates, offsets and orders of training. Empty for any others."""
+    """For the examples, which assume the rates, offsets and orders of training. Empty for any others."""
     roles, streams = Extraction(model.pipeline, recording.hand, ()).roles, model.pipeline.streams
     signals = {roles.get(name, name): signal for name, signal in recording.streams.items()}
     origin, lines = signals[streams[0].name].start - streams[0].offset, []

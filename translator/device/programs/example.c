@@ -15,8 +15,13 @@ static void require(int holds, const char *fault) {
 
 static void print_events(sign_state *state) {
     sign_event event;
-    while (sign_next(state, &event))
-        if (event.final) printf("%.2f\t%.2f\t%s\n", event.start, event.end, event.text);
+    while (sign_next(state, &event)) {
+        if (!event.final) continue;
+        printf("%.2f\t%.2f\t%s\n", event.start, event.end, event.text);
+        if (sign_unknown(state))
+            fprintf(stderr, "example: the text at %.2f s seems to hold an unknown sign\n", event.start);
+        if (event.cut) fprintf(stderr, "example: the text at %.2f s may be cut\n", event.start);
+    }
     fflush(stdout);
 }
 

@@ -70,8 +70,12 @@ bool SignTranslator::feed(const float *sample, unsigned stream) {
 }
 
 const char *SignTranslator::read() {
-    while (state && sign_next(state, &latest))
-        if (latest.final) return latest.text;
+    for (sign_event next; state && sign_next(state, &next);) {
+        if (!next.final) continue;
+        latest = next;
+        latestUnknown = sign_unknown(state);
+        return latest.text;
+    }
     if (finishing) restart();
     return nullptr;
 }

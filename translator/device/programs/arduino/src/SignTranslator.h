@@ -32,10 +32,10 @@ class SignTranslator {
     bool feed(const float *sample, unsigned stream = 0);
     // The next sentence or sign, in UTF-8, or nullptr if there is none for now. Valid until the next call.
     const char *read();
-    // The times and the confidence of what read() gave last.
+    // The times and the confidence of the last text that read() gave. They stay until it gives another.
     const sign_event &event() const { return latest; }
     // Whether that seems to hold a sign that the model does not know. The text is then only its best guess.
-    bool unknown() const { return state && sign_unknown(state); }
+    bool unknown() const { return latestUnknown; }
     // Ends the sentence or sign now, as a button would. Once read() has no more, a new recording begins.
     void finish();
     // No more samples of this stream will come in this recording.
@@ -61,6 +61,7 @@ class SignTranslator {
     sign_calibration *calibration = nullptr;
     sign_status status = SIGN_OK;
     sign_event latest = {};
+    bool latestUnknown = false;
     void *allocation = nullptr;
     uint8_t *stateMemory = nullptr, *calibrationMemory = nullptr;
     size_t stateBytes = 0;

@@ -28,7 +28,11 @@ void readSensors(float *sample) {
 void setup() {
     Serial.begin(115200);
     for (unsigned long start = millis(); !Serial && millis() - start < 3000;) continue;  // for a USB port
-    for (unsigned stream = 1; stream < sizeof inputs / sizeof inputs[0]; stream++) inputs[stream].absent = 1;
+    for (unsigned stream = 1; stream < sizeof inputs / sizeof inputs[0]; stream++) {
+        inputs[stream].absent = 1;  // to use it, remove this loop, and feed it at its own rate in loop()
+        Serial.print("Warning: this sketch does not read the model's stream ");
+        Serial.println(stream);
+    }
     while (!translator.begin(inputs)) {
         Serial.println(translator.error());
         delay(2000);
