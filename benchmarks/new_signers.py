@@ -21,7 +21,7 @@ from translator.formats.loading import load_recording
 from translator.recognizer.model import Model
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import concatenate
-from translator.training.adaptation import adapt_model
+from translator.training.adaptation.fine_tuning import adapt_model
 from translator.training.reading import read_frames
 
 

@@ -1,4 +1,4 @@
 # PenSLR with an LSTM encoder and the LSTM sentence decoder.
 extends: penslr
 model: {encoder: lstm, decoder: lstm}
-training: {epochs: 22}
+training: {epochs: 15}

@@ -3,3 +3,4 @@
 extends: penslr
 model: {width: 64}
 endpointing: {longest: 15}  # seconds; the state holds the open sentence
+decoding: {ngram: 0}  # a language model would take a fifth of the space

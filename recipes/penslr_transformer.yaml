@@ -1,4 +1,4 @@
 # PenSLR with a transformer encoder and decoder.
 extends: penslr
 model: {encoder: transformer, width: 96, decoder: transformer, decoder_width: 96}
-training: {epochs: 18}
+training: {epochs: 13}

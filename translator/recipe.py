@@ -64,6 +64,7 @@ _FOR_LABELS: dict[str, dict[str, Any]] = {
     "augmentation": {"gain": 0.05, "offset": 0.05, "masking": 0, "sensor_dropout": 0, "rotation": 4},
 }
 _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window
+_FOR_RECORDINGS = {"augmentation": _FOR_LABELS["augmentation"] | {"amplitude": 0.3, "exchange": 0.15}}
 # The values that these settings may take, with and without `units: labels`.
 _WITH_LABELS: dict[str, tuple[Any, ...]] = {
     "model.decoder": ("ctc",),
@@ -249,6 +250,8 @@ class TrainingSettings(Settings):
 class AugmentationSettings(Settings):
     stretch: Annotated[float, Field(ge=1, le=4)] = 1.35  # the most that time is stretched or squeezed by
     gain: Share = 0.12
+    amplitude: Share = 0  # the deviation of the logarithm of a movement's size
+    exchange: Share = 0  # of the sensors, whose values come from another take of the label
     offset: Annotated[float, Field(ge=0, le=5)] = 0.15  # in standard deviations of the channel
     noise: Annotated[float, Field(ge=0, le=5)] = 0.04
     variation: Annotated[float, Field(ge=0, le=5)] = 1.0  # offsets like those between takes of one label
@@ -381,7 +384,7 @@ class Recipe(Settings):
     def _label_defaults(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.get("units") != "labels":
             return given
-        defaults = _FOR_LABELS | (_FOR_WINDOWS if given.get("window") else {})
+        defaults = _FOR_LABELS | (_FOR_WINDOWS if given.get("window") else _FOR_RECORDINGS)
         sections = {name: given.get(name, {}) for name in defaults}
         return given | {
             name: defaults[name] | section for name, section in sections.items() if isinstance(section, dict)

@@ -241,8 +241,8 @@ def test_a_sign_is_added_without_the_old_corpus(translate, lab_run, newcomer, gl
 def test_a_word_that_only_the_lexicon_lacks_is_added_on_request(
     translate, lab_run, newcomer, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("translator.training.adaptation.fine_tune", lambda *_: None)
-    monkeypatch.setattr("translator.training.new_signs.fine_tune", lambda *_: None)
+    monkeypatch.setattr("translator.training.adaptation.fine_tuning.fine_tune", lambda *_: None)
+    monkeypatch.setattr("translator.training.adaptation.new_signs.fine_tune", lambda *_: None)
     model = Model.open(lab_run.model)
     replace(model, language=replace(model.language, lexicon="One\ntwo\nthree")).save(
         tmp_path / "old.safetensors"

@@ -10,13 +10,15 @@ from scipy.spatial.transform import Rotation
 
 import translator
 from translator.features.corrections import RigidUnit
+from translator.features.extraction import extract
 from translator.live.models import ActiveModel
 from translator.live.wearing import WearingWatch
 from translator.recognizer.model import Model
-from translator.signal import concatenate
-from translator.training.prototypes import moved_prototypes
-from translator.training.rehearsal import rehearsed
-from translator.training.wearing_search import find_wearing
+from translator.signal import Recording, concatenate
+from translator.training.adaptation.wearing_search import find_wearing
+from translator.training.safeguards.prototypes import moved_prototypes
+from translator.training.safeguards.rehearsal import rehearsed
+from translator.training.tasks.classification.normalization import normalized_for
 
 CHANNELS = ("thumb", "index", "middle", "acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z")
 SIGNS = ("a", "b", "c", "d", "e")
@@ -207,3 +209,14 @@ def test_live_offers_a_corrected_model_and_keeps_the_one_in_use(run):
     offered = watch.offers["glove (corrected)"].recognizer
     assert [offered.transcribe(signal(sign, rng, turned)).text for sign in SIGNS] == list(SIGNS)
     assert model.recognizer.transcribe(signal("a", rng, turned)).warnings
+
+
+@pytest.mark.parametrize("signs", ["abcde" * 4, "a" * 30 + "bcde"])
+def test_a_signers_offset_is_measured_without_texts_however_often_each_sign_comes(run, signs):
+    model, rng = Model.open(run), np.random.default_rng(1)
+    moved = 0.3 * np.array(model.scaling.deviation) * np.eye(9)[0]
+    takes = [Recording({"glove": signal(sign, rng, lambda values: values + moved)}) for sign in signs]
+    normalized = normalized_for(model, [extract(model.pipeline, take)[0] for take in takes], None)
+    shifts = (np.array(normalized.scaling.mean) - model.scaling.mean) / model.scaling.deviation
+    assert 0.18 < shifts[0] < 0.3  # five signs move it five sevenths of the way
+    assert np.abs(shifts[1:]).max() < 0.05

@@ -4,19 +4,22 @@ import numpy as np
 import pytest
 import torch
 
+import translator
 from translator.corpora.splits import make_folds
 from translator.experiments.recipes import read_recipe
 from translator.experiments.sources import gather
 from translator.features.specification import Pipeline, StreamFeatures
 from translator.models.shape import Shape
 from translator.recipe import AugmentationSettings
+from translator.recognizer.model import Model
+from translator.signal import Signal
 from translator.training.batches import Batch
 from translator.training.examples import Example
 from translator.training.loop import schedule
 from translator.training.preparation import build_dataset
 from translator.training.rest import Rest
 from translator.training.sensors import sensors, vectors
-from translator.training.tasks.classification.sampler import WindowSampler
+from translator.training.tasks.classification.sampler import RecordingSampler, WindowSampler
 from translator.training.tasks.sequence.sampler import SequenceSampler
 from translator.training.tasks.sequence.splicing import Splicer
 
@@ -145,3 +148,51 @@ def test_a_batch_holds_each_utterance_as_decoding_scales_it(dataset):
     for inputs, example in zip(batch.inputs.numpy(), examples, strict=True):
         assert np.array_equal(inputs[: len(example.frames)], dataset.scaling.inputs(example.frames))
         assert not inputs[len(example.frames) :].any()
+
+
+def test_a_movement_is_resized_about_its_mean_and_an_absent_stream_stays_absent(dataset):
+    resize, rng = augmenter(dataset, amplitude=0.3).augmenter.resize, np.random.default_rng(0)
+    frames = dataset.train[0].frames.copy()
+    frames[:, -1] = np.nan
+    copies = np.array([resize(frames, rng) for _ in range(400)])
+    np.testing.assert_allclose(copies.mean(axis=1), np.tile(frames.mean(axis=0), (400, 1)), atol=1e-4)
+    sizes = np.log(copies[..., :2].std(axis=1) / frames[:, :2].std(axis=0))
+    np.testing.assert_allclose(sizes.std(axis=0), np.hypot(0.3, 0.15), rtol=0.12)
+
+
+def test_sensors_are_exchanged_only_with_takes_of_the_same_label(dataset):
+    width, rng = len(dataset.scaling.mean), np.random.default_rng(0)
+    takes = [
+        Example(np.full((10, width), value, np.float32), (label,), text=str(label), labels=np.array([label]))
+        for value, label in ((1, 1), (2, 1), (3, 2))
+    ]
+    plan = dataset.plan.but(augmentation=AugmentationSettings(**{**NONE, "exchange": 0.2}))
+    sampler = RecordingSampler(replace(dataset, plan=plan, train=takes))
+    made = np.array([sampler.make_example((takes[0], 0), rng).frames for _ in range(1000)])
+    assert set(np.unique(made)) == {1, 2}
+    assert (made == 2).mean() == pytest.approx(0.1, abs=0.03)  # half of the time, the other take is itself
+
+
+@pytest.mark.parametrize(
+    ("signers", "settings", "derived"), [(3, {}, 0), (3, {"statistics": ["wl"]}, 2), (1, {}, 7)]
+)
+def test_for_new_signers_emg_beside_motion_keeps_only_its_envelope(tmp_path, signers, settings, derived):
+    rng = np.random.default_rng(0)
+    takes = [
+        {
+            "text": "ab"[number % 2],
+            "signer": f"s{number % signers}",
+            "imu": Signal(("gyro_x", "gyro_y", "gyro_z"), rng.normal(size=(50, 3)).cumsum(axis=0), 50),
+            "emg": Signal(("emg1", "emg2"), rng.normal(size=(200, 2)), 200),
+        }
+        for number in range(30)
+    ]
+    recipe = {
+        "streams": {"imu": {}, "emg": settings},
+        "units": "labels",
+        "model": {"width": 8},
+        "training": {"epochs": 1},
+        "baselines": {"models": []},
+    }
+    model = Model.open(translator.train(recipe, takes=takes, out=tmp_path))
+    assert len(model.pipeline.streams[1].derived) == derived

@@ -21,12 +21,12 @@ from translator.recognizer.model import Model
 from translator.scoring.labels import LabelScore, score_labels
 from translator.scoring.rates import Score, score
 from translator.storage import check_way_to
-from translator.training.adaptation import adapt_model, calibrated_on
+from translator.training.adaptation.fine_tuning import adapt_model, calibrated_on
+from translator.training.adaptation.new_signs import learn_signs, new_signs
+from translator.training.adaptation.wearing_search import Wearing, find_wearing
 from translator.training.leakage import seen_in_training, with_training_rows
-from translator.training.new_signs import learn_signs, new_signs
 from translator.training.reading import load_row, read_frames
 from translator.training.tasks import task_of
-from translator.training.wearing_search import Wearing, find_wearing
 from translator.transcript import text_of
 
 _log = logging.getLogger(__name__)

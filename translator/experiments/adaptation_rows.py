@@ -21,7 +21,7 @@ from translator.recipe import ProtocolSettings
 from translator.recognizer.faults import FEWEST_FRAMES, held_features
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
-from translator.training.new_signs import missing_signs, new_signs
+from translator.training.adaptation.new_signs import missing_signs, new_signs
 
 _log = logging.getLogger(__name__)
 FEWEST = 5

@@ -42,6 +42,7 @@ from translator.training.reading import load_row
 from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
+_EPOCHS_OF_A_STAGE = 0.7  # the share of the default epochs, where training has two stages
 
 
 def run_fold(
@@ -68,7 +69,8 @@ def run_fold(
         as_on_first(0)  # the others wait until no stale checkpoint is left
         if recipe.training.epochs is None:
             plan = dataset.plan
-            epochs = planned_epochs(folder.checkpoint, plan.training.epochs)
+            share = _EPOCHS_OF_A_STAGE if held_out else 1
+            epochs = planned_epochs(folder.checkpoint, round(share * plan.training.epochs))
             dataset = replace(dataset, plan=plan.but(training=plan.training.but(epochs=epochs)))
         trained = learn(dataset, folder.checkpoint, held_out)
         if not rank():

@@ -44,5 +44,5 @@ def _without_later_methods(recipe: Recipe) -> Recipe:
     return recipe.but(
         streams=recipe.streams if recipe.init else streams,  # with `init` they are that model's
         training=recipe.training.but(validate_on="rows"),
-        augmentation=recipe.augmentation.but(symmetry=0, swap=0),
+        augmentation=recipe.augmentation.but(symmetry=0, swap=0, amplitude=0, exchange=0),
     )

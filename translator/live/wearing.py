@@ -12,7 +12,7 @@ from translator.live.models import ActiveModel
 from translator.recognizer.faults import ADAPT_ADVICE
 from translator.recognizer.recognizer import Recognizer
 from translator.signal import Recording, Signal
-from translator.training.wearing_search import find_wearing
+from translator.training.adaptation.wearing_search import find_wearing
 from translator.transcript import Segment
 
 _log = logging.getLogger(__name__)

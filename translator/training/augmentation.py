@@ -12,6 +12,7 @@ from translator.training.sensors import sensors, vectors
 from translator.training.symmetries import find_symmetries
 
 _ROTATIONS = 4096  # are made once and drawn from, since making one costs more than applying it
+_OWN_SIZE = 0.5  # how much a sensor's amplitude varies by itself, beside what all sensors share
 
 
 class SensorAugmenter:
@@ -26,6 +27,9 @@ class SensorAugmenter:
         ]
         self.symmetries = find_symmetries(dataset) if self.settings.symmetry and not self.flips else []
         self.optional = [pipeline.spans[stream.name] for stream in pipeline.streams if stream.optional]
+        self.sensor_of = np.zeros(len(features), np.intp)  # for each column
+        for number, columns in enumerate(self.sensors):
+            self.sensor_of[columns] = number
         self.mean = np.array(dataset.scaling.mean, np.float32)
         self.deviation = np.array(dataset.scaling.deviation, np.float32)
         self.columns = np.array([vector for unit in self.vectors for vector in unit], np.intp)  # (vectors, 3)
@@ -40,6 +44,14 @@ class SensorAugmenter:
             if rng.random() < self.settings.stream_dropout:
                 frames[:, span] = np.nan
         return frames
+
+    def resize(self, frames: Frames, rng: np.random.Generator) -> Frames:
+        """Larger or smaller movements about the take's mean, mostly of all sensors together."""
+        if not self.settings.amplitude:
+            return frames
+        draws, mean = rng.standard_normal(len(self.sensors) + 1, np.float32), frames.mean(axis=0)
+        sizes = np.exp(self.settings.amplitude * (draws[-1] + _OWN_SIZE * draws[self.sensor_of]))
+        return np.where(np.isnan(mean), frames, mean + (frames - mean) * sizes)
 
     def perturb(self, frames: Frames, rng: np.random.Generator) -> Frames:
         """Flips, rotation, gain, offset, noise, sensor dropout and masking."""

@@ -10,7 +10,7 @@ from translator.recognizer.input_drift import InputStatistics
 from translator.recognizer.model import Model
 from translator.training.checkpoint import Epoch
 from translator.training.examples import Dataset, Example
-from translator.training.safeguards import with_safeguards
+from translator.training.safeguards.fitting import with_safeguards
 from translator.training.tasks import task_of
 from translator.training.tasks.sequence.calibration import gather_language
 from translator.training.trainer import fit_network

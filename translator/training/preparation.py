@@ -46,6 +46,8 @@ def build_dataset(recipe: Recipe, fold: Fold, fingerprint: int = 0) -> Dataset:
     pipeline = Pipeline(
         streams, recipe.features.frame_rate or task.frame_rate(recipe, durations, streams[0].rate)
     )
+    if not parent:
+        pipeline = task.select_features(recipe, pipeline)
 
     task.check_settings(recipe, fold.train, pipeline)
     rows, count = [*fold.train, *fold.valid, *fold.test], len(fold.train)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +26,6 @@ from translator.training.tensorboard import curves
 from translator.training.transfer import inherit_weights
 
 _log = logging.getLogger(__name__)
-_REFIT_LENGTH, _REFIT_RATE = 0.5, 0.6  # as shares of the epochs and of the learning rate
 
 Report = Callable[[float, float], None]  # takes the work done and the work in all
 
@@ -73,11 +71,7 @@ def _epochs_without_gain(history: Sequence[Epoch]) -> int:
 class _Trainer:
     def __init__(self, task: Task, dataset: Dataset, first_stage: Dataset, checkpoint: Path) -> None:
         plan, self.checkpoint = dataset.plan, checkpoint
-        self.refit_epochs = (
-            math.ceil(_REFIT_LENGTH * plan.training.epochs)
-            if len(first_stage.train) < len(dataset.train)
-            else 0
-        )
+        self.refit_epochs = plan.training.epochs if len(first_stage.train) < len(dataset.train) else 0
         self.seed, self.settings, self.device = plan.seed, plan.training, choose_device(plan.training.device)
         torch.manual_seed(plan.seed)
         network = Network(plan.model, task.shape(dataset))
@@ -103,7 +97,7 @@ class _Trainer:
                 if _epochs_without_gain(state.history) >= settings.patience:
                     _log.info("Stopping early: no gain on validation in %d epochs.", settings.patience)
                     break
-                loss = self._run_epoch(self.sampler, done, settings.epochs, 1.0, report)
+                loss = self._run_epoch(self.sampler, done, report)
                 state.history.append(epoch := Epoch(done + 1, *as_on_first((loss, *self._validate()))))
                 state.best[done + 1] = {
                     name: value.cpu().clone() for name, value in self.objective.state_dict().items()
@@ -114,16 +108,16 @@ class _Trainer:
                 _log.info("Epoch %d/%d: %s", epoch.number, settings.epochs, epoch)
 
     def refit(self, sampler: Sampler, report: Report) -> None:
-        """A shorter run, which also has the rows that validated the first. Nothing is left to validate it."""
+        """A second run, which also has the rows that validated the first. Nothing is left to validate it."""
         _log.info("Refitting on all %d training rows.", len(sampler.dataset.train))
         while (done := self.state.refit_epochs) < self.refit_epochs:
-            loss = self._run_epoch(sampler, done, self.refit_epochs, _REFIT_RATE, report)
+            loss = self._run_epoch(sampler, done, report)
             self.state.refit_epochs += 1
             self._save()
             _log.info("Refit %d/%d: loss %.3f", done + 1, self.refit_epochs, loss)
 
-    def _run_epoch(self, sampler: Sampler, done: int, epochs: int, rate: float, report: Report) -> float:
-        """Runs the epoch after `done` of a schedule of `epochs`, whose peak is `rate` times the recipe's."""
+    def _run_epoch(self, sampler: Sampler, done: int, report: Report) -> float:
+        """Runs the epoch after `done` of one stage. Each stage has a whole schedule of the learning rate."""
         number = len(self.state.history) + self.state.refit_epochs
         rng = np.random.default_rng([self.seed, number])
         torch.manual_seed(rng.integers(2**62) + rank())
@@ -133,7 +127,7 @@ class _Trainer:
         def batches() -> Iterator[tuple[float, Views]]:
             for share, views in sampler.batches(self.settings.batch_size, rng):
                 report(number + share, self.settings.epochs + self.refit_epochs)
-                yield rate * schedule((done + share) / epochs), views
+                yield schedule((done + share) / self.settings.epochs), views
 
         return self.learner.run(batches())
 

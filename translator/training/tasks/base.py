@@ -85,6 +85,10 @@ class Task(ABC):
     ) -> StreamFeatures:
         """The features of one stream, without the `unused` channels."""
 
+    def select_features(self, recipe: Recipe, pipeline: Pipeline) -> Pipeline:
+        """Once all streams are known: the pipeline without the features that would do harm."""
+        return pipeline
+
     @abstractmethod
     def durations(
         self, recipe: Recipe, tokenizer: Tokenizer, texts: Sequence[tuple[float, str]]
@@ -126,6 +130,12 @@ class Task(ABC):
         """Fits what is left once the weights are trained, on `dataset.valid`."""
 
     # Adaptation.
+
+    def normalize_signer(
+        self, model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None
+    ) -> Model:
+        """Fits the features' scaling to one signer. `frames` are not yet standardised."""
+        return model
 
     @abstractmethod
     def adaptation_targets(

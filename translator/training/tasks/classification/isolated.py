@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from translator.features.fitting import fit_stream
-from translator.features.specification import Frames, StreamFeatures
+from translator.features.derived import Correlations, Statistics
+from translator.features.fitting import fit_stream, narrowed
+from translator.features.specification import Frames, Pipeline, StreamFeatures
 from translator.models.shape import Shape
 from translator.plan import Plan
 from translator.recipe import Recipe
@@ -16,9 +17,11 @@ from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.sampling import Sampler
 from translator.training.tasks.base import Decisions
 from translator.training.tasks.classification.discriminant import LdaSettings
+from translator.training.tasks.classification.normalization import normalized_for
 from translator.training.tasks.classification.sampler import RecordingSampler
 from translator.training.tasks.classification.task import (
     ClassificationTask,
+    class_names,
     downsampled_rate,
     labelled_example,
 )
@@ -41,6 +44,22 @@ class IsolatedTask(ClassificationTask):
             settings = settings.but(correlations=recipe.model.discriminant)
         return fit_stream(name, settings, signals, unused, by_noise=True, texture=True)
 
+    def select_features(self, recipe: Recipe, pipeline: Pipeline) -> Pipeline:
+        """For new signers, EMG beside a motion sensor keeps only its envelope by default.
+
+        Its statistics and correlations tell more of the arm than of the sign, and far outnumber the motion.
+        """
+        if recipe.training.validate_on != "signers" or not any(map(_measures_motion, pipeline.streams)):
+            return pipeline
+        kept: list[int] = []
+        for stream, span in zip(pipeline.streams, pipeline.spans.values(), strict=True):
+            settings = recipe.streams[stream.name]
+            kinds = {Statistics: settings.statistics, Correlations: settings.correlations}
+            unasked = [step for step in stream.derivations if kinds.get(type(step), True) is None]
+            dropped = {column for step in unasked for column in step.outputs}
+            kept += [span.start + column for column in range(len(stream.features)) if column not in dropped]
+        return narrowed(pipeline, kept)
+
     def frame_rate(self, recipe: Recipe, durations: Durations, rate: float) -> float:
         if recipe.model.front_end == "spectrogram":
             return rate
@@ -57,6 +76,13 @@ class IsolatedTask(ClassificationTask):
     def sampler(self, dataset: Dataset, shape: Shape) -> Sampler:
         return RecordingSampler(dataset)
 
+    def normalize_signer(
+        self, model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None
+    ) -> Model:
+        classes = {label: number for number, label in enumerate(class_names(model.tokenizer))}
+        labels = None if rows is None else [classes.get(row.text or "", 0) for row in rows]
+        return normalized_for(model, frames, labels)
+
     def decide(
         self,
         model: Model,
@@ -71,3 +97,7 @@ class IsolatedTask(ClassificationTask):
                 Decision(row.id, row.signer, row.text or "", text_of(found), round(confidence, 4))
             )
         return Decisions(decisions)
+
+
+def _measures_motion(stream: StreamFeatures) -> bool:
+    return bool(stream.joints) or any(sensor.kind not in ("ring", "envelope") for sensor in stream.sensors)

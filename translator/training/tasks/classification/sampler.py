@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -64,7 +65,12 @@ class LabelSampler(Sampler[Position]):
         assert example.labels is not None
         if rng.random() < _NEGATIVES * self.settings.rest:
             return replace(example, frames=_noise(example.frames, rng), labels=np.minimum(example.labels, 0))
-        return replace(example, frames=self.augmenter.drop_streams(example.frames, rng))
+        example = replace(example, frames=self.augmenter.resize(example.frames, rng))
+        frames = self.exchange_sensors(example, rng)
+        return replace(example, frames=self.augmenter.drop_streams(frames, rng))
+
+    def exchange_sensors(self, example: Example, rng: np.random.Generator) -> Frames:
+        return example.frames
 
     def perturb(self, frames: Frames, rng: np.random.Generator) -> Frames:
         return (
@@ -91,6 +97,22 @@ class LabelSampler(Sampler[Position]):
 
 
 class RecordingSampler(LabelSampler):
+    def __init__(self, dataset: Dataset) -> None:
+        super().__init__(dataset)
+        self.takes: dict[tuple[int, ...] | None, list[Frames]] = defaultdict(list)  # of each label
+        for example in dataset.train:
+            self.takes[example.tokens].append(example.frames)
+
+    def exchange_sensors(self, example: Example, rng: np.random.Generator) -> Frames:
+        """One signer's arm with another's fingers, so that the network cannot go by who signs."""
+        frames, share = example.frames, self.settings.exchange
+        if not (share and example.text) or rng.random() < 0.5:
+            return frames
+        takes = self.takes[example.tokens]
+        exchanged = rng.random(len(self.augmenter.sensors)) < 2 * share
+        other = stretched(takes[rng.integers(len(takes))], len(frames))
+        return np.where(exchanged[self.augmenter.sensor_of], other, frames)
+
     def positions(self, examples: Sequence[Example], rng: np.random.Generator) -> list[Position]:
         return [(example, 0) for example in examples]
 

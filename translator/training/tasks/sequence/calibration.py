@@ -98,7 +98,7 @@ def _language_model(dataset: Dataset, texts: Iterable[str]) -> NgramModel:
 
 
 def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRules:
-    """Each rule waits a little longer than the corpus's words utterances ever pause."""
+    """Each rule waits a little longer than the corpus's utterances ever pause."""
     rests, blanks = [0], [0]
     signed_examples = [example for example in (*dataset.train, *dataset.valid) if example.text]
     scored = emissions(Ensemble(network), dataset.scaling, signed_examples)

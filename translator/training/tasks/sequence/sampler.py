@@ -134,7 +134,7 @@ class SequenceSampler(Sampler[Sequence[Example]]):
         if self.has_spans:
             sources = stretched(np.arange(len(frames), dtype=np.float32)[kept, None], count, warp)
             labels = frame_targets(example)[sources[:, 0].round().astype(np.intp)]
-        return _Part(stretched(frames[kept], count, warp), labels)
+        return _Part(self.augmenter.resize(stretched(frames[kept], count, warp), rng), labels)
 
 
 def _glosses(takes: Sequence[Example]) -> tuple[int, ...] | None:

@@ -17,9 +17,9 @@ from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.ngram import Ngram
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import is_punctuation, split_words
-from translator.training.adaptation import accustomed_to, adaptation_plan, fine_tune, step_count
-from translator.training.prototypes import moved_prototypes
-from translator.training.rehearsal import choose_rehearsal, rehearsed
+from translator.training.adaptation.fine_tuning import accustomed_to, adaptation_plan, fine_tune, step_count
+from translator.training.safeguards.prototypes import moved_prototypes
+from translator.training.safeguards.rehearsal import choose_rehearsal, rehearsed
 from translator.training.tasks import task_of
 from translator.training.transfer import inherit_weights
 from translator.utterance import Utterance

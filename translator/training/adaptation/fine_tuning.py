@@ -19,9 +19,9 @@ from translator.training.examples import Example
 from translator.training.loop import Learner, schedule
 from translator.training.optimizer import FineTuningOptimizer
 from translator.training.progress import progress
-from translator.training.prototypes import moved_prototypes, widened_for
-from translator.training.references import widened_references
-from translator.training.rehearsal import rehearsed
+from translator.training.safeguards.prototypes import moved_prototypes, widened_for
+from translator.training.safeguards.references import widened_references
+from translator.training.safeguards.rehearsal import rehearsed
 from translator.training.sampling import Sampler, Views
 from translator.training.tasks import task_of
 from translator.training.tasks.base import Task
@@ -34,11 +34,13 @@ _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _SELF_TRAINING_ROUNDS = 2
 _MOST_WORK = 1.2e10  # weights times frames, over all steps
 _FEWEST_STEPS = 60
+_REHEARSED_SHARE = 0.25  # of each batch, at most
 
 
 def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None) -> Model:
     """`frames` are not yet standardised. Without `rows` and their texts, it is self-training."""
-    task, old = task_of(model.recipe), model
+    task = task_of(model.recipe)
+    old = model = task.normalize_signer(model, frames, rows)
     standardized = [model.scaling.standardized(each) for each in frames]
     if rows is not None:
         model = accustomed_to(model, standardized)
@@ -52,10 +54,9 @@ def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance
         # utterances are soon learnt by heart, so they are followed about half way.
         coverage, wrong = len(seen) / (len(model.tokenizer) - 1), min(1.0, 2 * error)
         share = min(1, coverage * (1.0 if rows is None else 0.55) + wrong)
+        steps = step_count(task, model, examples, error, 1 / rounds)
+        network = _tuned_encoder(task, model, examples, seen, steps)
         sampler = task.adaptation_sampler(model, adaptation_plan(model), examples)
-        network = _tuned_encoder(
-            task, model, sampler, seen, step_count(task, model, examples, error, 1 / rounds)
-        )
         model = task.finish_adaptation(
             replace(model, network=_interpolate(model.network, network, share)), sampler
         )
@@ -96,8 +97,14 @@ def step_count(task: Task, model: Model, examples: Sequence[Example], error: flo
     return max(1, round(effort * min(wanted, max(_FEWEST_STEPS, affordable))))
 
 
-def _tuned_encoder(task: Task, model: Model, sampler: Sampler, seen: set[int], steps: int) -> Network:
-    """The heads stay as they are, and tokens that the examples lack take no part, so none is trained away."""
+def _tuned_encoder(
+    task: Task, model: Model, examples: Sequence[Example], seen: set[int], steps: int
+) -> Network:
+    """The heads stay as they are. Tokens that the examples lack are rehearsed, or else take no part."""
+    kept = [take for take in rehearsed(model) if not seen.issuperset(filter(None, take.tokens or ()))]
+    repeats = max(1, round(len(kept) / len(examples) * (1 - _REHEARSED_SHARE) / _REHEARSED_SHARE))
+    sampler = task.adaptation_sampler(model, adaptation_plan(model), [*list(examples) * repeats, *kept])
+    seen = seen.union(*(take.tokens or () for take in kept))
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():
         if name in ("ctc.bias", "decoder.output.bias"):

@@ -20,8 +20,8 @@ from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
 from translator.signal import Recording
 from translator.text.tokenizer import BLANK
+from translator.training.adaptation.wearing_proposals import Proposal, Sample, proposers
 from translator.training.tasks import task_of
-from translator.training.wearing_proposals import Proposal, Sample, proposers
 from translator.utterance import Utterance
 
 _FEWEST_RECORDINGS, _MOST_RECORDINGS = 8, 30

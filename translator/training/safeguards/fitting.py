@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from translator.recognizer.model import Model
 from translator.training.examples import Dataset
-from translator.training.prototypes import fit_prototypes, held_out_limit
-from translator.training.references import fit_references
-from translator.training.rehearsal import choose_rehearsal
+from translator.training.safeguards.prototypes import fit_prototypes, held_out_limit
+from translator.training.safeguards.references import fit_references
+from translator.training.safeguards.rehearsal import choose_rehearsal
 
 
 def with_safeguards(model: Model, dataset: Dataset, validated: Model, first_stage: Dataset) -> Model:
