@@ -4,8 +4,9 @@
     python benchmarks/adaptation.py signers runs/bench/polish_myo/full-test-seed0 [--takes 100]
     python benchmarks/adaptation.py signs runs/bench-data/dataglove/full-fold1.yaml
 
-`faults` and `signers` take a run folder of benchmarks/bench.py. `signs` trains on a fold without a fifth of
-its signs. No figure comes from a take that was trained or adapted on.
+`faults` and `signers` take a run folder of benchmarks/bench.py; `signers` also takes one of `evaluate`.
+`signs` trains on a fold without a fifth of its signs.
+No figure comes from a take that was trained or adapted on.
 """
 
 import argparse
@@ -117,31 +118,43 @@ def faults(run, arguments, scratch):
         )
 
 
+def tested_signers(run):
+    """For each tested signer of a run or of its folds: the model's folder, and up to 600 of their takes."""
+    for folder in sorted(run.glob("folds/*")) or [run]:
+        model = Model.open(folder)
+        manifest = (
+            manifest_of(folder / "recipe.yaml") if model.recipe.manifest else run / "corpus/manifest.csv"
+        )
+        lines = (folder / "hypotheses.tsv").read_text("utf-8").splitlines()
+        ids = {line.partition("\t")[0] for line in lines}
+        takes = takes_of(model, manifest, lambda rows, ids=ids: [r for r in rows if r.id in ids][:600])
+        for signer in sorted({take["signer"] for take in takes}):
+            yield folder, [take for take in takes if take["signer"] == signer]
+
+
 def signers(run, arguments, scratch):
     """Adapts to each test signer on one take of each text, or on `--takes` of them."""
-    model, columns = Model.open(run), {"untouched": [], "without texts": [], "with texts": []}
-    takes = takes_of(
-        model, manifest_of(run / "recipe.yaml"), lambda rows: [r for r in rows if r.split == "test"][:1500]
-    )
-    everyone = []
-    for signer in sorted({take["signer"] for take in takes}):
-        own = [take for take in takes if take["signer"] == signer]
-        known = [take for take in own if model.tokenizer.covers(take["text"])]
+    columns, everyone = {"untouched": [], "without texts": [], "with texts": []}, []
+    for folder, takes in tested_signers(run):
+        model = Model.open(folder)
+        known = [take for take in takes if model.tokenizer.covers(take["text"])]
         fitted = known[: arguments.takes] if arguments.takes else list({t["text"]: t for t in known}.values())
-        tested = [take for take in own if not any(take is other for other in fitted)][: arguments.tested]
-        columns["untouched"] += (transcripts := read(run, tested))
+        tested = [take for take in takes if not any(take is other for other in fitted)][: arguments.tested]
+        columns["untouched"] += (transcripts := read(folder, tested))
         cells = [f"{error(model, tested, transcripts):.1%}"]
         for name, given in (("without texts", without_texts(fitted)), ("with texts", fitted)):
-            result, seconds = adapted(run, given, scratch / "new.safetensors")
+            result, seconds = adapted(folder, given, scratch / "new.safetensors")
             columns[name] += (transcripts := read(result, tested))
             cells.append(f"{name} {error(model, tested, transcripts):.1%} in {seconds:.1f} s")
-        print(f"{signer}, {len(fitted)} fitted, {len(tested)} tested: error {', '.join(cells)}", flush=True)
+        counts = f"{takes[0]['signer']}, {len(fitted)} fitted, {len(tested)} tested"
+        print(f"{counts}: error {', '.join(cells)}", flush=True)
         everyone += tested
     for name, transcripts in columns.items():
         print(
             f"{name}: error {error(model, everyone, transcripts):.1%}, "
             f"calibration error {calibration_error(everyone, transcripts):.3f}, "
-            f"rows with a warning {np.mean([bool(each.warnings) for each in transcripts]):.1%}"
+            f"rows with a warning {np.mean([bool(each.warnings) for each in transcripts]):.1%}, "
+            f"unknown {share_unknown(transcripts):.1%}"
         )
 
 
