@@ -12,7 +12,7 @@ from translator.training.sensors import sensors, vectors
 from translator.training.symmetries import find_symmetries
 
 _ROTATIONS = 4096  # are made once and drawn from, since making one costs more than applying it
-_OWN_SIZE = 0.5  # how much a sensor's amplitude varies by itself, beside what all sensors share
+_SENSOR_SIZE = 0.5  # how much a sensor's amplitude varies by itself, beside what all sensors share
 
 
 class SensorAugmenter:
@@ -50,7 +50,7 @@ class SensorAugmenter:
         if not self.settings.amplitude:
             return frames
         draws, mean = rng.standard_normal(len(self.sensors) + 1, np.float32), frames.mean(axis=0)
-        sizes = np.exp(self.settings.amplitude * (draws[-1] + _OWN_SIZE * draws[self.sensor_of]))
+        sizes = np.exp(self.settings.amplitude * (draws[-1] + _SENSOR_SIZE * draws[self.sensor_of]))
         return np.where(np.isnan(mean), frames, mean + (frames - mean) * sizes)
 
     def perturb(self, frames: Frames, rng: np.random.Generator) -> Frames:

@@ -77,3 +77,8 @@ class Dataset:
     @property
     def token_frames(self) -> float:
         return self.durations.token * self.pipeline.frame_rate
+
+    def endpoint_frames(self, stated: float | None, found: float) -> int:
+        """An endpoint rule's length: the `stated` seconds, or the `found` frames up to ten minutes."""
+        rate = self.pipeline.frame_rate
+        return max(2, round(stated * rate if stated else min(found, 600 * rate)))

@@ -80,9 +80,9 @@ def moved_prototypes(old: Model, new: Model, kept: Sequence[Example], takes: Seq
     if spread := _spread((old_embeddings - before[tokens]) * scales):
         growth = _spread((new_embeddings - after[new_tokens]) * scales) / spread
         scales = scales / np.float32(max(1.0, growth) ** 0.5)
-    own, counts = _means(new, *_embeddings(new, takes))
+    signer_means, counts = _means(new, *_embeddings(new, takes))
     priors = np.where(np.arange(len(counts)) < len(old.tokenizer), 2, 1e-9)  # takes' worth of trust
-    centres += (own - centres) * (counts / (counts + priors))[:, None]
+    centres += (signer_means - centres) * (counts / (counts + priors))[:, None]
     finite = old.prototypes.limits[old.prototypes.limits < NO_LIMIT]
     widest = np.where(_judged(new, counts), finite.max(initial=_DEFAULT_LIMIT), NO_LIMIT)
     limits = np.concatenate([old.prototypes.limits, widest[len(old.tokenizer) :]], dtype=np.float32)

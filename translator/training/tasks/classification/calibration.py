@@ -117,11 +117,7 @@ def label_endpoints(dataset: Dataset, rest: Rest) -> EndpointRules:
     # Where a sign can be nearly as still as rest, stillness tells nothing.
     stillness = rest.stillness if min(level.max() for level in levels) > 2 * rest.stillness else 0.0
     pause = max(np.diff([-1, *np.flatnonzero(level >= stillness), len(level)]).max() for level in levels)
-    settings, rate = dataset.plan.endpointing, dataset.pipeline.frame_rate
-
-    def frames(stated: float | None, found: float) -> int:
-        return max(2, round(stated * rate if stated else min(found, 600 * rate)))
-
+    settings, frames = dataset.plan.endpointing, dataset.endpoint_frames
     trailing_rest = frames(settings.trailing_rest, max(1.5 * pause + 2, rest.token_frames / 2))
     return EndpointRules(
         stillness=stillness,

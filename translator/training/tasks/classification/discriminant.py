@@ -131,9 +131,9 @@ def _centre_shifts(centres: Matrix, takes: Matrix, classes: Groups) -> Matrix:
     """The shift of each centre: the part that all classes share, plus a part toward the class's own takes."""
     if not len(takes):
         return np.zeros_like(centres)
-    own, sizes = class_means(takes, classes, len(centres))
-    shared = ((own - centres) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
-    return shared + (own - centres - shared) * sizes / (sizes + _PRIOR)
+    means, sizes = class_means(takes, classes, len(centres))
+    shared = ((means - centres) * (sizes > 0)).sum(axis=0) / (np.count_nonzero(sizes) + _PRIOR)
+    return shared + (means - centres - shared) * sizes / (sizes + _PRIOR)
 
 
 def _fit_kernel(discriminant: Discriminant, exemplars: Matrix, target: float = _KERNEL_TARGET) -> None:

@@ -112,11 +112,7 @@ def endpoint_rules(dataset: Dataset, rest: Rest, network: Network) -> EndpointRu
             blanks.append(_widest_gap(np.concatenate([busy[:1], np.flatnonzero(signed)])))
     trailing_rest = max(rest.token_frames, 1.2 * np.quantile(rests, _NEARLY_ALL) + 2)
     longest = max(len(example.frames) for example in signed_examples)
-    settings, rate = dataset.plan.endpointing, dataset.pipeline.frame_rate
-
-    def frames(stated: float | None, found: float) -> int:
-        return max(2, round(stated * rate if stated else min(found, 600 * rate)))
-
+    settings, frames = dataset.plan.endpointing, dataset.endpoint_frames
     return EndpointRules(
         stillness=rest.stillness,
         trailing_rest=frames(settings.trailing_rest, trailing_rest),
