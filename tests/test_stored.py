@@ -65,6 +65,7 @@ def test_a_stored_checkpoint_may_be_stopped_again(tmp_path, monkeypatch, caplog)
 
 FIRST_RELEASE = {"training.validate_on": "rows", "augmentation.symmetry": 0, "augmentation.swap": 0}
 FIRST_RELEASE |= {"streams": {"left.glove": {"invariance": False}}}
+FOR_LABELS = {"training.learning_rate": 0.005, "augmentation.amplitude": 0, "augmentation.exchange": 0}
 
 
 @pytest.mark.parametrize(
@@ -72,7 +73,7 @@ FIRST_RELEASE |= {"streams": {"left.glove": {"invariance": False}}}
     [
         ("words", {"model.width": 128}, {}, FIRST_RELEASE | {"model.width": 128}),
         ("words", {"model.width": 128}, {"model.width": 32}, FIRST_RELEASE),
-        ("labels", {"training.learning_rate": 0.005}, {}, FIRST_RELEASE | {"training.learning_rate": 0.005}),
+        ("labels", {"training.learning_rate": 0.005}, {}, FIRST_RELEASE | FOR_LABELS),
         ("words", {"model.width": 128, "training.validate_on": "rows"}, {}, {}),  # a later release's run
     ],
 )
