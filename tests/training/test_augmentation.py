@@ -196,3 +196,23 @@ def test_for_new_signers_emg_beside_motion_keeps_only_its_envelope(tmp_path, sig
     }
     model = Model.open(translator.train(recipe, takes=takes, out=tmp_path))
     assert len(model.pipeline.streams[1].derived) == derived
+
+
+def test_late_fusion_of_one_stream_keeps_the_statistics_that_are_its_second_branch(tmp_path):
+    rng, channels = np.random.default_rng(0), ("gyro_x", "gyro_y", "gyro_z", "emg1", "emg2")
+    takes = []
+    for number in range(30):
+        values = np.hstack([rng.normal(size=(200, 3)).cumsum(axis=0), rng.normal(size=(200, 2))])
+        takes.append(
+            {"text": "ab"[number % 2], "signer": f"s{number % 3}", "band": Signal(channels, values, 200)}
+        )
+    recipe = {
+        "streams": {"band": {}},
+        "units": "labels",
+        "model": {"width": 8, "fusion": "late"},
+        "training": {"epochs": 1},
+        "baselines": {"models": []},
+    }
+    model = Model.open(translator.train(recipe, takes=takes, out=tmp_path))
+    assert model.recipe.training.validate_on == "signers"
+    assert len(set(model.network.shape.branches)) > 1

@@ -58,7 +58,9 @@ class IsolatedTask(ClassificationTask):
             unasked = [step for step in stream.derivations if kinds.get(type(step), True) is None]
             dropped = {column for step in unasked for column in step.outputs}
             kept += [span.start + column for column in range(len(stream.features)) if column not in dropped]
-        return narrowed(pipeline, kept)
+        selected = narrowed(pipeline, kept)
+        lacks_a_branch = recipe.model.fusion == "late" and len(set(selected.branches)) < 2
+        return pipeline if lacks_a_branch else selected
 
     def frame_rate(self, recipe: Recipe, durations: Durations, rate: float) -> float:
         if recipe.model.front_end == "spectrogram":
