@@ -128,6 +128,8 @@ def adapt(
         "harmful": outcome.harmful,
         "findings": list(outcome.findings),
         "added": list(outcome.added),
+        "normalized": outcome.normalized,
+        "fine_tuned": outcome.fine_tuned,
         "simulated": outcome.simulated,
     }
     return AdaptationResult(target, results)

@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,13 @@ import pytest
 import translator
 from translator.modelfile import read_model
 from translator.recognizer.model import Model
+from translator.recognizer.rehearsal import Rehearsal, Take
+from translator.training.adaptation import fine_tuning
+from translator.training.examples import Example
+from translator.training.safeguards.rehearsal import rehearsed
+from translator.training.tasks import task_of
+
+FORMAT_1 = Path(__file__).parents[1] / "stored/format1"
 
 
 def worn_otherwise(values):
@@ -268,3 +276,41 @@ def test_confidence_is_fitted_again_on_takes_that_were_not_fitted(lab_run, newco
     )
     assert fitted == [16, 20]
     assert old.confidence > 0.8 > 0.4 > new.confidence
+
+
+def test_adapting_without_texts_says_when_it_changed_nothing(translate, newcomer, tmp_path):
+    """Six takes are too few to learn from, and this model keeps no takes to normalise by."""
+    manifest = newcomer(["one", "two", "three"] * 2, change=lambda values: values)
+    old, out = FORMAT_1 / "classifier.safetensors", tmp_path / "mine.safetensors"
+    outcome = translate("adapt", manifest, "--model", old, "--out", out, "--ignore-texts")
+    assert (outcome.code, "nothing was adapted" in outcome.err) == (0, True)
+    assert outcome.out.endswith("which reads as the old model does\n")
+
+
+def test_a_model_of_the_first_release_rehearses_the_signs_that_were_added(
+    translate, newcomer, tmp_path, monkeypatch
+):
+    def note(task, model, sampler, *_):
+        taught.append({example.text for example in sampler.dataset.train})
+
+    taught, warnings, model = [], [], FORMAT_1 / "classifier.safetensors"
+    monkeypatch.setattr("translator.training.adaptation.new_signs.fine_tune", note)
+    for sign, motion in (("wave", "one two"), ("clap", "two one")):
+        manifest, out = newcomer([motion] * 5, [sign] * 5), tmp_path / f"{sign}.safetensors"
+        warnings.append(translate("adapt", manifest, "--model", model, "--out", out, "--add-signs").err)
+        model = out
+    assert taught[-1] == {take.text for take in rehearsed(Model.open(model))} == {"wave", "clap"}
+    assert "keeps no takes of its old signs" in warnings[0]
+    (warning,) = (line for line in warnings[1].splitlines() if "keeps no takes of" in line)
+    assert "'three'" in warning and "'wave'" not in warning
+
+
+def test_no_label_of_a_rehearsed_stretch_is_masked(session_run, monkeypatch):
+    """A sliding classifier's kept take may hold two signs. A masked target could never be reached."""
+    monkeypatch.setattr(fine_tuning, "fine_tune", lambda *_: None)
+    model = Model.open(session_run)
+    frames = np.zeros((40, len(model.scaling.mean)), np.float32)
+    model = replace(model, rehearsal=Rehearsal.of([Take(frames, np.repeat([1, 2], 20))]))
+    rest = Example(frames, (0,), labels=np.zeros(40, np.intp))
+    network = fine_tuning._tuned_encoder(task_of(model.recipe), model, [rest], seen=set(), steps=1)
+    assert network.ctc.bias.min() > -100

@@ -52,6 +52,13 @@ def command(
         print(f"Corrected in {finding}")
     if outcome.added:
         print(f"Added: {', '.join(outcome.added)}")
+    if not outcome.changed:
+        print(f"{out}, which reads as the old model does")
+        return
+    if outcome.normalized:
+        print("Normalised the features' means and spreads for this signer.")
+    if not outcome.fine_tuned:
+        print("The weights are unchanged: the readings were too few or too unsure to learn from.")
     print(f"{out}, {'then ' if outcome.refitted else ''}fitted to {outcome.fitted} utterances")
     if outcome.harmful:
         _log.warning("Adapting did harm: it added errors. Keep using %s, or adapt on more.", chosen)

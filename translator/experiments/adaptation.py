@@ -60,6 +60,12 @@ class Adaptation:
     simulated: bool = False
     findings: tuple[str, ...] = ()  # about the wearing
     added: tuple[str, ...] = ()  # the new signs
+    normalized: bool = False  # the features' scaling was fitted to the signer
+    fine_tuned: bool = True  # without texts, the weights may stay as they were
+
+    @property
+    def changed(self) -> bool:
+        return self.fine_tuned or self.normalized or bool(self.findings)
 
 
 def adapt(
@@ -84,6 +90,9 @@ def adapt(
     known = {row.id for row in seen_in_training(model, rows)}
     adapter = _Adapter(model, labelled, use_texts, add_signs, known)
     new, outcome = adapter.fit_and_measure(_shuffled(fitting, model.recipe.seed), held)
+    if not outcome.changed:
+        cause = "nothing was adapted: without texts, a model learns only from many sure readings."
+        _log.warning("%s", located(manifest, f"{cause} Adapt with texts, or on more rows."))
     simulated = any(row.simulated for row in rows)
     step: dict[str, Any] = {"utterances": len(fitting), "texts": use_texts}
     step |= {key: list(found) for key in ("findings", "added") if (found := getattr(outcome, key))}
@@ -128,6 +137,8 @@ class _Adapter:
             refitted=not held,
             findings=wearing.findings,
             added=tuple(self._new_signs(rows)),
+            normalized=new.scaling != self.model.scaling,
+            fine_tuned=self.use_texts or new.network is not self.model.network,
         )
 
     def _new_signs(self, rows: Sequence[Utterance]) -> list[str]:

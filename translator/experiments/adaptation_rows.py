@@ -21,7 +21,10 @@ from translator.recipe import ProtocolSettings
 from translator.recognizer.faults import FEWEST_FRAMES, held_features
 from translator.recognizer.heads import head_of
 from translator.recognizer.model import Model
+from translator.text.tokenizer import BLANK
+from translator.text.words import WORD_START
 from translator.training.adaptation.new_signs import missing_signs, new_signs
+from translator.training.tasks import task_of
 
 _log = logging.getLogger(__name__)
 FEWEST = 5
@@ -70,6 +73,25 @@ def check_new_signs(model: Model, manifest: Path, rows: Sequence[Utterance], has
             "This model keeps no takes of its old signs: it is from release 0.1, or `model.exemplars` "
             "was 0. It may forget each old sign that the manifest lacks, so record those too."
         )
+    elif exposed := _signs_without_takes(model, rows):
+        _log.warning(
+            "This model keeps no takes of %s, and the manifest has none. It may forget them, so record "
+            "those too.",
+            some(map(repr, exposed)),
+        )
+
+
+def _signs_without_takes(model: Model, rows: Sequence[Utterance]) -> list[str]:
+    """A model of release 0.1 keeps takes only of what was added to it. Many subwords stand in no text."""
+    tokenizer = model.tokenizer
+    if not model.rehearsal or tokenizer.kind == "subwords":
+        return []
+    vocabulary = task_of(model.recipe).vocabulary
+    words = {word for row in rows for word in vocabulary(row.text or "") if tokenizer.covers(word)}
+    shown = {BLANK, *model.rehearsal.targets.tolist()}.union(*map(tokenizer.encode, words))
+    return [
+        token for number, token in enumerate(tokenizer.tokens) if number not in shown and token != WORD_START
+    ]
 
 
 def split_rows(

@@ -104,7 +104,7 @@ def _tuned_encoder(
     kept = [take for take in rehearsed(model) if not seen.issuperset(filter(None, take.tokens or ()))]
     repeats = max(1, round(len(kept) / len(examples) * (1 - _REHEARSED_SHARE) / _REHEARSED_SHARE))
     sampler = task.adaptation_sampler(model, adaptation_plan(model), [*list(examples) * repeats, *kept])
-    seen = seen.union(*(take.tokens or () for take in kept))
+    seen = seen.union(*(take.tokens or () if take.labels is None else take.labels.tolist() for take in kept))
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():
         if name in ("ctc.bias", "decoder.output.bias"):

@@ -59,7 +59,7 @@ def learn_signs(old: Model, frames: Sequence[Frames], rows: Sequence[Utterance])
     fine_tune(task, model, sampler, rates, step_count(task, model, takes, error, _EFFORT))
     model = task.finish_adaptation(model, task.adaptation_sampler(model, adaptation_plan(model), takes))
     model = accustomed_to(moved_prototypes(old, model, kept, takes), standardized)
-    return replace(model, rehearsal=old.rehearsal and choose_rehearsal(model, [*kept, *takes]))
+    return replace(model, rehearsal=choose_rehearsal(model, [*kept, *takes]))
 
 
 def _extended(tokenizer: Tokenizer, words: Sequence[str]) -> Tokenizer:
