@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import translator
+from translator.device.blob import identity
 from translator.features.corrections import RigidUnit
 from translator.features.extraction import extract
 from translator.live.models import ActiveModel
@@ -220,3 +221,16 @@ def test_a_signers_offset_is_measured_without_texts_however_often_each_sign_come
     shifts = (np.array(normalized.scaling.mean) - model.scaling.mean) / model.scaling.deviation
     assert 0.18 < shifts[0] < 0.3  # five signs move it five sevenths of the way
     assert np.abs(shifts[1:]).max() < 0.05
+
+
+def test_a_model_that_was_only_normalised_says_so_and_is_another_to_a_board(translate, run, tmp_path):
+    rng = np.random.default_rng(1)
+    for sign in SIGNS:
+        np.savetxt(
+            tmp_path / f"{sign}.csv", take(sign, rng), "%.3f", ",", header=",".join(CHANNELS), comments=""
+        )
+    (tmp_path / "new.csv").write_text("\n".join(["glove", *(f"{sign}.csv" for sign in SIGNS)]))
+    out = tmp_path / "mine.safetensors"
+    said = translate("adapt", tmp_path / "new.csv", "--model", run.model, "--out", out).out
+    assert "Normalised the features" in said and "The weights are unchanged" in said
+    assert identity(Model.open(out)) != identity(Model.open(run))

@@ -43,6 +43,10 @@ def identity(model: Model) -> int:
             if isinstance(step, Affine):
                 numbers = np.array([*step.columns, *step.matrix, *step.bias], "<f4")
                 checksum = zlib.crc32(numbers.tobytes(), checksum)
+    # It may also change only the scaling, of a model that keeps takes. No model of release 0.1 does.
+    if model.rehearsal:
+        numbers = np.array([*model.scaling.mean, *model.scaling.deviation], "<f4")
+        checksum = zlib.crc32(numbers.tobytes(), checksum)
     return checksum
 
 
