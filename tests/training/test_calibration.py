@@ -1,10 +1,14 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import translator
 from translator.features.extraction import extract
 from translator.recognizer.recognizer import Recognizer
 from translator.training.examples import Example
+from translator.training.tasks.classification import task as classification
+from translator.training.tasks.classification.calibration import EnsembleWeights
 from translator.training.tasks.sequence.calibration import with_confidence, with_ctc_weight
 
 
@@ -39,3 +43,22 @@ def test_the_ctc_weight_moves_only_where_validation_clearly_asks(made_up, right_
     model = weighted(model, stated)
     segments = with_confidence(model, examples)[1]
     assert with_ctc_weight(model, examples, segments).recipe.decoding.ctc_weight == chosen
+
+
+@pytest.mark.parametrize(("takes", "emg", "share"), [(8, True, 0.1), (8, False, 1), (30, True, 1)])
+def test_the_discriminant_counts_little_after_a_few_takes_of_emg(tmp_path, monkeypatch, takes, emg, share):
+    rng, chosen = np.random.default_rng(0), []
+    monkeypatch.setattr(classification, "fit_weights", lambda *_: EnsembleWeights())
+    monkeypatch.setattr(
+        classification, "with_weights", lambda model, weights: chosen.append(weights) or model
+    )
+    rows = [{"text": text, "band": rng.normal(size=(100, 2))} for text in "ab" * takes]
+    recipe = {
+        "streams": {"band": {"rate": 200, "emg": emg}},
+        "units": "labels",
+        "model": {"width": 8},
+        "training": {"epochs": 1},
+        "baselines": {"models": []},
+    }
+    translator.train(recipe, takes=rows, out=tmp_path)
+    assert chosen[0].lda / chosen[0].network == pytest.approx(share)

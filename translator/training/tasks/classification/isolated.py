@@ -16,6 +16,7 @@ from translator.signal import Signal
 from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.sampling import Sampler
 from translator.training.tasks.base import Decisions
+from translator.training.tasks.classification.calibration import EnsembleWeights
 from translator.training.tasks.classification.discriminant import LdaSettings
 from translator.training.tasks.classification.normalization import normalized_for
 from translator.training.tasks.classification.sampler import RecordingSampler
@@ -29,6 +30,8 @@ from translator.transcript import Segment, text_of
 from translator.utterance import Utterance
 
 _FRAMES_A_RECORDING = 30
+_FEW_TAKES = 20  # of a label
+_FOR_FEW_TAKES_OF_EMG = EnsembleWeights(network=2.0, lda=0.2, kernel=0.04)  # chosen on later sessions
 
 
 class IsolatedTask(ClassificationTask):
@@ -78,6 +81,15 @@ class IsolatedTask(ClassificationTask):
     def sampler(self, dataset: Dataset, shape: Shape) -> Sampler:
         return RecordingSampler(dataset)
 
+    def ensemble_weights(self, model: Model, sampler: Sampler) -> EnsembleWeights:
+        """From a few takes of EMG, the discriminant learns where the electrodes sat in that one session."""
+        weights, dataset = super().ensemble_weights(model, sampler), sampler.dataset
+        has_few_takes = len(dataset.train) < _FEW_TAKES * (len(dataset.tokenizer) - 1)
+        is_emg = all(map(_is_emg, model.pipeline.streams))
+        if model.discriminant and has_few_takes and is_emg and not dataset.has_new_wearings:
+            return EnsembleWeights(*(weights.network * factor for factor in _FOR_FEW_TAKES_OF_EMG))
+        return weights
+
     def normalize_signer(
         self, model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None
     ) -> Model:
@@ -103,3 +115,8 @@ class IsolatedTask(ClassificationTask):
 
 def _measures_motion(stream: StreamFeatures) -> bool:
     return bool(stream.joints) or any(sensor.kind not in ("ring", "envelope") for sensor in stream.sensors)
+
+
+def _is_emg(stream: StreamFeatures) -> bool:
+    has_electrodes = bool(stream.emg) or any(sensor.kind == "envelope" for sensor in stream.sensors)
+    return has_electrodes and not _measures_motion(stream)

@@ -151,7 +151,7 @@ class ClassificationTask(Task):
     def calibrate(self, model: Model, dataset: Dataset) -> Calibrated:
         sampler = self.sampler(dataset, model.network.shape)
         fitted = self.complete(model, dataset)
-        weights = fit_weights(fitted, sampler.unaugmented(dataset.valid), dataset.has_new_wearings)
+        weights = self.ensemble_weights(fitted, sampler)
         weighted, reject = with_weights(fitted, weights), model.recipe.decoding.reject
         if reject is None:
             reject = self.reject
@@ -169,6 +169,10 @@ class ClassificationTask(Task):
         head = head_of(calibrated)
         segments = [head.segments(example.frames) for example in dataset.valid]
         return Calibrated(_Calibration(self, weights, reject), calibrated, segments)
+
+    def ensemble_weights(self, model: Model, sampler: Sampler) -> EnsembleWeights:
+        dataset = sampler.dataset
+        return fit_weights(model, sampler.unaugmented(dataset.valid), dataset.has_new_wearings)
 
     def complete(self, model: Model, dataset: Dataset) -> Model:
         """The model with its discriminant, where it has one."""
