@@ -82,7 +82,7 @@ def accustomed_to(model: Model, standardized: Sequence[Frames]) -> Model:
 def adaptation_plan(model: Model) -> Plan:
     plan = Plan.resolve(model.recipe)
     return plan.but(
-        augmentation=plan.augmentation.but(flip=()),  # this signer wears the device in one way
+        augmentation=plan.augmentation.but(flip=(), symmetry=0),  # this signer wears the device in one way
         training=plan.training.but(
             learning_rate=_LEARNING_RATE, label_smoothing=0, adversary=None, consistency=0
         ),
