@@ -42,7 +42,8 @@ from translator.training.reading import load_row
 from translator.transcript import Segment, text_of
 
 _log = logging.getLogger(__name__)
-_EPOCHS_OF_A_STAGE = 0.7  # the share of the default epochs, where training has two stages
+# Where training has two stages, each has this share of the default epochs, and at most this many.
+_STAGE_SHARE, _LONGEST_STAGE = 0.7, 65
 
 
 def run_fold(
@@ -69,8 +70,8 @@ def run_fold(
         as_on_first(0)  # the others wait until no stale checkpoint is left
         if recipe.training.epochs is None:
             plan = dataset.plan
-            share = _EPOCHS_OF_A_STAGE if held_out else 1
-            epochs = planned_epochs(folder.checkpoint, round(share * plan.training.epochs))
+            epochs = min(round(_STAGE_SHARE * plan.training.epochs), _LONGEST_STAGE)
+            epochs = planned_epochs(folder.checkpoint, epochs if held_out else plan.training.epochs)
             dataset = replace(dataset, plan=plan.but(training=plan.training.but(epochs=epochs)))
         trained = learn(dataset, folder.checkpoint, held_out)
         if not rank():
