@@ -155,8 +155,11 @@ def _workbook(sheet: bytes) -> bytes:
 def _model() -> bytes:
     stream = {"name": "a", "rate": 1, "optional": False, "joints": [], "columns": ["x"], "features": ["x"]}
     parts = {
-        "recipe": {"units": "words", "model": {"encoder": "conv", "decoder": "ctc"}},
-        "features": {"frame_rate": 10, "streams": [{**stream, "operations": [{"columns": [0]}]}]},
+        "recipe": {"units": "words", "streams": {"a": {}}, "model": {"encoder": "conv", "decoder": "ctc"}},
+        "features": {
+            "frame_rate": 10,
+            "streams": [{**stream, "layout": ["x"], "operations": [{"columns": [0]}]}],
+        },
         "network": {"tokens": 3, "dilations": [1]},
     }
     with tempfile.TemporaryDirectory() as folder:
