@@ -86,6 +86,7 @@ PARAMETERS = {
     "Transcript": ("id segments warnings", ""),
 }
 FIXTURES = {
+    "stored/format2": "9aa4628cf709474aebb3465a41517490eb7965aae517ef98b980286935e6e108",
     "stored/format1": "d2e5e36a0c71a193f37923f9c8fe18ee58d583ab0edec047994d7acff5405726",
     "device/stored/suit.format1.bin": "bb646f6accf1eeeb98b7f218d1cdacb74a40281aa147d728d1b6d3d37ba60a8a",
 }
