@@ -218,7 +218,7 @@ def test_a_run_says_what_to_expect_on_a_new_signer(lab, lab_run):
     (held_out,) = results["new_signer"]["signers"]
     assert list(results["validation"]["signers"]) == [held_out]
     assert results["new_signer"]["wer"] == results["validation"]["wer"]
-    assert "On a new signer, expect about WER" in (lab_run.folder / "report.html").read_text()
+    assert "On a new signer, expect a WER of about" in (lab_run.folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize(("shared", "sentence"), [(0, "unless the model of --init"), (3, "cannot tell")])

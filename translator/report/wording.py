@@ -19,21 +19,18 @@ def measures_of(*results: Mapping[str, Any]) -> tuple[str, ...]:
 
 def new_signer_sentence(results: Mapping[str, Any]) -> str:
     """What a run's `new_signer` says, or that it has none."""
-    if not (estimate := results.get("new_signer")):
+    estimate = results.get("new_signer") or {}
+    if (rate := estimate.get("accuracy", estimate.get("wer"))) is None:
         return (
             "On a new signer: this data cannot tell, and the error may be many times higher. "
             "It takes three signers or more, and validation on some whom the weights have not seen."
         )
-    figure = (
-        f"accuracy {percent(estimate['accuracy'])}"
-        if "accuracy" in estimate
-        else f"WER {percent(estimate['wer'])}"
-    )
+    figure = f"{'an accuracy' if 'accuracy' in estimate else 'a WER'} of about {rate:.0%}"
     simulated = "simulated " if results["simulated"] else ""
     signers = counted(len(estimate["signers"]), f"{simulated}training signer")
     unless = ", unless the model of --init was trained on other takes of theirs"
     unseen = f"whom the weights had not seen{unless if estimate.get('from_init') else ''}"
-    return f"On a new signer, expect about {figure}: measured on {signers} {unseen}."
+    return f"On a new signer, expect {figure}: measured on {signers} {unseen}."
 
 
 def summary(result: Score) -> list[str]:
