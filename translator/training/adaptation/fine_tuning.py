@@ -33,7 +33,7 @@ _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _SELF_TRAINING_ROUNDS = 2
 _MOST_WORK = 1.2e10  # weights times frames, over all steps
-_FEWEST_STEPS = 60
+_FEWEST_STEPS = (60, 200)  # however large the model: for a signer whom it reads well, and not at all
 _REHEARSED_SHARE = 0.25  # of each batch, at most
 
 
@@ -94,7 +94,8 @@ def step_count(task: Task, model: Model, examples: Sequence[Example], error: flo
     wanted = np.interp(2 * error, (0, 1), task.adaptation_steps)
     frames = model.network.shape.window if model.events else np.mean([len(e.frames) for e in examples])
     affordable = _MOST_WORK / (_BATCH * frames * model.network.size)
-    return max(1, round(effort * min(wanted, max(_FEWEST_STEPS, affordable))))
+    fewest = np.interp(2 * error, (0, 1), _FEWEST_STEPS)
+    return max(1, round(effort * min(wanted, max(fewest, affordable))))
 
 
 def _tuned_encoder(

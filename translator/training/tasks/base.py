@@ -30,6 +30,7 @@ from translator.transcript import Segment
 from translator.utterance import Utterance
 
 CONFIDENT_SHARE = 0.9  # of a model's own results, the share that self-training learns from
+SELF_TRAINING_CONFIDENCE = 0.6  # with a lower mean, self-training only makes the errors firm
 
 Splits = tuple[Sequence[Example], Sequence[Example], Sequence[Example]]  # training, validation and test
 

@@ -30,7 +30,14 @@ from translator.training.examples import UNSCORED, Dataset, Durations, Example
 from translator.training.objective import Objective
 from translator.training.rest import Rest
 from translator.training.sampling import Sampler
-from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Calibrated, Splits, Task
+from translator.training.tasks.base import (
+    CONFIDENT_SHARE,
+    SELF_TRAINING_CONFIDENCE,
+    AdaptationTargets,
+    Calibrated,
+    Splits,
+    Task,
+)
 from translator.training.tasks.classification.calibration import (
     EnsembleWeights,
     fit_weights,
@@ -50,7 +57,6 @@ from translator.utterance import Utterance
 _NEW_TAKE_SURENESS = 0.8  # a margin: a new take is read less surely than one that was trained on
 _EXAMPLES_SEEN = (6_000, 50_000)  # over a whole run
 _SELF_TAUGHT_TAKES = 3  # for each class
-_SELF_TAUGHT_CONFIDENCE = 0.6
 
 
 class ClassificationTask(Task):
@@ -306,7 +312,7 @@ def _can_teach_itself(probabilities: Frames) -> bool:
     decisions, classes = probabilities.shape
     return (
         decisions >= _SELF_TAUGHT_TAKES * classes
-        and probabilities.max(axis=1).mean() >= _SELF_TAUGHT_CONFIDENCE
+        and probabilities.max(axis=1).mean() >= SELF_TRAINING_CONFIDENCE
     )
 
 

@@ -31,7 +31,14 @@ from translator.training.leakage import warn_of_unknown_words
 from translator.training.objective import Objective
 from translator.training.rest import Rest
 from translator.training.sampling import Sampler
-from translator.training.tasks.base import CONFIDENT_SHARE, AdaptationTargets, Calibrated, Splits, Task
+from translator.training.tasks.base import (
+    CONFIDENT_SHARE,
+    SELF_TRAINING_CONFIDENCE,
+    AdaptationTargets,
+    Calibrated,
+    Splits,
+    Task,
+)
 from translator.training.tasks.sequence import calibration
 from translator.training.tasks.sequence.objective import SequenceObjective
 from translator.training.tasks.sequence.sampler import SequenceSampler
@@ -191,7 +198,10 @@ def _long_enough(recipe: Recipe, rows: Sequence[Utterance], examples: Sequence[E
 
 
 def _confident(model: Model, segments: Sequence[Sequence[Segment]]) -> Sequence[int]:
-    """The utterances with a hypothesis, without those that the model is least sure of."""
+    """The utterances with a hypothesis, without the least sure. Empty if the model is mostly unsure."""
+    confidences = [word.confidence for found in segments for segment in found for word in segment.words]
+    if not confidences or np.mean(confidences) < SELF_TRAINING_CONFIDENCE:
+        return []
     usable = [n for n, text in enumerate(map(text_of, segments)) if text and model.tokenizer.covers(text)]
     usable.sort(key=lambda n: -min(word.confidence for segment in segments[n] for word in segment.words))
     return usable[: round(CONFIDENT_SHARE * len(usable))]
