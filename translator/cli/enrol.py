@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import logging
 import shlex
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +13,7 @@ import typer
 from translator.cli.live import Hand, ModelPath, Sources, Speed, feed_for, warn_of_missing_streams
 from translator.cli.model_choice import choose_model
 from translator.cli.record import Countdown, Duration, Pause
-from translator.errors import InputError
+from translator.errors import InputError, without_warnings
 
 if TYPE_CHECKING:
     from translator.live.enrolment.session import Enrolment
@@ -79,19 +78,9 @@ def command(
         _report(enrolment, chosen, out)
 
 
-@contextmanager
-def _without_input_warnings() -> Iterator[None]:
-    log = logging.getLogger("translator.recognizer")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
-
-
 def _report(enrolment: Enrolment, original: Path, adapted: Path) -> None:
-    with _without_input_warnings():  # the old model's would advise what has just been done
+    # The old model's warnings would advise what has just been done.
+    with without_warnings("translator.recognizer"):
         before, _ = enrolment.assess(original)
     after, flagged = enrolment.assess(adapted)
     signs, tested = enrolment.vocabulary.signs, len(enrolment.test_takes())

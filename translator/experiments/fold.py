@@ -17,7 +17,7 @@ from translator.corpora.held_out import Validation, choose_validation
 from translator.corpora.manifest.reader import Utterance
 from translator.corpora.splits import Fold
 from translator.device.exportability import announce_obstacles
-from translator.errors import located, some
+from translator.errors import located, some, without_warnings
 from translator.experiments.adaptation import adaptation_curve
 from translator.experiments.classifiers import assessment
 from translator.experiments.reporting import curve, publish
@@ -165,18 +165,12 @@ def _enrolment_notes(dataset: Dataset, fold: Fold, trained: Trained) -> dict[str
 
 def _test(model: Model, rows: Sequence[Utterance]) -> list[Sequence[Segment]]:
     recognizer = Recognizer(model)
-    # Faults in the files were reported when they were first read.
-    stream_log = logging.getLogger("translator.recognizer.stream")
-    level = stream_log.level
     read: list[Sequence[Segment]] = []
-    stream_log.setLevel(logging.ERROR)
-    try:
-        with progress("Testing") as report:
-            for row in rows:
-                read.append(recognizer.transcribe(load_row(model.recipe, row)).segments)
-                report(len(read), len(rows))
-    finally:
-        stream_log.setLevel(level)
+    # Faults in the files were reported when they were first read.
+    with without_warnings("translator.recognizer.stream"), progress("Testing") as report:
+        for row in rows:
+            read.append(recognizer.transcribe(load_row(model.recipe, row)).segments)
+            report(len(read), len(rows))
     return read
 
 

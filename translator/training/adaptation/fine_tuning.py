@@ -34,7 +34,7 @@ _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _SELF_TRAINING_ROUNDS = 2
 _MOST_WORK = 1.2e10  # weights times frames, over all steps
 _FEWEST_STEPS = (60, 200)  # however large the model: for a signer whom it reads well, and not at all
-_REHEARSED_SHARE = 0.25  # of each batch, at most
+_SIGNER_SHARE = 0.75  # of each batch, beside the rehearsed takes
 
 
 def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None) -> Model:
@@ -98,13 +98,20 @@ def step_count(task: Task, model: Model, examples: Sequence[Example], error: flo
     return max(1, round(effort * min(wanted, max(fewest, affordable))))
 
 
+def rehearsing_sampler(
+    task: Task, model: Model, takes: Sequence[Example], kept: Sequence[Example], share: float
+) -> Sampler:
+    """Repeats the new `takes` until they are about `share` of each batch, beside the `kept` ones."""
+    repeats = max(1, round(len(kept) / len(takes) * share / (1 - share)))
+    return task.adaptation_sampler(model, adaptation_plan(model), [*list(takes) * repeats, *kept])
+
+
 def _tuned_encoder(
     task: Task, model: Model, examples: Sequence[Example], seen: set[int], steps: int
 ) -> Network:
     """The heads stay as they are. Tokens that the examples lack are rehearsed, or else take no part."""
     kept = [take for take in rehearsed(model) if not seen.issuperset(filter(None, take.tokens or ()))]
-    repeats = max(1, round(len(kept) / len(examples) * (1 - _REHEARSED_SHARE) / _REHEARSED_SHARE))
-    sampler = task.adaptation_sampler(model, adaptation_plan(model), [*list(examples) * repeats, *kept])
+    sampler = rehearsing_sampler(task, model, examples, kept, _SIGNER_SHARE)
     seen = seen.union(*(take.tokens or () if take.labels is None else take.labels.tolist() for take in kept))
     network = copy.deepcopy(model.network)
     for name, bias in network.state_dict().items():

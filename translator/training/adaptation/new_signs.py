@@ -17,7 +17,13 @@ from translator.text.arpa import format_arpa, parse_arpa
 from translator.text.ngram import Ngram
 from translator.text.tokenizer import Tokenizer, train_tokenizer
 from translator.text.words import is_punctuation, split_words
-from translator.training.adaptation.fine_tuning import accustomed_to, adaptation_plan, fine_tune, step_count
+from translator.training.adaptation.fine_tuning import (
+    accustomed_to,
+    adaptation_plan,
+    fine_tune,
+    rehearsing_sampler,
+    step_count,
+)
 from translator.training.safeguards.prototypes import moved_prototypes
 from translator.training.safeguards.rehearsal import choose_rehearsal, rehearsed
 from translator.training.tasks import task_of
@@ -51,8 +57,7 @@ def learn_signs(old: Model, frames: Sequence[Frames], rows: Sequence[Utterance])
     standardized = [model.scaling.standardized(each) for each in frames]
     takes, _, error = task.adaptation_targets(model, standardized, rows)
     kept = rehearsed(old)
-    repeats = max(1, round(len(kept) / len(takes) * _NEW_SHARE / (1 - _NEW_SHARE)))
-    sampler = task.adaptation_sampler(model, adaptation_plan(model), [*takes * repeats, *kept])
+    sampler = rehearsing_sampler(task, model, takes, kept, _NEW_SHARE)
     network = model.network
     rates = {network.front_end: 1.0, network.encoder: 1.0, network.ctc: _HEAD_RATE}
     rates |= {part: 1.0 for part in (network.pooling, network.decoder) if part is not None}

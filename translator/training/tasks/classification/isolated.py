@@ -22,7 +22,7 @@ from translator.training.tasks.classification.normalization import normalized_fo
 from translator.training.tasks.classification.sampler import RecordingSampler
 from translator.training.tasks.classification.task import (
     ClassificationTask,
-    class_names,
+    class_numbers,
     downsampled_rate,
     labelled_example,
 )
@@ -93,7 +93,7 @@ class IsolatedTask(ClassificationTask):
     def normalize_signer(
         self, model: Model, frames: Sequence[Frames], rows: Sequence[Utterance] | None
     ) -> Model:
-        classes = {label: number for number, label in enumerate(class_names(model.tokenizer))}
+        classes = class_numbers(model.tokenizer)
         labels = None if rows is None else [classes.get(row.text or "", 0) for row in rows]
         return normalized_for(model, frames, labels)
 

@@ -32,17 +32,15 @@ def normalized_for(model: Model, frames: Sequence[Frames], labels: Sequence[int]
     stride = 1 + len(frames) // _MOST_TAKES
     frames, classes = frames[::stride], np.eye(len(model.tokenizer))
     of_kept = classes[[max(example.tokens or ()) for example in kept]]
-    training, found = (
-        _moments([e.frames for e in kept]),
-        _moments(list(map(model.scaling.standardized, frames))),
-    )
+    training = _class_means(_moments([example.frames for example in kept]), of_kept)
+    found = _moments(list(map(model.scaling.standardized, frames)))
     normalized = model
     for _ in range(_ROUNDS if labels is None else 1):
         posteriors = _posteriors(normalized, frames) if labels is None else classes[list(labels[::stride])]
         posteriors = posteriors * of_kept.any(axis=0)
         # Each sign counts once, however often it was signed.
         weights = posteriors / np.maximum(posteriors.sum(axis=0), 1)
-        differences = _class_means(training, of_kept) - _class_means(found, weights)
+        differences = training - _class_means(found, weights)
         offsets, log_gains = np.split(_shared_part(differences, weights.sum(axis=0)), 2)
         centre = np.nan_to_num(_class_means(found, weights.sum(axis=1, keepdims=True))[0, : len(offsets)])
         normalized = _rescaled(model, centre, offsets, np.exp(_GAIN_SHARE * log_gains))

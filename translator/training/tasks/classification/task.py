@@ -105,7 +105,7 @@ class ClassificationTask(Task):
     def examples(
         self, plan: Plan, tokenizer: Tokenizer, rows: Sequence[Utterance], frames: Sequence[Frames]
     ) -> list[Example]:
-        classes = {label: number for number, label in enumerate(class_names(tokenizer))}
+        classes = class_numbers(tokenizer)
         return [self.example(plan, classes, *pair) for pair in zip(rows, frames, strict=True)]
 
     def _plan(self, recipe: Recipe, durations: Durations, frame_rate: float, lengths: Sequence[int]) -> Plan:
@@ -263,6 +263,10 @@ class _Calibration:
 def class_names(tokenizer: Tokenizer) -> tuple[str, ...]:
     """The null class is first, and its name is empty."""
     return ("", *tokenizer.tokens[1:])
+
+
+def class_numbers(tokenizer: Tokenizer) -> dict[str, int]:
+    return {label: number for number, label in enumerate(class_names(tokenizer))}
 
 
 def receptive_field(plan: Plan) -> int:
