@@ -125,7 +125,7 @@ def test_where_a_held_handshape_is_a_sign_stillness_is_not_rest(dataset):
 
 
 def test_the_schedule_rises_then_falls_to_almost_nothing():
-    assert [schedule(done) for done in (0, 0.08, 0.54, 1)] == pytest.approx([0.02, 1, 0.505, 0.01])
+    assert [schedule(done) for done in (0, 0.05, 0.4, 0.7, 1)] == pytest.approx([0.02, 1, 1, 0.505, 0.01])
 
 
 def test_a_pooled_windows_plain_examples_lie_within_their_recordings(dataset):

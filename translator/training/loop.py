@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,15 +18,13 @@ from translator.training.optimizer import FineTuningOptimizer, Optimizer
 from translator.training.prefetching import prefetch
 from translator.training.sampling import Views
 
-_WARM_UP = 0.08  # of the run
+_WARM_UP, _DECAY = 0.05, 0.6  # shares of the run
 _CLIP = 2.0
 
 
 def schedule(done: float) -> float:
-    """The share of the peak learning rate: a linear warm-up, then half a cosine."""
-    if done < _WARM_UP:
-        return 0.02 + 0.98 * done / _WARM_UP
-    return 0.01 + 0.99 * (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+    """The share of the peak learning rate: a linear warm-up, a plateau, then a linear decay."""
+    return min(0.02 + 0.98 * done / _WARM_UP, 1.0, 0.01 + 0.99 * (1 - done) / _DECAY)
 
 
 class _Step(NamedTuple):
