@@ -6,6 +6,7 @@ from translator.errors import InputError
 from translator.features.extraction import extract
 from translator.features.fitting import fit_stream
 from translator.features.invariants import Affine, Tilt, TurnRate, Unroll
+from translator.features.operations import Median
 from translator.features.sensors import find_sensors
 from translator.features.specification import Pipeline
 from translator.features.wearing import Take, with_sensors
@@ -151,3 +152,28 @@ def test_an_emg_envelope_is_taken_as_a_logarithm_and_a_flex_sensor_is_not():
         stream = fitted([Take(Signal(("a",), take, rate), "") for take in levels], emg=False)
         assert [sensor.kind for sensor in stream.sensors] == expected
         assert [type(step).__name__ for step in stream.operations[1:]] == ["Log"] * len(expected)
+
+
+def tracked(seed, glitches, names=("x", "y", "z", "flex")):
+    """Slow motion, in which some single samples are far off."""
+    rng = np.random.default_rng(seed)
+    values = np.sin(np.linspace(0, 6, 100)[:, None] + rng.uniform(0, 6, len(names)))
+    values[np.arange(10, 90, 20)[:glitches], seed % len(names)] += 2.5
+    return Signal(names, values, 50)
+
+
+def test_glitches_are_filtered_out():
+    stream = fitted([Take(tracked(seed, 2), "") for seed in range(8)])
+    assert invariants(stream) == [Median]
+    np.testing.assert_allclose(frames(stream, tracked(9, 2)), frames(stream, tracked(9, 0)), atol=0.1)
+
+
+def test_impulses_that_may_be_signs_are_kept():
+    def with_contact(signal):
+        return Signal((*signal.channels, "contact"), np.c_[signal.values, np.arange(100) % 30 == 9], 50)
+
+    clean = [tracked(seed, 0) for seed in range(8)]
+    taps = [tracked(seed, 2, ("acc_x", "acc_y", "acc_z")) for seed in range(8)]
+    for signals in (clean, taps, map(with_contact, clean)):
+        assert invariants(fitted([Take(signal, "") for signal in signals])) == []
+    assert invariants(fitted([Take(tracked(seed, 2), "") for seed in range(8)], invariance=False)) == []

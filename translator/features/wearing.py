@@ -17,8 +17,9 @@ import numpy as np
 
 from translator.errors import InputError, some, suggestion
 from translator.features.binding import Binding
+from translator.features.glitches import has_glitches
 from translator.features.invariants import Affine, Invariant, Tilt, TurnRate, Unroll
-from translator.features.operations import Bridge, Filter, Log, Operation, Rms
+from translator.features.operations import Bridge, Filter, Log, Median, Operation, Rms
 from translator.features.running import Samples
 from translator.features.sensors import VECTORS, Sensor, find_sensors, is_ring, measures_gravity
 from translator.features.specification import StreamFeatures
@@ -57,6 +58,7 @@ def with_sensors(stream: StreamFeatures, settings: StreamSettings, takes: Sequen
         operations += _yaw_rates(sample, sensors)
         operations += _relative_positions(sample, sensors)
         operations += _envelope_logarithms(sample, sensors)
+        others += [] if settings.median else _glitch_filter(sample, sensors)
     return replace(stream, sensors=tuple(sensors), operations=(bridge, *operations, *others))
 
 
@@ -135,6 +137,16 @@ def _envelope_logarithms(sample: _Sample, sensors: Sequence[Sensor]) -> list[Log
         return []
     floors = np.maximum(np.quantile(sample.values(columns), 0.98, axis=0), 1e-30) / 50
     return [Log(tuple(columns), tuple(floors.tolist()))]
+
+
+def _glitch_filter(sample: _Sample, sensors: Sequence[Sensor]) -> list[Median]:
+    """Not for inertial units or EMG, where a single sample can be a tap or a twitch."""
+    stream = sample.stream
+    has_impulses = stream.emg or any(sensor.kind in (*VECTORS, "envelope") for sensor in sensors)
+    if has_impulses or stream.joints or not has_glitches(sample.takes):
+        return []
+    _log.info("The stream '%s' has glitches. Taking the median of three samples.", stream.name)
+    return [Median(3 / stream.rate)]
 
 
 def _inertial_invariants(sample: _Sample, sensors: Sequence[Sensor]) -> list[Invariant]:
