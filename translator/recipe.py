@@ -64,7 +64,11 @@ _FOR_LABELS: dict[str, dict[str, Any]] = {
     "augmentation": {"gain": 0.05, "offset": 0.05, "masking": 0, "sensor_dropout": 0, "rotation": 4},
 }
 _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window
-_FOR_RECORDINGS = {"augmentation": _FOR_LABELS["augmentation"] | {"amplitude": 0.3, "exchange": 0.15}}
+_FOR_RECORDINGS = {
+    "model": {"dropout": 0.05},
+    "training": _FOR_LABELS["training"] | {"learning_rate": 0.012},
+    "augmentation": _FOR_LABELS["augmentation"] | {"amplitude": 0.3, "exchange": 0.15},
+}
 # The values that these settings may take, with and without `units: labels`.
 _WITH_LABELS: dict[str, tuple[Any, ...]] = {
     "model.decoder": ("ctc",),

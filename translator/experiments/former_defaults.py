@@ -9,7 +9,7 @@ from translator.experiments.recipes import leaves
 from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
-_CHANGED = {"model.width": 128, "training.learning_rate": 0.005}
+_CHANGED = {"model.width": 128, "model.dropout": 0.1, "training.learning_rate": 0.005}
 
 
 def upgraded(stored: Recipe) -> Recipe:
