@@ -99,15 +99,20 @@ def test_whole_signs_are_cut_and_classified_as_in_python(name, int8, tolerance, 
     assert [s.confidence for s in found] == pytest.approx([s.confidence for s in expected], abs=tolerance)
 
 
-@pytest.mark.parametrize("recipe", [{"blank": 4}, {"units": "labels", "blank": -3}])
+@pytest.mark.parametrize(
+    ("recipe", "reach"), [({"blank": 4}, 0), ({"blank": 4}, 2), ({"units": "labels", "blank": -3}, 0)]
+)
 @pytest.mark.parametrize("int8", [False, True])
-def test_unknown_signs_are_flagged_as_in_python(recipe, int8, made_up, runtime, serving):
+def test_unknown_signs_are_flagged_as_in_python(recipe, reach, int8, made_up, runtime, serving):
     model, take, rng = made_up.model(**recipe), made_up.recording(30), np.random.default_rng(0)
     tokens, width = model.network.ctc.weight.shape
     centres, scales = rng.normal(0, 0.5, (tokens, width)), rng.uniform(0.5, 2, width)
     prototypes = Prototypes(
         centres.astype(np.float32), scales.astype(np.float32), np.ones(tokens, np.float32)
     )
+    if reach:
+        whitening = rng.normal(0, width**-0.5, (width, width)).astype(np.float32)
+        prototypes = replace(prototypes, whitening=whitening, reaches=np.full(1, reach, np.float32))
     # The limit goes into the widest gap between the segments' distances, away from the extremes.
     frames = model.scaling.standardized(extract(model.pipeline, take)[0])
     decoded = Engine(replace(model, prototypes=prototypes)).head.decode_recording(frames)

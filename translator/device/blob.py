@@ -23,7 +23,7 @@ from translator.models.layers import Kind, Layer, array
 from translator.recognizer.model import Model
 
 _PREAMBLE_BYTES = 16  # the magic number, the format, the size and the checksum
-_MODEL_BYTES, _EXTENSION_BYTES = 312, 152  # sizeof(sign_model), sizeof(blob_extension)
+_MODEL_BYTES, _EXTENSION_BYTES = 312, 176  # sizeof(sign_model), sizeof(blob_extension)
 _NO_ROOT = 0xFFFFFFFF
 _SPARE_TOKENS = 10
 _BACKS_OFF = 1 << 31
@@ -96,9 +96,16 @@ def _extension(writer: BlobWriter, model: Model, transformer: bytes) -> bytes:
 def _prototypes(writer: BlobWriter, model: Model) -> bytes:
     if not (prototypes := model.prototypes):
         return b""
-    return pack(
-        "3I", writer.rows(prototypes.centres), *map(writer.floats, (prototypes.scales, prototypes.limits))
-    )
+    centres, whitening = prototypes.centres, NO_MATRIX
+    if prototypes.whitening is not None:
+        # Without what all embeddings share, the centres lose less to rounding.
+        middle = prototypes.whitened(centres).mean(axis=0)
+        centres, whitening = (
+            prototypes.whitened(centres) - middle,
+            writer.matrix(prototypes.whitening.T, -middle),
+        )
+    scales, limits = map(writer.floats, (prototypes.scales, prototypes.limits))
+    return pack("4I", writer.rows(centres), scales, limits, prototypes.reach) + whitening
 
 
 def _sealed(content: bytearray, version: int, header: bytes) -> bytes:

@@ -85,7 +85,8 @@ class Model:
         tables: dict[str, Any] = {"prototypes": self.prototypes, "rehearsal": self.rehearsal}
         tables |= {f"reference.{n}": self.references.get(name) for n, name in enumerate(self.pipeline.spans)}
         for prefix, table in tables.items():
-            weights |= {f"{prefix}.{name}": value for name, value in asdict(table).items()} if table else {}
+            arrays = asdict(table) if table else {}
+            weights |= {f"{prefix}.{name}": value for name, value in arrays.items() if value is not None}
         # Texts are tensors, because a language model can outgrow what safetensors allows in a header.
         texts = {"lexicon": self.language.lexicon, "arpa": self.language.arpa}
         weights |= {f"text.{name}": np.frombuffer(t.encode(), np.uint8) for name, t in texts.items() if t}

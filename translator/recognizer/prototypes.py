@@ -3,26 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 NO_LIMIT = 1e30
+Embeddings = NDArray[np.floating]  # (tokens, width)
+
+
+def embeddings_at(memory: NDArray[np.floating], peaks: Sequence[int], reach: int) -> Embeddings:
+    """The mean of the rows of `memory` that lie within `reach` of each peak."""
+    return np.array([memory[max(0, peak - reach) : peak + reach + 1].mean(axis=0) for peak in peaks])
 
 
 @dataclass(frozen=True, eq=False)
 class Prototypes:
-    """An embedding is the input of the network's output layer, at the frame where a token is likeliest."""
+    """An embedding is the input of the output layer, around the frame where a token is likeliest."""
 
     centres: NDArray[np.float32]  # (tokens, width): each token's mean embedding
-    scales: NDArray[np.float32]  # (width,): one over the deviation within a token
+    scales: NDArray[np.float32]  # (width,): one over the deviation within a token, after any whitening
     limits: NDArray[np.float32]  # (tokens,): the largest distance of a known sign
+    whitening: NDArray[np.float32] | None = None  # (width, width); without it, the covariance is diagonal
+    reaches: NDArray[np.float32] = field(default_factory=lambda: np.zeros(1, np.float32))  # holds `reach`
 
-    def distances(self, tokens: Sequence[int], embeddings: NDArray[np.floating]) -> NDArray[np.floating]:
-        """The squared Mahalanobis distance with a diagonal covariance, divided by the width."""
-        return (((embeddings - self.centres[list(tokens)]) * self.scales) ** 2).mean(axis=1)
+    @property
+    def reach(self) -> int:
+        """The frames on each side of a token's peak that its embedding is the mean of."""
+        return int(self.reaches[0])
 
-    def excess(self, tokens: Sequence[int], embeddings: NDArray[np.floating]) -> float:
+    def whitened(self, embeddings: Embeddings) -> Embeddings:
+        return embeddings if self.whitening is None else embeddings @ self.whitening
+
+    def distances(self, residuals: Embeddings) -> NDArray[np.floating]:
+        """The squared Mahalanobis distances, divided by the width."""
+        return ((self.whitened(residuals) * self.scales) ** 2).mean(axis=1)
+
+    def excess(self, tokens: Sequence[int], memory: NDArray[np.floating], peaks: Sequence[int]) -> float:
         """The largest distance as a share of its limit. Above 1, the segment is unknown."""
-        return float((self.distances(tokens, embeddings) / self.limits[list(tokens)]).max())
+        residuals = embeddings_at(memory, peaks, self.reach) - self.centres[list(tokens)]
+        return float((self.distances(residuals) / self.limits[list(tokens)]).max())

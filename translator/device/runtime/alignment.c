@@ -39,7 +39,20 @@ uint32_t sign_greedy(const segment *source, alignment *path) {
     return count;
 }
 
-/* The segment's `memory` is the frame's. */
+/* Fills in the segment's `embedding`: the mean of the memory around the frame, whitened. */
+static void embed_frame(const segment *source, uint32_t frame) {
+    const sign_model *model = source->matmul->model;
+    const blob_prototypes *spec = &extension_of(model)->prototypes;
+    uint32_t first = frame - min_u32(frame, spec->reach);
+    uint32_t end = min_u32(frame + spec->reach + 1, source->frames);
+    float *mean = source->embedding + (spec->whitening.rows ? PAD16(model->width) : 0);
+    memset(mean, 0, PAD16(model->width) * sizeof *mean);
+    for (uint32_t at = first; at < end; at++)
+        sign_add_scaled(mean, segment_memory(source, at), 1 / (float)(end - first), model->width);
+    if (spec->whitening.rows) sign_affine(source->matmul, &spec->whitening, mean, source->embedding);
+}
+
+/* The segment's `embedding` is the frame's. */
 static novelty judge_token(novelty path, const segment *source, uint32_t token, int opens, float log_prob) {
     uint32_t bits; /* the bits of a float that is not negative rise with it */
     float surprise = fabsf(log_prob);
@@ -47,7 +60,7 @@ static novelty judge_token(novelty path, const segment *source, uint32_t token, 
     if (opens) path.closed |= path.open;
     if (opens || bits / 2 < path.surprise) {
         path.surprise = bits / 2;
-        path.open = is_unknown(source->matmul->model, token, source->memory);
+        path.open = is_unknown(source->matmul->model, token, source->embedding);
     }
     return path;
 }
@@ -58,8 +71,10 @@ static int unknown_if_spread_evenly(const segment *source, uint32_t count) {
     for (uint32_t i = 0; i < count; i++) {
         uint32_t token = source->tokens[i], first = i * source->frames / count;
         uint32_t end = max_u32((i + 1) * source->frames / count, first + 1);
-        for (uint32_t frame = first; frame < end; frame++)
+        for (uint32_t frame = first; frame < end; frame++) {
+            embed_frame(source, frame);
             path = judge_token(path, source, token, frame == first, segment_log_probs(source, frame)[token]);
+        }
     }
     return path.open || path.closed;
 }
@@ -81,6 +96,7 @@ alignment sign_align(const segment *source, uint32_t count, alignment *cells, no
         if (novelties) novelties[at] = (novelty){0, 0, 0};
     }
     for (uint32_t frame = 0; frame < source->frames; frame++) {
+        if (novelties) embed_frame(source, frame);
         const float *log_probs = segment_log_probs(source, frame);
         for (uint32_t at = 2 * count + 1; at--;) {
             uint32_t token = at % 2 ? tokens[at / 2] : BLANK, from = at;

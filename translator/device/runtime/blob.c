@@ -246,7 +246,9 @@ static int prototypes_valid(const sign_model *model) {
     uint32_t width = model->head.columns;
     return !spec->limits ||
            (within(model, spec->centres, (uint64_t)model->tokens * row_bytes(model, width), 4) &&
-            WITHIN(model, float, spec->scales, width) && WITHIN(model, float, spec->limits, model->tokens));
+            WITHIN(model, float, spec->scales, width) && WITHIN(model, float, spec->limits, model->tokens) &&
+            spec->reach <= MAX_FRAMES &&
+            (!spec->whitening.rows || matrix_valid(model, &spec->whitening, width, width)));
 }
 
 static int head_valid(const sign_model *model) {

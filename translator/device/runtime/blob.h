@@ -139,9 +139,11 @@ typedef struct {
 } blob_classifier;
 
 typedef struct {
-    blob_offset centres; /* a packed row a token, as wide as the head's input */
-    blob_offset scales;  /* floats, one such row */
-    blob_offset limits;  /* a float a token; 0 if the model flags no sign as unknown */
+    blob_offset centres;   /* a packed row a token, as wide as the head's input */
+    blob_offset scales;    /* floats, one such row */
+    blob_offset limits;    /* a float a token; 0 if the model flags no sign as unknown */
+    uint32_t reach;        /* frames on each side of a token's peak, over which its embedding is averaged */
+    blob_matrix whitening; /* of an embedding, if it has rows; the centres have been through it */
 } blob_prototypes;
 
 enum { SENSOR_FLEX, SENSOR_YAW, SENSOR_QUATERNION };

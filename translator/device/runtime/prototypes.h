@@ -8,7 +8,7 @@ static inline int has_prototypes(const sign_model *model) {
     return extension_of(model)->prototypes.limits != 0;
 }
 
-/* Whether the head's input lies too far from the token's mean one. */
+/* Whether an embedding, after any whitening, lies too far from the token's mean one. */
 static inline int is_unknown(const sign_model *model, uint32_t token, const float *embedding) {
     if (!has_prototypes(model)) return 0;
     const blob_prototypes *spec = &extension_of(model)->prototypes;

@@ -21,6 +21,7 @@ void sign_recognizer_open(recognizer *self, const matmul_context *matmul, const 
     memory->used = shared;
     self->cells = TAKE(memory, alignment, alignment_cells(model));
     self->novelties = has_prototypes(model) ? TAKE(memory, novelty, alignment_cells(model)) : NULL;
+    if (has_prototypes(model)) self->source.embedding = TAKE(memory, float, 2 * PAD16(model->width));
     memory->used = shared;
     sign_hypotheses_open(&self->found, model, memory);
 

@@ -10,6 +10,7 @@ typedef struct {
     uint32_t frames;
     float *memory;    /* one frame's, with room for PROGRESS_WIDTH more */
     float *log_probs; /* one frame's */
+    float *embedding; /* one frame's, and room for its sum; only while aligning, and with prototypes */
     uint16_t *tokens; /* one hypothesis's */
 } segment;
 

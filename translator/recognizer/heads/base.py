@@ -87,8 +87,8 @@ class Head(ABC):
     def segments(self, standardized: Frames) -> list[Segment]:
         return [decoded.segment for decoded in self.decode_recording(standardized)]
 
-    def excess(self, tokens: Sequence[int], embeddings: Frames) -> float:
-        return self.model.prototypes.excess(tokens, embeddings) if self.model.prototypes else 0.0
+    def excess(self, tokens: Sequence[int], memory: Frames, peaks: Sequence[int]) -> float:
+        return self.model.prototypes.excess(tokens, memory, peaks) if self.model.prototypes else 0.0
 
     def alternatives(self, hypotheses: Sequence[Hypothesis]) -> tuple[Alternative, ...]:
         scores: dict[str, float] = {}

@@ -43,6 +43,6 @@ def decode_label(
     start, end = (origin + frames / model.pipeline.frame_rate).tolist()
     word = Word(start, end, model.tokenizer.tokens[ranked[0]], confidence)
     alternatives = head.alternatives([Hypothesis((token,), float(log_probs[token])) for token in ranked])
-    excess = head.excess(ranked[:1], encoded.emissions.memory)
+    excess = head.excess(ranked[:1], encoded.emissions.memory, [0])
     segment = Segment(start, end, word.text, confidence, (word,), alternatives, unknown=excess > 1)
     return DecodedSegment(segment, excess=excess)

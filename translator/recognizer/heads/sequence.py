@@ -100,7 +100,7 @@ class SequenceHead(Head):
         timed = tuple(map(Word, times[:-1], times[1:], sentences[0], confidences))
         text, mean = tokenizer.decode(hypotheses[0].tokens), float(np.mean(confidences))
         tokens, emissions = hypotheses[0].tokens, encoded.emissions
-        excess = self.excess(tokens, emissions.memory[peak_frames(emissions.log_probs, tokens, spans)])
+        excess = self.excess(tokens, emissions.memory, peak_frames(emissions.log_probs, tokens, spans))
         segment = Segment(times[0], times[-1], text, mean, timed, self.alternatives(hypotheses), excess > 1)
         return DecodedSegment(segment, evidence, excess)
 

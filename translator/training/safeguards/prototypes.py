@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from translator.recognizer.heads import head_of
 from translator.recognizer.heads.sequence import peak_frames
 from translator.recognizer.model import Model
-from translator.recognizer.prototypes import NO_LIMIT, Prototypes
+from translator.recognizer.prototypes import NO_LIMIT, Embeddings, Prototypes, embeddings_at
 from translator.search.alignment import align
 from translator.text.tokenizer import BLANK
 from translator.text.words import WORD_START, is_punctuation
@@ -20,11 +20,12 @@ from translator.training.batches import Batch, by_length
 from translator.training.examples import Example
 from translator.transcript import text_of
 
-Embeddings = NDArray[np.floating]  # (tokens, width)
 _MOST_TAKES = 600  # but never fewer than the next for a token
 _TAKES_A_TOKEN = 10
 _FEWEST_TAKES = 3  # of a token; with fewer it is never called unknown
 _PRIOR_TAKES = 5  # draw a token's usual distance toward that of all
+_REACH = 0.2  # in tokens, on each side of the peak; one frame tells little more than which token won
+_LEAST_SHRINKAGE = 0.02  # of the covariance, toward a sphere
 _MOST_HELD_OUT = 120
 _FEWEST_HELD_OUT = 8
 _LEAST_LIMIT = 2.5  # times a token's usual distance in training
@@ -36,7 +37,9 @@ def fit_prototypes(model: Model, examples: Sequence[Example], limit: float) -> P
     """`limit` is a multiple of each token's usual distance. A sliding classifier has no prototypes."""
     if model.events:
         return None
-    tokens, embeddings = _embeddings(model, _sampled(examples))
+    token_frames = 2 * model.endpoints.margin / model.network.hop  # the margin is half a token
+    reach = 0 if model.network.pooling else round(_REACH * token_frames)
+    tokens, embeddings = _embeddings(model, _sampled(examples), reach)
     centres, counts = _means(model, tokens, embeddings)
     if not (counts >= _FEWEST_TAKES).any():
         return None
@@ -44,13 +47,25 @@ def fit_prototypes(model: Model, examples: Sequence[Example], limit: float) -> P
     residuals = (embeddings - centres[tokens]) * np.sqrt((counts + 1) / np.maximum(counts - 1, 1))[
         tokens, None
     ]
-    variances = (residuals[counts[tokens] > 1] ** 2).mean(axis=0)
-    scales = (variances + 0.01 * variances.mean() + 1e-12) ** -0.5
-    sums = np.bincount(tokens, ((residuals * scales) ** 2).mean(axis=1), len(counts))
-    limits = np.where(
-        _judged(model, counts), limit * (sums + _PRIOR_TAKES) / (counts + _PRIOR_TAKES), NO_LIMIT
-    )
-    return Prototypes(*(part.astype(np.float32) for part in (centres, scales, limits)))
+    scales, whitening = _metric(residuals[counts[tokens] > 1], diagonal=bool(model.network.pooling))
+    unlimited = Prototypes(centres, scales, np.zeros(0, np.float32), whitening, np.full(1, reach, np.float32))
+    distances = unlimited.distances(residuals)
+    sums, prior = np.bincount(tokens, distances, len(counts)), distances[counts[tokens] > 1].mean()
+    usual = (sums + _PRIOR_TAKES * prior) / (counts + _PRIOR_TAKES) + 1e-12
+    limits = np.where(_judged(model, counts), limit * usual, NO_LIMIT)
+    return replace(unlimited, limits=limits.astype(np.float32))
+
+
+def _metric(residuals: Embeddings, diagonal: bool) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
+    """The scales and the whitening. A pooled vector is too wide for a full covariance on a small chip."""
+    count, width = residuals.shape
+    covariance = residuals.T.astype(float) @ residuals / count
+    variance = np.trace(covariance) / width + 1e-10
+    if diagonal:
+        return ((np.diag(covariance) + 0.01 * variance) ** -0.5).astype(np.float32), None
+    shrinkage = max(_LEAST_SHRINKAGE, (width / count) ** 2)
+    factor = np.linalg.cholesky(covariance + shrinkage * variance * np.eye(width))
+    return np.ones(width, np.float32), np.ascontiguousarray(np.linalg.inv(factor).T, np.float32)
 
 
 def held_out_limit(
@@ -72,33 +87,35 @@ def moved_prototypes(old: Model, new: Model, kept: Sequence[Example], takes: Seq
         return new
     added = len(new.tokenizer) - len(old.tokenizer)
     centres = np.pad(old.prototypes.centres, [(0, added), (0, 0)])
-    (tokens, old_embeddings), (new_tokens, new_embeddings) = _embeddings(old, kept), _embeddings(new, kept)
+    reach = old.prototypes.reach
+    tokens, old_embeddings = _embeddings(old, kept, reach)
+    new_tokens, new_embeddings = _embeddings(new, kept, reach)
     before, known = _means(new, tokens, old_embeddings)
     after, still_known = _means(new, new_tokens, new_embeddings)
     centres += (after - before) * (known * still_known > 0)[:, None]
     scales = old.prototypes.scales
-    if spread := _spread((old_embeddings - before[tokens]) * scales):
-        growth = _spread((new_embeddings - after[new_tokens]) * scales) / spread
+    if spread := _spread(old.prototypes, old_embeddings - before[tokens]):
+        growth = _spread(old.prototypes, new_embeddings - after[new_tokens]) / spread
         scales = scales / np.float32(max(1.0, growth) ** 0.5)
-    signer_means, counts = _means(new, *_embeddings(new, takes))
+    signer_means, counts = _means(new, *_embeddings(new, takes, reach))
     priors = np.where(np.arange(len(counts)) < len(old.tokenizer), 2, 1e-9)  # takes' worth of trust
     centres += (signer_means - centres) * (counts / (counts + priors))[:, None]
     finite = old.prototypes.limits[old.prototypes.limits < NO_LIMIT]
     widest = np.where(_judged(new, counts), finite.max(initial=_DEFAULT_LIMIT), NO_LIMIT)
     limits = np.concatenate([old.prototypes.limits, widest[len(old.tokenizer) :]], dtype=np.float32)
-    return replace(new, prototypes=Prototypes(centres, scales, limits))
+    return replace(new, prototypes=replace(old.prototypes, centres=centres, scales=scales, limits=limits))
 
 
-def _spread(residuals: Embeddings) -> float:
+def _spread(prototypes: Prototypes, residuals: Embeddings) -> float:
     """The distance that nine takes in ten stay within. Zero without takes."""
-    return float(np.quantile((residuals**2).mean(axis=1), 0.9)) if len(residuals) else 0.0
+    return float(np.quantile(prototypes.distances(residuals), 0.9)) if len(residuals) else 0.0
 
 
 def widened_for(model: Model, held_out: Sequence[Example]) -> Model:
     """With limits that most of a signer's held-out takes pass."""
     if not (model.prototypes and (excesses := _excesses(model, held_out))):
         return model
-    factor = max(1.0, float(np.quantile(excesses, _PASSING[True])))
+    factor = max(1.0, float(np.quantile(excesses, _PASSING[False])))
     limits = np.minimum(model.prototypes.limits.astype(float) * factor, NO_LIMIT).astype(np.float32)
     return replace(model, prototypes=replace(model.prototypes, limits=limits))
 
@@ -142,7 +159,7 @@ def _means(
 
 
 @torch.inference_mode()
-def _embeddings(model: Model, examples: Sequence[Example]) -> tuple[NDArray[np.intp], Embeddings]:
+def _embeddings(model: Model, examples: Sequence[Example], reach: int) -> tuple[NDArray[np.intp], Embeddings]:
     """Of each token of the examples' texts, with the margin of stillness that a stream would add."""
     network, margin = model.network, model.endpoints.margin if model.network.streams else 0
     signed = [example for example in examples if any(example.tokens or ())]
@@ -160,5 +177,5 @@ def _embeddings(model: Model, examples: Sequence[Example]) -> tuple[NDArray[np.i
             written = [token for token in example.tokens or () if token != BLANK]
             spans = align(log_probs[:length], written)
             tokens += written
-            embeddings.append(memory[peak_frames(log_probs, written, spans)])
+            embeddings.append(embeddings_at(memory[:length], peak_frames(log_probs, written, spans), reach))
     return np.array(tokens, np.intp), np.concatenate(embeddings)
