@@ -60,7 +60,7 @@ SearchWeight = Annotated[float, Field(ge=0, le=100)]
 # Where a classifier's defaults differ from those of a model of sentences.
 _FOR_LABELS: dict[str, dict[str, Any]] = {
     "model": {"width": 64},
-    "training": {"batch_size": 32, "consistency": 0, "learning_rate": 0.01},
+    "training": {"batch_size": 32, "consistency": 0},
     "augmentation": {"gain": 0.05, "offset": 0.05, "masking": 0, "sensor_dropout": 0, "rotation": 4},
 }
 _FOR_WINDOWS = {"features": {"differences": False}}  # the first would reach one frame out of the window
@@ -235,7 +235,7 @@ class ModelSettings(Settings):
 class TrainingSettings(Settings):
     epochs: Annotated[int, Field(ge=1, le=100_000)] | None = None
     batch_size: Annotated[int, Field(ge=1, le=4096)] = 16
-    learning_rate: Annotated[float, Field(gt=0, le=1)] = 5e-3
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.01
     weight_decay: Share = 0.05
     ctc_weight: Annotated[float, Field(gt=0, lt=1)] = 0.5  # against the sentence decoder's loss
     gloss_weight: Annotated[float, Field(ge=0, le=10)] = 0.5
