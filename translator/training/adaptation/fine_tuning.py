@@ -14,6 +14,7 @@ from torch import nn
 from translator.features.specification import Frames
 from translator.models.network import Network
 from translator.plan import Plan
+from translator.recipe import AugmentationSettings
 from translator.recognizer.model import Model
 from translator.training.examples import Example
 from translator.training.loop import Learner, schedule
@@ -31,6 +32,7 @@ _BATCH = 16
 _MASKED_BIAS = -1e4  # takes a token out of the softmax
 _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
+_MISREAD_RATE = 3  # times both, for a signer whom the model cannot read
 _SELF_TRAINING_ROUNDS = 2
 _MOST_WORK = 1.2e10  # weights times frames, over all steps
 _FEWEST_STEPS = (60, 200)  # however large the model: for a signer whom it reads well, and not at all
@@ -55,7 +57,7 @@ def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance
         coverage, wrong = len(seen) / (len(model.tokenizer) - 1), min(1.0, 2 * error)
         share = min(1, coverage * (1.0 if rows is None else 0.55) + wrong)
         steps = step_count(task, model, examples, error, 1 / rounds)
-        network = _tuned_encoder(task, model, examples, seen, steps)
+        network = _tuned_encoder(task, model, examples, seen, steps, 1 + (_MISREAD_RATE - 1) * wrong)
         sampler = task.adaptation_sampler(model, adaptation_plan(model), examples)
         model = task.finish_adaptation(
             replace(model, network=_interpolate(model.network, network, share)), sampler
@@ -81,8 +83,15 @@ def accustomed_to(model: Model, standardized: Sequence[Frames]) -> Model:
 
 def adaptation_plan(model: Model) -> Plan:
     plan = Plan.resolve(model.recipe)
+    trained, usual = plan.augmentation, AugmentationSettings()
     return plan.but(
-        augmentation=plan.augmentation.but(flip=(), symmetry=0),  # this signer wears the device in one way
+        # This signer wears the device in one way, and signs at their own speed.
+        augmentation=trained.but(
+            flip=(),
+            symmetry=0,
+            stretch=min(trained.stretch, usual.stretch),
+            rotation=min(trained.rotation, usual.rotation),
+        ),
         training=plan.training.but(
             learning_rate=_LEARNING_RATE, label_smoothing=0, adversary=None, consistency=0
         ),
@@ -107,7 +116,7 @@ def rehearsing_sampler(
 
 
 def _tuned_encoder(
-    task: Task, model: Model, examples: Sequence[Example], seen: set[int], steps: int
+    task: Task, model: Model, examples: Sequence[Example], seen: set[int], steps: int, rate: float
 ) -> Network:
     """The heads stay as they are. Tokens that the examples lack are rehearsed, or else take no part."""
     kept = [take for take in rehearsed(model) if not seen.issuperset(filter(None, take.tokens or ()))]
@@ -117,7 +126,7 @@ def _tuned_encoder(
     for name, bias in network.state_dict().items():
         if name in ("ctc.bias", "decoder.output.bias"):
             bias[[token for token in range(1, len(bias)) if token not in seen]] = _MASKED_BIAS
-    rates = {network.front_end: _FRONT_END_RATE, network.encoder: 1.0}
+    rates = {network.front_end: _FRONT_END_RATE * rate, network.encoder: rate}
     fine_tune(task, replace(model, network=network), sampler, rates, steps)
     return network
 
