@@ -82,6 +82,15 @@ def test_only_a_run_of_the_first_release_keeps_its_defaults(units, stored, asked
     assert former_defaults(read_recipe(recipe, asked), upgraded(read_recipe(recipe, stored))) == expected
 
 
+@pytest.mark.parametrize("window", [{}, {"window": 0.3}])
+def test_a_classifier_of_the_first_release_keeps_its_network(window):
+    recipe = {"manifest": "manifest.csv", "streams": ["glove"], "units": "labels", **window}
+    stored = upgraded(
+        read_recipe(recipe, {"model.width": 64, "model.dropout": 0.1, "training.learning_rate": 0.005})
+    )
+    assert read_recipe(recipe, former_defaults(read_recipe(recipe), stored)) == stored
+
+
 def test_a_search_of_the_first_release_goes_on(tmp_path, monkeypatch):
     def stop(recipe, *_):
         tried.append((recipe.model.width, recipe.training.validate_on))

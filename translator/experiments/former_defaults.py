@@ -10,6 +10,7 @@ from translator.recipe import Recipe
 
 _log = logging.getLogger(__name__)
 _CHANGED = {"model.width": 128, "model.dropout": 0.1, "training.learning_rate": 0.005}
+_CHANGED_FOR_LABELS = {"model.width": 64}
 
 
 def upgraded(stored: Recipe) -> Recipe:
@@ -21,14 +22,17 @@ def former_defaults(asked: Recipe, stored: Recipe) -> dict[str, Any]:
     """Overrides for the settings that `asked` leaves at today's defaults. `stored` has been upgraded."""
     if stored != _without_later_methods(stored):
         return {}
-    defaults = Recipe.model_validate({"streams": {name: {} for name in asked.streams}, "units": asked.units})
+    window = {"window": asked.window.seconds} if asked.window.seconds else {}
+    streams: dict[str, Any] = {name: {} for name in asked.streams}
+    defaults = Recipe.model_validate({"streams": streams, "units": asked.units, **window})
+    changed = _CHANGED | (_CHANGED_FOR_LABELS if asked.units == "labels" else {})
     wanted, begun, today, former = (
         dict(leaves(recipe.model_dump()))
         for recipe in (asked, stored, defaults, _without_later_methods(defaults))
     )
     overrides: dict[str, Any] = {
         key: value
-        for key, value in (former | _CHANGED).items()
+        for key, value in (former | changed).items()
         if wanted.get(key) == today[key] != value and begun.get(key) == value
     }
     for name in asked.streams:  # a dotted key cannot hold a name with a dot

@@ -140,7 +140,7 @@ def _envelope_logarithms(sample: _Sample, sensors: Sequence[Sensor]) -> list[Log
 
 
 def _glitch_filter(sample: _Sample, sensors: Sequence[Sensor]) -> list[Median]:
-    """Not for inertial units or EMG, where a single sample can be a tap or a twitch."""
+    """Not for inertial vectors or EMG, where a single sample can be a tap or a twitch."""
     stream = sample.stream
     has_impulses = stream.emg or any(sensor.kind in (*VECTORS, "envelope") for sensor in sensors)
     if has_impulses or stream.joints or not has_glitches(sample.takes):

@@ -248,7 +248,8 @@ static int prototypes_valid(const sign_model *model) {
            (within(model, spec->centres, (uint64_t)model->tokens * row_bytes(model, width), 4) &&
             WITHIN(model, float, spec->scales, width) && WITHIN(model, float, spec->limits, model->tokens) &&
             spec->reach <= MAX_FRAMES &&
-            (!spec->whitening.rows || matrix_valid(model, &spec->whitening, width, width)));
+            (!spec->whitening.rows ||
+             (!is_pooled(model) && matrix_valid(model, &spec->whitening, width, width))));
 }
 
 static int head_valid(const sign_model *model) {
