@@ -312,5 +312,5 @@ def test_no_label_of_a_rehearsed_stretch_is_masked(session_run, monkeypatch):
     frames = np.zeros((40, len(model.scaling.mean)), np.float32)
     model = replace(model, rehearsal=Rehearsal.of([Take(frames, np.repeat([1, 2], 20))]))
     rest = Example(frames, (0,), labels=np.zeros(40, np.intp))
-    network = fine_tuning._tuned_encoder(task_of(model.recipe), model, [rest], seen=set(), steps=1)
+    network = fine_tuning._tuned_encoder(task_of(model.recipe), model, [rest], seen=set(), steps=1, rate=1)
     assert network.ctc.bias.min() > -100

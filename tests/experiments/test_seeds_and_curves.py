@@ -24,6 +24,9 @@ def results(folder):
 def test_seeds_share_the_split_and_can_be_added_fold_by_fold(translate, make_lab, tmp_path):
     out = tmp_path / "run"
     command = ["evaluate", make_lab(tmp_path / "lab", 30), "--out", out, *BRIEF, "--set", "seed=4"]
+    # Enough to write some words, so that the seeds' errors differ.
+    for setting in ("training={epochs: 11, batch_size: 2}", "model.width=16", "protocol.test=0.4"):
+        command += ["--set", setting]
     translate(*command)
     alone = results(out)
     outcome = translate(*command, "--seeds", 3, "--fold", 3)
