@@ -33,6 +33,7 @@ _MASKED_BIAS = -1e4  # takes a token out of the softmax
 _LEARNING_RATE = 8e-4
 _FRONT_END_RATE = 4  # times that: signers differ most in how the sensors sit
 _MISREAD_RATE = 3  # times both, for a signer whom the model cannot read
+_SELF_TRAINING_RATE = 0.5  # likewise; with larger steps, a model learns its own errors
 _SELF_TRAINING_ROUNDS = 2
 _MOST_WORK = 1.2e10  # weights times frames, over all steps
 _FEWEST_STEPS = (60, 200)  # however large the model: for a signer whom it reads well, and not at all
@@ -57,7 +58,8 @@ def adapt_model(model: Model, frames: Sequence[Frames], rows: Sequence[Utterance
         coverage, wrong = len(seen) / (len(model.tokenizer) - 1), min(1.0, 2 * error)
         share = min(1, coverage * (1.0 if rows is None else 0.55) + wrong)
         steps = step_count(task, model, examples, error, 1 / rounds)
-        network = _tuned_encoder(task, model, examples, seen, steps, 1 + (_MISREAD_RATE - 1) * wrong)
+        rate = _SELF_TRAINING_RATE if rows is None else 1 + (_MISREAD_RATE - 1) * wrong
+        network = _tuned_encoder(task, model, examples, seen, steps, rate)
         sampler = task.adaptation_sampler(model, adaptation_plan(model), examples)
         model = task.finish_adaptation(
             replace(model, network=_interpolate(model.network, network, share)), sampler
