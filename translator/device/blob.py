@@ -99,11 +99,9 @@ def _prototypes(writer: BlobWriter, model: Model) -> bytes:
     centres, whitening = prototypes.centres, NO_MATRIX
     if prototypes.whitening is not None:
         # Without what all embeddings share, the centres lose less to rounding.
-        middle = prototypes.whitened(centres).mean(axis=0)
-        centres, whitening = (
-            prototypes.whitened(centres) - middle,
-            writer.matrix(prototypes.whitening.T, -middle),
-        )
+        whitened = prototypes.whitened(centres)
+        middle = whitened.mean(axis=0)
+        centres, whitening = whitened - middle, writer.matrix(prototypes.whitening.T, -middle)
     scales, limits = map(writer.floats, (prototypes.scales, prototypes.limits))
     return pack("4I", writer.rows(centres), scales, limits, prototypes.reach) + whitening
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from translator.features.operations import Median
 from translator.features.running import Samples
 
 _HEIGHT = 2.0  # in deviations of the channel
@@ -16,11 +17,10 @@ _MOST_LOST, _MOST_LOST_BY_ONE = 0.1, 0.5
 
 def has_glitches(takes: Sequence[Samples]) -> bool:
     """Whether a median of three samples would remove many glitches, and little else."""
-    triples = [np.stack([take[:-2], take[1:-1], take[2:]]) for take in takes if len(take) > 2]
-    if not triples:
+    if not (takes := [take for take in takes if len(take) > 2]):
         return False
-    values = np.concatenate([triple[1] for triple in triples])
-    removed = values - np.concatenate([np.median(triple, axis=0) for triple in triples])
+    values = np.concatenate([take[1:-1] for take in takes])  # the samples that have both neighbours
+    removed = values - np.concatenate([Median(seconds=3).open(rate=1).push(take)[1:] for take in takes])
     if not (varies := np.ptp(values, axis=0) > 0).any():
         return False
     removed = removed[:, varies] / values[:, varies].std(axis=0)

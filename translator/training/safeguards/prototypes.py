@@ -59,10 +59,11 @@ def fit_prototypes(model: Model, examples: Sequence[Example], limit: float) -> P
 def _metric(residuals: Embeddings, diagonal: bool) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
     """The scales and the whitening. A pooled vector is too wide for a full covariance on a small chip."""
     count, width = residuals.shape
-    covariance = residuals.T.astype(float) @ residuals / count
-    variance = np.trace(covariance) / width + 1e-10
+    variances = np.square(residuals, dtype=float).mean(axis=0)
+    variance = variances.mean() + 1e-10
     if diagonal:
-        return ((np.diag(covariance) + 0.01 * variance) ** -0.5).astype(np.float32), None
+        return ((variances + 0.01 * variance) ** -0.5).astype(np.float32), None
+    covariance = residuals.T.astype(float) @ residuals / count
     shrinkage = max(_LEAST_SHRINKAGE, (width / count) ** 2)
     factor = np.linalg.cholesky(covariance + shrinkage * variance * np.eye(width))
     return np.ones(width, np.float32), np.ascontiguousarray(np.linalg.inv(factor).T, np.float32)
